@@ -1,0 +1,22 @@
+"""Array types, and a table that kernels can fill without allocating."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Buffer:
+    """Rows that are reused from period to period, and grow when too few."""
+
+    def __init__(self, columns: int, dtype: type = np.float64) -> None:
+        self.rows: NDArray[Any] = np.empty((0, columns), dtype)
+
+    def reserve(self, count: int) -> NDArray[Any]:
+        """At least `count` rows, whose contents are undefined."""
+        if count > len(self.rows):
+            self.rows = np.empty((count + count // 4 + 16, self.rows.shape[1]), self.rows.dtype)
+        return self.rows

@@ -1,0 +1,30 @@
+"""The kinematic bicycle, [R] (1): ẋ = v cos θ, ẏ = v sin θ, θ̇ = v tan δ / σ, v̇ = F."""
+
+import math
+
+from lanefree.model.compiled import inline
+
+
+@inline
+def wrap(value: float, turn: float) -> float:
+    """`value` less the whole turns that bring it into [−turn/2, turn/2]."""
+    if abs(value) <= 0.5 * turn:
+        return value
+    return value - turn * math.floor(value / turn + 0.5)
+
+
+@inline
+def exact_step(
+    x: float, y: float, heading: float, speed: float, acceleration: float, curvature: float, time: float
+) -> tuple[float, float, float, float]:
+    """The state after `time`: along an arc of curvature tan δ / σ and of length vT + FT²/2."""
+    length = (speed + 0.5 * acceleration * time) * time
+    half = 0.5 * curvature * length
+    # The chord is length · sin(half)/half, which stays exact as the steering goes to zero.
+    ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else math.sin(half) / half
+    return (
+        x + length * ratio * math.cos(heading + half),
+        y + length * ratio * math.sin(heading + half),
+        wrap(heading + 2.0 * half, math.tau),
+        speed + acceleration * time,
+    )

@@ -1,0 +1,73 @@
+"""A road as Python code sees it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lanefree.model.arrays import Floats
+from lanefree.model.roads import kernels
+from lanefree.model.roads.geometry import Geometry
+
+
+class Road(ABC):
+    """A one-way road of constant width, with its coordinates (along, across)."""
+
+    kind: ClassVar[str]
+    #: The unit of a set-point, which is a rate of `along`.
+    pace_unit: ClassVar[str] = "m/s"
+    #: How much the safety distance must grow so that it holds in the plane.
+    distortion: float = 1.0
+    #: The least and greatest `along` between which the road's shape is given.
+    extent: tuple[float, float] = (-np.inf, np.inf)
+    geometry: Geometry
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Plain values from which `road_from` builds this road again, to the bit."""
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """The least and greatest `across`."""
+        return self.geometry.low, self.geometry.high
+
+    @property
+    def width(self) -> float:
+        return self.geometry.high - self.geometry.low
+
+    @property
+    def lap(self) -> float:
+        """After how much `along` the road closes; infinite if it does not."""
+        return self.geometry.lap
+
+    @property
+    def speed_limit(self) -> float:
+        return self.geometry.speed_limit
+
+    @property
+    def heading_limit(self) -> float:
+        return self.geometry.heading_limit
+
+    def curvature(self, along: float, across: float) -> float:
+        """The curvature, positive to the left, with which a vehicle keeps its `across`."""
+        return kernels.lane_curvature(self.geometry, float(along), float(across))
+
+    def to_plane(self, along: ArrayLike, across: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """x, y and the road's direction at these road coordinates."""
+        along, across = np.broadcast_arrays(np.asarray(along, float), np.asarray(across, float))
+        out = np.empty((3, along.size))
+        kernels.place_all(self.geometry, along.flatten(), across.flatten(), out)
+        x, y, direction = out.reshape((3, *along.shape))
+        return x, y, direction
+
+    def from_plane(self, x: Floats, y: Floats, heading: Floats) -> tuple[Floats, Floats, Floats]:
+        """along, across and the heading relative to the road, for arrays of poses in the plane."""
+        poses = np.array([x, y, heading, self._rough_along(x, y)], float)
+        out = np.empty((3, len(x)))
+        kernels.locate_all(self.geometry, poses, out)
+        return out[0], out[1], out[2]
+
+    def _rough_along(self, x: Floats, y: Floats) -> Floats:
+        """Where to start the search for `along`, on a road that needs one."""
+        return np.zeros(len(x))

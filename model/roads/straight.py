@@ -1,0 +1,37 @@
+"""The endless straight road |y| < a of [S]."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lanefree.model.roads.base import Road
+from lanefree.model.roads.geometry import STRAIGHT, Geometry
+
+
+class Straight(Road):
+    """along = x and across = y."""
+
+    kind = "straight"
+
+    def __init__(self, width: float, speed_limit: float, heading_limit: float) -> None:
+        self.geometry = Geometry(
+            kind=STRAIGHT,
+            low=-width / 2,
+            high=width / 2,
+            lap=math.inf,
+            speed_limit=float(speed_limit),
+            heading_limit=float(heading_limit),
+            law_speed_limit=float(speed_limit),
+            law_heading_limit=float(heading_limit),
+            law_heading_cosine=math.cos(heading_limit),
+            progress=1.0,
+            bend=0.0,
+            twist=0.0,
+            chord_push=1.0,
+            chord_bend=0.0,
+            spline=np.empty((0, 0)),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {"width": self.width, "speed_limit": self.speed_limit, "heading_limit": self.heading_limit}

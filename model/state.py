@@ -1,0 +1,51 @@
+"""The table of true states, a row per vehicle, and how it moves."""
+
+import numpy as np
+
+from lanefree.model.arrays import Floats
+from lanefree.model.bicycle import exact_step
+from lanefree.model.compiled import inline, kernel
+from lanefree.model.roads import Road
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import locate, metres
+
+STATE_COLUMNS = ("x", "y", "heading", "speed", "along", "across", "relative_heading")
+X, Y, HEADING, SPEED, ALONG, ACROSS, RELATIVE_HEADING = range(7)
+
+#: The table of controls in force.
+ACCELERATION, STEERING, CURVATURE = range(3)
+
+Row = tuple[float, float, float, float, float, float, float]
+
+
+def state_table(road: Road, x: Floats, y: Floats, heading: Floats, speed: Floats) -> Floats:
+    """The states of vehicles at these poses in the plane."""
+    heading = heading - 2 * np.pi * np.round(heading / (2 * np.pi))
+    return np.column_stack([x, y, heading, speed, *road.from_plane(x, y, heading)])
+
+
+@inline
+def state_after(road: Geometry, state: Floats, controls: Floats, i: int, time: float) -> Row:
+    """Vehicle i's row after it has held its controls for `time`."""
+    speed, acceleration = state[i, SPEED], controls[i, ACCELERATION]
+    x, y, heading, new_speed = exact_step(
+        state[i, X], state[i, Y], state[i, HEADING], speed, acceleration, controls[i, CURVATURE], time
+    )
+    near = state[i, ALONG] + 0.5 * (speed + new_speed) * time / metres(road, state[i, ACROSS])
+    along, across, relative = locate(road, x, y, heading, near)
+    return x, y, heading, new_speed, along, across, relative
+
+
+@kernel
+def _advance(road: Geometry, state: Floats, controls: Floats, time: float, out: Floats) -> None:
+    for i in range(len(state)):
+        row = state_after(road, state, controls, i, time)
+        out[i, X], out[i, Y], out[i, HEADING], out[i, SPEED] = row[:4]
+        out[i, ALONG], out[i, ACROSS], out[i, RELATIVE_HEADING] = row[4:]
+
+
+def advance(road: Geometry, state: Floats, controls: Floats, time: float) -> Floats:
+    """The states after every vehicle has held its controls for `time`."""
+    out = np.empty_like(state)
+    _advance(road, state, controls, time, out)
+    return out
