@@ -1,0 +1,19 @@
+"""What an agent needs to get in."""
+
+from typing import NamedTuple
+
+from lanefree.protocol.messages import SECRET_BYTES
+
+
+class Access(NamedTuple):
+    endpoint: str
+    server_key: str | None  # the world's public CURVE key in Z85, unless it listens on loopback alone
+    vehicles: range
+    secrets: bytes
+
+    def only(self, vehicles: range) -> "Access":
+        """The part that concerns these vehicles."""
+        first = (vehicles.start - self.vehicles.start) * SECRET_BYTES
+        return self._replace(
+            vehicles=vehicles, secrets=self.secrets[first : first + len(vehicles) * SECRET_BYTES]
+        )

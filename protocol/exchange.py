@@ -1,0 +1,154 @@
+"""The world's side of the conversation: who holds which seat, and which messages count."""
+
+import hmac
+import secrets
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.errors import RunError
+from lanefree.protocol import codec
+from lanefree.protocol.messages import (
+    SECRET_BYTES,
+    Commands,
+    Failure,
+    Hello,
+    Message,
+    Observations,
+    Ready,
+    Refusal,
+    Welcome,
+)
+from lanefree.protocol.tables import COMMAND_COLUMNS, OBSERVER
+
+REJECTIONS = ("malformed", "oversized", "unauthenticated", "stale", "repeated")
+
+
+def largest_message(vehicles: int) -> int:
+    """The bytes that an agent's message may have: a hello for every vehicle fits with room to spare."""
+    return 65_536 + 32 * vehicles
+
+
+def name_vehicles(vehicles: list[int]) -> str:
+    """'vehicle 3' or 'vehicles 0 to 4, 7'."""
+    breaks = [0, *(i for i, (a, b) in enumerate(pairwise(vehicles), 1) if b != a + 1), len(vehicles)]
+    runs = [(vehicles[i], vehicles[j - 1]) for i, j in pairwise(breaks)]
+    names = [str(a) if a == b else f"{a} to {b}" for a, b in runs[:10]] + ["…"] * (len(runs) > 10)
+    return ("vehicle " if len(vehicles) == 1 else "vehicles ") + ", ".join(names)
+
+
+@dataclass(eq=False)
+class Seat:
+    """A connection and the vehicles that it drives."""
+
+    peer: bytes
+    token: bytes
+    vehicles: list[int]
+    rows: slice | Ints  # the same vehicles, as an index
+    ready: bool = False
+    answered: int = -1  # the last step that it answered, in time or not
+
+
+class Exchange:
+    def __init__(self, vehicle_secrets: bytes, welcome: Callable[[list[int]], Welcome]) -> None:
+        self._secrets = np.frombuffer(vehicle_secrets, np.uint8).reshape(-1, SECRET_BYTES)
+        self._welcome = welcome
+        self._count = len(self._secrets)
+        self._seated = np.zeros(self._count, bool)
+        self._step = -1
+        self._limit = largest_message(self._count)
+        self.seats: dict[bytes, Seat] = {}
+        self.rejected = dict.fromkeys(REJECTIONS, 0)
+        #: The seats that have not yet answered in this period, and the commands of those that have.
+        self.waiting: set[Seat] = set()
+        self.commands: Floats = np.empty((0, len(COMMAND_COLUMNS)))
+
+    def absent(self) -> list[int]:
+        """The vehicles that have no agent yet, or one that is not ready."""
+        absent = ~self._seated
+        for seat in self.seats.values():
+            absent[seat.rows] = not seat.ready
+        return np.flatnonzero(absent).tolist()
+
+    def open_period(self, observations: Observations) -> Iterator[tuple[Seat, bytes]]:
+        """Each seat's part of the observations, encoded. From here on only answers to them count."""
+        step, time, own, detections = observations
+        self._step = step
+        self.waiting = set(self.seats.values())
+        self.commands = np.zeros((self._count, len(COMMAND_COLUMNS)))
+        observers = detections[:, OBSERVER]
+        for seat in self.seats.values():
+            if isinstance(seat.rows, slice):
+                first = bisect_left(observers, seat.rows.start)
+                seen = detections[first : bisect_left(observers, seat.rows.stop, first)]
+            else:
+                seen = detections[np.isin(observers, seat.rows)]
+            yield seat, codec.encode(Observations(step, time, own[seat.rows], seen))
+
+    def receive(self, peer: bytes, frames: list[bytes]) -> Message | None:
+        """Act on a message or count it as rejected, and return the reply if there is one."""
+        if len(frames) != 1:
+            return self._reject("malformed")
+        if len(frames[0]) > self._limit:
+            return self._reject("oversized")
+        seat = self.seats.get(peer)
+        try:
+            message = codec.decode(frames[0])
+        except codec.MalformedError as error:
+            # Someone who is still writing an agent needs to hear why.
+            return self._reject("malformed", None if seat else str(error))
+        if isinstance(message, Hello):
+            return self._reject("repeated") if seat else self._seat(peer, message)
+        if not isinstance(message, Commands | Ready | Failure):
+            return self._reject("malformed")
+        if seat is None or not hmac.compare_digest(message.token, seat.token):
+            return self._reject("unauthenticated")
+        if isinstance(message, Commands):
+            return self._command(seat, message)
+        if isinstance(message, Failure):
+            raise RunError("".join(c if c.isprintable() else " " for c in message.reason[:2000]))
+        if seat.ready:
+            return self._reject("repeated")
+        seat.ready = True
+        return None
+
+    def _reject(self, kind: str, reason: str | None = None) -> Refusal | None:
+        self.rejected[kind] += 1
+        return Refusal(reason) if reason else None
+
+    def _seat(self, peer: bytes, hello: Hello) -> Message | None:
+        vehicles = hello.vehicles
+        if not vehicles or any(a >= b for a, b in pairwise(vehicles)):
+            return self._reject("malformed", "list at least one vehicle, in rising order")
+        known = vehicles[0] >= 0 and vehicles[-1] < self._count
+        if not known or not hmac.compare_digest(hello.secrets, self._secrets[vehicles].tobytes()):
+            return self._reject("unauthenticated", "these are not the secrets of those vehicles")
+        # Whoever guessed the routing id of a connection that has dropped would get its observations.
+        if peer[0] != 0 and len(peer) < 16:
+            return self._reject("malformed", "leave the routing id unset, or use 16 random bytes")
+        if self._seated[vehicles].any():
+            return self._reject("repeated", "one of those vehicles already has an agent")
+        self._seated[vehicles] = True
+        unbroken = vehicles[-1] - vehicles[0] + 1 == len(vehicles)
+        rows = slice(vehicles[0], vehicles[-1] + 1) if unbroken else np.array(vehicles)
+        seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, rows)
+        return self._welcome(vehicles)._replace(token=seat.token)
+
+    def _command(self, seat: Seat, message: Commands) -> Refusal | None:
+        if message.commands.shape != (len(seat.vehicles), len(COMMAND_COLUMNS)):
+            return self._reject("malformed")
+        if not 0 <= message.step <= self._step:
+            return self._reject("stale")
+        if message.step < self._step:
+            seat.answered = max(seat.answered, message.step)
+            return self._reject("stale")
+        if seat not in self.waiting:
+            return self._reject("repeated")
+        seat.answered = message.step
+        self.waiting.remove(seat)
+        self.commands[seat.rows] = message.commands
+        return None
