@@ -1,0 +1,148 @@
+"""Builds a scenario from its source, refusing all that can be known to be wrong before it runs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from lanefree.model.errors import InputError
+from lanefree.model.neighbours import Sweep
+from lanefree.model.potentials import Gains
+from lanefree.model.survey import survey
+from lanefree.scenarios import code, faults, fleets, limits
+from lanefree.scenarios.fields import Table
+from lanefree.scenarios.placement import place, placement_defaults
+from lanefree.scenarios.scenario import Scenario, ScenarioLike
+from lanefree.scenarios.schema import BUILT_IN, Settings
+from lanefree.scenarios.source import Source
+from lanefree.scenarios.starts import StartFile, check_vehicles, read_start
+from lanefree.scenarios.validation import validate
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+#: Beliefs are recorded by default up to this many vehicles.
+_BELIEFS_UP_TO = 200
+
+
+def load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a bundled name, a TOML file, a run's folder or another scenario.
+
+    `overrides` maps dotted keys to values, as `--set` does; None restores a key's default.
+    Raises `InputError` for anything that is wrong with it.
+    """
+    if isinstance(scenario, Scenario) and not overrides:
+        return scenario
+    return build(source_of(scenario).changed(overrides or {}))
+
+
+def source_of(scenario: ScenarioLike) -> Source:
+    return scenario.source if isinstance(scenario, Scenario) else Source.open(scenario)
+
+
+def build(source: Source) -> Scenario:
+    settings = validate(source.data)
+    _check_steps(settings)
+    table, controller = settings.road, settings.controller
+    road = table.build(source.read)
+    user_controller = code.find_controller(source, controller.kind)
+
+    vehicles, start_file = settings.vehicles, None
+    if vehicles.file is None:
+        vehicles = _filled(vehicles, placement_defaults(table, road))
+    else:
+        start_file = read_start(
+            vehicles.file, source.read("vehicles.file", vehicles.file), road, table.start_columns
+        )
+        vehicles = vehicles.model_copy(update={"count": _count(settings, start_file)})
+    vehicles = vehicles.model_copy(update=fleets.design_values(vehicles, table, road))
+    kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
+    fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
+
+    if controller.kind in BUILT_IN:
+        _check_law(settings, float(fleet.safety_distance.max()))
+        table.check_law(road, controller)
+    functions, function_names = code.find_functions(source, controller, road, fleet)
+    viscous = controller.kind in BUILT_IN and (controller.viscosity > 0 or "kappa" in function_names)
+    settings = settings.model_copy(
+        update={
+            "vehicles": vehicles,
+            "sensing": _filled(
+                settings.sensing, {"radius": controller.interaction_radius, "states": viscous}
+            ),
+            "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO}),
+        }
+    )
+    notes += faults.check(settings, viscous) + _unused(settings)
+
+    if start_file:
+        start, at = start_file.state, start_file.sheet.at
+        notes += start_file.notes
+        check_vehicles(road, start, at, controller.kind in BUILT_IN)
+    else:
+        (start, types), at = place(settings.seed, vehicles, road, fleet, types), "vehicle {}".format
+    scenario = Scenario(
+        source, settings, road, fleet, tuple(kinds), types, start,
+        Gains.from_settings(controller.model_dump()), user_controller, functions, tuple(notes),
+    )  # fmt: skip
+    _check_separation(scenario, at)
+    return scenario
+
+
+def _filled(table: AnyTable, defaults: dict[str, Any]) -> AnyTable:
+    return table.model_copy(
+        update={key: value for key, value in defaults.items() if getattr(table, key) is None}
+    )
+
+
+def _check_steps(settings: Settings[Any]) -> None:
+    if settings.duration / settings.period > limits.STEPS:
+        raise InputError(
+            f"duration = {settings.duration:g} at period = {settings.period:g} is more than the limit of "
+            f"{limits.STEPS:,} steps. Shorten the run or lengthen the period."
+        )
+
+
+def _count(settings: Settings[Any], start: StartFile) -> int:
+    count = len(start.state)
+    if "count" in settings.vehicles.model_fields_set and settings.vehicles.count != count:
+        raise InputError(
+            f"vehicles.count = {settings.vehicles.count}, but {start.sheet.name} has {count} vehicles. "
+            "Remove vehicles.count: the file sets it."
+        )
+    return count
+
+
+def _check_law(settings: Settings[Any], largest_safety: float) -> None:
+    controller = settings.controller
+    if controller.interaction_radius <= largest_safety:
+        raise InputError(
+            f"controller.interaction_radius = {controller.interaction_radius:g}: the theorems need it above every "
+            f"safety distance, and the largest is {largest_safety:.4g} (from vehicles.safety_distance). Raise it."
+        )
+    settings.road.check_edge("controller.free_band", controller.free_band)
+    for name, kind in settings.vehicles.types.items():
+        if kind.free_band is not None:
+            settings.road.check_edge(f"vehicles.types.{name}.free_band", kind.free_band)
+
+
+def _unused(settings: Settings[Any]) -> list[str]:
+    if settings.controller.params and settings.controller.kind in BUILT_IN:
+        return ["controller.params has no effect on a built-in controller."]
+    return []
+
+
+def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:
+    road, start, types = scenario.road, scenario.start, scenario.types
+    # Only the closest pair matters here, and a small radius keeps the search short.
+    gains = scenario.gains._replace(interaction_radius=0.0)
+    found = survey(road.geometry, scenario.fleet, gains, types, start, Sweep(road.lap, start))
+    if found.min_gap <= 0:
+        i, j = found.tightest
+        safety = scenario.fleet.safety_distance[types[i], types[j]]
+        fix = (
+            "Move one of them."
+            if scenario.settings.vehicles.file
+            else "Lower vehicles.count or raise vehicles.spacing."
+        )
+        raise InputError(
+            f"{at(i)} and {at(j)} start {found.min_gap + safety:.4g} m apart, and must be more than "
+            f"their safety distance of {safety:.4g} m (vehicles.safety_distance). {fix}"
+        )

@@ -1,0 +1,189 @@
+"""Finds and checks the Python that a scenario names: a controller, or the functions of a law."""
+
+import ast
+import inspect
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lanefree.model.arrays import Floats
+from lanefree.model.errors import InputError
+from lanefree.model.fleet import Fleet
+from lanefree.model.functions import SIGNATURES, Shape, slope_of, supplied
+from lanefree.model.roads import Road
+from lanefree.model.usercode import UserCode, describe_exception
+from lanefree.scenarios import limits
+from lanefree.scenarios.schema import BUILT_IN, Controller
+from lanefree.scenarios.source import Source, split_reference
+from lanefree.scenarios.validation import suggestion
+
+
+def _find(source: Source, key: str, reference: str) -> tuple[UserCode, Any]:
+    location, name, is_file = split_reference(reference)
+    sources = _with_siblings(source, key, Path(location)) if is_file and key not in source.live else {}
+    code = UserCode(location, name, sources, source.live.get(key))
+    try:
+        return code, code.load()
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _with_siblings(source: Source, key: str, path: Path) -> dict[str, bytes]:
+    """The file, and the files in its folder that it imports, directly or not."""
+    sources: dict[str, bytes] = {}
+    pending = [path]
+    while pending:
+        file = pending.pop()
+        sources[file.name] = source.read(key, str(file), limits.CODE_BYTES)
+        try:
+            nodes = list(ast.walk(ast.parse(sources[file.name])))
+        except (SyntaxError, ValueError):
+            continue  # Loading reports it, with the line.
+        names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+        names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+        for sibling in (path.with_name(f"{name}.py") for name in names):
+            if sibling.name not in sources and (str(sibling) in source.files or sibling.is_file()):
+                pending.append(sibling)
+    return sources
+
+
+def find_controller(source: Source, kind: str) -> UserCode | None:
+    """The user's class, or None for a built-in law."""
+    if kind in BUILT_IN:
+        return None
+    if not split_reference(kind)[1]:
+        raise InputError(
+            f"controller.kind = {kind!r}: use ncc, prcc, file.py:Class or module:Class. "
+            + ("Add the class." if kind.endswith(".py") else suggestion(kind, BUILT_IN))
+        )
+    code, found = _find(source, "controller.kind", kind)
+    if not isinstance(found, type) or not callable(getattr(found, "act", None)):
+        raise InputError(
+            f"controller.kind = {kind!r}: it must be a class with __init__(self, setup) and "
+            "act(self, observation)."
+        )
+    return code
+
+
+def find_functions(
+    source: Source, controller: Controller, road: Road, fleet: Fleet
+) -> tuple[UserCode | None, frozenset[str]]:
+    """The user's functions and their names. Refuses those that plainly break the papers' conditions."""
+    if controller.functions is None:
+        return None, frozenset()
+    code, holder = _find(source, "controller.functions", controller.functions)
+    functions = supplied(holder)
+    try:
+        _check_names(functions, controller)
+        for safety in np.unique(fleet.safety_distance)[[0, -1]]:
+            _check_pair_functions(functions, float(safety), controller.interaction_radius)
+        if "U" in functions:
+            _check_barrier(functions, "U", *road.edges, poles=road.edges)
+        _check_scalar_functions(functions)
+    except InputError as error:
+        raise InputError(f"controller.functions: {error}") from None
+    return code, frozenset(functions)
+
+
+def _check_names(functions: dict[str, Shape], controller: Controller) -> None:
+    if not functions:
+        raise InputError(f"it defines none of {', '.join(SIGNATURES)}. Define at least one.")
+    if controller.kind not in BUILT_IN:
+        raise InputError("they shape the built-in laws only. Remove the key, or use ncc or prcc.")
+    viscous = controller.viscosity > 0 or "kappa" in functions
+    needs = {
+        **dict.fromkeys(("f",), (controller.kind == "ncc", "controller.kind = 'ncc'")),
+        **dict.fromkeys(("f1", "f2"), (controller.kind == "prcc", "controller.kind = 'prcc'")),
+        **dict.fromkeys(("g1", "g2"), (viscous, "kappa, or controller.viscosity above 0")),
+        "dV": ("V" in functions, "V"),
+        "dU": ("U" in functions, "U"),
+    }
+    for name, function in functions.items():
+        if name not in SIGNATURES:
+            raise InputError(f"no function is called {name!r}. {suggestion(name, SIGNATURES)}")
+        met, need = needs.get(name, (True, ""))
+        if not met:
+            raise InputError(f"{name} would have no effect: it needs {need}. Add that, or remove {name}.")
+        try:
+            inspect.signature(function).bind(*SIGNATURES[name])
+        except TypeError:
+            raise InputError(f"define it as {name}({', '.join(SIGNATURES[name])}).") from None
+        except ValueError:
+            continue  # A function written in C may have no signature.
+
+
+def _values(name: str, function: Shape, points: Floats, *rest: float) -> Floats:
+    values = []
+    for x in points.tolist():
+        try:
+            values.append(float(function(x, *rest)))
+        except Exception as error:
+            raise InputError(
+                f"{name}({x:.6g}) raised {describe_exception(error)}. Define it there."
+            ) from None
+        if not math.isfinite(values[-1]):
+            raise InputError(f"{name}({x:.6g}) = {values[-1]}, but it must be finite.")
+    return np.array(values)
+
+
+def _require(name: str, points: Floats, values: Floats, holds: Any, condition: str) -> None:
+    if not np.all(holds):
+        where = int(np.argmin(holds))
+        raise InputError(f"{name}({points[where]:.6g}) = {values[where]:.6g}, but {condition}.")
+
+
+def _check_barrier(
+    functions: dict[str, Shape], name: str, low: float, high: float, poles: tuple[float, ...]
+) -> None:
+    function, points = functions[name], np.linspace(low, high, 402)[1:-1]
+    values = _values(name, function, points, low, high)
+    _require(name, points, values, values >= 0, "the papers need it to be at least 0")
+    for pole in poles:
+        near = pole + ((low + high) / 2 - pole) * np.array([1e-3, 1e-5, 1e-7])
+        values = _values(name, function, near, low, high)
+        # A function with a finite limit gains a hundredth as much in the second step as in the first.
+        first, second = np.diff(values)
+        grows = first > 0 and second > 0.2 * first
+        _require(
+            name, near[2:], values[2:], [grows], f"the papers need it to grow without bound towards {pole:g}"
+        )
+    if f"d{name}" in functions:
+        given = _values(f"d{name}", functions[f"d{name}"], points, low, high)
+        slopes = _values(name, slope_of(function), points, low, high)
+        agrees = np.isclose(given, slopes, rtol=1e-3, atol=1e-4 * np.median(np.abs(slopes)) + 1e-9)
+        _require(
+            f"d{name}", points, given, agrees, f"that is not the derivative of {name}. Correct or remove it"
+        )
+
+
+def _check_pair_functions(functions: dict[str, Shape], safety: float, radius: float) -> None:
+    points = np.linspace(safety, radius, 101)[1:]
+    if "V" in functions:
+        _check_barrier(functions, "V", safety, radius, poles=(safety,))
+    for name in ("V", "kappa"):
+        if name in functions:
+            values = _values(name, functions[name], points, safety, radius)
+            _require(name, points, values, values >= -1e-12, "the papers need it to be at least 0")
+            ends = abs(values[-1]) <= 1e-9 * values.max()
+            _require(name, points[-1:], values[-1:], [ends], "it must be 0 at the interaction radius")
+    if "V" in functions:
+        points = radius - (radius - safety) * np.array([1e-3, 1e-6])
+        slopes = _values("V", slope_of(functions["V"]), points, safety, radius)
+        level = abs(slopes[1]) <= 0.5 * abs(slopes[0]) + 1e-9
+        _require("V′", points[1:], slopes[1:], [level], "V must level off at the interaction radius")
+
+
+def _check_scalar_functions(functions: dict[str, Shape]) -> None:
+    sizes = np.geomspace(1e-4, 50, 120)
+    points = np.concatenate([-sizes[::-1], [0.0], sizes])
+    for name in sorted(functions.keys() & {"f", "g1", "g2", "f1", "f2"}):
+        values = _values(name, functions[name], points)
+        if name == "f":
+            holds, condition = values >= np.maximum(points, 0) * (1 - 1e-12), "f(x) ≥ max(0, x)"
+        elif name in ("g1", "g2"):
+            holds, condition = np.diff(values, prepend=-np.inf) >= -1e-12, "it never to decrease"
+        else:
+            holds, condition = np.sign(values) == np.sign(points), "it to have the sign of its argument"
+        _require(name, points, values, holds, f"the papers need {condition}")
