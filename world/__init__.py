@@ -1,0 +1,1 @@
+"""The true state, what is sensed of it, the faults, the safety monitor, and the ZeroMQ server."""

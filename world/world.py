@@ -1,0 +1,85 @@
+"""The true state of a run, one period at a time."""
+
+from typing import Any
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.functions import Functions
+from lanefree.model.neighbours import Sweep
+from lanefree.model.survey import Survey, survey
+from lanefree.protocol.messages import Observations
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.actuation import Actuators
+from lanefree.world.monitor import Monitor, Violation
+from lanefree.world.past import Segment
+from lanefree.world.sensing import Sensor
+
+
+class World:
+    """Call `observe` and `advance` in turn until it is `over`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        settings = scenario.settings
+        self._period, self._duration, self._steps = settings.period, settings.duration, settings.steps
+        self.step, self.time = 0, 0.0
+        #: Never changed in place, so it can be kept.
+        self.state: Floats = scenario.start
+        self.violation: Violation | None = None
+        self._functions = Functions(scenario.functions and scenario.functions.load())
+        self._gains = self._functions.attach(scenario.gains)
+        self._sweep = Sweep(scenario.road.lap, self.state)
+        self._sensor, self._actuators = Sensor(scenario), Actuators(scenario)
+        self._monitor = Monitor(scenario, self._sweep, self.survey(self.state))
+
+    @property
+    def over(self) -> bool:
+        return self.violation is not None or self.step == self._steps
+
+    @property
+    def controls(self) -> Floats:
+        """The controls in force."""
+        return self._actuators.controls
+
+    def observe(self) -> Observations:
+        return self._sensor.observe(self.step, self.state)
+
+    def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
+        """Move every vehicle through one period, or to the first violation. Returns how they moved."""
+        actuators, last = self._actuators, self.step + 1 == self._steps
+        actuators.send(self.step, self.time, commands, late)
+        span = self._duration - self.time if last else self._period
+        segments: list[Segment] = []
+        if actuators.offset:
+            self._move(segments, 0.0, min(actuators.offset, span))
+        if actuators.offset < span and not self.violation:
+            actuators.receive()
+            self._move(segments, actuators.offset, span)
+        self._sensor.past.add(segments)
+        self.step += 1
+        self.time = (
+            self.violation.time if self.violation else self._duration if last else self.step * self._period
+        )
+        return segments
+
+    def _move(self, segments: list[Segment], begin: float, end: float) -> None:
+        segments.append(Segment(begin, self.state, self.controls))
+        self.state, self.violation = self._monitor.move(
+            self.state, self.controls, self.time + begin, end - begin
+        )
+
+    def survey(self, state: Floats) -> Survey:
+        scenario = self.scenario
+        return survey(scenario.road.geometry, scenario.fleet, self._gains, scenario.types, state, self._sweep)
+
+    def report(self) -> dict[str, Any]:
+        """The world's part of the summary."""
+        acceleration, steering, asked = self._actuators.peaks.tolist()
+        return {
+            "violation": self.violation._asdict() if self.violation else None,
+            **self._monitor.report(),
+            "peak_acceleration": acceleration,
+            "peak_steering": steering,
+            "peak_commanded_acceleration": asked,
+            "detections": self._sensor.report(),
+            "commands": self._actuators.report(),
+        }
