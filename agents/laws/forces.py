@@ -1,0 +1,107 @@
+"""The sums over neighbours that every law starts from."""
+
+import math
+from typing import NamedTuple
+
+from lanefree.agents import tracking
+from lanefree.model import potentials
+from lanefree.model.arrays import Floats
+from lanefree.model.compiled import inline
+from lanefree.model.fleet import Fleet
+from lanefree.model.potentials import Gains
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import distance, distance_gradient, flow, to_law
+
+#: A stale, noisy or predicted distance can be below L, where V has no meaning. The law then sees this gap.
+_GAP_FLOOR = 0.05
+#: A gap that is measured as positive counts as it is, down to this.
+_SMALLEST_GAP = 1e-6
+
+
+class Sums(NamedTuple):
+    """Over the neighbours within λ. None of them depends on the vehicle's own speed or heading."""
+
+    push_along: float  # Σ V′(d) ∂d/∂along
+    push_across: float  # Σ V′(d) ∂d/∂across
+    drag: float  # Σ κ
+    pull_along: float  # Σ κ g₁(vⱼcⱼ), or Σ κ g₁(ωⱼ) on the ring
+    pull_across: float  # Σ κ g₂(vⱼsⱼ), or Σ κ g₂(sⱼ) on the ring
+
+
+class Forces(NamedTuple):
+    """What acts on a vehicle, and what a law needs of its state."""
+
+    c: float
+    s: float
+    v: float
+    across: float
+    error: float  # e
+    push_along: float
+    push_across: float  # with U′
+    viscous_along: float  # Σ κ (g₁(neighbour's) − g₁(own))
+    viscous_across: float
+
+
+@inline
+def sum_neighbours(
+    road: Geometry,
+    fleet: Fleet,
+    gains: Gains,
+    own_type: int,
+    tracks: Floats,
+    time: float,
+    along: float,
+    across: float,
+) -> Sums:
+    push_along = push_across = drag = pull_along = pull_across = 0.0
+    for track in tracks:
+        other_type = int(track[tracking.TYPE])
+        weight, safety = (
+            fleet.lateral_weight[own_type, other_type],
+            fleet.safety_distance[own_type, other_type],
+        )
+        d_along, d_across = tracking.offset(road, track, time, along, across)
+        d = distance(road, across, d_along, d_across, weight)
+        if d >= gains.interaction_radius:
+            continue
+        gap = track[tracking.DISTANCE] - safety
+        floor = min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
+        felt = max(d, safety + (min(max(gap, _SMALLEST_GAP), floor) if gap > 0.0 else floor))
+        slope = potentials.repulsion_slope(gains, felt, safety) / max(d, 1e-9)
+        by_along, by_across = distance_gradient(road, across, d_along, d_across, weight)
+        push_along += slope * by_along
+        push_across += slope * by_across
+        if potentials.is_viscous(gains):
+            there = across + d_across
+            heading, speed = to_law(
+                road, along + d_along, there, track[tracking.HEADING], track[tracking.SPEED]
+            )
+            ahead, aside = flow(road, there, math.cos(heading), math.sin(heading), speed)
+            kappa = potentials.viscosity(gains, felt, safety)
+            drag += kappa
+            pull_along += kappa * potentials.shaped(gains.g1, 1.0, ahead)
+            pull_across += kappa * potentials.shaped(gains.g2, 1.0, aside)
+    return Sums(push_along, push_across, drag, pull_along, pull_across)
+
+
+@inline
+def forces_on(
+    road: Geometry,
+    fleet: Fleet,
+    gains: Gains,
+    own_type: int,
+    sums: Sums,
+    across: float,
+    heading: float,
+    v: float,
+) -> Forces:
+    c, s = math.cos(heading), math.sin(heading)
+    ahead, aside = flow(road, across, c, s, v)
+    edge = fleet.edge_repulsion[own_type] * potentials.edge_slope(
+        road, gains, across, fleet.free_band[own_type]
+    )
+    return Forces(
+        c, s, v, across, ahead - gains.set_point, sums.push_along, sums.push_across + edge,
+        sums.pull_along - sums.drag * potentials.shaped(gains.g1, 1.0, ahead),
+        sums.pull_across - sums.drag * potentials.shaped(gains.g2, 1.0, aside),
+    )  # fmt: skip
