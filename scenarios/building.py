@@ -1,6 +1,7 @@
 """Builds a scenario from its source, refusing all that can be known to be wrong before it runs."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from lanefree.model.errors import InputError
@@ -37,12 +38,17 @@ def source_of(scenario: ScenarioLike) -> Source:
     return scenario.source if isinstance(scenario, Scenario) else Source.open(scenario)
 
 
-def build(source: Source) -> Scenario:
+def reopen(folder: Path) -> Scenario:
+    """The scenario of a stored run, to look at. The Python that it names is not run, so it cannot run either."""
+    return build(Source.open(folder), with_code=False)
+
+
+def build(source: Source, with_code: bool = True) -> Scenario:
     settings = validate(source.data)
     _check_steps(settings)
     table, controller = settings.road, settings.controller
     road = table.build(source.read)
-    user_controller = code.find_controller(source, controller.kind)
+    user_controller = code.find_controller(source, controller.kind) if with_code else None
 
     vehicles, start_file = settings.vehicles, None
     if vehicles.file is None:
@@ -59,7 +65,9 @@ def build(source: Source) -> Scenario:
     if controller.kind in BUILT_IN:
         _check_law(settings, float(fleet.safety_distance.max()))
         table.check_law(road, controller)
-    functions, function_names = code.find_functions(source, controller, road, fleet)
+    functions, function_names = (
+        code.find_functions(source, controller, road, fleet) if with_code else (None, ())
+    )
     viscous = controller.kind in BUILT_IN and (controller.viscosity > 0 or "kappa" in function_names)
     settings = settings.model_copy(
         update={

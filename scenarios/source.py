@@ -104,7 +104,9 @@ class Source:
             ):
                 live[key] = value
                 value = f"{getattr(value, '__module__', 'python')}:{getattr(value, '__qualname__', 'object')}"
-            _assign(data, key, _anchored(key, plain(value), Path.cwd()))
+                _assign(data, key, value)
+            else:
+                _assign(data, key, _anchored(key, plain(value), Path.cwd()))
         return replace(self, data=data, live=live)
 
     def read(self, key: str, path: str, limit: int = limits.TABLE_BYTES) -> bytes:
@@ -141,6 +143,9 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
         return absolute(value)
     if isinstance(value, str) and key in _CODE_KEYS:
         location, name, is_file = split_reference(value)
+        # A module beside the scenario is on nobody's import path, least of all another machine's.
+        if not is_file and name and os.path.isfile(folder / f"{location}.py"):
+            location, is_file = f"{location}.py", True
         if is_file:
             return absolute(location) + (f":{name}" if name else "")
     return value

@@ -77,6 +77,10 @@ class Server:
         endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.access = Access(endpoint, key.decode() if key else None, range(count), vehicle_secrets)
 
+    @property
+    def connections(self) -> int:
+        return len(self._exchange.seats)
+
     def gather(self, patience: float) -> None:
         """Wait until every vehicle has an agent that is ready."""
         deadline = time.monotonic() + patience

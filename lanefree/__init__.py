@@ -1,0 +1,61 @@
+"""Lane-free traffic in which each vehicle is its own process and knows only what it senses.
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lanefree.agents.interface import Detection, Observation, Setup, Tracker
+    from lanefree.engines.running import run
+    from lanefree.locality.auditing import audit
+    from lanefree.model.errors import InputError, RunError
+    from lanefree.results.result import Result, open_run
+    from lanefree.scenarios.building import load
+    from lanefree.scenarios.scenario import Scenario
+    from lanefree.studies.margins import margin
+    from lanefree.studies.sweeps import open_sweep, sweep
+
+__version__ = "1.0.0"
+__all__ = [
+    "Detection",
+    "InputError",
+    "Observation",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Setup",
+    "Tracker",
+    "audit",
+    "load",
+    "margin",
+    "open_run",
+    "open_sweep",
+    "run",
+    "sweep",
+]
+
+# Imported on first use, so that `--help` and an actor load only what they need.
+_HOMES = {
+    "agents.interface": ("Detection", "Observation", "Setup", "Tracker"),
+    "engines.running": ("run",),
+    "locality.auditing": ("audit",),
+    "model.errors": ("InputError", "RunError"),
+    "results.result": ("Result", "open_run"),
+    "scenarios.building": ("load",),
+    "scenarios.scenario": ("Scenario",),
+    "studies.margins": ("margin",),
+    "studies.sweeps": ("open_sweep", "sweep"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"lanefree.{home}"), name)
+    raise AttributeError(f"module 'lanefree' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from lanefree.cli import main
+
+main()

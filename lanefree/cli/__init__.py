@@ -1,0 +1,73 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import signal
+import sys
+
+import typer
+
+import lanefree
+from lanefree.cli import describing, running, studying, viewing
+from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
+from lanefree.model.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Lane-free traffic in which each vehicle is its own process and knows only what it senses.\n\n"
+    "Start with: lanefree run ring-ncc",
+    epilog="Exit codes: 0 done and safe; 1 a fault of the run; 2 bad input; 3 unsafe, or the audit failed; "
+    "130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name, _command in {
+    "run": running.run,
+    "list": describing.list_scenarios,
+    "show": describing.show,
+    "check": describing.check,
+    "design": describing.design,
+    "sweep": studying.sweep,
+    "margin": studying.margin,
+    "audit": studying.audit,
+    "report": viewing.report,
+    "export": viewing.export,
+    "reproduce": studying.reproduce,
+    "world": running.world,
+}.items():
+    app.command(_name)(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"lanefree {lanefree.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # A shell starts background jobs with SIGINT ignored. Only nohup's wish is kept.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="lanefree")
+    except InputError as error:
+        sys.exit(complain(error, BAD_INPUT))
+    except RunError as error:
+        sys.exit(complain(error, FAULT))
+    except OSError as error:
+        sys.exit(complain(f"{error.filename or 'the system'}: {error.strerror or error}", FAULT))
+    except MemoryError:
+        sys.exit(complain("out of memory. Lower vehicles.count, sensing.radius or the delays.", FAULT))
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,62 @@
+"""`lanefree list`, `show`, `check` and `design`."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from lanefree.cli import common
+from lanefree.cli.common import Changes, ScenarioName
+from lanefree.model.errors import InputError
+
+
+def list_scenarios() -> None:
+    """List the bundled scenarios."""
+    from lanefree.scenarios.source import Source, bundled_names
+
+    common.print_lines([(name, Source.open(name).data["description"]) for name in bundled_names()])
+
+
+def show(scenario: ScenarioName, changes: Changes = None) -> None:
+    """Print a scenario as TOML, with every value resolved."""
+    print(common.load_scenario(scenario, changes).to_toml(), end="")
+
+
+def check(scenario: ScenarioName, changes: Changes = None) -> None:
+    """Validate a scenario without running it, and print what its energy guarantees."""
+    from lanefree.papers.bounds import describe_guarantees
+
+    loaded = common.load_scenario(scenario, changes)
+    settings = loaded.settings
+    print(
+        f"VALID: {len(loaded.start):,} vehicles on a {loaded.road.kind} road, {settings.steps:,} periods of "
+        f"{settings.period:g} s"
+    )
+    lines, caveat = describe_guarantees(loaded)
+    if lines:
+        common.print_lines(lines)
+    print(caveat)
+
+
+def design(
+    length: Annotated[float, typer.Option(help="The vehicle's length σ in metres.")] = 5.0,
+    heading_limit: Annotated[float, typer.Option(help="The largest heading Θ in radians.")] = 0.25,
+    width: Annotated[float, typer.Option(help="The road's width 2a in metres.")] = 14.4,
+) -> None:
+    """Print the lateral weight and safety distance that fit most vehicles abreast."""
+    from lanefree.model.fleet import best_lateral_weight, least_safety_distance, vehicles_abreast
+
+    for flag, value in (("--length", length), ("--width", width)):
+        if not 0 < value < math.inf:
+            raise InputError(f"{flag} {value:g}: give metres, above 0.")
+    if not 1e-3 <= heading_limit < math.pi / 2:
+        raise InputError(f"--heading-limit {heading_limit:g}: give radians, from 0.001 to below π/2.")
+    weight = best_lateral_weight(heading_limit)
+    safety = least_safety_distance(length, weight, heading_limit)
+    common.print_lines(
+        [
+            (f"p = {weight:.2f}", 'vehicles.lateral_weight; "auto" gives it unrounded'),
+            (f"L = {safety:.2f}", 'vehicles.safety_distance in metres; "auto" gives it unrounded'),
+            (f"N = {vehicles_abreast(width, weight, safety):.1f}", "vehicles abreast"),
+        ]
+    )

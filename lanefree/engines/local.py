@@ -1,0 +1,44 @@
+"""The `local` engine: the world and the agents in this process, with no sockets."""
+
+import os
+
+from lanefree.agents.agent import Agent, Code, make_agent
+from lanefree.agents.custom import Custom
+from lanefree.engines.interrupts import Interrupts, Overdue
+from lanefree.engines.loop import Job, Outcome, Progress, engine_details, simulate
+from lanefree.model.arrays import Floats
+from lanefree.model.errors import RunError
+from lanefree.protocol.messages import Observations
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.welcome import Welcomer
+
+
+def code_of(scenario: Scenario) -> Code:
+    return Code(scenario.controller, scenario.functions)
+
+
+def agent_for(scenario: Scenario, vehicles: range) -> Agent:
+    return make_agent(Welcomer(scenario)(list(vehicles)), code_of(scenario))
+
+
+def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
+    agent = agent_for(job.scenario, range(len(job.scenario.start)))
+
+    def driver(observations: Observations) -> tuple[Floats, None]:
+        if not isinstance(agent, Custom):
+            return agent.act(observations), None
+        try:
+            with interrupts.users_code(job.timeout):
+                return agent.act(observations), None
+        except Overdue:
+            raise RunError(
+                f"vehicle {agent.current} at t = {observations.time:.6g} s: no command within {job.timeout:g} s. "
+                "The controller hangs; if it is only slow, raise --timeout."
+            ) from None
+
+    def each_step(time: float) -> None:
+        interrupts.check()
+        progress(time)
+
+    details = engine_details("local", {"world": os.getpid(), "actors": [], "nodes": []})
+    return simulate(job, driver, lambda: details, each_step)

@@ -1,0 +1,140 @@
+"""Runs a scenario on an engine, and sees to its folder whatever happens."""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from lanefree.engines import TIMEOUT, capacity
+from lanefree.engines.interrupts import Interrupts
+from lanefree.engines.local import run_local
+from lanefree.engines.loop import Job, Outcome, Progress, engine_details, simulate
+from lanefree.model.errors import InputError, RunError
+from lanefree.results import folder as run_folder
+from lanefree.results.files import held, write_json
+from lanefree.results.result import Result
+from lanefree.scenarios.building import load
+from lanefree.scenarios.scenario import Scenario, ScenarioLike
+
+Engine = Callable[[Job, Interrupts, Progress], Outcome]
+
+
+def run(
+    scenario: ScenarioLike,
+    engine: str = "ray",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    actors: int | None = None,
+    address: str | None = None,
+    realtime: bool = False,
+    timeout: float = TIMEOUT,
+    overwrite: bool = False,
+) -> Result:
+    """Run a scenario, in memory or into the folder `out`. The arguments are the flags of `lanefree run`.
+
+    Leaving the safe set is a result. A crashed controller or a dead process raises `RunError`, whose
+    `result` holds what was simulated. Ctrl-C saves the folder and then raises KeyboardInterrupt.
+    """
+    scenario = load(scenario)
+    chosen = choose_engine(scenario, engine, actors, address, realtime)
+    folder = None if out is None else Path(out)
+    result = execute(Job(scenario, folder, timeout, realtime), engine, chosen, overwrite, lambda _: None)
+    if result.summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+def check_count(flag: str, value: Any, most: float = math.inf) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= value <= most:
+        raise InputError(
+            f"{flag} {value}: give a whole number from 1{f' to {most:,}' if most < math.inf else ''}."
+        )
+
+
+def check_seconds(flag: str, value: float) -> None:
+    if not 0 < value <= 1e6:
+        raise InputError(f"{flag} {value}: give a number of seconds above 0 and up to a million.")
+
+
+def check_engine(engine: str, **ray_only: Any) -> None:
+    if engine not in ("ray", "local"):
+        raise InputError(f"--engine {engine}: use ray or local.")
+    for name, value in ray_only.items():
+        if engine == "local" and value is not None and value is not False:
+            raise InputError(f"--{name} needs --engine ray. Drop one of the two.")
+
+
+def choose_engine(
+    scenario: Scenario, engine: str, actors: int | None, address: str | None, realtime: bool
+) -> Engine:
+    check_engine(engine, actors=actors, address=address, realtime=realtime)
+    if engine == "local":
+        return run_local
+    if actors is not None:
+        check_count("--actors", actors, len(scenario.start))
+    from lanefree.engines.distributed import run_on_ray
+
+    return lambda job, interrupts, progress: run_on_ray(job, actors, address, interrupts, progress)
+
+
+def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Progress) -> Result:
+    """The result, also if interrupted. Raises RunError with it if the run failed."""
+    check_seconds("--timeout", job.timeout)
+    folder = job.folder.expanduser().absolute() if job.folder else None
+    job = Job(job.scenario, folder, job.timeout, job.realtime)
+    with held(folder) if folder else contextlib.nullcontext():
+        if folder:
+            run_folder.check_writable(folder, list(job.scenario.files()), overwrite)
+        capacity.check_fits(job.scenario, folder)
+        before = _summary_stamp(folder)
+        with Interrupts() as interrupts:
+            try:
+                outcome = engine(job, interrupts, progress)
+            except (RunError, KeyboardInterrupt) as error:
+                outcome = _salvage(job, name, error, before)
+        result = Result(outcome.summary, folder, job.scenario, outcome.batches)
+        if folder:
+            progress("drawing the overview")
+            _draw_overview(result, folder)
+    if outcome.summary["status"] == "failed":
+        failure = RunError(outcome.summary["error"])
+        failure.result = result
+        raise failure from outcome.cause
+    if interrupts.requested and outcome.summary["finished"]:
+        raise KeyboardInterrupt
+    return result
+
+
+def _summary_stamp(folder: Path | None) -> int | None:
+    path = folder and folder / run_folder.SUMMARY
+    return path.stat().st_mtime_ns if path and path.exists() else None
+
+
+def _salvage(job: Job, engine: str, error: BaseException, before: int | None) -> Outcome:
+    """What can be kept when an engine ends without an outcome."""
+    if job.folder and _summary_stamp(job.folder) not in (before, None):
+        failed = isinstance(error, RunError)
+        summary = run_folder.read_summary(job.folder)
+        if not summary["finished"]:
+            summary |= {"status": "failed" if failed else "interrupted", "error": str(error) or None}
+            with contextlib.suppress(OSError):  # The last checkpoint then shows that the run is unfinished.
+                write_json(job.folder / run_folder.SUMMARY, summary)
+        return Outcome(summary, None)
+    if before is not None or not job.folder:
+        raise error  # An older run stays as it is, rather than making way for an empty one.
+
+    def stop(_: object) -> Any:
+        raise error
+
+    details = engine_details(engine, {"world": None, "connections": 0, "actors": [], "nodes": []})
+    return simulate(job, stop, lambda: details, stop)
+
+
+def _draw_overview(result: Result, folder: Path) -> None:
+    from lanefree.reports.style import save
+
+    # A full disk must not turn a run that was saved into an error.
+    with contextlib.suppress(OSError):
+        save(result.plot(), folder / run_folder.OVERVIEW)

@@ -1,0 +1,95 @@
+"""Tables that are written while a run goes on.
+
+A Parquet file cannot be read until it is closed. So rows go to an Arrow stream, the journal, which can be
+read up to wherever it stops, and move into the Parquet file when the run ends.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lanefree.model.arrays import Floats
+from lanefree.model.errors import InputError
+from lanefree.results.files import replacing
+
+JOURNAL = ".unfinished.arrows"
+_INTEGERS = ("vehicle", "neighbour")
+_BATCH_ROWS = 32_768
+
+
+class TableWriter:
+    """Writes to `folder/name.parquet`, or keeps the rows in `batches` if there is no folder."""
+
+    def __init__(self, folder: Path | None, name: str, columns: Sequence[str]) -> None:
+        self.schema = pa.schema([(c, pa.int64() if c in _INTEGERS else pa.float64()) for c in columns])
+        self.batches: list[pa.RecordBatch] = []
+        self._folder, self._name = folder, name
+        self._blocks: list[Floats] = []
+        self._rows = 0
+        if folder:
+            self._file = pa.OSFile(str(folder / (name + JOURNAL)), "wb")
+            self._journal = pa.ipc.new_stream(self._file, self.schema)
+
+    def add(self, rows: Floats) -> None:
+        self._blocks.append(rows)
+        self._rows += len(rows)
+        if self._rows >= _BATCH_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._rows:
+            return
+        rows, self._blocks, self._rows = np.concatenate(self._blocks), [], 0
+        columns = [rows[:, i].astype(field.type.to_pandas_dtype()) for i, field in enumerate(self.schema)]
+        batch = pa.record_batch(columns, schema=self.schema)
+        if self._folder:
+            self._journal.write_batch(batch)
+        else:
+            self.batches.append(batch)
+
+    def finish(self) -> None:
+        self.flush()
+        if self._folder:
+            self._journal.close()
+            self._file.close()
+            journal = self._folder / (self._name + JOURNAL)
+            with (
+                pa.OSFile(str(journal)) as file,
+                replacing(self._folder / f"{self._name}.parquet") as temporary,
+                pq.ParquetWriter(temporary, self.schema, use_dictionary=["time", *_INTEGERS]) as writer,
+            ):
+                for batch in pa.ipc.open_stream(file):
+                    writer.write_batch(batch)
+            journal.unlink()
+
+    def abandon(self) -> None:
+        """Close the journal and leave it as it is."""
+        if self._folder:
+            with suppress(OSError):
+                self._file.close()
+
+
+def _journal_batches(path: Path) -> Iterator[pa.RecordBatch]:
+    # The last batch is cut short if the run was killed or the disk filled.
+    with pa.OSFile(str(path)) as file, suppress(pa.ArrowInvalid, OSError):
+        yield from pa.ipc.open_stream(file)
+
+
+def read_batches(folder: Path, name: str, finished: bool) -> Iterator[Any]:
+    """A table's rows, a batch at a time. One that an unfinished run never began has none."""
+    path, journal = folder / f"{name}.parquet", folder / (name + JOURNAL)
+    if path.exists() or (finished and not journal.exists()):
+        try:
+            with pq.ParquetFile(path) as file:
+                yield from file.iter_batches(_BATCH_ROWS)
+        except (pa.ArrowInvalid, OSError) as error:
+            raise InputError(
+                f"{path} is missing or damaged ({error}). Run {folder / 'scenario.toml'} again."
+            ) from None
+    elif journal.exists():
+        yield from _journal_batches(journal)
