@@ -36,7 +36,5 @@ class BuiltIn:
             self.energy_rate = sample(*self._law, time, own, tracks.rows, tracks.ends, commands)
         if error := self._functions.error:
             vehicle = int(own[np.isnan(commands).any(axis=1).argmax(), VEHICLE])
-            raise RunError(
-                f"vehicle {vehicle} at t = {time:.6g} s: a function raised {describe_exception(error)}"
-            )
+            raise RunError(f"vehicle {vehicle} at t = {time:.6g} s: a function raised {describe_exception(error)}")
         return commands

@@ -56,9 +56,7 @@ def _moved(state: State, time: float, rates: State) -> State:
 def _admissible(road: Geometry, state: State) -> bool:
     _, across, heading, speed = state
     return (
-        road.low < across < road.high
-        and abs(heading) < road.law_heading_limit
-        and 0.0 < speed < road.law_speed_limit
+        road.low < across < road.high and abs(heading) < road.law_heading_limit and 0.0 < speed < road.law_speed_limit
     )
 
 
@@ -86,9 +84,7 @@ def _integrate(
         new = guess
         if _admissible(road, guess):
             if moving:
-                sums = sum_neighbours(
-                    road, fleet, gains, own_type, tracks, time + done + step, guess[0], guess[1]
-                )
+                sums = sum_neighbours(road, fleet, gains, own_type, tracks, time + done + step, guess[0], guess[1])
             later = _rates(road, fleet, gains, own_type, sums, guess)
             new = _moved(_moved(state, 0.5 * step, rates), 0.5 * step, later)
             if math.isnan(new[2] + new[3]):

@@ -132,7 +132,5 @@ class Tracker:
             d = distance(setup.road.geometry, observation.across, along, across, weight)
             state = (row[tracking.SPEED], row[tracking.HEADING]) if setup._known.welcome.states else ()
             age = time - row[tracking.MEASURED]
-            believed.append(
-                setup._detection(row[tracking.ID], row[tracking.TYPE], age, d, along, across, *state)
-            )
+            believed.append(setup._detection(row[tracking.ID], row[tracking.TYPE], age, d, along, across, *state))
         return tuple(believed)

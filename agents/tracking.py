@@ -105,9 +105,7 @@ def _offsets(road: Geometry, time: float, own: Floats, tracks: Floats, ends: Int
     first = 0
     for i in range(len(own)):
         for row in range(first, ends[i]):
-            out[row, 0], out[row, 1] = offset(
-                road, tracks[row], time, own[i, t.OWN_ALONG], own[i, t.OWN_ACROSS]
-            )
+            out[row, 0], out[row, 1] = offset(road, tracks[row], time, own[i, t.OWN_ALONG], own[i, t.OWN_ACROSS])
         first = ends[i]
 
 
@@ -125,9 +123,7 @@ class Tracks:
     def update(self, time: float, own: Floats, detections: Floats) -> None:
         self._current, self._spare = self._spare, self._current
         new = self._current.reserve(len(self.rows) + len(detections))
-        self.rows = new[
-            : _update(self._road, self._timeout, time, own, detections, self.rows, self.ends, new)
-        ]
+        self.rows = new[: _update(self._road, self._timeout, time, own, detections, self.rows, self.ends, new)]
 
     def offsets(self, time: float, own: Floats) -> Floats:
         out = np.empty((len(self.rows), 2))

@@ -64,8 +64,7 @@ class Functions:
 
     def attach(self, gains: Gains) -> Gains:
         addresses: dict[str, Any] = {
-            name: ctypes.cast(getattr(code, "ctypes", code), ctypes.c_void_p).value
-            for name, code in self._code.items()
+            name: ctypes.cast(getattr(code, "ctypes", code), ctypes.c_void_p).value for name, code in self._code.items()
         }
         return gains._replace(**addresses)
 

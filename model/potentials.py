@@ -43,9 +43,7 @@ class Gains(NamedTuple):
     def from_settings(controller: Mapping[str, Any]) -> "Gains":
         """From a scenario's `controller` table. A road without a lateral inertia has b = 1."""
         given = {
-            name: float(value)
-            for name, value in controller.items()
-            if name in Gains._fields and value is not None
+            name: float(value) for name, value in controller.items() if name in Gains._fields and value is not None
         }
         values: dict[str, Any] = {"lateral_inertia": 1.0} | given
         return Gains(relativistic=controller["kind"] == "prcc", **values)

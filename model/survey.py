@@ -32,9 +32,7 @@ def pair_distance(road: Geometry, state: Floats, i: int, j: int, weight: float) 
 
 
 @kernel
-def _singles(
-    road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats
-) -> tuple[float, float, float]:
+def _singles(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats) -> tuple[float, float, float]:
     """Σ [K + U + heading term], with K = (e² + b v²s²)/2, over (v_max − v) v for the PRCC; [R] (15), (26)."""
     energy = worst_error = worst_heading = 0.0
     for i in range(len(state)):
@@ -50,9 +48,7 @@ def _singles(
         kinetic = 0.5 * (error * error + gains.lateral_inertia * (v * s) ** 2)
         if gains.relativistic:
             kinetic /= (road.law_speed_limit - v) * v
-        edge = fleet.edge_repulsion[types[i]] * potentials.edge(
-            road, gains, across, fleet.free_band[types[i]]
-        )
+        edge = fleet.edge_repulsion[types[i]] * potentials.edge(road, gains, across, fleet.free_band[types[i]])
         energy += kinetic + edge + potentials.heading_penalty(road, gains, c)
     return energy, worst_error, worst_heading
 

@@ -14,6 +14,4 @@ class Access(NamedTuple):
     def only(self, vehicles: range) -> "Access":
         """The part that concerns these vehicles."""
         first = (vehicles.start - self.vehicles.start) * SECRET_BYTES
-        return self._replace(
-            vehicles=vehicles, secrets=self.secrets[first : first + len(vehicles) * SECRET_BYTES]
-        )
+        return self._replace(vehicles=vehicles, secrets=self.secrets[first : first + len(vehicles) * SECRET_BYTES])

@@ -54,9 +54,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     if vehicles.file is None:
         vehicles = _filled(vehicles, placement_defaults(table, road))
     else:
-        start_file = read_start(
-            vehicles.file, source.read("vehicles.file", vehicles.file), road, table.start_columns
-        )
+        start_file = read_start(vehicles.file, source.read("vehicles.file", vehicles.file), road, table.start_columns)
         vehicles = vehicles.model_copy(update={"count": _count(settings, start_file)})
     vehicles = vehicles.model_copy(update=fleets.design_values(vehicles, table, road))
     kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
@@ -65,16 +63,12 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     if controller.kind in BUILT_IN:
         _check_law(settings, float(fleet.safety_distance.max()))
         table.check_law(road, controller)
-    functions, function_names = (
-        code.find_functions(source, controller, road, fleet) if with_code else (None, ())
-    )
+    functions, function_names = code.find_functions(source, controller, road, fleet) if with_code else (None, ())
     viscous = controller.kind in BUILT_IN and (controller.viscosity > 0 or "kappa" in function_names)
     settings = settings.model_copy(
         update={
             "vehicles": vehicles,
-            "sensing": _filled(
-                settings.sensing, {"radius": controller.interaction_radius, "states": viscous}
-            ),
+            "sensing": _filled(settings.sensing, {"radius": controller.interaction_radius, "states": viscous}),
             "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO}),
         }
     )
@@ -95,9 +89,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
 
 
 def _filled(table: AnyTable, defaults: dict[str, Any]) -> AnyTable:
-    return table.model_copy(
-        update={key: value for key, value in defaults.items() if getattr(table, key) is None}
-    )
+    return table.model_copy(update={key: value for key, value in defaults.items() if getattr(table, key) is None})
 
 
 def _check_steps(settings: Settings[Any]) -> None:

@@ -27,9 +27,7 @@ Place = Callable[[Floats], str]
 
 # A sweep builds the same road for every run.
 @lru_cache(maxsize=4)
-def fit_centreline(
-    path: str, data: bytes, closed: bool, width: float, smoothing: float
-) -> tuple[bytes, float]:
+def fit_centreline(path: str, data: bytes, closed: bool, width: float, smoothing: float) -> tuple[bytes, float]:
     """The table that `model.roads.spline` reads, and the line's length."""
     sheet = Sheet(path, data, [("x", "y")])
     given = np.column_stack(sheet.numbers("x", "y"))

@@ -61,8 +61,7 @@ def find_controller(source: Source, kind: str) -> UserCode | None:
     code, found = _find(source, "controller.kind", kind)
     if not isinstance(found, type) or not callable(getattr(found, "act", None)):
         raise InputError(
-            f"controller.kind = {kind!r}: it must be a class with __init__(self, setup) and "
-            "act(self, observation)."
+            f"controller.kind = {kind!r}: it must be a class with __init__(self, setup) and act(self, observation)."
         )
     return code
 
@@ -120,9 +119,7 @@ def _values(name: str, function: Shape, points: Floats, *rest: float) -> Floats:
         try:
             values.append(float(function(x, *rest)))
         except Exception as error:
-            raise InputError(
-                f"{name}({x:.6g}) raised {describe_exception(error)}. Define it there."
-            ) from None
+            raise InputError(f"{name}({x:.6g}) raised {describe_exception(error)}. Define it there.") from None
         if not math.isfinite(values[-1]):
             raise InputError(f"{name}({x:.6g}) = {values[-1]}, but it must be finite.")
     return np.array(values)
@@ -134,9 +131,7 @@ def _require(name: str, points: Floats, values: Floats, holds: Any, condition: s
         raise InputError(f"{name}({points[where]:.6g}) = {values[where]:.6g}, but {condition}.")
 
 
-def _check_barrier(
-    functions: dict[str, Shape], name: str, low: float, high: float, poles: tuple[float, ...]
-) -> None:
+def _check_barrier(functions: dict[str, Shape], name: str, low: float, high: float, poles: tuple[float, ...]) -> None:
     function, points = functions[name], np.linspace(low, high, 402)[1:-1]
     values = _values(name, function, points, low, high)
     _require(name, points, values, values >= 0, "the papers need it to be at least 0")
@@ -146,16 +141,12 @@ def _check_barrier(
         # A function with a finite limit gains a hundredth as much in the second step as in the first.
         first, second = np.diff(values)
         grows = first > 0 and second > 0.2 * first
-        _require(
-            name, near[2:], values[2:], [grows], f"the papers need it to grow without bound towards {pole:g}"
-        )
+        _require(name, near[2:], values[2:], [grows], f"the papers need it to grow without bound towards {pole:g}")
     if f"d{name}" in functions:
         given = _values(f"d{name}", functions[f"d{name}"], points, low, high)
         slopes = _values(name, slope_of(function), points, low, high)
         agrees = np.isclose(given, slopes, rtol=1e-3, atol=1e-4 * np.median(np.abs(slopes)) + 1e-9)
-        _require(
-            f"d{name}", points, given, agrees, f"that is not the derivative of {name}. Correct or remove it"
-        )
+        _require(f"d{name}", points, given, agrees, f"that is not the derivative of {name}. Correct or remove it")
 
 
 def _check_pair_functions(functions: dict[str, Shape], safety: float, radius: float) -> None:

@@ -19,9 +19,7 @@ def check(settings: Settings[Any], viscous: bool) -> list[str]:
     _check_loss(sensing)
     for blackout in sensing.blackouts:
         if blackout.end <= blackout.start:
-            raise InputError(
-                f"sensing.blackouts: end = {blackout.end:g} must come after start = {blackout.start:g}."
-            )
+            raise InputError(f"sensing.blackouts: end = {blackout.end:g} must come after start = {blackout.start:g}.")
         if max(blackout.vehicles or [0]) >= settings.vehicles.count:
             raise InputError(
                 f"sensing.blackouts: vehicles = {blackout.vehicles}, but ids run from 0 to "
@@ -34,9 +32,7 @@ def check(settings: Settings[Any], viscous: bool) -> list[str]:
             f"{controller.interaction_radius:g}, so the law misses neighbours that it should feel."
         )
     if not sensing.states and (sensing.speed_noise or sensing.heading_noise):
-        notes.append(
-            "sensing.speed_noise and sensing.heading_noise have no effect while sensing.states is false."
-        )
+        notes.append("sensing.speed_noise and sensing.heading_noise have no effect while sensing.states is false.")
     return notes
 
 

@@ -51,11 +51,7 @@ def _by_name(types: Types, start: StartFile) -> Ints:
     indices = []
     for row, name in enumerate(start.type_names or []):
         if name.casefold() not in known:
-            fix = (
-                suggestion(name, types)
-                if types
-                else f"Add a table [vehicles.types.{name}], or remove the column."
-            )
+            fix = suggestion(name, types) if types else f"Add a table [vehicles.types.{name}], or remove the column."
             raise InputError(f"{start.sheet.at(row)}: type = {name!r} is not in vehicles.types. {fix}")
         indices.append(known[name.casefold()])
         if start.lengths is not None and start.lengths[row] != lengths[indices[-1]]:
@@ -70,9 +66,7 @@ def _by_length(types: Types, start: StartFile) -> tuple[Types, Ints]:
     assert start.lengths is not None
     lengths, rows, inverse = np.unique(start.lengths, return_index=True, return_inverse=True)
     if len(lengths) > limits.TYPES:
-        raise InputError(
-            f"{start.sheet.name} has {len(lengths):,} different lengths. Round them to {limits.TYPES:,}."
-        )
+        raise InputError(f"{start.sheet.name} has {len(lengths):,} different lengths. Round them to {limits.TYPES:,}.")
     indices = []
     for length, row in zip(lengths.tolist(), rows.tolist(), strict=True):
         names = [name for name, kind in types.items() if kind.length == length]
@@ -109,9 +103,7 @@ def _pair_values(vehicles: Vehicles, names: list[str], key: str) -> dict[tuple[i
             dotted, value = f"vehicles.pairs.{first}.{second}", getattr(pair, key)
             for name in (first, second):
                 if name not in names:
-                    raise InputError(
-                        f"{dotted}: {name!r} is not in vehicles.types. {suggestion(name, names)}"
-                    )
+                    raise InputError(f"{dotted}: {name!r} is not in vehicles.types. {suggestion(name, names)}")
             i, j = names.index(first), names.index(second)
             if value is not None:
                 if values.get((i, j), value) != value:
@@ -123,9 +115,7 @@ def _pair_values(vehicles: Vehicles, names: list[str], key: str) -> dict[tuple[i
     return values
 
 
-def build_fleet(
-    vehicles: Vehicles, controller: Controller, road: Road, types: Types
-) -> tuple[Fleet, list[str]]:
+def build_fleet(vehicles: Vehicles, controller: Controller, road: Road, types: Types) -> tuple[Fleet, list[str]]:
     """The fleet's tables, and a note if its safety distances do not keep bodies apart."""
     assert isinstance(vehicles.lateral_weight, float) and isinstance(vehicles.safety_distance, float)
     names, kinds = list(types), list(types.values())

@@ -78,18 +78,14 @@ def _scatter(
 
 
 @kernel
-def _leave_law_coordinates(
-    road: Geometry, along: Floats, across: Floats, heading: Floats, speed: Floats
-) -> None:
+def _leave_law_coordinates(road: Geometry, along: Floats, across: Floats, heading: Floats, speed: Floats) -> None:
     for i in range(len(along)):
         heading[i], speed[i] = kernels.from_law(road, along[i], across[i], heading[i], speed[i])
 
 
 def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) -> tuple[Floats, Ints]:
     """The states and types of the vehicles, which are numbered from the back."""
-    assert (
-        vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
-    )
+    assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
     count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
     slow, fast = vehicles.speed_range
     for key, fits, rule in (

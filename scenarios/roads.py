@@ -63,9 +63,7 @@ class _Strip(RoadTable):
 
     def check_edge(self, key: str, free_band: float) -> None:
         if free_band < 1:
-            raise InputError(
-                f"{key} = {free_band:g}: this road needs at least 1 (1 draws all to the middle)."
-            )
+            raise InputError(f"{key} = {free_band:g}: this road needs at least 1 (1 draws all to the middle).")
 
     def check_law(self, road: "Road", controller: "Controller") -> None:
         limits = road.geometry
@@ -80,8 +78,7 @@ class _Strip(RoadTable):
             )
         if controller.lateral_inertia is not None:
             raise InputError(
-                f"controller.lateral_inertia = {controller.lateral_inertia:g}: only the ring's laws have it. "
-                "Remove it."
+                f"controller.lateral_inertia = {controller.lateral_inertia:g}: only the ring's laws have it. Remove it."
             )
 
 
@@ -156,9 +153,7 @@ class RingTable(RoadTable):
     def check_edge(self, key: str, free_band: float) -> None:
         half = (self.outer_radius - self.inner_radius) / 2
         if free_band >= half:
-            raise InputError(
-                f"{key} = {free_band:g}: it must be below half the ring's width, {half:g}. Lower it."
-            )
+            raise InputError(f"{key} = {free_band:g}: it must be below half the ring's width, {half:g}. Lower it.")
 
     def check_law(self, road: "Road", controller: "Controller") -> None:
         most = self.speed_limit * math.cos(self.heading_limit) / self.outer_radius

@@ -74,9 +74,7 @@ class Sheet:
         self._first_with: dict[str, str] = {}
         self._sure: set[str] = set()
         if not body:
-            raise InputError(
-                f"{self.name} has a header in row {self._header_row} and no rows below it. Add some."
-            )
+            raise InputError(f"{self.name} has a header in row {self._header_row} and no rows below it. Add some.")
         self._check_widths()
 
     def has(self, columns: Sequence[str]) -> bool:
@@ -91,9 +89,7 @@ class Sheet:
 
     def words(self, column: str) -> list[str]:
         if self.columns.count(column) > 1:
-            raise InputError(
-                f"{self.name}, row {self._header_row}: the column {column} appears twice. Remove one."
-            )
+            raise InputError(f"{self.name}, row {self._header_row}: the column {column} appears twice. Remove one.")
         position = self.columns.index(column)
         words = [_tidy(cells[position]) if position < len(cells) else "" for cells in self._cells]
         if "" in words:
@@ -116,9 +112,7 @@ class Sheet:
         numbers = sum(bool(_PLAIN.fullmatch(_tidy(cell).replace(",", "."))) for cell in cells[1:])
         return _tidy(cells[0]).startswith("#") and not numbers
 
-    def _find_header(
-        self, text: str, layouts: Sequence[Sequence[str]]
-    ) -> tuple[str, int, list[tuple[str, str]]]:
+    def _find_header(self, text: str, layouts: Sequence[Sequence[str]]) -> tuple[str, int, list[tuple[str, str]]]:
         nearest: tuple[int, int, list[str]] = (0, 0, [])
         lines = [(row, line) for row, line in enumerate(islice(io.StringIO(text), _TITLE_ROWS), 1)]
         # A title may mention the columns, so commas and the like go before spaces, and comments go last.
@@ -134,11 +128,7 @@ class Sheet:
                         return delimiter, row, header
                     nearest = max(nearest, (len(layout) - len(missing), -row, missing))
         wanted = " or ".join(",".join(layout) for layout in layouts)
-        lack = (
-            f", row {-nearest[1]}: the header lacks {', '.join(nearest[2])}"
-            if nearest[0]
-            else " has no header"
-        )
+        lack = f", row {-nearest[1]}: the header lacks {', '.join(nearest[2])}" if nearest[0] else " has no header"
         raise InputError(f"{self.name}{lack}. It needs the columns {wanted}.")
 
     def _check_widths(self) -> None:

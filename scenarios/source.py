@@ -80,9 +80,7 @@ class Source:
                 "numbers, straight quotes around words, and / in paths."
             ) from None
         if not data:
-            raise InputError(
-                f"{path.name} has no keys. `lanefree show straight` prints a scenario to start from."
-            )
+            raise InputError(f"{path.name} has no keys. `lanefree show straight` prints a scenario to start from.")
         for key in _PATH_KEYS + _CODE_KEYS:
             table, last = key.split(".")
             if isinstance(data.get(table), dict) and last in data[table]:
@@ -97,11 +95,7 @@ class Source:
             flat["vehicles.count"] = None
         for key, value in flat.items():
             live.pop(key, None)
-            if (
-                key in _CODE_KEYS
-                and value is not None
-                and not isinstance(value, str | int | float | Path | list)
-            ):
+            if key in _CODE_KEYS and value is not None and not isinstance(value, str | int | float | Path | list):
                 live[key] = value
                 value = f"{getattr(value, '__module__', 'python')}:{getattr(value, '__qualname__', 'object')}"
                 _assign(data, key, value)

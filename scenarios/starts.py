@@ -57,9 +57,7 @@ def _state(sheet: Sheet, road: Road, columns: tuple[str, ...], values: dict[str,
     # Angles wrap, so one in degrees can land anywhere, also inside the safe set.
     for name in columns:
         if name in ("angle", "heading", "relative_heading") and not sheet.unit(name):
-            _refuse_degrees(
-                sheet, name, values[name], road.heading_limit if name == "relative_heading" else None
-            )
+            _refuse_degrees(sheet, name, values[name], road.heading_limit if name == "relative_heading" else None)
     if columns == _PLANE:
         x, y, direction = first, second, np.zeros_like(heading)
     else:
@@ -75,9 +73,7 @@ def _refuse_degrees(sheet: Sheet, name: str, angles: Floats, limit: float | None
     largest, turn = abs(angles[index]), math.tau + 0.5
     if limit is None:
         # Radians after some laps are large too, but they lie within one turn and are not round numbers.
-        suspect = turn < largest <= 720 and (
-            np.ptp(angles) > turn or np.all(angles * 10 == np.round(angles * 10))
-        )
+        suspect = turn < largest <= 720 and (np.ptp(angles) > turn or np.all(angles * 10 == np.round(angles * 10)))
     else:
         suspect = math.pi < largest <= 360
     if suspect:

@@ -41,9 +41,7 @@ def decode(name: str, data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise InputError(
-                f"{name} is damaged: it is not valid {encoding}. Save it again as UTF-8."
-            ) from None
+            raise InputError(f"{name} is damaged: it is not valid {encoding}. Save it again as UTF-8.") from None
         # Code pages agree on digits and on the names of keys and columns, which is all that a result uses.
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

@@ -118,8 +118,6 @@ def _check_params(key: str, value: Any) -> None:
         for inner in value:
             _check_params(key, inner)
     elif not isinstance(value, str | int | float) or value != value:
-        raise InputError(
-            f"{key} = {value!r}: use a number, a string, a boolean, or lists and tables of them."
-        )
+        raise InputError(f"{key} = {value!r}: use a number, a string, a boolean, or lists and tables of them.")
     elif isinstance(value, int) and abs(value) >= 2**63:
         raise InputError(f"{key} = {value}: a whole number must fit in 64 bits. Write it as a float.")

@@ -116,12 +116,8 @@ class Actuators:
         if len(self._queue) > self._periods:
             old, self.controls = self.controls, np.empty_like(self.controls)
             due = self._queue.popleft()
-            self._counts["saturated"] += _apply(
-                due, self._lengths, self._limits, old, self.controls, self.peaks
-            )
+            self._counts["saturated"] += _apply(due, self._lengths, self._limits, old, self.controls, self.peaks)
 
     def report(self) -> dict[str, Any]:
         counts = self._counts
-        return counts | {
-            "loss": (counts["lost"] + counts["late"]) / counts["sent"] if counts["sent"] else None
-        }
+        return counts | {"loss": (counts["lost"] + counts["late"]) / counts["sent"] if counts["sent"] else None}

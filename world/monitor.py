@@ -28,9 +28,7 @@ class Monitor:
         self._largest_safety = float(scenario.fleet.safety_distance.max())
         self._records = np.array([start.min_distance, 0.0, *start.closest, start.min_gap])
 
-    def move(
-        self, start: Floats, controls: Floats, clock: float, span: float
-    ) -> tuple[Floats, Violation | None]:
+    def move(self, start: Floats, controls: Floats, clock: float, span: float) -> tuple[Floats, Violation | None]:
         """The state `span` after `clock`, or at the first violation before then."""
         road, violation = self._road, None
         end = advance(road, start, controls, span)

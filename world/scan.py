@@ -77,9 +77,7 @@ def _measure(
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
             out[row, t.OBSERVER], out[row, t.ID], out[row, t.TYPE], out[row, t.AGE] = i, j, types[j], age
             out[row, t.ALONG], out[row, t.ACROSS] = d_along, d_across
-            out[row, t.DISTANCE] = distance(
-                road, across, d_along, d_across, fleet.lateral_weight[types[i], types[j]]
-            )
+            out[row, t.DISTANCE] = distance(road, across, d_along, d_across, fleet.lateral_weight[types[i], types[j]])
             out[row, t.MOVED_ALONG] = wrap(now[i, true.ALONG] - along, road.lap)
             out[row, t.MOVED_ACROSS] = now[i, true.ACROSS] - across
             if out.shape[1] > t.SPEED:
@@ -88,9 +86,7 @@ def _measure(
 
 
 class Scanner:
-    def __init__(
-        self, road: Geometry, fleet: Fleet, types: Ints, start: Floats, radius: float, states: bool
-    ) -> None:
+    def __init__(self, road: Geometry, fleet: Fleet, types: Ints, start: Floats, radius: float, states: bool) -> None:
         self._model = (road, fleet, types)
         self._radius, self._window = radius, window(road, radius)
         self._sweep = Sweep(road.lap, start)

@@ -79,11 +79,7 @@ class Sensor:
         for blackout in self._sensing.blackouts:
             if blackout.start <= time + 1e-9 * self._period < blackout.end:
                 blind = blackout.vehicles
-                detections = (
-                    detections[:0]
-                    if blind is None
-                    else detections[~np.isin(detections[:, t.OBSERVER], blind)]
-                )
+                detections = detections[:0] if blind is None else detections[~np.isin(detections[:, t.OBSERVER], blind)]
         self._tally.blacked_out += before - len(detections)
         return detections
 

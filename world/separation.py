@@ -116,9 +116,7 @@ def first_contact(
         sway = _sway(road, root, start, end, controls, i) + _sway(road, root, start, end, controls, j)
         nearest = _nearest(_stored(road, root, start, i, j), _stored(road, root, end, i, j))
         if nearest - 0.125 * sway * span * span <= _threshold(records, safety):
-            time = _search(
-                road, start, controls, (i, j), root, safety, sway, clock, min(span, first), records
-            )
+            time = _search(road, start, controls, (i, j), root, safety, sway, clock, min(span, first), records)
             if time < first:
                 first, one, other = time, i, j
     return first, one, other

@@ -95,9 +95,7 @@ class Server:
     def commands(self, observations: Observations) -> tuple[Floats, Ints | None]:
         """The commands of a period, and in real time the vehicles whose command came too late."""
         exchange, pacing = self._exchange, self._pacing
-        deadline = (
-            pacing.begin(observations.step, self._check) if pacing else time.monotonic() + self._timeout
-        )
+        deadline = pacing.begin(observations.step, self._check) if pacing else time.monotonic() + self._timeout
         for seat, data in exchange.open_period(observations):
             # In real time an agent that is behind misses an observation, as it would on a road.
             if self._send(seat.peer, data) == zmq.EHOSTUNREACH:

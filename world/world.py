@@ -56,16 +56,12 @@ class World:
             self._move(segments, actuators.offset, span)
         self._sensor.past.add(segments)
         self.step += 1
-        self.time = (
-            self.violation.time if self.violation else self._duration if last else self.step * self._period
-        )
+        self.time = self.violation.time if self.violation else self._duration if last else self.step * self._period
         return segments
 
     def _move(self, segments: list[Segment], begin: float, end: float) -> None:
         segments.append(Segment(begin, self.state, self.controls))
-        self.state, self.violation = self._monitor.move(
-            self.state, self.controls, self.time + begin, end - begin
-        )
+        self.state, self.violation = self._monitor.move(self.state, self.controls, self.time + begin, end - begin)
 
     def survey(self, state: Floats) -> Survey:
         scenario = self.scenario

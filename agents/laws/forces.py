@@ -73,9 +73,7 @@ def sum_neighbours(
         push_across += slope * by_across
         if potentials.is_viscous(gains):
             there = across + d_across
-            heading, speed = to_law(
-                road, along + d_along, there, track[tracking.HEADING], track[tracking.SPEED]
-            )
+            heading, speed = to_law(road, along + d_along, there, track[tracking.HEADING], track[tracking.SPEED])
             ahead, aside = flow(road, there, math.cos(heading), math.sin(heading), speed)
             kappa = potentials.viscosity(gains, felt, safety)
             drag += kappa
@@ -97,9 +95,7 @@ def forces_on(
 ) -> Forces:
     c, s = math.cos(heading), math.sin(heading)
     ahead, aside = flow(road, across, c, s, v)
-    edge = fleet.edge_repulsion[own_type] * potentials.edge_slope(
-        road, gains, across, fleet.free_band[own_type]
-    )
+    edge = fleet.edge_repulsion[own_type] * potentials.edge_slope(road, gains, across, fleet.free_band[own_type])
     return Forces(
         c, s, v, across, ahead - gains.set_point, sums.push_along, sums.push_across + edge,
         sums.pull_along - sums.drag * potentials.shaped(gains.g1, 1.0, ahead),

@@ -24,13 +24,9 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in sensing.delay=0.2."),
 ]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The folder to write. Default: a new one in runs/.")
-]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write. Default: a new one in runs/.")]
 Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster, or 'auto'.")]
-Timeout = Annotated[
-    float, typer.Option(help="Seconds that a controller, the world or a node may stay silent.")
-]
+Timeout = Annotated[float, typer.Option(help="Seconds that a controller, the world or a node may stay silent.")]
 #: Seconds between lines of progress where there is no terminal to redraw.
 _LOG_EVERY = 10.0
 

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from lanefree.engines.running import Engine
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that is in --out.")]
-Realtime = Annotated[
-    bool, typer.Option("--realtime", help="Keep to the wall clock; a late command is dropped.")
-]
+Realtime = Annotated[bool, typer.Option("--realtime", help="Keep to the wall clock; a late command is dropped.")]
 _EXIT_CODES = {"ok": 0, "failed": common.FAULT, "violation": common.UNSAFE, "interrupted": common.INTERRUPTED}
 
 
@@ -49,9 +47,7 @@ def run(
 def world(
     scenario: ScenarioName,
     changes: Changes = None,
-    bind: Annotated[
-        str, typer.Option(help="Where to listen. Anything but loopback uses CURVE.")
-    ] = "tcp://127.0.0.1:*",
+    bind: Annotated[str, typer.Option(help="Where to listen. Anything but loopback uses CURVE.")] = "tcp://127.0.0.1:*",
     credentials: Annotated[Path, typer.Option(help="The file to write the endpoint and secrets to.")] = Path(
         "credentials.json"
     ),
@@ -72,9 +68,7 @@ def world(
         _run_and_tell(
             Job(loaded, folder, timeout, realtime),
             "external",
-            lambda job, interrupts, progress: run_for_others(
-                job, bind, credentials, wait, interrupts, progress
-            ),
+            lambda job, interrupts, progress: run_for_others(job, bind, credentials, wait, interrupts, progress),
             overwrite,
             report=False,
         )

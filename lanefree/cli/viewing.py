@@ -17,9 +17,7 @@ def report(folder: RunFolder) -> None:
 
 def export(
     folder: RunFolder,
-    to: Annotated[
-        Path, typer.Option(metavar="FILE", help=".gif, .mp4, .png, .pdf, .svg, .csv, or .xml for SUMO.")
-    ],
+    to: Annotated[Path, typer.Option(metavar="FILE", help=".gif, .mp4, .png, .pdf, .svg, .csv, or .xml for SUMO.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Export a run as a film, a figure or a table."""

@@ -42,14 +42,12 @@ def check_fits(scenario: Scenario, folder: Path | None) -> None:
     settings, count = scenario.settings, len(scenario.start)
     sensing = settings.sensing
     along = np.sort(scenario.start[:, ALONG])
-    ahead = np.searchsorted(along, along + window(scenario.road.geometry, sensing.radius or 0.0)) - np.arange(
-        count
-    )
+    ahead = np.searchsorted(along, along + window(scenario.road.geometry, sensing.radius or 0.0)) - np.arange(count)
     lag = min((sensing.delay + settings.actuation.delay) / settings.period, settings.steps)
     queued = min(sensing.jitter / settings.period, settings.steps) / 2
-    needed = count * (_VEHICLE_BYTES + _PAST_BYTES * lag) + 2 * float(
-        (ahead - 1).sum()
-    ) * _DETECTION_BYTES * (1 + queued)
+    needed = count * (_VEHICLE_BYTES + _PAST_BYTES * lag) + 2 * float((ahead - 1).sum()) * _DETECTION_BYTES * (
+        1 + queued
+    )
     if needed > (free := free_memory()):
         raise InputError(
             f"vehicles.count = {count:,} needs about {_size(needed)} of memory with this sensing.radius and these "
@@ -72,9 +70,7 @@ def private_ray_memory() -> float:
     return free_memory() - _RAY_BYTES
 
 
-def choose_actors(
-    vehicles: int, asked: int | None, memory: float, cores: float, nodes: int
-) -> tuple[int, str | None]:
+def choose_actors(vehicles: int, asked: int | None, memory: float, cores: float, nodes: int) -> tuple[int, str | None]:
     """How many actors to start, and a remark if that is not one for each vehicle although none was asked for."""
     most = max(1, math.floor(0.8 * memory / ACTOR_BYTES))
     if asked is not None:

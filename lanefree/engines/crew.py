@@ -18,9 +18,7 @@ from lanefree.protocol.exchange import name_vehicles
 
 def working_nodes() -> list[dict[str, Any]]:
     """The live nodes, but for those, such as many heads, that offer no processor."""
-    alive = sorted(
-        (node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"]
-    )
+    alive = sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
     return [node for node in alive if node["Resources"].get("CPU")] or alive
 
 
@@ -34,17 +32,15 @@ def brief(error: BaseException) -> str:
 
 
 class Crew:
-    def __init__(
-        self, vehicles: int, actors: int, nodes: list[dict[str, Any]], surroundings: Surroundings
-    ) -> None:
+    def __init__(self, vehicles: int, actors: int, nodes: list[dict[str, Any]], surroundings: Surroundings) -> None:
         self._groups = [range(vehicles * i // actors, vehicles * (i + 1) // actors) for i in range(actors)]
         self._nodes = [nodes[i % len(nodes)] for i in range(actors)]
         # An actor mostly waits, so it claims no processor. Ten would otherwise never start on two cores.
         remote: Any = ray.remote(num_cpus=0)(VehicleActor)
         self._actors = [
-            remote.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-            ).remote(surroundings)
+            remote.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote(
+                surroundings
+            )
             for node in self._nodes
         ]
         self._calls: list[Any] = [actor.process_id.remote() for actor in self._actors]
@@ -69,9 +65,7 @@ class Crew:
         counts = Counter(node["NodeID"] for node in self._nodes)
         return {
             "actors": ray.get(self._calls),
-            "nodes": [
-                {"id": key, "address": addresses[key], "actors": count} for key, count in counts.items()
-            ],
+            "nodes": [{"id": key, "address": addresses[key], "actors": count} for key, count in counts.items()],
         }
 
     def drive(self, access: Access, code: Code, patience: float) -> None:

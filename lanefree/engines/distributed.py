@@ -36,18 +36,14 @@ def run_on_ray(
     return outcome
 
 
-def _conduct(
-    link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None
-) -> Outcome:
+def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
     import ray
 
     from lanefree.engines.crew import Crew, working_nodes
 
     nodes, vehicles = working_nodes(), len(job.scenario.start)
     cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
-    actors, remark = capacity.choose_actors(
-        vehicles, asked, total if memory is None else memory, cores, len(nodes)
-    )
+    actors, remark = capacity.choose_actors(vehicles, asked, total if memory is None else memory, cores, len(nodes))
     if remark:
         link.send(f"note: {remark}")
     here = ray.util.get_node_ip_address()

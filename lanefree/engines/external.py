@@ -35,9 +35,7 @@ class _Open:
                 json.dump(credentials, file, indent=2)
             temporary.replace(self._path)
         except OSError as error:
-            raise InputError(
-                f"cannot write {self._path}: {error.strerror}. Choose another --credentials."
-            ) from None
+            raise InputError(f"cannot write {self._path}: {error.strerror}. Choose another --credentials.") from None
         self.written = True
         self._progress(
             f"note: listening on {access.endpoint}{' with CURVE' * bool(access.server_key)} for "
@@ -57,9 +55,7 @@ def run_for_others(
     job: Job, bind: str, credentials: Path, wait: float, interrupts: Interrupts, progress: Progress
 ) -> Outcome:
     if os.path.lexists(credentials):
-        raise InputError(
-            f"{credentials} exists. Remove it if its world has ended, or choose another --credentials."
-        )
+        raise InputError(f"{credentials} exists. Remove it if its world has ended, or choose another --credentials.")
     host = _Open(credentials, wait, interrupts, progress)
     try:
         return serve(job, bind, host)

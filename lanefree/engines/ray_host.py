@@ -55,9 +55,7 @@ def on_ray(
         environment |= _LOOPBACK | {"PYTHONUSERBASE": site.getuserbase()}
     elif _check_address(address).startswith("127."):
         environment = _LOOPBACK | environment
-    with Child(
-        "Ray's driver", _drive, address, work, surroundings, arguments, environment=environment
-    ) as child:
+    with Child("Ray's driver", _drive, address, work, surroundings, arguments, environment=environment) as child:
         return child.follow(on_event, lambda: interrupts.requested)
 
 

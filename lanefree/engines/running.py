@@ -48,9 +48,7 @@ def run(
 
 def check_count(flag: str, value: Any, most: float = math.inf) -> None:
     if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= value <= most:
-        raise InputError(
-            f"{flag} {value}: give a whole number from 1{f' to {most:,}' if most < math.inf else ''}."
-        )
+        raise InputError(f"{flag} {value}: give a whole number from 1{f' to {most:,}' if most < math.inf else ''}.")
 
 
 def check_seconds(flag: str, value: float) -> None:
@@ -66,9 +64,7 @@ def check_engine(engine: str, **ray_only: Any) -> None:
             raise InputError(f"--{name} needs --engine ray. Drop one of the two.")
 
 
-def choose_engine(
-    scenario: Scenario, engine: str, actors: int | None, address: str | None, realtime: bool
-) -> Engine:
+def choose_engine(scenario: Scenario, engine: str, actors: int | None, address: str | None, realtime: bool) -> Engine:
     check_engine(engine, actors=actors, address=address, realtime=realtime)
     if engine == "local":
         return run_local

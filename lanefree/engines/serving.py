@@ -55,9 +55,7 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
     try:
         _rehearse(job.scenario)
         host.listening(server.access)
-        outcome = simulate(
-            job, server.commands, details, host.at, lambda: server.gather(host.patience), host.finishing
-        )
+        outcome = simulate(job, server.commands, details, host.at, lambda: server.gather(host.patience), host.finishing)
         status = outcome.summary["status"]
     finally:
         server.close(status)

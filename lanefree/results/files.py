@@ -44,17 +44,11 @@ def read_versioned(path: Path, newest: int, what: str) -> dict[str, Any]:
         version = value["format_version"]
         too_new = version > newest
     except OSError as error:
-        raise InputError(
-            f"{path.parent} is not {what}: {path.name}: {error.strerror}. Check the path."
-        ) from None
+        raise InputError(f"{path.parent} is not {what}: {path.name}: {error.strerror}. Check the path.") from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path.parent} is not {what}: {path.name} is damaged or another program's."
-        ) from None
+        raise InputError(f"{path.parent} is not {what}: {path.name} is damaged or another program's.") from None
     if too_new:
-        raise InputError(
-            f"{path} has format {version}, and this lanefree reads up to {newest}. Upgrade lanefree."
-        )
+        raise InputError(f"{path} has format {version}, and this lanefree reads up to {newest}. Upgrade lanefree.")
     return dict(value)
 
 
@@ -73,9 +67,7 @@ def held(folder: Path) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             new = False
-            raise InputError(
-                f"another lanefree command is writing to {folder}. Choose another --out."
-            ) from None
+            raise InputError(f"another lanefree command is writing to {folder}. Choose another --out.") from None
         except OSError:
             pass  # Some network file systems have no locks.
         if not os.access(folder, os.W_OK):

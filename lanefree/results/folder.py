@@ -31,9 +31,7 @@ def check_writable(folder: Path, inputs: list[str], overwrite: bool) -> None:
         holds = "a run; pass --overwrite to replace it" if SUMMARY in present else "other files"
         raise InputError(f"{folder} already holds {holds}. Nothing was changed. Choose another --out.")
     if foreign := (present - _own_files(folder)) & (_OUTPUTS | set(inputs)):
-        raise InputError(
-            f"{folder} holds {', '.join(sorted(foreign))}, which no run wrote. Choose another --out."
-        )
+        raise InputError(f"{folder} holds {', '.join(sorted(foreign))}, which no run wrote. Choose another --out.")
 
 
 def clear(folder: Path) -> None:

@@ -119,9 +119,7 @@ class Recorder:
             self._first = found.energy
         elif math.isfinite(found.energy - self._last[1]):
             self._largest_rise = max(self._largest_rise, found.energy - self._last[1])
-        calm = (
-            max(found.set_point_error / self._world.scenario.gains.set_point, found.heading_error) < SETTLED
-        )
+        calm = max(found.set_point_error / self._world.scenario.gains.set_point, found.heading_error) < SETTLED
         if not calm or self._settled_at is None:
             self._settled_at = when if calm else None
         self._last = row

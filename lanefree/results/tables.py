@@ -88,8 +88,6 @@ def read_batches(folder: Path, name: str, finished: bool) -> Iterator[Any]:
             with pq.ParquetFile(path) as file:
                 yield from file.iter_batches(_BATCH_ROWS)
         except (pa.ArrowInvalid, OSError) as error:
-            raise InputError(
-                f"{path} is missing or damaged ({error}). Run {folder / 'scenario.toml'} again."
-            ) from None
+            raise InputError(f"{path} is missing or damaged ({error}). Run {folder / 'scenario.toml'} again.") from None
     elif journal.exists():
         yield from _journal_batches(journal)

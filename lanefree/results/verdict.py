@@ -64,9 +64,7 @@ def _channel(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"information {seen['mean_age'] or 0:.3g} s on average, {seen['worst_age'] or 0:.3g} s at worst",
         ))  # fmt: skip
     if faults := [f"{sent[kind]:,} {kind}" for kind in ("lost", "late", "saturated") if sent[kind]]:
-        asked = f"; up to {summary['peak_commanded_acceleration']:.3g} m/s² asked for" * bool(
-            sent["saturated"]
-        )
+        asked = f"; up to {summary['peak_commanded_acceleration']:.3g} m/s² asked for" * bool(sent["saturated"])
         lines.append(("commands", f"{', '.join(faults)} of {sent['sent']:,}{asked}"))
     if rejected := [
         f"{n:,} {kind}" for kind, n in summary["rejected_messages"].items() if n and kind != "disconnected"
@@ -89,10 +87,6 @@ def _processes(summary: dict[str, Any]) -> str:
     if summary["engine"] == "external":
         return f"1 world, and agents on {processes['connections']} connections"
     actors, nodes = len(processes["actors"]), processes["nodes"]
-    spread = (
-        "; " + ", ".join(f"{node['actors']} on {node['address']}" for node in nodes) if len(nodes) > 1 else ""
-    )
-    grouped = (
-        f" (the {summary['vehicles']:,} vehicles are grouped)" if 0 < actors < summary["vehicles"] else ""
-    )
+    spread = "; " + ", ".join(f"{node['actors']} on {node['address']}" for node in nodes) if len(nodes) > 1 else ""
+    grouped = f" (the {summary['vehicles']:,} vehicles are grouped)" if 0 < actors < summary["vehicles"] else ""
     return f"{actors + 1}: 1 world and {actors} Ray actor{'s' * (actors != 1)}{grouped}{spread}"

@@ -121,9 +121,7 @@ def to_law(road: Geometry, along: float, across: float, heading: float, speed: f
 
 
 @inline
-def from_law(
-    road: Geometry, along: float, across: float, heading: float, speed: float
-) -> tuple[float, float]:
+def from_law(road: Geometry, along: float, across: float, heading: float, speed: float) -> tuple[float, float]:
     """The inverse of `to_law`."""
     if road.kind != CURVE:
         return heading, speed

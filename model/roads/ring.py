@@ -16,9 +16,7 @@ class Ring(Road):
     pace_unit = "rad/s"
     extent = (-math.pi, math.pi)
 
-    def __init__(
-        self, inner_radius: float, outer_radius: float, speed_limit: float, heading_limit: float
-    ) -> None:
+    def __init__(self, inner_radius: float, outer_radius: float, speed_limit: float, heading_limit: float) -> None:
         ratio = math.sqrt(outer_radius / inner_radius)
         self.geometry = Geometry(
             kind=RING,
