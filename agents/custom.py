@@ -39,7 +39,7 @@ class Custom:
                 self._instances.append(self._class(setup))
             except (Exception, SystemExit) as error:
                 raise RunError(
-                    f"vehicle {setup.vehicle} at t = 0 s: {self._class.__name__}(setup) raised {describe_exception(error)}"
+                    f"vehicle {setup.vehicle} at t = 0 s: its controller's __init__ raised {describe_exception(error)}"
                 ) from error
 
     def act(self, observations: Observations) -> Floats:

@@ -24,12 +24,12 @@ def _stamp(package: str) -> str:
     return digest.hexdigest()[:10]
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Numba's cache misses a change in a callee's file, but it files entries under this name.
     function.__qualname__ += "_" + _stamp(function.__module__.split(".")[1])
     # Without the runtime (_nrt) no array is reference-counted, which would dominate the small loops.
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, **options)
-    return cast(Function, compiler(function))
+    options |= {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:

@@ -56,7 +56,7 @@ def decode(data: bytes) -> Message:
         raise MalformedError(f"not a message: {type(error).__name__}: {str(error)[:200]}") from None
 
 
-def _checked(field: str, value: Any, form: type) -> Any:
+def _checked(field: str, value: Any, form: Any) -> Any:
     if form is np.ndarray:
         columns, cells = value
         if type(columns) is not int or not 0 < columns <= _WIDEST_TABLE or type(cells) is not bytes:

@@ -1,6 +1,7 @@
 """Builds a scenario from its source, refusing all that can be known to be wrong before it runs."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,7 +36,10 @@ def load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> 
 
 
 def source_of(scenario: ScenarioLike) -> Source:
-    return scenario.source if isinstance(scenario, Scenario) else Source.open(scenario)
+    if isinstance(scenario, Scenario):
+        # A source collects the files that are read through it, and those of one study are not another's.
+        return replace(scenario.source, files=dict(scenario.source.files))
+    return Source.open(scenario)
 
 
 def reopen(folder: Path) -> Scenario:

@@ -45,6 +45,6 @@ def _check_loss(sensing: Sensing) -> None:
     # Runs of losses are parted by at least one delivery.
     if sensing.burst is not None and sensing.loss > sensing.burst / (sensing.burst + 1) + 1e-12:
         raise InputError(
-            f"sensing.burst = {sensing.burst:g}: runs that short lose at most {sensing.burst / (sensing.burst + 1):.3g} "
+            f"sensing.burst = {sensing.burst:g}: such runs lose at most {sensing.burst / (sensing.burst + 1):.3g} "
             f"of the detections, and sensing.loss = {sensing.loss:g}. Lengthen the burst, or remove it."
         )

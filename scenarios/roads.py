@@ -53,7 +53,7 @@ class _Strip(RoadTable):
     """A road that the straight road's laws drive."""
 
     gains = _SCALED | {"set_point": 30.0, "interaction_radius": 25.0, "free_band": 1.5, "edge_repulsion": 1.0}
-    prcc_gains = {key: gain * _PRCC_SCALE for key, gain in (_SCALED | {"edge_repulsion": 1.0}).items()}
+    prcc_gains: ClassVar = {key: gain * _PRCC_SCALE for key, gain in (_SCALED | {"edge_repulsion": 1.0}).items()}
     safety_distance = 5.59
     spread = (5.5 / 7.2, 0.2, (22 / 35, 34 / 35))
 
@@ -118,7 +118,7 @@ class CurveTable(_Strip):
 
 
 class RingTable(RoadTable):
-    gains = {  # noqa: RUF012
+    gains: ClassVar = {
         "set_point": 0.15,
         "interaction_radius": 20.0,
         "speed_gain": 0.3,
@@ -129,7 +129,7 @@ class RingTable(RoadTable):
         "free_band": 10.0,
         "edge_repulsion": 1.0,
     }
-    prcc_gains = {"repulsion": 3e-5}  # noqa: RUF012
+    prcc_gains: ClassVar = {"repulsion": 3e-5}
     safety_distance = 6.0
     spread = (0.6, 0.08 / 0.17, (0.3, 0.9))
     start_columns = ("radius", "angle", "relative_heading")

@@ -25,7 +25,7 @@ def bundled_names() -> list[str]:
 
 
 def parse_value(text: str) -> Any:
-    """A value from the command line: TOML if it is valid TOML, and a string otherwise."""
+    """A value from the command line: TOML if it is valid TOML, None for `none`, and a string otherwise."""
     text = text.strip()
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -34,7 +34,7 @@ def parse_value(text: str) -> Any:
     try:
         return float(text)
     except ValueError:
-        return {"true": True, "false": False}.get(text.lower(), text)
+        return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
 def split_reference(reference: str) -> tuple[str, str, bool]:
@@ -97,11 +97,20 @@ class Source:
             live.pop(key, None)
             if key in _CODE_KEYS and value is not None and not isinstance(value, str | int | float | Path | list):
                 live[key] = value
-                value = f"{getattr(value, '__module__', 'python')}:{getattr(value, '__qualname__', 'object')}"
-                _assign(data, key, value)
+                _assign(data, key, name_of(value))
             else:
                 _assign(data, key, _anchored(key, plain(value), Path.cwd()))
         return replace(self, data=data, live=live)
+
+    def relocated(self, folders: Mapping[str, str]) -> dict[str, Any]:
+        """The keys, with each path moved from its folder to the one that `folders` gives for it."""
+        data = copy.deepcopy(self.data)
+        for key in _PATH_KEYS + _CODE_KEYS:
+            table, last = key.split(".")
+            folder, name = os.path.split(data.get(table, {}).get(last, ""))
+            if folder in folders:
+                data[table][last] = f"{folders[folder]}/{name}"
+        return data
 
     def read(self, key: str, path: str, limit: int = limits.TABLE_BYTES) -> bytes:
         if path not in self.files:
@@ -116,6 +125,10 @@ def _flattened(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield from _flattened(value, dotted + ".")
         else:
             yield dotted, value
+
+
+def name_of(live: Any) -> str:
+    return f"{getattr(live, '__module__', 'python')}:{getattr(live, '__qualname__', 'object')}"
 
 
 def plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Flags, Floats
 from lanefree.model.compiled import kernel
 from lanefree.model.errors import InputError
 from lanefree.model.roads import Road
@@ -94,7 +94,7 @@ def _law_states(road: Geometry, state: Floats, out: Floats) -> None:
 def check_vehicles(road: Road, state: Floats, at: Callable[[int], str], for_law: bool) -> None:
     """Refuse a vehicle off the road or beyond its limits, or, `for_law`, beyond the built-in laws' limits."""
 
-    def first(bad: Floats | Ints) -> int | None:
+    def first(bad: Flags) -> int | None:
         return int(bad.argmax()) if bad.any() else None
 
     low, high = road.edges

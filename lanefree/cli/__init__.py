@@ -20,21 +20,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name, _command in {
-    "run": running.run,
-    "list": describing.list_scenarios,
-    "show": describing.show,
-    "check": describing.check,
-    "design": describing.design,
-    "sweep": studying.sweep,
-    "margin": studying.margin,
-    "audit": studying.audit,
-    "report": viewing.report,
-    "export": viewing.export,
-    "reproduce": studying.reproduce,
-    "world": running.world,
-}.items():
-    app.command(_name)(_command)
+app.command()(running.run)
+app.command("list")(describing.list_scenarios)
+app.command()(describing.show)
+app.command()(describing.check)
+app.command()(describing.design)
+app.command()(studying.sweep)
+app.command()(studying.margin)
+app.command()(studying.audit)
+app.command()(viewing.report)
+app.command()(viewing.export)
+app.command()(studying.reproduce)
+app.command()(running.world)
 
 
 def _print_version(asked: bool) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -54,9 +54,13 @@ def load_scenario(name: str, changes: list[str] | None) -> "Scenario":
     from lanefree.scenarios.building import load
 
     scenario = load(name, parse_changes(changes))
-    for note in scenario.notes:
-        print(f"note: {note}", file=sys.stderr)
+    print_notes(scenario.notes)
     return scenario
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
 
 
 @contextmanager

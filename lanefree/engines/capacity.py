@@ -55,14 +55,16 @@ def check_fits(scenario: Scenario, folder: Path | None) -> None:
         )
     every = settings.output.every
     recorded = count * (settings.steps // every + 1) * _ROW_BYTES if every else 0
-    # A long run may be meant to be stopped by hand, so on disk only the hopeless is refused.
-    if folder and recorded > 100 * shutil.disk_usage(folder).free and recorded > 1e12:
+    # A violation or Ctrl-C may end a run long before its time, so on disk only the hopeless is refused.
+    if folder and recorded > max(1e12, 10 * shutil.disk_usage(folder).free):
         raise InputError(
-            f"output.every = {every} would record {_size(recorded)}, far more than the disk holds. Raise it, or set it to 0."
+            f"output.every = {every} would record {_size(recorded)}, far more than the disk holds. "
+            "Raise it, or set it to 0."
         )
     if not folder and 2 * recorded > free:
         raise InputError(
-            f"output.every = {every} would keep {_size(recorded)} in memory. Raise it, set it to 0, or pass a folder as `out`."
+            f"output.every = {every} would keep {_size(recorded)} in memory. "
+            "Raise it, set it to 0, or pass a folder as `out`."
         )
 
 

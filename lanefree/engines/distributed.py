@@ -83,7 +83,8 @@ def _supervise(link: Link, crew: "Crew", world: Child, silence: float) -> Outcom
         if time.monotonic() - heard > silence:
             world.process.kill()
             raise RunError(
-                f"the world (process {world.process.pid}) was silent for {silence:g} s. If it is only slow, raise --timeout."
+                f"the world (process {world.process.pid}) was silent for {silence:g} s. "
+                "If it is only slow, raise --timeout."
             )
         try:
             if not stopping:

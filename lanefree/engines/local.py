@@ -21,24 +21,28 @@ def agent_for(scenario: Scenario, vehicles: range) -> Agent:
     return make_agent(Welcomer(scenario)(list(vehicles)), code_of(scenario))
 
 
+def act_in_time(agent: Agent, observations: Observations, interrupts: Interrupts, timeout: float) -> Floats:
+    if not isinstance(agent, Custom):
+        return agent.act(observations)
+    try:
+        with interrupts.users_code(timeout):
+            return agent.act(observations)
+    except Overdue:
+        raise RunError(
+            f"vehicle {agent.current} at t = {observations.time:.6g} s: no command within {timeout:g} s. "
+            "The controller hangs; if it is only slow, raise --timeout."
+        ) from None
+
+
 def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
     agent = agent_for(job.scenario, range(len(job.scenario.start)))
 
     def driver(observations: Observations) -> tuple[Floats, None]:
-        if not isinstance(agent, Custom):
-            return agent.act(observations), None
-        try:
-            with interrupts.users_code(job.timeout):
-                return agent.act(observations), None
-        except Overdue:
-            raise RunError(
-                f"vehicle {agent.current} at t = {observations.time:.6g} s: no command within {job.timeout:g} s. "
-                "The controller hangs; if it is only slow, raise --timeout."
-            ) from None
+        return act_in_time(agent, observations, interrupts, job.timeout), None
 
     def each_step(time: float) -> None:
         interrupts.check()
         progress(time)
 
-    details = engine_details("local", {"world": os.getpid(), "actors": [], "nodes": []})
+    details = engine_details("local", {"world": os.getpid(), "connections": 0, "actors": [], "nodes": []})
     return simulate(job, driver, lambda: details, each_step)

@@ -102,8 +102,10 @@ def _drive(
         os.environ["HOME"] = scratch
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
         # Ray would make a token itself, and announce it.
-        Path(scratch, ".ray").mkdir()
-        Path(scratch, ".ray", "auth_token").write_text(secrets.token_hex(32))
+        token = Path(scratch, ".ray", "auth_token")
+        token.parent.mkdir(0o700)
+        token.touch(0o600)
+        token.write_text(secrets.token_hex(32))
         options |= {
             "address": "local",
             "include_dashboard": False,

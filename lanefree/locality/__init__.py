@@ -1,0 +1,1 @@
+"""The audit: evidence that a controller needs only local information."""

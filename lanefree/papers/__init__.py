@@ -1,0 +1,1 @@
+"""What the papers promise: their bounds, their figures and their claims."""

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,20 +18,23 @@ from lanefree.results.files import finite, write_json
 from lanefree.results.tables import TableWriter
 from lanefree.world.world import World
 
+
+class _Moment(NamedTuple):
+    time: float
+    energy: float
+    min_distance: float
+    min_gap: float
+    set_point_error: float
+    heading_error: float
+    acceleration: float
+
+
 COLUMNS = {
     "trajectory": (
         *("time", "vehicle", "x", "y", "heading", "speed", "acceleration", "steering"),
         *("along", "across", "relative_heading"),
     ),
-    "history": (
-        "time",
-        "energy",
-        "min_distance",
-        "min_gap",
-        "set_point_error",
-        "heading_error",
-        "acceleration",
-    ),
+    "history": _Moment._fields,
     "beliefs": BELIEF_COLUMNS,
 }
 #: A fleet has settled once every error is below this share of the set-point, and every heading below this.
@@ -48,12 +51,12 @@ class Recorder:
         scenario = world.scenario
         settings = scenario.settings
         self._every = settings.output.every
-        # Without a trajectory, H and the errors are still followed, about once a second.
-        self._survey_every = self._every or max(1, round(1 / settings.period))
+        # The summary follows H and the errors once a second, so that it does not depend on what is recorded.
+        self._second = max(1, round(1 / settings.period))
         self._beliefs = Beliefs(scenario) if self._every and settings.output.beliefs else None
         self._ids = np.arange(len(scenario.start))
         self._first: float | None = None
-        self._last: tuple[float, ...] = ()
+        self._last: _Moment | None = None
         self._largest_rise = 0.0
         self._settled_at: float | None = None
         self._began = self._saved = time.monotonic()
@@ -77,8 +80,9 @@ class Recorder:
 
     def moved(self, step: int, when: float, state: Floats, controls: Floats) -> None:
         """Note the state at the start of a step, with the controls that were then applied."""
-        if step % self._survey_every == 0:
-            self._add(when, state, controls)
+        summarized, recorded = step % self._second == 0, step % (self._every or self._second) == 0
+        if summarized or recorded:
+            self._add(when, state, controls, summarized, recorded)
         if self._folder and time.monotonic() - self._saved > _CHECKPOINT_SECONDS:
             for table in self.tables.values():
                 table.flush()
@@ -87,8 +91,7 @@ class Recorder:
 
     def finish(self, status: str, error: str | None) -> dict[str, Any]:
         world = self._world
-        if not self._last or self._last[0] < world.time:
-            self._add(world.time, world.state, world.controls)
+        self._add(world.time, world.state, world.controls, summarized=True, recorded=True)
         summary = self.summary(status, error)
         for table in self.tables.values():
             table.finish()
@@ -100,39 +103,37 @@ class Recorder:
         for table in self.tables.values():
             table.abandon()
 
-    def _add(self, when: float, state: Floats, controls: Floats) -> None:
+    def _add(self, when: float, state: Floats, controls: Floats, summarized: bool, recorded: bool) -> None:
         # 3 · 0.1 is not 0.3, and people select rows by time.
         when = float(f"{when:.15g}")
         found = self._world.survey(state)
-        row = (
-            *(
-                when,
-                found.energy,
-                found.min_distance,
-                found.min_gap,
-                found.set_point_error,
-                found.heading_error,
-            ),
+        row = _Moment(
+            when, found.energy, found.min_distance, found.min_gap, found.set_point_error, found.heading_error,
             float(np.abs(controls[:, true.ACCELERATION]).max()),
-        )
-        if self._first is None:
-            self._first = found.energy
-        elif math.isfinite(found.energy - self._last[1]):
-            self._largest_rise = max(self._largest_rise, found.energy - self._last[1])
-        calm = max(found.set_point_error / self._world.scenario.gains.set_point, found.heading_error) < SETTLED
-        if not calm or self._settled_at is None:
-            self._settled_at = when if calm else None
-        self._last = row
-        self.tables["history"].add(np.array([row]))
-        if self._every:
+        )  # fmt: skip
+        if summarized:
+            self._follow(row)
+        if recorded:
+            self.tables["history"].add(np.array([row]))
+        if recorded and self._every:
             rows = np.empty((len(state), len(COLUMNS["trajectory"])))
             rows[:, 0], rows[:, 1], rows[:, 2:6] = when, self._ids, state[:, : true.ALONG]
             rows[:, 6:8], rows[:, 8:] = controls[:, : true.CURVATURE], state[:, true.ALONG :]
             self.tables["trajectory"].add(rows)
 
+    def _follow(self, now: _Moment) -> None:
+        if self._last is None:
+            self._first = now.energy
+        elif math.isfinite(rise := now.energy - self._last.energy):
+            self._largest_rise = max(self._largest_rise, rise)
+        calm = max(now.set_point_error / self._world.scenario.gains.set_point, now.heading_error) < SETTLED
+        if not calm or self._settled_at is None:
+            self._settled_at = now.time if calm else None
+        self._last = now
+
     def summary(self, status: str, error: str | None) -> dict[str, Any]:
         world, scenario = self._world, self._world.scenario
-        last = dict(zip(COLUMNS["history"], self._last, strict=False))
+        last = self._last._asdict() if self._last else {}
         seconds = time.monotonic() - self._began
         summary = {
             "format_version": run_folder.FORMAT_VERSION,

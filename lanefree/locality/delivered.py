@@ -1,0 +1,55 @@
+"""Check 1: the bytes delivered, read without the codec and held against the true motion."""
+
+import math
+from functools import lru_cache
+
+import msgpack
+import numpy as np
+
+from lanefree.locality.findings import Check
+from lanefree.locality.recording import Recording
+from lanefree.model.arrays import Floats
+from lanefree.model.state import advance
+from lanefree.model.survey import pair_distance
+from lanefree.protocol import tables as t
+from lanefree.scenarios.scenario import Scenario
+
+_NAME = "delivered"
+_KEYS = {"version", "type", "step", "time", "own", "detections"}
+_ROUNDING = 1e-7
+
+
+def check_delivered(scenario: Scenario, recording: Recording) -> Check:
+    sensing, period, road = scenario.settings.sensing, scenario.settings.period, scenario.road.geometry
+    assert sensing.radius is not None
+    columns = len(t.detection_columns(bool(sensing.states)))
+
+    @lru_cache(maxsize=256)
+    def state_at(time: float) -> Floats:
+        step = min(math.floor(time / period + 1e-9), len(recording.motion) - 1)
+        within = max(time - step * period, 0.0)
+        segment = [segment for segment in recording.motion[step] if segment.offset <= within][-1]
+        return advance(road, segment.state, segment.controls, within - segment.offset)
+
+    count, farthest = 0, 0.0
+    for step, messages in enumerate(recording.messages):
+        time = step * period
+        for vehicle, data in enumerate(messages):
+            message = msgpack.unpackb(data)
+            own, seen = (
+                np.frombuffer(message[key][1], "<f8").reshape(-1, message[key][0]) for key in ("own", "detections")
+            )
+            if message.keys() != _KEYS or seen.shape[1] != columns or own.shape[1] != len(t.OWN_COLUMNS):
+                return Check(_NAME, False, "was sent a field that should be withheld", vehicle, time)
+            if own[:, t.VEHICLE].tolist() != [vehicle] or (seen[:, t.OBSERVER] != vehicle).any():
+                return Check(_NAME, False, "was sent another vehicle's observation", vehicle, time)
+            for other, age in seen[:, [t.ID, t.AGE]].tolist():
+                weight = scenario.fleet.lateral_weight[scenario.types[vehicle], scenario.types[int(other)]]
+                d = pair_distance(road, state_at(max(time - age, 0.0)), vehicle, int(other), weight)
+                if d > sensing.radius + _ROUNDING:
+                    return Check(_NAME, False, f"learned of vehicle {other:.0f}, {d:.4g} m away", vehicle, time)
+                count, farthest = count + 1, max(farthest, d)
+    fields = "with speed and heading, as sensing.states allows" if sensing.states else "none with speed or heading"
+    return Check(
+        _NAME, True, f"{count:,} detections, the farthest at {farthest:.3f} m of {sensing.radius:g} m; {fields}"
+    )

@@ -1,0 +1,39 @@
+"""What an audit finds."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    #: None if there was nothing to judge.
+    passed: bool | None
+    detail: str
+    #: Where it first failed.
+    vehicle: int | None = None
+    time: float | None = None
+
+    def __str__(self) -> str:
+        mark = {True: "PASS", False: "FAIL", None: "INFO"}[self.passed]
+        place = "" if self.vehicle is None else f"vehicle {self.vehicle} at t = {self.time:.6g} s "
+        return f"{mark}  {self.name:<9}  {place}{self.detail}"
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What `lanefree.audit` returns. Printing it gives a line for each check."""
+
+    checks: tuple[Check, ...]
+    #: The farthest detection that changed a command, and the fields that did. None if not measured.
+    farthest: float | None
+    fields: tuple[str, ...] | None
+    #: The simulated seconds that the evidence covers, and whether the run ended there in a violation.
+    time: float
+    violation: bool
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed is not False for check in self.checks)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.checks))

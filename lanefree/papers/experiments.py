@@ -1,0 +1,112 @@
+"""The runs behind the papers' figures, and what is measured in each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lanefree.engines import TIMEOUT
+from lanefree.engines.interrupts import Interrupts
+from lanefree.engines.local import run_local
+from lanefree.engines.loop import Job
+from lanefree.model.arrays import Floats
+from lanefree.model.errors import RunError
+from lanefree.results.result import Result
+from lanefree.scenarios.building import load
+from lanefree.scenarios.scenario import Scenario
+
+STRAIGHT, WIDE = "straight, λ = 25", "straight, λ = 40"
+VISCOSITIES, REPULSIONS = (0.0, 0.01, 0.1), (3e-4, 3e-3, 3e-2)
+#: Seconds between recorded states.
+_FRAME = 0.02
+
+
+def ring(law: str, viscosity: float = 0.0, repulsion: float | None = None) -> str:
+    return f"ring {law.upper()}, q₂ = {viscosity:g}" + (f", q₁ = {repulsion:g}" if repulsion else "")
+
+
+#: The last snapshot of [S] is at 340 s. [R] gives no duration.
+EXPERIMENTS: dict[str, tuple[str, dict[str, Any]]] = {
+    STRAIGHT: ("straight", {"duration": 340.0}),
+    WIDE: ("straight", {"duration": 340.0, "controller.interaction_radius": 40.0}),
+    **{
+        ring(law, q2): (f"ring-{law}", {"duration": 300.0, "controller.viscosity": q2})
+        for law in ("ncc", "prcc")
+        for q2 in VISCOSITIES
+    },
+}
+#: For one figure only, and so for one seed.
+EXTRAS: dict[str, tuple[str, dict[str, Any]]] = {
+    ring("ncc", 0.0, q1): ("ring-ncc", {"duration": 300.0, "controller.repulsion": q1}) for q1 in REPULSIONS
+}
+
+
+def scenario_for(name: str, seed: int | None, period: float) -> Scenario:
+    """With the bundled scenario's own seed if `seed` is None."""
+    bundled, changes = (EXPERIMENTS | EXTRAS)[name]
+    timing = {"period": period, "output.every": max(1, round(_FRAME / period)), "output.beliefs": False}
+    return load(bundled, changes | timing | ({} if seed is None else {"seed": seed}))
+
+
+@dataclass
+class Observed:
+    """A run, as arrays by time and vehicle."""
+
+    summary: dict[str, Any]
+    history: pd.DataFrame
+    columns: dict[str, Floats]
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.columns[column]
+
+    @property
+    def time(self) -> Floats:
+        return self.history["time"].to_numpy()
+
+
+def nudge(run: Observed, set_point: float) -> tuple[float, int, int]:
+    """The hardest acceleration of a vehicle that is already at its set-point or above, with its frame and id.
+
+    Only a push from behind makes the law do that.
+    """
+    pushed = np.where(run["speed"] * np.cos(run["heading"]) >= set_point, run["acceleration"], 0.0)
+    frame, vehicle = np.unravel_index(pushed.argmax(), pushed.shape)
+    return float(pushed[frame, vehicle]), int(frame), int(vehicle)
+
+
+def observe(interrupts: Interrupts, scenario: Scenario) -> Observed:
+    outcome = run_local(Job(scenario, None, TIMEOUT), interrupts, lambda _: None)
+    if outcome.summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    if outcome.summary["status"] == "failed":
+        raise RunError(outcome.summary["error"])
+    result = Result(outcome.summary, None, scenario, outcome.batches)
+    columns = {name: column.to_numpy().reshape(-1, len(scenario.start)) for name, column in result.trajectory.items()}
+    return Observed(outcome.summary, result.history, columns)
+
+
+def measure(run: Observed, scenario: Scenario) -> dict[str, Any]:
+    summary, energy = run.summary, run.history["energy"].to_numpy()
+    return {
+        "status": summary["status"],
+        "violation": summary["violation"] and summary["violation"]["kind"],
+        "min_distance": summary["min_distance"],
+        "min_gap": summary["min_gap"],
+        "final_distance": run.history["min_distance"].iloc[-1],
+        "largest_heading": np.abs(run["relative_heading"]).max(),
+        "settling_time": summary["settling_time"],
+        "final_error": summary["final_error"] / scenario.gains.set_point,
+        "energy_rise": max(np.diff(energy).max(initial=0.0), 0.0) / energy[0],
+        "energy_integral": np.trapezoid(energy, run.time),
+        "final_offset": np.abs(run["across"][-1] - sum(scenario.road.edges) / 2).max(),
+        "nudge": nudge(run, scenario.gains.set_point)[0],
+        "speed_variation": np.abs(np.diff(run["speed"], axis=0)).sum(),
+    }
+
+
+def run_experiment(interrupts: Interrupts, item: tuple[str, int | None, float]) -> Observed | dict[str, Any]:
+    """The whole run for a figure, whose seed is None; else only its measurements."""
+    scenario = scenario_for(*item)
+    run = observe(interrupts, scenario)
+    return run if item[1] is None else measure(run, scenario)

@@ -1,0 +1,62 @@
+"""The counterparts of figures 1 to 11 of [R]."""
+
+from collections.abc import Iterator, Mapping
+
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from lanefree.papers.experiments import REPULSIONS, VISCOSITIES, Observed, ring
+from lanefree.reports.style import new_figure
+from lanefree.scenarios.scenario import Scenario
+
+_LABELS = {
+    "set_point_error": "largest |ω − ω*| (rad/s)",
+    "acceleration": "largest |F| (m/s²)",
+    "min_distance": "least distance d (m)",
+    "energy": "H",
+}
+#: The start is where the laws differ, and is over in seconds.
+_EARLY = 20.0
+
+
+def _paths(run: Observed, scenario: Scenario) -> Figure:
+    figure, (plot,) = new_figure(size=(6, 6))
+    for radius in scenario.road.edges:
+        plot.add_patch(Circle((0, 0), radius, fill=False, color="black"))
+    for i, (x, y) in enumerate(zip(run["x"].T, run["y"].T, strict=True)):
+        plot.plot(x, y, f"C{i}", lw=0.6)
+        plot.plot(x[0], y[0], f"C{i}o", fillstyle="none")
+        plot.plot(x[-1], y[-1], f"C{i}o")
+    plot.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    return figure
+
+
+def _compared(runs: Mapping[str, Observed], column: str, safety: float | None = None) -> Figure:
+    figure, plots = new_figure(1, 2, (10, 3.8))
+    for plot, until in zip(plots, (_EARLY, float("inf")), strict=True):
+        for label, run in runs.items():
+            plot.plot(run.time[run.time <= until], run.history[column][run.time <= until], lw=1.2, label=label)
+        if safety:
+            plot.axhline(safety, color="black", ls="--", lw=1, label="L")
+        plot.set(xlabel="time (s)", ylabel=_LABELS[column], yscale="linear" if safety else "log")
+    plot.legend()
+    return figure
+
+
+def ring_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterator[tuple[int, str, Figure]]:
+    for law, first in (("ncc", 1), ("prcc", 7)):
+        name, viscous = law.upper(), runs[ring(law, VISCOSITIES[-1])]
+        both = {"inviscid": runs[ring(law)], "viscous": viscous}
+        yield first, f"Paths with the viscous {name}, from ○ to ●", _paths(viscous, scenario)
+        yield first + 1, f"{name}: convergence to the set-point", _compared(both, "set_point_error")
+        yield first + 2, f"{name}: acceleration", _compared(both, "acceleration")
+        yield (
+            first + 3,
+            f"{name}: the least distance",
+            _compared(both, "min_distance", scenario.fleet.safety_distance.item()),
+        )
+        by_viscosity = {f"q₂ = {q2:g}": runs[ring(law, q2)] for q2 in VISCOSITIES}
+        yield first + 4, f"{name}: the energy for several viscosities", _compared(by_viscosity, "energy")
+        if law == "ncc":
+            by_repulsion = {f"q₁ = {q1:g}": runs[ring(law, 0.0, q1)] for q1 in REPULSIONS}
+            yield 6, "NCC: the energy for several repulsions", _compared(by_repulsion, "energy")

@@ -1,0 +1,150 @@
+"""What a sweep runs: scenarios, crossed with values of keys, crossed with seeds."""
+
+import hashlib
+import inspect
+import json
+import math
+import os
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from types import CodeType
+from typing import Any
+
+import tomli_w
+
+from lanefree.engines.local import agent_for
+from lanefree.model.errors import InputError
+from lanefree.model.functions import supplied
+from lanefree.scenarios.source import Source, name_of, parse_value, plain
+from lanefree.studies.trials import MOST_RUNS, checked
+
+
+def toml_text(value: Any) -> str:
+    """A value as `--set` takes it."""
+    if value is None:
+        return "none"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml_text(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_text, value)) + "]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else repr(value)
+
+
+def set_flags(changes: Mapping[str, Any]) -> str:
+    def text(value: Any) -> str:
+        return value if isinstance(value, str) and parse_value(value) == value else toml_text(value)
+
+    return " ".join(f"--set {shlex.quote(f'{key}={text(value)}')}" for key, value in changes.items())
+
+
+def _label(value: Any) -> Any:
+    """A value as a table's cell."""
+    value = plain(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    live = callable(value) or (isinstance(value, dict) and any(map(callable, value.values())))
+    return name_of(value) if live or inspect.ismodule(value) else toml_text(value)
+
+
+def _code_text(thing: Any) -> str:
+    """Changes when a class or function that has no file of its own to copy is edited."""
+    if isinstance(thing, CodeType):
+        return repr((thing.co_code, thing.co_names, [_code_text(constant) for constant in thing.co_consts]))
+    if inspect.isfunction(thing := getattr(thing, "__func__", thing)):
+        return _code_text(thing.__code__)
+    if inspect.isclass(thing):
+        return repr([(name, _code_text(member)) for base in thing.__mro__[:-1] for name, member in vars(base).items()])
+    return repr(thing) if isinstance(thing, str | int | float) else ""
+
+
+class Grid:
+    def __init__(self, sources: Sequence[Source], vary: Mapping[str, Iterable[Any]], seeds: list[int]) -> None:
+        self.sources, self.seeds = sources, seeds
+        self._values = {key: self._listed(key, values) for key, values in vary.items()}
+        names = [source.name for source in sources]
+        if not names:
+            raise InputError("give at least one scenario.")
+        if len(set(names)) < len(names):
+            raise InputError(f"the scenarios {', '.join(names)} need different names. Rename a file.")
+        #: The columns that tell cells apart, and their values.
+        self.axes = ({"scenario": names} if len(names) > 1 else {}) | {
+            key: [_label(value) for value in values] for key, values in self._values.items()
+        }
+        runs = len(sources) * math.prod(map(len, self._values.values())) * len(seeds)
+        if runs > MOST_RUNS:
+            raise InputError(
+                f"this sweep has {runs:,} runs, and the limit is {MOST_RUNS:,}. Use fewer values or seeds."
+            )
+        self._cells = [
+            (index, dict(zip(self._values, values, strict=True)))
+            for index in range(len(sources))
+            for values in product(*self._values.values())
+        ]
+        self.runs = [(index, changes | {"seed": seed}) for index, changes in self._cells for seed in seeds]
+        self.notes: dict[str, None] = {}
+        self._code: dict[str, None] = {}
+        self._validate()
+        paths = [path for source in sources for path in source.files]
+        folders = dict.fromkeys(os.path.dirname(path) for path in paths)
+        self._folders = {folder: f"inputs/{number}" for number, folder in enumerate(folders)}
+
+    @staticmethod
+    def _listed(key: str, values: Iterable[Any]) -> list[Any]:
+        if key == "seed":
+            raise InputError("--vary seed: every cell runs with the same seeds. Use --seeds.")
+        if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+            raise InputError(f"--vary {key}: give a list of at least one value.")
+        labels = [_label(value) for value in listed]
+        if len(set(labels)) < len(labels):
+            raise InputError(f"--vary {key}: a value appears twice in {labels}. Remove one.")
+        return listed
+
+    def _validate(self) -> None:
+        for number, (index, changes) in enumerate(self._cells):
+            try:
+                scenario = checked(self.sources[index], changes | {"seed": self.seeds[0]})
+            except InputError as error:
+                cell = ", ".join(f"{key} = {value}" for key, value in self.labels(number * len(self.seeds)).items())
+                raise InputError(f"with {cell}: {error}") from None
+            self.notes |= dict.fromkeys(scenario.notes)
+            if scenario.controller and not scenario.controller.sources:
+                self._code[_code_text(scenario.controller.load())] = None
+            if scenario.functions and not scenario.functions.sources:
+                self._code |= dict.fromkeys(map(_code_text, supplied(scenario.functions.load()).values()))
+        agent_for(scenario, range(1))  # Compiles the law once, not in every worker at the same time.
+
+    def labels(self, run: int) -> dict[str, Any]:
+        index, changes = self.runs[run]
+        named = {"scenario": self.sources[index].name} if "scenario" in self.axes else {}
+        return named | {key: _label(value) for key, value in changes.items()}
+
+    def _file_name(self, index: int) -> str:
+        return f"scenario-{self.sources[index].name}.toml" if "scenario" in self.axes else "scenario.toml"
+
+    def files(self) -> dict[str, bytes]:
+        """The scenarios as they were given, so that what derives from a varied key still does, and their files."""
+        files = {}
+        for index, source in enumerate(self.sources):
+            files[self._file_name(index)] = tomli_w.dumps(source.relocated(self._folders)).encode()
+            for path, data in source.files.items():
+                files[f"{self._folders[os.path.dirname(path)]}/{os.path.basename(path)}"] = data
+        return files
+
+    def rerun(self, run: int) -> str:
+        """The command that repeats a run, from the sweep's folder."""
+        index, changes = self.runs[run]
+        data, flags = self.sources[index].changed(changes).relocated(self._folders), {}
+        for key in changes:
+            value: Any = data
+            for name in key.split("."):
+                value = value and value.get(name)
+            flags[key] = value
+        return f"lanefree run {shlex.quote(self._file_name(index))} {set_flags(flags)} --engine local"
+
+    def fingerprint(self) -> str:
+        """Equal for two sweeps that run the same things, wherever their files lie."""
+        cells = [self.sources[index].changed(changes).relocated(self._folders) for index, changes in self._cells]
+        inputs = {name: hashlib.sha256(data).hexdigest() for name, data in self.files().items() if "/" in name}
+        described = [list(self.axes), cells, self.seeds, inputs, list(self._code)]
+        return hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,0 +1,77 @@
+"""Calls a function on many inputs: one after the other, or as Ray tasks."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import cloudpickle
+
+from lanefree.agents.surroundings import Surroundings
+from lanefree.engines.child import Link
+from lanefree.engines.interrupts import Interrupts
+from lanefree.engines.ray_host import on_ray
+from lanefree.model.errors import RunError
+
+#: Is given the interrupts of its process and an input.
+Task = Callable[[Interrupts, Any], Any]
+#: Yields each input's index with its result, as they finish. A RunError stands for a process that died.
+Map = Callable[[Sequence[Any]], Iterator[tuple[int, Any]]]
+#: Decides what to run, given a `Map` and a function that sends events to the caller.
+Plan = Callable[[Map, Callable[[Any], None]], Any]
+
+
+def carry_out(plan: Plan, task: Task, engine: str, address: str | None, on_event: Callable[[Any], None]) -> Any:
+    """What the plan returns. Ctrl-C raises KeyboardInterrupt, but never inside `on_event`."""
+    with Interrupts() as interrupts:
+        if engine == "ray":
+            return on_ray(address, _with_tasks, (plan, task), interrupts, on_event)
+
+        def in_turn(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+            for index, item in enumerate(inputs):
+                interrupts.check()
+                yield index, task(interrupts, item)
+
+        return plan(in_turn, on_event)
+
+
+def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
+    # Unpickled only now, because a user's class may need the import path.
+    surroundings.enter()
+    return pickle.loads(task)(Interrupts(), pickle.loads(item))
+
+
+def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task) -> Any:
+    import ray
+
+    from lanefree.engines.crew import brief
+
+    # One retry tells a node that failed from a controller that takes its process down.
+    remote: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
+    shared = ray.put(cloudpickle.dumps(task))
+    if not ray.cluster_resources().get("CPU"):
+        raise RunError("the Ray cluster offers no processor. Start its nodes with --num-cpus.")
+
+    def as_tasks(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        queue = enumerate(inputs)
+        running: dict[Any, int] = {}
+        try:
+            while True:
+                room = 3 * int(ray.cluster_resources().get("CPU", 1)) - len(running)
+                for index, item in islice(queue, max(room, 0)):
+                    running[remote.remote(surroundings, shared, cloudpickle.dumps(item))] = index
+                if not running:
+                    return
+                link.check()
+                for call in ray.wait(list(running), timeout=0.2)[0]:
+                    index = running.pop(call)
+                    try:
+                        result = ray.get(call)
+                    except ray.exceptions.RayError as error:
+                        result = RunError(f"its process died or failed ({brief(error)})")
+                    yield index, result
+        finally:
+            for call in running:
+                ray.cancel(call, force=True)
+
+    return plan(as_tasks, link.send)
