@@ -3,8 +3,7 @@
 import math
 
 from lanefree.agents.laws import respond
-from lanefree.agents.laws.forces import Sums, forces_on, sum_neighbours
-from lanefree.agents.tracking import AT_ALONG
+from lanefree.agents.laws.forces import Sums, forces_on, neighbours_move, sum_neighbours
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
@@ -43,6 +42,11 @@ def _rates(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, sums: Sums
 
 
 @inline
+def _pace(road: Geometry, state: State) -> float:
+    return drift(road, state[1], math.cos(state[2]), math.sin(state[2]), state[3])[0]
+
+
+@inline
 def _moved(state: State, time: float, rates: State) -> State:
     return (
         state[0] + time * rates[0],
@@ -72,9 +76,8 @@ def _integrate(
     start: State,
 ) -> State:
     """The vehicle's own closed loop over a period, by Heun's method with adaptive substeps."""
-    # Under `hold` the neighbours keep their offsets, and so their sums.
-    moving = tracks.shape[1] > AT_ALONG
-    sums = sum_neighbours(road, fleet, gains, own_type, tracks, time, start[0], start[1])
+    moving, origin = neighbours_move(gains, tracks), (time, start[0], start[1])
+    sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, origin)
     state, rates = start, _rates(road, fleet, gains, own_type, sums, start)
     done, step, sped, turned = 0.0, period, 0.0, 0.0
     for _ in range(_MOST_SUBSTEPS):
@@ -84,7 +87,8 @@ def _integrate(
         new = guess
         if _admissible(road, guess):
             if moving:
-                sums = sum_neighbours(road, fleet, gains, own_type, tracks, time + done + step, guess[0], guess[1])
+                now = (time + done + step, guess[0], guess[1])
+                sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, now)
             later = _rates(road, fleet, gains, own_type, sums, guess)
             new = _moved(_moved(state, 0.5 * step, rates), 0.5 * step, later)
             if math.isnan(new[2] + new[3]):
@@ -101,7 +105,7 @@ def _integrate(
             sped, turned = sped + abs(new[3] - state[3]), turned + abs(new[2] - state[2])
             state, done = new, done + step
             if moving:
-                sums = sum_neighbours(road, fleet, gains, own_type, tracks, time + done, state[0], state[1])
+                sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, (time + done, state[0], state[1]))
             rates = _rates(road, fleet, gains, own_type, sums, state)
         step *= min(max(0.9 / math.sqrt(error + 1e-30), 0.2), 3.0)
     # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
@@ -127,7 +131,9 @@ def lookahead(
         start = _own_state(road, own[i])
         end = _integrate(road, fleet, gains, types[i], tracks[first : ends[i]], time, period, start)
         heading, speed = from_law(road, end[0], end[1], end[2], end[3])
-        turned = heading - own[i, t.OWN_HEADING] + swing(road, start[0], end[0])
+        # The road turns with the way that the command really goes, which after hard braking is not the law's.
+        reached = start[0] + 0.5 * period * (_pace(road, start) + _pace(road, end)) if road.bend else end[0]
+        turned = heading - own[i, t.OWN_HEADING] + swing(road, start[0], reached)
         travelled = 0.5 * (own[i, t.OWN_SPEED] + speed) * period
         out[i, t.ACCELERATION] = (speed - own[i, t.OWN_SPEED]) / period
         out[i, t.STEERING] = math.atan(fleet.length[types[i]] * turned / travelled)
@@ -150,7 +156,8 @@ def sample(
     first, energy_rate = 0, 0.0
     for i in range(len(own)):
         along, across, heading, speed = _own_state(road, own[i])
-        sums = sum_neighbours(road, fleet, gains, types[i], tracks[first : ends[i]], time, along, across)
+        now = (time, along, across)
+        sums = sum_neighbours(road, fleet, gains, types[i], tracks[first : ends[i]], now, now)
         on = forces_on(road, fleet, gains, types[i], sums, across, heading, speed)
         push, turn, dissipated = respond(road, gains, on)
         out[i, t.ACCELERATION], curvature = realize(road, along, across, heading, speed, push, turn)

@@ -19,7 +19,14 @@ _SAME_TIME = 1e-9
 
 
 @inline
-def _rates(road: Geometry, along: float, across: float, heading: float, speed: float) -> tuple[float, float]:
+def predicts(tracks: Floats) -> bool:
+    """Whether a track, or a table of them, is kept by `predict`."""
+    return tracks.shape[-1] > AT_ALONG
+
+
+@inline
+def rates(road: Geometry, along: float, across: float, heading: float, speed: float) -> tuple[float, float]:
+    """Of along and across."""
     heading, speed = to_law(road, along, across, heading, speed)
     return drift(road, across, math.cos(heading), math.sin(heading), speed)
 
@@ -29,13 +36,13 @@ def _estimate(road: Geometry, own: Floats, seen: Floats, before: Floats, known: 
     along = track[AT_ALONG] = own[t.OWN_ALONG] - seen[t.MOVED_ALONG] + seen[t.ALONG]
     across = track[AT_ACROSS] = own[t.OWN_ACROSS] - seen[t.MOVED_ACROSS] + seen[t.ACROSS]
     if len(seen) > t.SPEED:
-        rates = _rates(road, along, across, seen[t.HEADING], seen[t.SPEED])
+        velocity = rates(road, along, across, seen[t.HEADING], seen[t.SPEED])
     elif known:
         elapsed = track[MEASURED] - before[MEASURED]
-        rates = wrap(along - before[AT_ALONG], road.lap) / elapsed, (across - before[AT_ACROSS]) / elapsed
+        velocity = wrap(along - before[AT_ALONG], road.lap) / elapsed, (across - before[AT_ACROSS]) / elapsed
     else:
-        rates = _rates(road, own[t.OWN_ALONG], own[t.OWN_ACROSS], own[t.OWN_HEADING], own[t.OWN_SPEED])
-    track[RATE_ALONG], track[RATE_ACROSS] = rates
+        velocity = rates(road, own[t.OWN_ALONG], own[t.OWN_ACROSS], own[t.OWN_HEADING], own[t.OWN_SPEED])
+    track[RATE_ALONG], track[RATE_ACROSS] = velocity
 
 
 @kernel
@@ -81,7 +88,7 @@ def _update(
                 sensed = len(detection) > t.SPEED
                 track[SPEED] = detection[t.SPEED] if sensed else math.nan
                 track[HEADING] = detection[t.HEADING] if sensed else math.nan
-                if len(track) > AT_ALONG:
+                if predicts(track):
                     _estimate(road, own[i], detection, old[cursor] if known else track, known, track)
                 kept += 1
             row += seen
@@ -93,7 +100,7 @@ def _update(
 @inline
 def offset(road: Geometry, track: Floats, time: float, along: float, across: float) -> tuple[float, float]:
     """Where a vehicle at (along, across) believes a neighbour to be, from itself."""
-    if len(track) <= AT_ALONG:
+    if not predicts(track):
         return track[ALONG], track[ACROSS]
     age = time - track[MEASURED]
     ahead = track[AT_ALONG] - along + track[RATE_ALONG] * age

@@ -18,7 +18,6 @@ Read = Callable[[str, str], bytes]
 
 # The PRCC's kinetic energy at the straight road's set-point is the NCC's over (v_max − v*) v*.
 _PRCC_SCALE = 1 / ((35 - 30) * 30)
-_SCALED = {"speed_gain": 0.1, "heading_gain": 0.5, "repulsion": 3e-3, "heading_barrier": 1.0}
 
 
 class RoadTable(Table):
@@ -52,8 +51,23 @@ class RoadTable(Table):
 class _Strip(RoadTable):
     """A road that the straight road's laws drive."""
 
-    gains = _SCALED | {"set_point": 30.0, "interaction_radius": 25.0, "free_band": 1.5, "edge_repulsion": 1.0}
-    prcc_gains: ClassVar = {key: gain * _PRCC_SCALE for key, gain in (_SCALED | {"edge_repulsion": 1.0}).items()}
+    gains: ClassVar = {
+        "set_point": 30.0,
+        "interaction_radius": 25.0,
+        "speed_gain": 0.1,
+        "heading_gain": 0.5,
+        "repulsion": 3e-3,
+        "heading_barrier": 1.0,
+        "free_band": 1.5,
+        "edge_repulsion": 1.0,
+    }
+    # The PRCC is sluggish near the speed limit, so V is scaled only half as far, and U not at all.
+    prcc_gains: ClassVar = {
+        "speed_gain": 0.1 * _PRCC_SCALE,
+        "heading_gain": 0.5 * _PRCC_SCALE,
+        "repulsion": 4e-5,
+        "heading_barrier": _PRCC_SCALE,
+    }
     safety_distance = 5.59
     spread = (5.5 / 7.2, 0.2, (22 / 35, 34 / 35))
 

@@ -17,6 +17,9 @@ _GAP_FLOOR = 0.05
 #: A gap that is measured as positive counts as it is, down to this.
 _SMALLEST_GAP = 1e-6
 
+#: A time, and the vehicle's along and across then.
+Moment = tuple[float, float, float]
+
 
 class Sums(NamedTuple):
     """Over the neighbours within λ. None of them depends on the vehicle's own speed or heading."""
@@ -43,24 +46,36 @@ class Forces(NamedTuple):
 
 
 @inline
+def neighbours_move(gains: Gains, tracks: Floats) -> bool:
+    """Whether the vehicle knows its neighbours' velocities, and so can move them on while it looks ahead."""
+    return tracking.predicts(tracks) or potentials.is_viscous(gains)
+
+
+@inline
+def _offset(road: Geometry, gains: Gains, track: Floats, start: Moment, now: Moment) -> tuple[float, float]:
+    """A held track keeps its offset until the period starts, and within it too unless its velocity is known."""
+    d_along, d_across = tracking.offset(road, track, now[0], now[1], now[2])
+    if tracking.predicts(track) or not potentials.is_viscous(gains):
+        return d_along, d_across
+    there = start[1] + d_along, start[2] + d_across
+    ahead, aside = tracking.rates(road, there[0], there[1], track[tracking.HEADING], track[tracking.SPEED])
+    elapsed = now[0] - start[0]
+    return d_along + (ahead * elapsed - (now[1] - start[1])), d_across + (aside * elapsed - (now[2] - start[2]))
+
+
+@inline
 def sum_neighbours(
-    road: Geometry,
-    fleet: Fleet,
-    gains: Gains,
-    own_type: int,
-    tracks: Floats,
-    time: float,
-    along: float,
-    across: float,
+    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, tracks: Floats, start: Moment, now: Moment
 ) -> Sums:
+    """The sums `now`, in a period that began at `start`."""
+    _, along, across = now
     push_along = push_across = drag = pull_along = pull_across = 0.0
     for track in tracks:
+        if not tracking.predicts(track) and track[tracking.DISTANCE] >= gains.interaction_radius:
+            continue
         other_type = int(track[tracking.TYPE])
-        weight, safety = (
-            fleet.lateral_weight[own_type, other_type],
-            fleet.safety_distance[own_type, other_type],
-        )
-        d_along, d_across = tracking.offset(road, track, time, along, across)
+        weight, safety = fleet.lateral_weight[own_type, other_type], fleet.safety_distance[own_type, other_type]
+        d_along, d_across = _offset(road, gains, track, start, now)
         d = distance(road, across, d_along, d_across, weight)
         if d >= gains.interaction_radius:
             continue
