@@ -10,6 +10,7 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, flow, from_law, realize, swing, to_law
+from lanefree.model.trig import atan
 from lanefree.protocol import tables as t
 
 #: along, across, heading and speed in the law's coordinates, or their rates.
@@ -136,7 +137,7 @@ def lookahead(
         turned = heading - own[i, t.OWN_HEADING] + swing(road, start[0], reached)
         travelled = 0.5 * (own[i, t.OWN_SPEED] + speed) * period
         out[i, t.ACCELERATION] = (speed - own[i, t.OWN_SPEED]) / period
-        out[i, t.STEERING] = math.atan(fleet.length[types[i]] * turned / travelled)
+        out[i, t.STEERING] = atan(fleet.length[types[i]] * turned / travelled)
         first = ends[i]
 
 
@@ -161,7 +162,7 @@ def sample(
         on = forces_on(road, fleet, gains, types[i], sums, across, heading, speed)
         push, turn, dissipated = respond(road, gains, on)
         out[i, t.ACCELERATION], curvature = realize(road, along, across, heading, speed, push, turn)
-        out[i, t.STEERING] = math.atan(fleet.length[types[i]] * curvature)
+        out[i, t.STEERING] = atan(fleet.length[types[i]] * curvature)
         aside = flow(road, across, on.c, on.s, speed)[1]
         energy_rate += on.error * on.viscous_along + aside * on.viscous_across - dissipated
         first = ends[i]

@@ -3,6 +3,7 @@
 import math
 
 from lanefree.model.compiled import inline
+from lanefree.model.trig import cos_sin
 
 
 @inline
@@ -21,10 +22,11 @@ def exact_step(
     length = (speed + 0.5 * acceleration * time) * time
     half = 0.5 * curvature * length
     # The chord is length · sin(half)/half, which stays exact as the steering goes to zero.
-    ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else math.sin(half) / half
+    ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else cos_sin(half)[1] / half
+    cos, sin = cos_sin(heading + half)
     return (
-        x + length * ratio * math.cos(heading + half),
-        y + length * ratio * math.sin(heading + half),
+        x + length * ratio * cos,
+        y + length * ratio * sin,
         wrap(heading + 2.0 * half, math.tau),
         speed + acceleration * time,
     )

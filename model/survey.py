@@ -13,6 +13,7 @@ from lanefree.model.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, drift, to_law, window
 from lanefree.model.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.trig import cos_sin
 
 
 class Survey(NamedTuple):
@@ -38,7 +39,7 @@ def _singles(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Flo
     for i in range(len(state)):
         across, relative = state[i, ACROSS], state[i, RELATIVE_HEADING]
         heading, v = to_law(road, state[i, ALONG], across, relative, state[i, SPEED])
-        c, s = math.cos(heading), math.sin(heading)
+        c, s = cos_sin(heading)
         error = drift(road, across, c, s, v)[0] - gains.set_point
         worst_error, worst_heading = max(worst_error, abs(error)), max(worst_heading, abs(relative))
         inside = road.low < across < road.high and c > road.law_heading_cosine

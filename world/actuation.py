@@ -13,6 +13,7 @@ from lanefree.model.errors import RunError
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature
 from lanefree.model.state import ACCELERATION, ACROSS, ALONG, CURVATURE, STEERING
+from lanefree.model.trig import tan
 from lanefree.protocol import tables as t
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.past import in_periods
@@ -60,7 +61,7 @@ def _apply(
                 min(max(wanted, least), most),
                 min(max(wanted_steering, -sharpest), sharpest),
             )
-            curvature = math.tan(steering) / lengths[i]
+            curvature = tan(steering) / lengths[i]
             saturated += acceleration != wanted or steering != wanted_steering
             asked = max(asked, abs(wanted))
         new[i, ACCELERATION], new[i, STEERING], new[i, CURVATURE] = acceleration, steering, curvature

@@ -1,6 +1,5 @@
 """The sums over neighbours that every law starts from."""
 
-import math
 from typing import NamedTuple
 
 from lanefree.agents import tracking
@@ -11,6 +10,7 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, distance_gradient, flow, to_law
+from lanefree.model.trig import cos_sin
 
 #: A stale, noisy or predicted distance can be below L, where V has no meaning. The law then sees this gap.
 _GAP_FLOOR = 0.05
@@ -89,7 +89,8 @@ def sum_neighbours(
         if potentials.is_viscous(gains):
             there = across + d_across
             heading, speed = to_law(road, along + d_along, there, track[tracking.HEADING], track[tracking.SPEED])
-            ahead, aside = flow(road, there, math.cos(heading), math.sin(heading), speed)
+            c, s = cos_sin(heading)
+            ahead, aside = flow(road, there, c, s, speed)
             kappa = potentials.viscosity(gains, felt, safety)
             drag += kappa
             pull_along += kappa * potentials.shaped(gains.g1, 1.0, ahead)
@@ -108,7 +109,7 @@ def forces_on(
     heading: float,
     v: float,
 ) -> Forces:
-    c, s = math.cos(heading), math.sin(heading)
+    c, s = cos_sin(heading)
     ahead, aside = flow(road, across, c, s, v)
     edge = fleet.edge_repulsion[own_type] * potentials.edge_slope(road, gains, across, fleet.free_band[own_type])
     return Forces(
