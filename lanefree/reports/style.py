@@ -1,19 +1,101 @@
 """What the figures share. They are built without pyplot, so nothing global changes and nothing leaks."""
 
 import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from lanefree.results.files import replacing
 
+INK, MUTED, GRID, ROAD, BAND = "#1c2430", "#5f6b7a", "#e3e7ec", "#eceff3", "#cfd8e3"
+SAFE, UNSAFE, UNFINISHED = "#16794c", "#c62828", "#a15c00"
+#: For series and vehicles. There is no red among them: red means a limit or a violation.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c6d31", "#cc79a7", "#4d5b6b")
+#: Keywords for any text that holds a user's words, which must not be read as mathtext or TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=130)
+
+class Picture(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png_bytes(self)
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def status_colour(status: str) -> str:
+    return {"ok": SAFE, "violation": UNSAFE}.get(status, UNFINISHED)
+
+
+def plain(text: str, width: int = 120, lines: int = 1) -> str:
+    """Printable text of at most so many lines."""
+    printable = "".join(c if c.isprintable() else " " for c in text[: 4 * width * lines])
+    return textwrap.fill(printable, width, max_lines=lines, placeholder=" …")
+
+
+def blank_figure(size: tuple[float, float], constrained: bool = True) -> Figure:
+    """`size` is in inches. Without `constrained`, the caller places the axes, which draws twice as fast."""
+    figure = Picture(figsize=size, dpi=100, facecolor="white")
+    figure.set_layout_engine("constrained" if constrained else "none")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, title: str = "", **subplots: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row. Other keywords, such as `sharex`, go to `Figure.subplots`."""
+    figure = blank_figure(size or (1.2 + 4.0 * columns, 0.8 + 2.8 * rows))
+    if title:
+        width = int(9 * figure.get_figwidth())
+        figure.suptitle(plain(title, width, 3), color=INK, fontsize=12, fontweight="bold", **LITERAL)
+    return figure, [dress(axes) for axes in figure.subplots(rows, columns, squeeze=False, **subplots).flat]
+
+
+def dress(axes: Axes) -> Axes:
+    axes.set_facecolor("white")
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(MUTED)
+    axes.tick_params(which="both", colors=MUTED, labelsize=8.5)
+    axes.grid(color=GRID, linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    """Name a panel and its axes. The words are taken literally."""
+    axes.set_title(title, loc="left", fontsize=10, color=INK, **LITERAL)
+    axes.set_xlabel(x, fontsize=9, color=MUTED, **LITERAL)
+    axes.set_ylabel(y, fontsize=9, color=MUTED, **LITERAL)
+
+
+@contextmanager
+def quiet_fonts() -> Iterator[None]:
+    """A name in a script that the font lacks shows as boxes, which is warning enough."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def save(figure: Figure, path: Path, dpi: int = 130) -> None:
+    """In the format that the extension names."""
+    with replacing(path) as temporary, quiet_fonts():
+        figure.savefig(temporary, dpi=dpi)
 
 
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
+    with quiet_fonts():
+        figure.savefig(buffer, format="png", dpi=100)
     return buffer.getvalue()

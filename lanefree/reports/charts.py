@@ -1,0 +1,147 @@
+"""What the five charts of a run show. The overview and the replay page both draw these."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.reports.reading import Block, row_count, rows
+from lanefree.reports.thinning import Envelope
+from lanefree.results.result import Result, scenario_of
+from lanefree.scenarios.scenario import Scenario
+
+#: The columns of the trajectory that have a chart.
+MOTION = ("speed", "acceleration", "relative_heading")
+_HISTORY = ("time", "energy", "min_distance", "min_gap", "set_point_error", "acceleration", "heading_error")
+
+
+@dataclass
+class Chart:
+    key: str
+    title: str
+    times: Floats
+    #: A column for each of `vehicles`, or one for the fleet. NaN leaves a gap.
+    lines: Floats
+    vehicles: list[int] = field(default_factory=list)
+    #: The least and greatest of the whole fleet, if some vehicles have no line.
+    band: Floats | None = None
+    #: Bounds of the safe set, with their labels. They show if they fall within `span`.
+    limits: list[tuple[float, str]] = field(default_factory=list)
+    #: The time, value and label of one point.
+    mark: tuple[float, float, str] | None = None
+    #: A value that the vertical axis must reach.
+    reaches: float | None = None
+    #: Whether a value holds until the next.
+    held: bool = False
+    log: bool = False
+    thinned: bool = False
+    note: str = ""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The range of the vertical axis."""
+        extra = np.array([self.reaches, self.mark and self.mark[1]], float)
+        values = np.concatenate([(self.lines if self.band is None else self.band).ravel(), extra])
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return 0.0, 1.0
+        low, high = float(values.min()), float(values.max())
+        if self.log:
+            factor = min((high**0.06) / (low**0.06), 1e3)
+            return low / factor, high * factor
+        margin = max(0.06 * (high - low), 1e-6 * abs(high)) if high > low else 0.05 * abs(high) or 0.5
+        return low - margin, high + margin
+
+
+class Motion:
+    """Gathers the charts of speed, acceleration and heading from the blocks of a trajectory."""
+
+    def __init__(self, scenario: Scenario, frames: int, vehicles: Ints, points: int) -> None:
+        self._scenario, self._vehicles = scenario, vehicles
+        self._envelopes = [Envelope(frames, len(vehicles) + 2, points) for _ in MOTION]
+
+    def add(self, block: Block) -> None:
+        for name, envelope in zip(MOTION, self._envelopes, strict=True):
+            values = block[name]
+            series = np.column_stack([values.min(axis=1), values.max(axis=1), values[:, self._vehicles]])
+            envelope.add(block["time"][:, 0], series)
+
+    def charts(self) -> list[Chart]:
+        road, some = self._scenario.road, len(self._vehicles) < len(self._scenario.start)
+        titles = "Speed (m/s)", "Acceleration (m/s²)", "Heading relative to the road (rad)"
+        charts = []
+        for name, title, envelope in zip(MOTION, titles, self._envelopes, strict=True):
+            times, values = envelope.result()
+            band = values[:, :2] if some else None
+            charts.append(Chart(name, title, times, values[:, 2:], self._vehicles.tolist(), band))
+            charts[-1].thinned = envelope.stride > 1
+        speed, acceleration, heading = charts
+        speed.limits = [(0.0, "limit"), (road.speed_limit, "limit")]
+        heading.limits = [(-road.heading_limit, "limit"), (road.heading_limit, "limit")]
+        acceleration.held = self._scenario.settings.output.every == 1 and not acceleration.thinned
+        return charts
+
+
+def common_safety_distance(scenario: Scenario) -> float | None:
+    """L, if it is the same for all types of vehicle."""
+    table = scenario.fleet.safety_distance
+    return float(table.flat[0]) if table.min() == table.max() else None
+
+
+def history_charts(result: Result, points: int) -> list[Chart]:
+    """The largest set-point error, acceleration and heading, which can stand in for `Motion`; distance; energy."""
+    scenario, summary, total = scenario_of(result), result.summary, row_count(result, "history")
+    envelope, infinite = Envelope(total, len(_HISTORY) - 1, points), []
+    for part in rows(result, "history", _HISTORY, 0, total):
+        infinite += part[0, np.isinf(part[1])][:1].tolist()
+        envelope.add(part[0], np.where(np.isfinite(part[1:]), part[1:], np.nan).T)
+    times, values = envelope.result()
+
+    def chart(column: str, title: str) -> Chart:
+        return Chart(column, title, times, values[:, [_HISTORY.index(column) - 1]], thinned=envelope.stride > 1)
+
+    safety, closest = common_safety_distance(scenario), summary["closest"]
+    if safety is None:
+        distance = chart("min_gap", "Least d − L over all pairs (m)")
+        distance.limits, distance.reaches = [(0.0, "d = L")], 0.0
+        if closest:
+            distance.note = f"least of the run {summary['min_gap']:.3f} m"
+    else:
+        distance = chart("min_distance", "Closest distance d (m)")
+        distance.limits, distance.reaches = [(safety, f"L = {safety:.4g} m")], safety
+        if closest:
+            distance.mark = closest["time"], summary["min_distance"], f"{summary['min_distance']:.3f} m"
+    if summary["vehicles"] == 1:
+        distance.note = "one vehicle: no pair"
+
+    energy = chart("energy", "Energy H")
+    known = energy.lines[np.isfinite(energy.lines)]
+    energy.log = bool(len(known) and 0 < known.min() < known.max() / 100)
+    if infinite:
+        energy.note = f"infinite, first at t = {infinite[0]:.6g} s"
+    heading = chart("heading_error", "Largest |heading| to the road (rad)")
+    heading.limits = [(scenario.road.heading_limit, "limit")]
+    return [
+        chart("set_point_error", f"Largest error from the set-point ({scenario.road.pace_unit})"),
+        chart("acceleration", "Largest |acceleration| (m/s²)"),
+        heading,
+        distance,
+        energy,
+    ]
+
+
+def chart_notes(scenario: Scenario, charts: list[Chart]) -> list[str]:
+    """What the charts leave out."""
+    notes, every = [], scenario.settings.output.every
+    if every == 0:
+        notes.append("No trajectory was recorded (output.every = 0): the charts have about one value a second.")
+    elif every > 1:
+        notes.append(f"Recorded every {every:,} periods: the charts miss what happened in between.")
+    if any(chart.thinned for chart in charts):
+        notes.append("Charts are thinned in time, keeping the least and greatest value of each interval.")
+    if charts[0].band is not None:
+        notes.append(
+            f"Lines are thinned to {len(charts[0].vehicles)} of {len(scenario.start):,} vehicles; "
+            "the grey band spans them all."
+        )
+    return notes

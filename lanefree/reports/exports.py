@@ -1,0 +1,43 @@
+"""A run as one file, in the format that its extension names."""
+
+from pathlib import Path
+
+from lanefree.model.errors import InputError
+from lanefree.reports.reading import frame_count
+from lanefree.reports.targets import checked_target
+from lanefree.results.files import replacing
+from lanefree.results.result import Result, scenario_of
+
+_FIGURES = ".png", ".pdf", ".svg"
+_FORMATS = ".gif", ".mp4", *_FIGURES, ".csv", ".xml"
+
+
+def export(result: Result, path: Path, overwrite: bool) -> Path:
+    kind = path.suffix.lower()
+    if kind not in _FORMATS:
+        raise InputError(f"cannot tell a format from the name {path}. End it with one of {', '.join(_FORMATS)}.")
+    path = checked_target(path, overwrite)
+    if kind in _FIGURES:
+        from lanefree.reports.style import save
+
+        save(result.plot(), path, dpi=200)
+        return path
+    if not frame_count(result):
+        if scenario_of(result).settings.output.every:
+            raise InputError(f"a {kind} needs a trajectory, and this run ended before it recorded any. Run it again.")
+        raise InputError(
+            f"a {kind} needs a trajectory, and this run has output.every = 0. Run it again with --set output.every=1."
+        )
+    if kind in (".gif", ".mp4"):
+        from lanefree.reports import film
+
+        write = film.write_gif if kind == ".gif" else film.write_mp4
+    else:
+        from lanefree.reports import tabular
+
+        write = tabular.write_csv if kind == ".csv" else tabular.write_fcd
+    with replacing(path) as temporary:
+        write(result, temporary)
+        # A film takes a while, in which another program may have taken the name.
+        checked_target(path, overwrite)
+    return path

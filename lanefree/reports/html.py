@@ -1,0 +1,126 @@
+"""report.html: the verdict, a replay and charts, in one file that works offline."""
+
+import base64
+import hashlib
+import json
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lanefree.model import state as true
+from lanefree.model.errors import InputError
+from lanefree.reports import style
+from lanefree.reports.charts import Chart, Motion, chart_notes, history_charts
+from lanefree.reports.reading import frame_count
+from lanefree.reports.replay import VEHICLES, replay
+from lanefree.reports.shapes import Shapes
+from lanefree.reports.targets import checked_target
+from lanefree.reports.thinning import focus_of, nearest
+from lanefree.results.files import finite, replacing
+from lanefree.results.folder import REPORT
+from lanefree.results.result import Result, scenario_of
+from lanefree.results.verdict import details, headline
+
+_SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "panel.js", "main.js"
+#: Points in a chart: at most, in each line; at least; and in all its lines together.
+_MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
+
+
+def write_report(result: Result, path: Path | None) -> Path:
+    if path is None:
+        if result.folder is None:
+            raise InputError("this run has no folder. Name a file, as in result.report('report.html').")
+        path = result.folder / REPORT
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is a web page. End its name with .html.")
+    path = checked_target(path, overwrite=True)
+    page = _page(page_data(result))
+    with replacing(path) as temporary:
+        temporary.write_bytes(page.encode())
+    return path
+
+
+def page_data(result: Result) -> dict[str, Any]:
+    scenario, summary = scenario_of(result), result.summary
+    settings, focus, total = scenario.settings, focus_of(summary), frame_count(result)
+    charts, frames, notes = history_charts(result, _MOST_POINTS), None, []
+    if total:
+        lines, _ = nearest(scenario.road, scenario.start[:, true.ALONG], focus, VEHICLES)
+        motion = Motion(scenario, total, lines, min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // len(lines))))
+        chosen = replay(result, total, motion)
+        charts[:3], frames, notes = motion.charts(), chosen.data, chosen.notes
+    elif settings.output.every:
+        notes = ["The run ended before it recorded any trajectory, so there is no replay."]
+    return {
+        "name": summary["scenario"],
+        "description": settings.description,
+        "status": summary["status"],
+        "headline": headline(summary),
+        "details": details(summary, scenario.road.pace_unit),
+        "notes": [*notes, *chart_notes(scenario, charts), *summary["notes"]],
+        "scenario": scenario.to_toml(),
+        "violation": summary["violation"],
+        "closest": summary["closest"],
+        "end": max(summary["time"], *(chart.times.max(initial=0) for chart in charts)) or settings.period,
+        "focus": focus,
+        "colours": style.COLOURS,
+        "radius": settings.sensing.radius,
+        "fleet": {
+            "names": scenario.type_names,
+            "length": scenario.fleet.length,
+            "safety": scenario.fleet.safety_distance,
+            "weight": scenario.fleet.lateral_weight,
+        },
+        "road": _road(Shapes(scenario.road)),
+        "frames": frames,
+        "charts": [_chart(chart) for chart in charts],
+    }
+
+
+def _road(shapes: Shapes) -> dict[str, Any]:
+    road = shapes.road
+    x, y, direction = road.to_plane(shapes.stations[:, None], road.edges)
+    return {
+        "lap": road.lap,
+        "edges": road.edges,
+        "compact": shapes.compact,
+        "straight": not road.geometry.bend,
+        "box": shapes.box,
+        "stations": shapes.stations,
+        "x": [x[:, 0], x[:, 1]],
+        "y": [y[:, 0], y[:, 1]],
+        "direction": np.unwrap(direction[:, 0]),
+        "metres": shapes.metres(np.array(road.edges)),
+        "offsets": shapes.offsets,
+        "unitChords": shapes.unit_chords,
+    }
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    # Singles halve the largest arrays. Energy keeps doubles, since it can be beyond their range.
+    lines = chart.lines.T.astype("<f4" if chart.vehicles else "<f8")
+    return vars(chart) | {"lines": lines, "span": chart.span}
+
+
+def _packed(array: Any) -> dict[str, str]:
+    """An array as its bytes, row by row."""
+    kind = array.dtype.newbyteorder("<")
+    return {"$array": kind.str[1:], "bytes": base64.b64encode(array.astype(kind).tobytes()).decode()}
+
+
+def _page(data: dict[str, Any]) -> str:
+    def asset(name: str) -> str:
+        return (files("lanefree.reports.page") / name).read_text(encoding="utf-8")
+
+    script = '"use strict";\n' + "\n".join(map(asset, _SCRIPTS))
+    parts = {
+        "style": asset("page.css"),
+        "script": script,
+        "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        # Users' words reach the page only here. With no "<" in it, nothing can end the element.
+        "data": json.dumps(finite(data), default=_packed, allow_nan=False).replace("<", "\\u003c"),
+    }
+    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], asset("page.html"))

@@ -1,0 +1,128 @@
+// A chart over time. Its lines are drawn once into a backdrop, so that moving the cursor is cheap.
+
+const MARGIN = { left: 54, right: 10, top: 8, bottom: 20 };
+
+function ticks(low, high, count) {
+  const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.999 * rough), first = Math.ceil(low / step);
+  const values = Array.from({ length: count + 2 }, (_, k) => (first + k) * step);
+  return values.filter((value) => value <= high + 1e-9 * step);
+}
+
+class Chart {
+  constructor(data, seek) {
+    this.data = data;
+    const figure = add($("charts"), "figure"), caption = add(figure, "figcaption");
+    figure.id = "chart-" + data.key;
+    const remark = data.mark ? `○ least of the run ${data.mark[2]}` : data.note;
+    add(add(caption, "span", data.title + " "), "small", remark);
+    this.readout = add(caption, "output");
+    this.canvas = add(figure, "canvas");
+    this.backdrop = document.createElement("canvas");
+    this.canvas.onpointerdown = this.canvas.onpointermove = (event) => {
+      if (event.buttons & 1) seek((run.end * (event.offsetX - MARGIN.left)) / this.inner);
+    };
+  }
+
+  x(time) {
+    return MARGIN.left + (this.inner * time) / run.end;
+  }
+
+  y(value) {
+    const scaled = this.data.log ? Math.log10 : (v) => v, [low, high] = this.data.span.map(scaled);
+    return MARGIN.top + ((this.height - MARGIN.top - MARGIN.bottom) * (high - scaled(value))) / (high - low);
+  }
+
+  line(column) {
+    const count = this.data.times.length;
+    return this.data.lines.subarray(column * count, (column + 1) * count);
+  }
+
+  stroke(pen, values, colour, width) {
+    const { times, held } = this.data;
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineCap: "round" });
+    pen.beginPath();
+    values.forEach((value, i) => {
+      if (Number.isNaN(value)) return;
+      const x = this.x(times[i]), y = this.y(value);
+      if (!i || Number.isNaN(values[i - 1])) pen.moveTo(x - 0.5, y);
+      else if (held) pen.lineTo(x, this.y(values[i - 1]));
+      pen.lineTo(x, y);
+    });
+    pen.stroke();
+  }
+
+  drawAxes(pen) {
+    const [low, high] = this.data.span;
+    const powers = () => ticks(Math.log10(low), Math.log10(high), 5).filter(Number.isInteger).map((k) => 10 ** k);
+    const levels = this.data.log ? powers() : ticks(low, high, 5);
+    pen.textAlign = "right";
+    for (const value of levels) {
+      pen.fillStyle = tone("grid");
+      pen.fillRect(MARGIN.left, this.y(value) - 0.5, this.inner, 1);
+      pen.fillStyle = tone("muted");
+      pen.fillText(figures(value, 10), MARGIN.left - 5, this.y(value) + 4, MARGIN.left - 6);
+    }
+    pen.textAlign = "center";
+    for (const time of ticks(0, run.end, Math.max(2, Math.floor(this.inner / 60)))) {
+      const x = Math.min(this.x(time), this.width - 18);
+      pen.fillText(`${figures(time, 10)} s`, x, this.height - 4);
+      pen.fillRect(this.x(time) - 0.5, this.height - MARGIN.bottom, 1, 4);
+    }
+  }
+
+  drawBackdrop() {
+    const { times, band, vehicles, limits, mark, span, held } = this.data;
+    [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
+    this.inner = this.width - MARGIN.left - MARGIN.right;
+    const pen = surface(this.backdrop, this.width, this.height);
+    this.drawAxes(pen);
+    if (band) {
+      const side = (column) => Array.from(times).flatMap((time, i) =>
+        (held && i ? [i - 1, i] : [i]).map((row) => [this.x(time), this.y(band[2 * row + column])]));
+      pen.beginPath();
+      for (const point of [...side(0), ...side(1).reverse()]) pen.lineTo(...point);
+      pen.fillStyle = pen.strokeStyle = tone("band");
+      pen.fill();
+      pen.stroke();
+    }
+    if (!vehicles.length) this.stroke(pen, this.line(0), tone("ink"), 1.5);
+    const chosen = vehicles.indexOf(state.selected);
+    pen.globalAlpha = chosen >= 0 ? 0.3 : vehicles.length > 30 ? 0.5 : 0.9;
+    vehicles.forEach((id, i) => this.stroke(pen, this.line(i), colourOf(id), 1));
+    pen.globalAlpha = 1;
+    vehicles.forEach((id, i) => culprits.includes(id) && this.stroke(pen, this.line(i), colourOf(id), 1.5));
+    if (chosen >= 0) this.stroke(pen, this.line(chosen), tone("ink"), 2);
+    pen.fillStyle = tone("violation");
+    for (const [value, text] of limits.filter(([value]) => value >= span[0] && value <= span[1])) {
+      for (let x = 0; x < this.inner - 4; x += 8) pen.fillRect(MARGIN.left + x, this.y(value) - 0.5, 5, 1);
+      pen.fillText(text, MARGIN.left + this.inner / 2, this.y(value) - 4);
+    }
+    if (mark) {
+      Object.assign(pen, { strokeStyle: tone("ink"), lineWidth: 1.2 });
+      pen.beginPath();
+      pen.arc(this.x(mark[0]), this.y(mark[1]), 3.5, 0, 2 * Math.PI);
+      pen.stroke();
+    }
+  }
+
+  // An exact value at the cursor, or nothing: the points of a thinned line are extremes, not samples.
+  valueAt(time) {
+    const { key, times, vehicles, thinned } = this.data;
+    if (vehicles.length) {
+      const slot = state.selected === null ? -1 : slotOf(state.frame, state.selected);
+      return slot < 0 ? "" : `vehicle ${state.selected}: ${figures(film[key][slot], 4)}`;
+    }
+    const i = nearestIndex(times, time), value = this.line(0)[i];
+    return thinned || times[i] !== time || Number.isNaN(value) ? "" : figures(value, 5);
+  }
+
+  draw(time) {
+    const pen = surface(this.canvas);
+    // Under the lines, so that it covers no peak.
+    pen.fillStyle = tone("own");
+    pen.fillRect(this.x(time) - 0.75, MARGIN.top, 1.5, this.height - MARGIN.top - MARGIN.bottom);
+    pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    this.readout.textContent = this.valueAt(time);
+  }
+}

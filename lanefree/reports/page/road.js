@@ -1,0 +1,60 @@
+// The road and its distance d, from the tables of shapes.py. Nothing here knows the kind of road.
+
+const road = run.road;
+const [LOW, HIGH] = road.edges;
+const MIDDLE = (LOW + HIGH) / 2;
+
+// Linear, and straight on beyond the ends of the table.
+function interpolate(xs, ys, x) {
+  const i = lastAtMost(xs, x, 0, xs.length - 2);
+  return ys[i] + ((ys[i + 1] - ys[i]) * (x - xs[i])) / (xs[i + 1] - xs[i]);
+}
+
+const wrap = (along) => (road.lap ? along - road.lap * Math.round(along / road.lap) : along);
+const between = (low, high, across) => low + ((high - low) * (across - LOW)) / (HIGH - LOW);
+const metres = (across) => between(road.metres[0], road.metres[1], across);
+const stretch = (across, other) => Math.sqrt(Math.max(Math.abs(metres(across) * metres(other)), 1e-12));
+const direction = (along) => interpolate(road.stations, road.direction, wrap(along));
+
+function toPlane(along, across) {
+  const at = wrap(along);
+  return [road.x, road.y].map(([low, high]) =>
+    between(interpolate(road.stations, low, at), interpolate(road.stations, high, at), across));
+}
+
+const pair = (table, one, other) => table[one.type * run.fleet.names.length + other.type];
+
+function distance(one, other) {
+  const unit = interpolate(road.offsets, road.unitChords, Math.abs(wrap(other.along - one.along)));
+  const aside = Math.sqrt(pair(run.fleet.weight, one, other)) * (other.across - one.across);
+  return Math.hypot(stretch(one.across, other.across) * unit, aside);
+}
+
+// The difference in `along` at which the chord from `across` to `other` has this length.
+function alongFor(chord, across, other) {
+  const unit = Math.min(Math.abs(chord) / stretch(across, other), road.unitChords.at(-1));
+  return Math.sign(chord) * interpolate(road.unitChords, road.offsets, unit);
+}
+
+// The points at which d from a vehicle equals `level`. `onRoad` cuts the outline at the road's edges.
+function outline(vehicle, level, weight, onRoad = false) {
+  const points = [], count = onRoad ? 120 : 48, half = level / Math.sqrt(weight);
+  for (let k = 0; k < count; k++) {
+    const angle = (2 * Math.PI * k) / count, free = vehicle.across + half * Math.sin(angle);
+    const across = onRoad ? clamp(free, LOW, HIGH) : free;
+    points.push(toPlane(vehicle.along + alongFor(level * Math.cos(angle), vehicle.across, across), across));
+  }
+  return points;
+}
+
+// Both edges from one `along` to another, each as a list of points.
+function edgesBetween(first, last) {
+  const along = [first];
+  for (const shift of road.lap ? [-road.lap, 0, road.lap] : [0]) {
+    for (const station of road.stations) {
+      if (station + shift > first && station + shift < last) along.push(station + shift);
+    }
+  }
+  along.push(last);
+  return road.edges.map((across) => along.map((at) => toPlane(at, across)));
+}

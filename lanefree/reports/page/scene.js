@@ -1,0 +1,185 @@
+// Draws the road and its vehicles. Positions become pixels in doubles, since a canvas transform has only singles.
+
+const scene = $("scene");
+// `width` is in metres. While following, (x, y) is set anew for each picture.
+const camera = { x: 0, y: 0, width: 100 };
+let drawn = new Map(), pen;
+
+const zoom = () => scene.clientWidth / camera.width;
+let toPixels = (point) => point;
+
+function fitCamera(width, height) {
+  camera.width = Math.max(width, (height * scene.clientWidth) / scene.clientHeight);
+}
+
+function resetCamera() {
+  const [left, right, bottom, top] = road.box;
+  $("follow").checked = !road.compact;
+  if (road.compact) {
+    Object.assign(camera, { x: (left + right) / 2, y: (bottom + top) / 2 });
+    fitCamera(1.08 * (right - left), 1.08 * (top - bottom));
+  } else fitCamera(clamp(scene.clientWidth / 5, 110, 220), 1.4 * (HIGH - LOW));
+}
+
+function closeIn() {
+  const reach = Math.max(run.radius, run.fleet.safety.reduce((a, b) => Math.max(a, b)));
+  $("follow").checked = true;
+  fitCamera(2.6 * reach, road.straight ? 1.3 * Math.min(HIGH - LOW, 2 * reach) : 2.3 * reach);
+}
+
+function trace(points, closed = true) {
+  pen.beginPath();
+  for (const point of points) pen.lineTo(...toPixels(point));
+  if (closed) pen.closePath();
+}
+
+function paint(colour, fill, stroke, width = 1, dash = []) {
+  Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: width, globalAlpha: fill });
+  if (fill) pen.fill();
+  pen.globalAlpha = stroke;
+  pen.setLineDash(dash);
+  if (stroke) pen.stroke();
+  pen.globalAlpha = 1;
+}
+
+function circle(point, radius) {
+  pen.beginPath();
+  pen.arc(...toPixels(point), radius, 0, 2 * Math.PI);
+}
+
+function write(text, [x, y], colour, align) {
+  Object.assign(pen, { textAlign: align, strokeStyle: "#ffffffcc", lineWidth: 3, fillStyle: colour });
+  pen.setLineDash([]);
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+function hatching() {
+  const tile = Object.assign(document.createElement("canvas"), { width: 8, height: 8 }), ink = tile.getContext("2d");
+  ink.fillStyle = tone("muted");
+  for (let i = 0; i < 8; i++) ink.fillRect(i, 7 - i, 1, 1);
+  return pen.createPattern(tile, "repeat");
+}
+
+function drawRoad(anchor) {
+  const far = Math.hypot(camera.x - anchor.at[0], camera.y - anchor.at[1]) + 2 * camera.width;
+  let first = road.lap ? -road.lap / 2 : anchor.along - far, last = road.lap ? road.lap / 2 : anchor.along + far;
+  if (!road.lap && !road.straight) {
+    [first, last] = [Math.min(first, road.stations[0]), Math.max(last, road.stations.at(-1))];
+  }
+  const surfaceOf = ([low, high]) => trace([...low, ...[...high].reverse()]);
+  const edges = edgesBetween(first, last), reach = film.reach[state.frame];
+  surfaceOf(edges);
+  paint(tone("road"), 1, 0);
+  // Marks across the road show that it moves under a camera that follows.
+  const gap = (20 * 2 ** Math.max(0, Math.ceil(Math.log2(Math.max(camera.width, (last - first) / 100) / 640))))
+    / metres(MIDDLE);
+  for (let along = gap * Math.ceil(first / gap); along < last && !road.compact; along += gap) {
+    trace(road.edges.map((across) => toPlane(along, across)), false);
+    paint("white", 0, 1, 1.5);
+  }
+  if (reach < Infinity) {
+    const from = anchor.along + reach, to = anchor.along - reach;
+    for (const [a, b] of road.lap ? [[from, to + road.lap]] : [[first, to], [from, last]]) {
+      if (a >= b) continue;
+      surfaceOf(edgesBetween(a, b));
+      paint(hatching(), 0.7, 0);
+    }
+  }
+  for (const edge of edges) {
+    trace(edge, false);
+    paint(tone("muted"), 0, 1, 1.2);
+  }
+}
+
+// The model's body is a segment from the rear axle. A slim dart shows which way it points.
+function drawBody(vehicle, colour, strength) {
+  const length = run.fleet.length[vehicle.type], half = Math.max(Math.min(0.12 * length, 0.6), 1 / zoom());
+  const [x, y] = vehicle.at, c = Math.cos(vehicle.heading), s = Math.sin(vehicle.heading);
+  const shape = [[0, half], [0.7 * length, half], [length, 0], [0.7 * length, -half], [0, -half]];
+  trace(shape.map(([ahead, aside]) => [x + ahead * c - aside * s, y + ahead * s + aside * c]));
+  paint(colour, strength, 0);
+  circle(vehicle.at, clamp(0.3 * zoom(), 1.2, 3));
+  paint(tone("ink"), Math.sqrt(strength), 0);
+}
+
+function drawSensing(vehicle, colour, fill) {
+  const types = run.fleet.names.length, weights = run.fleet.weight.slice(vehicle.type * types).slice(0, types);
+  for (const weight of new Set(weights)) {
+    trace(outline(vehicle, run.radius, weight, true));
+    paint(colour, fill, 0.7, 1, [5, 4]);
+  }
+}
+
+function drawBelief(row, own) {
+  const colour = tone(row.kind);
+  if (row.believed && row.truth) {
+    trace([row.believed, row.truth.at], false);
+    paint(colour, 0, 1, 1.5, [3, 2]);
+  }
+  if (row.believed) {
+    circle(row.believed, 6.5);
+    paint(colour, 0.12, 1, 2, row.kind === "ghost" ? [3, 2] : []);
+  }
+  // The label goes on the side away from the observer, clear of both the ring and the body.
+  const points = [row.believed, row.truth?.at].filter(Boolean).map(toPixels), heights = points.map(([, y]) => y);
+  const above = heights[0] < toPixels(own.at)[1], y = above ? Math.min(...heights) - 12 : Math.max(...heights) + 21;
+  const remark = { fresh: "", stale: `: ${figures(row.age ?? 0, 3)} s old` }[row.kind] ?? `: ${row.kind}`;
+  write(row.id + remark, [points[0][0], y], colour, "center");
+}
+
+function drawScale() {
+  const rough = camera.width / 6, power = 10 ** Math.floor(Math.log10(rough));
+  const length = power * (rough >= 5 * power ? 5 : rough >= 2 * power ? 2 : 1), y = scene.clientHeight - 12;
+  pen.fillStyle = tone("ink");
+  pen.fillRect(12, y, length * zoom(), 2);
+  write(`${figures(length, 1)} m`, [12, y - 5], tone("ink"), "left");
+  const centre = `centre: x = ${Math.round(camera.x)} m, y = ${Math.round(camera.y)} m`;
+  write(centre, [scene.clientWidth - 10, y + 2], tone("muted"), "right");
+}
+
+function drawScene(vehicles, own, rows) {
+  const anchor = vehicles.get(run.focus[0]), followed = own ?? anchor;
+  const width = scene.clientWidth, height = scene.clientHeight, scale = zoom();
+  if ($("follow").checked) {
+    // On the middle of the road the picture is calmer, if the whole width fits.
+    const fits = (road.straight ? 1.1 : 3) * (HIGH - LOW) * scale < height;
+    [camera.x, camera.y] = fits ? toPlane(followed.along, MIDDLE) : followed.at;
+  }
+  toPixels = ([x, y]) => [width / 2 + (x - camera.x) * scale, height / 2 - (y - camera.y) * scale];
+  pen = surface(scene);
+  drawn = vehicles;
+  drawRoad(anchor);
+
+  const reach = Math.hypot(width, height) / scale / 2 + Math.max(run.radius, 50);
+  const near = [...vehicles.values()].filter(({ at }) => Math.hypot(at[0] - camera.x, at[1] - camera.y) < reach);
+  const kinds = new Map((rows ?? []).map((row) => [row.id, row.kind]));
+  const ink = (v) => (!rows ? colourOf(v.id) : tone(v === own ? "own" : kinds.get(v.id) ?? "muted"));
+  for (const vehicle of near) {
+    if (vehicle === own || $("sensing").checked) drawSensing(vehicle, ink(vehicle), vehicle === own ? 0.06 : 0);
+    if ($("safety").checked && (!rows || vehicle === own)) {
+      const other = tightest(vehicle, vehicles);
+      trace(outline(vehicle, pair(run.fleet.safety, vehicle, other), pair(run.fleet.weight, vehicle, other)));
+      paint(ink(vehicle), 0.12, 0.65);
+    }
+  }
+  for (const v of near) drawBody(v, ink(v), !rows || v === own ? 1 : kinds.has(v.id) ? 0.65 : 0.3);
+  for (const vehicle of near) {
+    const [x, y] = toPixels(vehicle.at), notable = vehicle === own || run.focus.includes(vehicle.id);
+    if ((scale > 2 || notable) && !kinds.has(vehicle.id)) write(vehicle.id, [x - 5, y - 7], tone("ink"), "right");
+  }
+  if (rows) rows.forEach((row) => drawBelief(row, own));
+  drawScale();
+}
+
+// The vehicle whose body is nearest to a pixel, if any is near.
+function vehicleAt(x, y) {
+  let best = null, least = 14;
+  for (const vehicle of drawn.values()) {
+    const [left, top] = toPixels(vehicle.at), c = Math.cos(vehicle.heading), s = -Math.sin(vehicle.heading);
+    const ahead = clamp((x - left) * c + (y - top) * s, 0, run.fleet.length[vehicle.type] * zoom());
+    const gap = Math.hypot(x - left - ahead * c, y - top - ahead * s);
+    if (gap < least) [best, least] = [vehicle.id, gap];
+  }
+  return best;
+}

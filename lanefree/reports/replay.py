@@ -1,0 +1,112 @@
+"""Chooses and packs the frames of the replay, with what the vehicles believed in each."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.reports.charts import MOTION, Motion
+from lanefree.reports.reading import blocks, row_count, rows
+from lanefree.reports.thinning import every_nth, focus_of, nearest
+from lanefree.results.beliefs import BELIEF_COLUMNS
+from lanefree.results.result import Result, scenario_of
+
+VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
+_FEWEST_FRAMES = 24
+_POSE_BYTES, _TRACK_BYTES = 32, 20
+#: `along` stays a double: a single cannot tell metres apart at x = 10,000 km.
+_STORED = {"along": "<f8", "across": "<f4", "relative_heading": "<f4", "speed": "<f4", "acceleration": "<f4"}
+
+
+@dataclass
+class Replay:
+    data: dict[str, Any]
+    notes: list[str]
+
+
+def _choose_frames(result: Result, total: int, shown: int) -> tuple[list[int], int]:
+    """The frames to keep, and the stride between those that are not near the end or the closest approach."""
+    settings, summary = scenario_of(result).settings, result.summary
+    tracks = row_count(result, "beliefs") / (total * summary["vehicles"])
+    most = max(_FEWEST_FRAMES, min(FRAMES, int(BYTES / (shown * (_POSE_BYTES + tracks * _TRACK_BYTES)))))
+    if total <= most:
+        return list(range(total)), 1
+    dense = most // 8
+    stride = math.ceil(total / (most - 2 * dense))
+    kept = {*every_nth(total, stride), *range(total - dense, total)}
+    if closest := summary["closest"]:
+        middle = round(closest["time"] / (settings.period * settings.output.every))
+        kept.update(range(max(0, middle - dense // 2), min(total, middle + dense // 2 + 1)))
+    return sorted(kept), stride
+
+
+def replay(result: Result, total: int, motion: Motion) -> Replay:
+    """Reads the `total` frames once, and feeds them all to `motion`."""
+    scenario, focus = scenario_of(result), focus_of(result.summary)
+    count = len(scenario.start)
+    wanted, stride = _choose_frames(result, total, min(count, VEHICLES))
+    chosen, columns = set(wanted), tuple(dict.fromkeys(("time", "x", "y", *_STORED, *MOTION)))
+    kept: dict[str, list[Any]] = {name: [] for name in (*columns, "id", "reach")}
+    for first, block in blocks(result, columns, total):
+        motion.add(block)
+        for row in range(len(block["time"])):
+            if first + row in chosen:
+                ids, reach = nearest(scenario.road, block["along"][row], focus, VEHICLES)
+                kept["id"].append(ids)
+                kept["reach"].append(reach)
+                for name in columns:
+                    kept[name].append(block[name][row, ids])
+    table = {name: np.array(values) for name, values in kept.items()}
+    ids, times = table["id"], table["time"][:, 0]
+    data = {name: table[name].astype(kind) for name, kind in _STORED.items()} | {
+        "times": times,
+        "shown": ids.shape[1],
+        "id": ids.astype("<i4"),
+        "type": scenario.types[ids].astype("<u2"),
+        "reach": table["reach"],
+        "beliefs": _beliefs(result, times, ids, table["x"], table["y"]) if scenario.settings.output.beliefs else None,
+    }
+    notes = []
+    if stride > 1:
+        notes.append(
+            f"The replay is thinned to {len(wanted):,} of {total:,} recorded times: one in {stride:,}, "
+            "and all those near the closest approach and the end."
+        )
+    if count > VEHICLES:
+        notes.append(
+            f"The replay is thinned to the {VEHICLES} of {count:,} vehicles that are nearest to vehicle {focus[0]} "
+            "at each time. The road is hatched where others are left out."
+        )
+    if abs(times[-1] - result.summary["time"]) > 1e-9 * max(times[-1], 1):
+        notes.append(f"The run is unfinished, and its trajectory ends at t = {times[-1]:.6g} s.")
+    return Replay(data, notes)
+
+
+def _beliefs(result: Result, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:
+    """Tracks, ordered by frame and observer. Those of slot s are the rows from `starts[s]` to `starts[s + 1]`."""
+    count, summary = result.summary["vehicles"], result.summary
+    keys = (np.arange(len(times))[:, None] * count + ids).ravel()
+    # The tables need not round a time alike.
+    slack = 1e-6 * scenario_of(result).settings.period
+    parts, latest = [np.empty((6, 0))], -math.inf
+    for part in rows(result, "beliefs", BELIEF_COLUMNS, 0, row_count(result, "beliefs")):
+        time, vehicle, neighbour, age, measured, at_x, at_y = part
+        frame = np.minimum(np.searchsorted(times, time - slack), len(times) - 1)
+        key = frame * count + vehicle.astype(np.int64)
+        slot = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
+        # Offsets from the observer are small, so that singles hold them.
+        tracks = np.array([slot, neighbour, age, measured, at_x - x.ravel()[slot], at_y - y.ravel()[slot]])
+        parts.append(tracks[:, (np.abs(times[frame] - time) <= slack) & (keys[slot] == key)])
+        latest = time[-1]
+    slot, neighbour, age, measured, dx, dy = np.concatenate(parts, axis=1)
+    # Nobody observes at the end of a run, and the last time in an unfinished table may be incomplete.
+    # Without this, "no rows" would read as "knew of nobody".
+    known = len(times) - 1 if summary["finished"] else int(np.searchsorted(times, latest - slack))
+    return {
+        "frames": known,
+        "starts": np.searchsorted(slot, np.arange(len(keys) + 1)).astype("<i4"),
+        "neighbour": neighbour.astype("<i4"),
+        **{name: v.astype("<f4") for name, v in (("age", age), ("measured", measured), ("dx", dx), ("dy", dy))},
+    }

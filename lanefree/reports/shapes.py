@@ -1,0 +1,71 @@
+"""The road and its distance d, in forms that can be drawn. page/road.js reads the same tables."""
+
+import math
+
+import numpy as np
+
+from lanefree.model.arrays import Floats
+from lanefree.model.roads import Road, kernels
+
+#: How far, in metres, a straight line between two stations may stray from the road.
+_SAG = 0.001
+#: A closed road up to this many metres across fits into one picture in which vehicles can still be seen.
+_COMPACT = 320.0
+
+
+def wrapped(along: Floats, lap: float) -> Floats:
+    return along if lap == math.inf else along - lap * np.round(along / lap)
+
+
+class Shapes:
+    def __init__(self, road: Road) -> None:
+        self.road = road
+        low, high = road.edges
+        self.middle = middle = (low + high) / 2
+        self._metres = [kernels.metres(road.geometry, edge) for edge in (low, high)]
+        self.scale = kernels.metres(road.geometry, middle)
+        #: On every road, chord = √(metres(across) · metres(other across)) · unit_chord(difference in along).
+        self.offsets = np.linspace(0, road.lap / 2, 513) if road.lap < math.inf else np.array([0, 2.0**50])
+        self.unit_chords = np.array([kernels.chord(road.geometry, middle, x, 0.0) for x in self.offsets]) / self.scale
+        self.bounded = math.isfinite(road.extent[1] - road.extent[0])
+        self.stations = self._stations()
+        x, y, _ = road.to_plane(np.clip(self.stations, *road.extent)[:, None], road.edges)
+        #: Left, right, bottom and top of the part of the road whose shape is given.
+        self.box = float(x.min()), float(x.max()), float(y.min()), float(y.max())
+        self.compact = bool(road.lap < math.inf and max(np.ptp(x), np.ptp(y)) <= _COMPACT)
+
+    def _stations(self) -> Floats:
+        """Values of `along` between which the road is as good as straight. It runs straight on beyond them."""
+        first, last = self.road.extent if self.bounded else (0.0, 1.0)
+        along = np.linspace(first, last, int(np.clip(4 * (last - first) * self.scale, 8192, 1_000_000)))
+        turn = np.abs(wrapped(np.diff(self.road.to_plane(along, self.middle)[2]), math.tau))
+        length = np.diff(along) * self.scale + turn * self.road.width / 2
+        # An arc sags by length · turn / 8, so the root of that adds up along the road.
+        cost = np.cumsum(np.sqrt(length * turn / (8 * _SAG)))
+        inner = along[1:][np.diff(np.floor(cost), prepend=0) > 0]
+        beyond = [] if self.road.lap < math.inf else [first - 1024, last + 1024]
+        return np.unique([first, *inner, last, *beyond]) if self.bounded else np.array([first, last])
+
+    def metres(self, across: Floats) -> Floats:
+        low, high = self._metres
+        return low + (high - low) * (across - self.road.edges[0]) / self.road.width
+
+    def distance(self, across: Floats, d_along: Floats, d_across: Floats, weight: Floats) -> Floats:
+        unit = np.interp(np.abs(wrapped(d_along, self.road.lap)), self.offsets, self.unit_chords)
+        return np.sqrt(np.abs(self.metres(across) * self.metres(across + d_across)) * unit**2 + weight * d_across**2)
+
+    def outlines(self, along: Floats, across: Floats, level: Floats, weight: Floats) -> Floats:
+        """For each position, the points (x, y) at which d equals its `level`."""
+        angle = np.linspace(0, math.tau, 49)
+        other = across[:, None] + (level / np.sqrt(weight))[:, None] * np.sin(angle)
+        stretch = np.sqrt(np.maximum(np.abs(self.metres(across[:, None]) * self.metres(other)), 1e-12))
+        unit = level[:, None] * np.cos(angle) / stretch
+        ahead = np.sign(unit) * np.interp(np.abs(unit), self.unit_chords, self.offsets)
+        return np.stack(self.road.to_plane(along[:, None] + ahead, other)[:2], axis=-1)
+
+    def edges(self, first: float, last: float) -> Floats:
+        """The points (x, y) of the two edges: a whole closed road, or an open one at least from `first` to `last`."""
+        along = self.stations if self.road.lap < math.inf else np.unique([first, *self.stations, last])
+        if not self.bounded:
+            along = np.array([first, last])
+        return np.stack(self.road.to_plane(along, np.array(self.road.edges)[:, None])[:2], axis=-1)

@@ -1,0 +1,76 @@
+"""How a long or large run is cut down to what a picture can hold."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.roads import Road
+from lanefree.reports.shapes import wrapped
+
+
+class Envelope:
+    """Streams `total` rows of some series into about `points`, keeping the extremes of each in every interval."""
+
+    def __init__(self, total: int, series: int, points: int) -> None:
+        self.stride = 1 if total <= points else math.ceil(2 * total / points)
+        self._total, self._seen = total, 0
+        self._times: list[Floats] = [np.empty(0)]
+        self._values: list[Floats] = [np.empty((0, series))]
+        self._open: tuple[float, Floats] | None = None
+
+    def add(self, times: Floats, values: Floats) -> None:
+        if self.stride == 1:
+            self._keep(times, values)
+            return
+        if not self._seen:
+            self._keep(times[:1], values[:1])
+        start = 0
+        while start < len(times):
+            end = min(len(times), start + self.stride - self._seen % self.stride)
+            began, earlier = self._open or (times[start], values[:0])
+            self._open = began, _extremes(np.concatenate([earlier, values[start:end]]))
+            self._seen += end - start
+            if self._seen % self.stride == 0 or self._seen == self._total:
+                self._keep(np.array([began, times[end - 1]]), self._open[1])
+                self._open = None
+            start = end
+        if self._seen == self._total:
+            self._keep(times[-1:], values[-1:])
+
+    def _keep(self, times: Floats, values: Floats) -> None:
+        # Copies, because a view would keep its whole block alive.
+        self._times.append(times.copy())
+        self._values.append(values.copy())
+
+    def result(self) -> tuple[Floats, Floats]:
+        """The times, and the values with a column for each series."""
+        return np.concatenate(self._times), np.concatenate(self._values)
+
+
+def _extremes(values: Floats) -> Floats:
+    """The least and the greatest of each column, in the order in which they came."""
+    absent = np.isnan(values)
+    low, high = np.where(absent, np.inf, values).argmin(axis=0), np.where(absent, -np.inf, values).argmax(axis=0)
+    return np.take_along_axis(values, np.sort([low, high], axis=0), axis=0)
+
+
+def every_nth(total: int, stride: int) -> list[int]:
+    """With the last, which is the moment of a violation."""
+    return [*range(0, total - 1, stride), total - 1]
+
+
+def focus_of(summary: dict[str, Any]) -> list[int]:
+    """The vehicles that a picture must show: those of the violation, or else of the closest approach."""
+    return list((summary["violation"] or summary["closest"] or {"vehicles": [0]})["vehicles"])
+
+
+def nearest(road: Road, along: Floats, focus: list[int], count: int) -> tuple[Ints, float]:
+    """The focus and the vehicles next to its first, by rising id; and how far along the road that is all of them."""
+    if len(along) <= count:
+        return np.arange(len(along)), math.inf
+    offsets = np.abs(wrapped(along - along[focus[0]], road.lap))
+    offsets[focus] = -1.0
+    order = np.argpartition(offsets, count)
+    return np.sort(order[:count]), float(offsets[order[count]])
