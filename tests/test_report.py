@@ -1,0 +1,222 @@
+import json
+import shutil
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import lanefree
+from lanefree.reports import replay
+from lanefree.reports.html import page_data
+
+FAULTS = {"sensing.delay": 0.5, "sensing.loss": 0.4}
+HOSTILE = '</script><img src="x.png"><!-- {{script}} $1 &amp;'
+
+
+def run(name, changes, out=None):
+    return lanefree.run(lanefree.load(name, changes), "local", out)
+
+
+@pytest.fixture(scope="module")
+def crash(tmp_path_factory):
+    return lanefree.open_run(run("straight", FAULTS, tmp_path_factory.mktemp("crash")).folder)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("no chromium on PATH")
+    with api.sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a result's report, which must make no request and log nothing."""
+    page, trouble, path = browser.new_page(), [], tmp_path / "report.html"
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
+
+    def opened(result):
+        page.goto(result.report(path).as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert not trouble
+
+
+def picture(page, selector="#scene"):
+    return page.eval_on_selector(selector, "canvas => canvas.toDataURL()")
+
+
+def tables(page):
+    """The rows that the page shows for every vehicle in every frame that has beliefs."""
+    return page.evaluate("""() => Array.from({ length: film.beliefs.frames }, (_, frame) => {
+        const vehicles = vehiclesAt(state.frame = frame);
+        return [...vehicles.values()].map((own) => {
+            writeKnowledge(own, vehicles, knowledgeOf(own, vehicles));
+            return [...$("tracks").rows].map((row) => [...row.cells].map((cell) => cell.textContent));
+        });
+    })""")
+
+
+def test_every_control_changes_the_picture(show, crash):
+    page = show(crash)
+    assert page.inner_text("h1").startswith("UNSAFE")
+    for control in ("#forward", "#back", "#safety", "#sensing", "#zoom-in", "#zoom-out", "#scrub", "#go-violation"):
+        before = picture(page)
+        page.click(control)
+        assert picture(page) != before, control
+    page.click("#chart-speed canvas", position={"x": 54, "y": 50})
+    assert page.inner_text("#clock") == "t = 0 s"
+    chart = picture(page, "#chart-energy canvas")
+    page.select_option("#speed", "0.1")
+    page.click("#play")
+    page.click("#play:text('Pause')")
+    assert page.inner_text("#play") == "Play"
+    page.select_option("#speed", "10")
+    page.click("#play")
+    page.wait_for_selector(f"#clock:text-is('t = {round(crash.summary['time'], 6)} s')")
+    assert page.inner_text("#play") == "Play" and picture(page, "#chart-energy canvas") != chart
+
+
+def test_a_violation_is_one_click_away_and_its_cause_one_more(show, crash):
+    page, violation = show(crash), crash.summary["violation"]
+    first, second = violation["vehicles"]
+    page.click("#go-violation")
+    assert float(page.inner_text("#clock").split()[2]) == pytest.approx(violation["time"], abs=1e-6)
+    x, y = page.evaluate("id => toPixels(drawn.get(id).at)", first)
+    page.click("#scene", position={"x": x, "y": y})
+    assert page.input_value("#vehicle") == str(first)
+    assert page.inner_text("#clock") == f"t = {crash.beliefs['time'].max():.6g} s"
+    assert page.inner_text("#tracks tr").split()[:2] == [str(second), "stale"]
+    page.click("#forward")
+    assert "No observation" in page.inner_text("#message") and not page.is_visible("#tracks")
+
+
+@pytest.mark.parametrize(
+    ("name", "faults", "kinds"),
+    [
+        ("straight", FAULTS, {"fresh", "stale", "missing", "ghost"}),
+        ("ring-ncc", {"sensing.delay": 0.2, "sensing.loss": 0.6}, {"fresh", "stale", "missing", "ghost"}),
+        ("ring-ncc", {}, {"fresh"}),
+    ],
+)
+def test_a_vehicles_view_matches_the_tables(show, name, faults, kinds):
+    scenario = lanefree.load(name, {"duration": 4, **faults})
+    result, seen = lanefree.run(scenario, "local"), set()
+    weight, radius = scenario["vehicles.lateral_weight"], scenario["sensing.radius"]
+    held = {(round(row.time * 10), row.vehicle, row.neighbour): row for row in result.beliefs.itertuples()}
+    xs, ys = (result.trajectory[column].to_numpy().reshape(-1, 10) for column in "xy")
+    for frame, views in enumerate(tables(show(result))):
+        x, y = xs[frame], ys[frame]
+        across = y if name == "straight" else np.hypot(x, y)
+        for own, rows in enumerate(views):
+            d = np.sqrt((x - x[own]) ** 2 + (y - y[own]) ** 2 + (weight - 1) * (across - across[own]) ** 2)
+            expected = {i for i in range(10) if (frame, own, i) in held or (i != own and d[i] <= radius)}
+            assert {int(row[0]) for row in rows} == expected
+            for other, kind, age, _, true_d, error in rows:
+                i, track = int(other), held.get((frame, own, int(other)))
+                seen.add(kind)
+                assert float(true_d) == pytest.approx(d[i], abs=0.006)
+                if not track:
+                    assert kind == "missing"
+                    continue
+                assert kind == ("ghost" if d[i] > radius else "stale" if track.age > 1e-9 else "fresh")
+                assert float(age) == pytest.approx(track.age, abs=1e-4)
+                assert float(error) == pytest.approx(np.hypot(track.x - x[i], track.y - y[i]), abs=0.01)
+    assert seen == kinds
+
+
+@pytest.mark.parametrize("name", ["ring-trucks", "circuit", "s-bend", "far"])
+def test_vehicles_are_drawn_where_they_were(show, tmp_path, name):
+    changes = {"duration": 15 if name == "s-bend" else 3, "output.every": 10}
+    if name == "far":
+        (tmp_path / "far.csv").write_text("x,y,heading,speed\n10000000.3,1,0,30\n10000012.7,-2,0,29\n")
+        name, changes["vehicles.file"] = "straight", str(tmp_path / "far.csv")
+    result = run(name, changes)
+    page = show(result)
+    drawn = page.evaluate("[...times].flatMap((_, i) => [...vehiclesAt(i).values()].map(v => [...v.at, v.heading]))")
+    error = np.array(drawn) - result.trajectory[["x", "y", "heading"]].to_numpy()
+    assert np.abs(error[:, :2]).max() < 0.005 and np.abs(np.exp(1j * error[:, 2]) - 1).max() < 0.002
+
+
+def test_outlines_are_level_sets_of_the_rings_distance(show):
+    page = show(run("ring-ncc", {"duration": 0.1}))
+    x, y = np.array(page.evaluate("outline({ along: 3, across: 30 }, 20, 5.11)")).T
+    r = np.hypot(x, y)
+    assert np.sqrt(5.11 * (r - 30) ** 2 + 60 * r * (1 - np.cos(np.arctan2(y, x) - 3))) == pytest.approx(20, abs=0.005)
+
+
+def test_a_thinned_replay_keeps_the_violation_its_surroundings_and_the_peaks(show, monkeypatch):
+    monkeypatch.setattr(replay, "FRAMES", 24)
+    result = run("highway", {"vehicles.count": 600, "sensing.delay": 1.0, "sensing.loss": 0.6})
+    data, rows, violation = page_data(result), result.trajectory, result.summary["violation"]
+    frames = data["frames"]
+    assert len(frames["times"]) <= 25 < rows["time"].nunique() and frames["times"][-1] == pytest.approx(
+        violation["time"]
+    )
+    for time, ids, reach in zip(frames["times"], frames["id"], frames["reach"], strict=True):
+        x = rows["x"][rows["time"] == time].to_numpy()
+        assert set(ids) == {*np.flatnonzero(np.abs(x - x[violation["vehicles"][0]]) < reach), *violation["vehicles"]}
+    assert data["charts"][1]["band"].min() == rows["acceleration"].min()
+    page = show(result)
+    assert "200 of 600 vehicles" in page.inner_text("#notes") and "recorded times" in page.inner_text("#notes")
+    page.fill("#vehicle", str(violation["vehicles"][0]))
+    assert "output.beliefs was off" in page.inner_text("#message")
+    page.fill("#vehicle", "600")
+    assert "not in the replay" in page.inner_text("#message")
+
+
+def test_thinned_frames_keep_their_own_beliefs(monkeypatch):
+    monkeypatch.setattr(replay, "FRAMES", 24)
+    monkeypatch.setattr(replay, "VEHICLES", 8)
+    result = run("highway", {"vehicles.count": 30, "duration": 9, "sensing.loss": 0.3})
+    frames, table = page_data(result)["frames"], result.beliefs
+    starts, time = frames["beliefs"]["starts"], table["time"].to_numpy()
+    for slot, (frame, column) in enumerate(np.ndindex(frames["id"].shape)):
+        rows = table[np.isclose(time, frames["times"][frame]) & (table["vehicle"] == frames["id"][frame, column])]
+        assert list(frames["beliefs"]["neighbour"][starts[slot] : starts[slot + 1]]) == list(rows["neighbour"])
+    assert starts[-1] > 200
+
+
+def test_beliefs_that_an_unfinished_run_lacks_are_not_shown_as_missing(show, crash, tmp_path):
+    folder = shutil.copytree(crash.folder, tmp_path / "run")
+    within_a_frame = int((crash.beliefs["time"] < 0.45).sum()) + 3
+    for name, rows in (("beliefs", within_a_frame), ("trajectory", 125), ("history", 3)):
+        pq.write_table(pq.read_table(folder / f"{name}.parquet")[:rows], folder / f"{name}.parquet")
+    killed = {"status": "failed", "finished": False, "violation": None, "error": HOSTILE}
+    (folder / "summary.json").write_text(json.dumps(crash.summary | killed))
+    page = show(lanefree.open_run(folder))
+    assert len(tables(page)) == 5 and "ends at t = 1.1 s" in page.inner_text("#notes")
+    assert page.text_content("h1").endswith(HOSTILE)
+
+
+def test_users_words_stay_text(show, tmp_path):
+    path = tmp_path / "<b>{{data}}.toml"
+    path.write_text(f"description = '{HOSTILE}'\n[road]\nkind = 'straight'\n[vehicles.types.'<i>car']\nshare = 1.0\n")
+    page = show(run(path, {"duration": 0.2}))
+    page.fill("#vehicle", "0")
+    assert (page.text_content("#name"), page.text_content("#description")) == ("<b>{{data}}", HOSTILE)
+    assert page.inner_text("#own").startswith("<i>car") and page.locator("img, i").count() == 0
+
+
+@pytest.mark.parametrize("changes", [{"output.every": 0}, {"vehicles.count": 1}])
+def test_a_sparse_run_fits_a_narrow_window(show, changes):
+    page = show(run("ring-ncc", {"duration": 2, **changes}))
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.locator("figure").count() == 5 and page.is_visible("#scene") == ("vehicles.count" in changes)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_where_the_report_goes(crash, tmp_path):
+    assert crash.report() == crash.folder / "report.html"
+    with pytest.raises(lanefree.InputError, match="no folder"):
+        run("straight", {"duration": 0.1}).report()
+    with pytest.raises(lanefree.InputError, match="no folder"):
+        crash.report(tmp_path / "absent" / "report.html")
+    with pytest.raises(lanefree.InputError, match=r"\.html"):
+        crash.report(crash.folder / "summary.json")
