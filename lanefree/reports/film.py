@@ -62,10 +62,10 @@ class _Film:
             artist.remove()
         if shapes.compact:
             view = scene.whole_view(shapes.box, self._aspect)
-            scale = f"{view[1] - view[0]:.0f} m across"
+            scale = f"picture {view[1] - view[0]:.0f} m wide"
         else:
             view = scene.view_of(shapes, frame, leader, _FOLLOWED_METRES, self._aspect)
-            scale = f"following vehicle {leader}; {view[1] - view[0]:.0f} m across, lines 20 m apart"
+            scale = f"following vehicle {leader}; picture {view[1] - view[0]:.0f} m wide, lines 20 m apart"
             # Without marks on the road, a camera that follows would make the traffic seem to stand still.
             gap, count = 20 / shapes.scale, math.ceil((view[1] - view[0]) / 20)
             along = gap * (round(frame["along"][leader] / gap) + np.arange(-count, count + 1))

@@ -45,8 +45,10 @@ class Chart {
     values.forEach((value, i) => {
       if (Number.isNaN(value)) return;
       const x = this.x(times[i]), y = this.y(value);
-      if (!i || Number.isNaN(values[i - 1])) pen.moveTo(x - 0.5, y);
+      const joined = (k) => Number.isFinite(values[k]);
+      if (!joined(i - 1)) pen.moveTo(x, y);
       else if (held) pen.lineTo(x, this.y(values[i - 1]));
+      if (!joined(i - 1) && !joined(i + 1)) pen.arc(x, y, 1.5, 0, 2 * Math.PI);
       pen.lineTo(x, y);
     });
     pen.stroke();
@@ -119,10 +121,10 @@ class Chart {
 
   draw(time) {
     const pen = surface(this.canvas);
-    // Under the lines, so that it covers no peak.
-    pen.fillStyle = tone("own");
-    pen.fillRect(this.x(time) - 0.75, MARGIN.top, 1.5, this.height - MARGIN.top - MARGIN.bottom);
     pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    // Translucent, so that it covers no peak.
+    Object.assign(pen, { fillStyle: tone("own"), globalAlpha: 0.5 });
+    pen.fillRect(this.x(time) - 0.75, MARGIN.top, 1.5, this.height - MARGIN.top - MARGIN.bottom);
     this.readout.textContent = this.valueAt(time);
   }
 }
