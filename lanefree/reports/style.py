@@ -43,9 +43,10 @@ def plain(text: str, width: int = 120, lines: int = 1) -> str:
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …")
 
 
-def blank_figure(size: tuple[float, float], layout: str = "constrained") -> Figure:
-    """`size` is in inches."""
-    figure = Picture(figsize=size, dpi=100, facecolor="white", layout=layout)
+def blank_figure(size: tuple[float, float], constrained: bool = True) -> Figure:
+    """`size` is in inches. Without `constrained`, the caller places the axes, which draws twice as fast."""
+    figure = Picture(figsize=size, dpi=100, facecolor="white")
+    figure.set_layout_engine("constrained" if constrained else "none")
     FigureCanvasAgg(figure)
     return figure
 
