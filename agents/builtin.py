@@ -1,10 +1,14 @@
 """The papers' controllers, for any number of vehicles at once."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from lanefree.agents.discretization import lookahead, sample
+from lanefree.agents.discretization import SCRATCH, lookahead, sample
 from lanefree.agents.knowledge import Knowledge
 from lanefree.model.arrays import Floats
+from lanefree.model.compiled import direct
 from lanefree.model.errors import RunError
 from lanefree.model.functions import Functions
 from lanefree.model.potentials import Gains
@@ -18,23 +22,22 @@ class BuiltIn:
         known = Knowledge(welcome)
         self._functions = Functions(functions and functions.load())
         gains = self._functions.attach(Gains.from_settings(known.controller))
-        self._law = (known.road.geometry, known.fleet, gains, known.types)
-        self._period, self._looks_ahead = welcome.period, known.controller["discretization"] == "lookahead"
-        self._tracks = known.tracks(len(known.types))
-        self._commands = np.empty((len(known.types), len(COMMAND_COLUMNS)))
+        self._tracks = tracks = known.tracks(len(known.types))
+        self._commands = table = np.empty((len(known.types), len(COMMAND_COLUMNS)))
+        fixed: tuple[Any, ...] = (known.road.geometry, known.fleet, gains, known.types, tracks.ends, table)
+        step: Any = sample
+        if known.controller["discretization"] == "lookahead":
+            step, fixed = lookahead, (*fixed, welcome.period, np.empty(SCRATCH))
+        self._step = partial(direct(step, *fixed, 0.0, table, table), *fixed)
         #: These vehicles' part of dH/dt under the continuous law, as of the last call. For `sample` only.
         self.energy_rate = np.nan
-        self.act(Observations(0, 0.0, np.empty((0, 0)), np.empty((0, 0))))  # Loads the kernels.
 
     def act(self, observations: Observations) -> Floats:
+        """The commands, which last until the next call."""
         _, time, own, detections = observations
-        tracks, commands = self._tracks, self._commands
-        tracks.update(time, own, detections)
-        if self._looks_ahead:
-            lookahead(*self._law, time, self._period, own, tracks.rows, tracks.ends, commands)
-        else:
-            self.energy_rate = sample(*self._law, time, own, tracks.rows, tracks.ends, commands)
+        self._tracks.update(time, own, detections)
+        self.energy_rate = self._step(time, own, self._tracks.rows)
         if error := self._functions.error:
-            vehicle = int(own[np.isnan(commands).any(axis=1).argmax(), VEHICLE])
+            vehicle = int(own[np.isnan(self._commands).any(axis=1).argmax(), VEHICLE])
             raise RunError(f"vehicle {vehicle} at t = {time:.6g} s: a function raised {describe_exception(error)}")
-        return commands
+        return self._commands

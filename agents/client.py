@@ -1,6 +1,7 @@
 """An agent's DEALER socket."""
 
 import secrets
+from functools import partial
 
 import zmq
 
@@ -11,10 +12,8 @@ from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import name_vehicles
 from lanefree.protocol.messages import (
     Commands,
-    End,
     Failure,
     Hello,
-    Message,
     Observations,
     Ready,
     Refusal,
@@ -54,7 +53,8 @@ def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code) -> None:
     try:
         agent = make_agent(welcome, code)
         socket.send(codec.encode(Ready(welcome.token)))
-        while isinstance(message := _next(socket, welcome.realtime), Observations):
+        receive = partial(_newest, socket) if welcome.realtime else socket.recv
+        while type(message := codec.decode(receive())) is Observations:
             socket.send(codec.encode(Commands(welcome.token, message.step, agent.act(message))))
     except RunError as error:
         socket.send(codec.encode(Failure(welcome.token, str(error))))
@@ -63,9 +63,9 @@ def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code) -> None:
         socket.send(codec.encode(Failure(welcome.token, f"{name_vehicles(welcome.vehicles)}: {error}")))
 
 
-def _next(socket: "zmq.Socket[bytes]", newest: bool) -> Message:
-    message = codec.decode(socket.recv())
-    # In real time an answer to an old observation is of no use, and would keep the agent behind.
-    while newest and not isinstance(message, End) and socket.poll(0):
-        message = codec.decode(socket.recv())
-    return message
+def _newest(socket: "zmq.Socket[bytes]") -> bytes:
+    """In real time an answer to an old observation is of no use, and would keep the agent behind."""
+    data = socket.recv()
+    while socket.poll(0):
+        data = socket.recv()
+    return data

@@ -22,6 +22,9 @@ _RELATIVE = 0.02
 _SPEED_FLOOR, _HEADING_FLOOR = 1e-6, 1e-6  # per second of the period
 _MOST_SUBSTEPS = 20_000
 _INSIDE = 1.0 - 1e-9
+#: Room for what `lookahead` hands from one pass to the next, for a block of vehicles.
+SCRATCH = (64, 17)
+_START, _SUMS, _RATES, _END = 0, 4, 9, 13
 
 
 @inline
@@ -40,6 +43,22 @@ def _rates(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, sums: Sums
     push, turn, _ = respond(road, gains, on)
     ahead, aside = drift(road, across, on.c, on.s, speed)
     return ahead, aside, turn, push
+
+
+@inline
+def _store(row: Floats, first: int, values: tuple[float, ...]) -> None:
+    for column in range(len(values)):
+        row[first + column] = values[column]
+
+
+@inline
+def _stored(row: Floats, first: int) -> State:
+    return row[first], row[first + 1], row[first + 2], row[first + 3]
+
+
+@inline
+def _stored_sums(row: Floats) -> Sums:
+    return Sums(row[_SUMS], row[_SUMS + 1], row[_SUMS + 2], row[_SUMS + 3], row[_SUMS + 4])
 
 
 @inline
@@ -75,12 +94,12 @@ def _integrate(
     time: float,
     period: float,
     start: State,
+    sums: Sums,
+    rates: State,
 ) -> State:
     """The vehicle's own closed loop over a period, by Heun's method with adaptive substeps."""
     moving, origin = neighbours_move(gains, tracks), (time, start[0], start[1])
-    sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, origin)
-    state, rates = start, _rates(road, fleet, gains, own_type, sums, start)
-    done, step, sped, turned = 0.0, period, 0.0, 0.0
+    state, done, step, sped, turned = start, 0.0, period, 0.0, 0.0
     for _ in range(_MOST_SUBSTEPS):
         last = step >= period - done
         step = min(step, period - done)
@@ -113,32 +132,54 @@ def _integrate(
     return _moved(state, period - done, (rates[0], rates[1], 0.0, 0.0))
 
 
+@inline
+def _command(
+    road: Geometry, length: float, period: float, own: Floats, start: State, end: State
+) -> tuple[float, float]:
+    """The acceleration and steering that, held for the period, lead to the speed and heading of `end`."""
+    heading, speed = from_law(road, end[0], end[1], end[2], end[3])
+    # The road turns with the way that the command really goes, which after hard braking is not the law's.
+    reached = start[0] + 0.5 * period * (_pace(road, start) + _pace(road, end)) if road.bend else end[0]
+    turned = heading - own[t.OWN_HEADING] + swing(road, start[0], reached)
+    travelled = 0.5 * (own[t.OWN_SPEED] + speed) * period
+    return (speed - own[t.OWN_SPEED]) / period, atan(length * turned / travelled)
+
+
 @kernel
 def lookahead(
     road: Geometry,
     fleet: Fleet,
     gains: Gains,
     types: Ints,
-    time: float,
-    period: float,
-    own: Floats,
-    tracks: Floats,
     ends: Ints,
     out: Floats,
+    period: float,
+    scratch: Floats,
+    time: float,
+    own: Floats,
+    tracks: Floats,
 ) -> None:
     """The command that changes speed and heading as the vehicle's own closed loop would over the period."""
-    first = 0
-    for i in range(len(own)):
-        start = _own_state(road, own[i])
-        end = _integrate(road, fleet, gains, types[i], tracks[first : ends[i]], time, period, start)
-        heading, speed = from_law(road, end[0], end[1], end[2], end[3])
-        # The road turns with the way that the command really goes, which after hard braking is not the law's.
-        reached = start[0] + 0.5 * period * (_pace(road, start) + _pace(road, end)) if road.bend else end[0]
-        turned = heading - own[i, t.OWN_HEADING] + swing(road, start[0], reached)
-        travelled = 0.5 * (own[i, t.OWN_SPEED] + speed) * period
-        out[i, t.ACCELERATION] = (speed - own[i, t.OWN_SPEED]) / period
-        out[i, t.STEERING] = atan(fleet.length[types[i]] * turned / travelled)
-        first = ends[i]
+    # One vehicle is one long chain of divisions. In short passes the processor overlaps several.
+    for first in range(0, len(own), len(scratch)):
+        block = range(first, min(first + len(scratch), len(own)))
+        for i in block:
+            start, near = _own_state(road, own[i]), tracks[ends[i - 1] if i else 0 : ends[i]]
+            now = (time, start[0], start[1])
+            _store(scratch[i - first], _START, start)
+            _store(scratch[i - first], _SUMS, sum_neighbours(road, fleet, gains, types[i], near, now, now))
+        for i in block:
+            row = scratch[i - first]
+            _store(row, _RATES, _rates(road, fleet, gains, types[i], _stored_sums(row), _stored(row, _START)))
+        for i in block:
+            row, near = scratch[i - first], tracks[ends[i - 1] if i else 0 : ends[i]]
+            start, sums, rates = _stored(row, _START), _stored_sums(row), _stored(row, _RATES)
+            _store(row, _END, _integrate(road, fleet, gains, types[i], near, time, period, start, sums, rates))
+        for i in block:
+            start, end = _stored(scratch[i - first], _START), _stored(scratch[i - first], _END)
+            out[i, t.ACCELERATION], out[i, t.STEERING] = _command(
+                road, fleet.length[types[i]], period, own[i], start, end
+            )
 
 
 @kernel
@@ -147,11 +188,11 @@ def sample(
     fleet: Fleet,
     gains: Gains,
     types: Ints,
+    ends: Ints,
+    out: Floats,
     time: float,
     own: Floats,
     tracks: Floats,
-    ends: Ints,
-    out: Floats,
 ) -> float:
     """The law's command at this instant. Returns these vehicles' part of dH/dt."""
     first, energy_rate = 0, 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline, kernel
+from lanefree.model.compiled import direct, inline, kernel
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, to_law
 from lanefree.protocol import tables as t
@@ -126,11 +126,14 @@ class Tracks:
         self._spare, self._current = Buffer(columns), Buffer(columns)
         self.rows: Floats = self._current.rows
         self.ends: Ints = np.zeros(vehicles, np.int64)
+        table = self.rows
+        self._merge = direct(_update, road, 0.0, 0.0, table, table, table, self.ends, table)
 
     def update(self, time: float, own: Floats, detections: Floats) -> None:
+        """Both tables must be contiguous, as they are in a message."""
         self._current, self._spare = self._spare, self._current
         new = self._current.reserve(len(self.rows) + len(detections))
-        self.rows = new[: _update(self._road, self._timeout, time, own, detections, self.rows, self.ends, new)]
+        self.rows = new[: self._merge(self._road, self._timeout, time, own, detections, self.rows, self.ends, new)]
 
     def offsets(self, time: float, own: Floats) -> Floats:
         out = np.empty((len(self.rows), 2))

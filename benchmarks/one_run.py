@@ -5,6 +5,7 @@ import resource
 import sys
 import tempfile
 import time
+from importlib import import_module
 from typing import Any
 
 
@@ -31,11 +32,8 @@ def highway(
 
 def main() -> None:
     kind, arguments = sys.argv[1], json.loads(sys.argv[2])
-    if kind == "highway":
-        measured = highway(*arguments)
-    else:
-        # libsumo brings an Arrow library of its own, so it must not share a process with pyarrow.
-        measured = {"rate": __import__(f"{kind}_peer").rate(*arguments)}
+    # libsumo brings an Arrow library of its own, so a peer is imported only when it is measured.
+    measured = highway(*arguments) if kind == "highway" else {"rate": import_module(f"{kind}_peer").rate(*arguments)}
     print(json.dumps(measured))
 
 

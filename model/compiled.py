@@ -40,3 +40,14 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a small function of a hot loop into its callers."""
     return _compile(function, forceinline=True)
+
+
+def direct(function: Function, *example: Any) -> Function:
+    """A kernel without Numba's look at each call's types, which costs more than one vehicle's law.
+
+    Nothing is checked any more: every argument must have the type and layout of the example's.
+    """
+    dispatcher: Any = function
+    if not hasattr(dispatcher, "compile"):
+        return function  # NUMBA_DISABLE_JIT is set.
+    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, example))))

@@ -108,12 +108,11 @@ def viscosity(gains: Gains, d: float, safety: float) -> float:
 
 @inline
 def ramp(gains: Gains, x: float) -> float:
-    """f, a smooth function that is at least max(0, x); [R] (47)."""
+    """f = 0 below −ε, (x + ε)²/2ε up to 0, and x + ε/2 beyond; [R] (47)."""
     if gains.f:
         return _call(gains.f, x, 0.0, 0.0)
-    if x >= 0.0:
-        return x + 0.5 * gains.smoothing
-    return 0.0 if x <= -gains.smoothing else (x + gains.smoothing) ** 2 / (2.0 * gains.smoothing)
+    bend = min(max(x + gains.smoothing, 0.0), gains.smoothing)
+    return bend * bend * (0.5 / gains.smoothing) + max(x, 0.0)
 
 
 @inline

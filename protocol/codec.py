@@ -1,70 +1,104 @@
-"""Messages to and from msgpack. Decoding builds plain values only and trusts nothing."""
+"""Messages to and from msgpack. Decoding builds plain values only and trusts nothing.
 
-from typing import Any, get_args, get_origin
+The two messages of every period are spelt out. With an actor for each vehicle they run on cold caches,
+where each call saved shows in the speed of a run.
+"""
+
+import threading
+from typing import Any, get_origin
 
 import msgpack
 import numpy as np
 
 from lanefree.model.arrays import Floats
-from lanefree.protocol.messages import VERSION, Message
+from lanefree.protocol.messages import (
+    VERSION,
+    Commands,
+    End,
+    Failure,
+    Hello,
+    Message,
+    Observations,
+    Ready,
+    Refusal,
+    Welcome,
+)
 
 _WIDEST_TABLE = 64
+_CELL = np.dtype("<f8")
+_OTHERS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Hello, Refusal, Welcome, Ready, Failure, End)}
+_new = tuple.__new__
 
 
 class MalformedError(Exception):
     """The peer sent bytes that are no message of this protocol."""
 
 
-class VersionError(MalformedError):
-    """The peer speaks another version."""
+class _Packing(threading.local):
+    def __init__(self) -> None:
+        self.pack = msgpack.Packer().pack
 
 
-def _plain(annotation: Any) -> type:
-    return np.ndarray if annotation is Floats else get_origin(annotation) or annotation
-
-
-_NAMES = {kind: kind.__name__.lower() for kind in get_args(Message)}
-_FIELDS = {
-    name: (kind, [(field, _plain(annotation)) for field, annotation in kind.__annotations__.items()])
-    for kind, name in _NAMES.items()
-}
+_packing = _Packing()
 
 
 def encode(message: Message) -> bytes:
-    fields: dict[str, Any] = {"version": VERSION, "type": _NAMES[type(message)]}
-    for name, value in zip(message._fields, message, strict=True):
-        if type(value) is np.ndarray:
-            value = [value.shape[1], value.astype("<f8", copy=False).tobytes()]
-        fields[name] = value
-    return msgpack.packb(fields)
-
-
-def _no_extension(_code: int, _data: bytes) -> None:
-    raise ValueError("extension types are not part of the protocol")
+    if type(message) is Commands:
+        token, step, table = message
+        cells = (table.shape[1], table.tobytes())
+        return _packing.pack({"version": VERSION, "type": "commands", "token": token, "step": step, "commands": cells})
+    if type(message) is Observations:
+        step, time, own, seen = message
+        return _packing.pack(
+            {
+                "version": VERSION,
+                "type": "observations",
+                "step": step,
+                "time": time,
+                "own": (own.shape[1], own.tobytes()),
+                "detections": (seen.shape[1], seen.tobytes()),
+            }
+        )
+    return _packing.pack({"version": VERSION, "type": type(message).__name__.lower(), **message._asdict()})
 
 
 def decode(data: bytes) -> Message:
     """The message, ignoring fields that it does not know. Raises MalformedError and nothing else."""
     try:
-        fields = msgpack.unpackb(data, ext_hook=_no_extension)
-        version, name = fields["version"], fields["type"]
-        if type(version) is not int or version != VERSION:
-            raise VersionError(f"this side speaks version {VERSION} of the protocol; send that version")
-        kind, expected = _FIELDS[name]
-        return kind(*[_checked(field, fields[field], form) for field, form in expected])
-    except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException) as error:
+        fields = msgpack.unpackb(data)
+        if fields["version"] != VERSION:
+            raise MalformedError(f"this side speaks version {VERSION} of the protocol; send that version")
+        name = fields["type"]
+        if name == "observations":
+            step, time = fields["step"], fields["time"]
+            if type(step) is not int or type(time) is not float:
+                raise TypeError("step must be an integer and time a float")
+            return _new(Observations, (step, time, _table(fields["own"]), _table(fields["detections"])))
+        if name == "commands":
+            token, step = fields["token"], fields["step"]
+            if type(token) is not bytes or type(step) is not int:
+                raise TypeError("token must be binary and step an integer")
+            return _new(Commands, (token, step, _table(fields["commands"])))
+        kind = _OTHERS[name]
+        return kind(*(_checked(field, fields[field], form) for field, form in kind.__annotations__.items()))
+    except (ValueError, TypeError, KeyError, IndexError, OverflowError, msgpack.UnpackException) as error:
         raise MalformedError(f"not a message: {type(error).__name__}: {str(error)[:200]}") from None
 
 
+def _table(value: Any) -> Floats:
+    columns, cells = value
+    if (
+        type(columns) is not int
+        or type(cells) is not bytes
+        or not 0 < columns <= _WIDEST_TABLE
+        or len(cells) % (8 * columns)
+    ):
+        raise TypeError("a table must be [columns, binary], with whole rows of doubles")
+    # A writable copy, so that the kernels need no second compilation for it.
+    return np.ndarray((len(cells) // (8 * columns), columns), _CELL, bytearray(cells))
+
+
 def _checked(field: str, value: Any, form: Any) -> Any:
-    if form is np.ndarray:
-        columns, cells = value
-        if type(columns) is not int or not 0 < columns <= _WIDEST_TABLE or type(cells) is not bytes:
-            raise TypeError(f"{field} must be [columns, bytes]")
-        # The copy is aligned and writable, so the kernels need no second compilation for it.
-        return np.frombuffer(cells, "<f8").reshape(-1, columns).astype(np.float64)
-    if type(value) is not form:
-        raise TypeError(f"{field} must be of type {form.__name__}")
-    if form is list and not all(type(item) is int for item in value):
-        raise TypeError(f"{field} must hold integers")
+    if type(value) is not (get_origin(form) or form) or (form == list[int] and any(type(i) is not int for i in value)):
+        raise TypeError(f"{field} must be of type {form if get_origin(form) else form.__name__}")
     return value

@@ -2,8 +2,7 @@
 
 import hmac
 import secrets
-from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -23,7 +22,7 @@ from lanefree.protocol.messages import (
     Refusal,
     Welcome,
 )
-from lanefree.protocol.tables import COMMAND_COLUMNS, OBSERVER
+from lanefree.protocol.tables import COMMAND_COLUMNS
 
 REJECTIONS = ("malformed", "oversized", "unauthenticated", "stale", "repeated")
 
@@ -31,6 +30,10 @@ REJECTIONS = ("malformed", "oversized", "unauthenticated", "stale", "repeated")
 def largest_message(vehicles: int) -> int:
     """The bytes that an agent's message may have: a hello for every vehicle fits with room to spare."""
     return 65_536 + 32 * vehicles
+
+
+def even_groups(vehicles: int, groups: int) -> list[range]:
+    return [range(vehicles * i // groups, vehicles * (i + 1) // groups) for i in range(groups)]
 
 
 def name_vehicles(vehicles: list[int]) -> str:
@@ -74,20 +77,12 @@ class Exchange:
             absent[seat.rows] = not seat.ready
         return np.flatnonzero(absent).tolist()
 
-    def open_period(self, observations: Observations) -> Iterator[tuple[Seat, bytes]]:
+    def open_period(self, observations: Observations) -> list[tuple[Seat, bytes]]:
         """Each seat's part of the observations, encoded. From here on only answers to them count."""
-        step, time, own, detections = observations
-        self._step = step
+        self._step = observations.step
         self.waiting = set(self.seats.values())
         self.commands = np.zeros((self._count, len(COMMAND_COLUMNS)))
-        observers = detections[:, OBSERVER]
-        for seat in self.seats.values():
-            if isinstance(seat.rows, slice):
-                first = bisect_left(observers, seat.rows.start)
-                seen = detections[first : bisect_left(observers, seat.rows.stop, first)]
-            else:
-                seen = detections[np.isin(observers, seat.rows)]
-            yield seat, codec.encode(Observations(step, time, own[seat.rows], seen))
+        return [(seat, codec.encode(observations.of(seat.rows))) for seat in self.seats.values()]
 
     def receive(self, peer: bytes, frames: list[bytes]) -> Message | None:
         """Act on a message or count it as rejected, and return the reply if there is one."""
@@ -101,14 +96,14 @@ class Exchange:
         except codec.MalformedError as error:
             # Someone who is still writing an agent needs to hear why.
             return self._reject("malformed", None if seat else str(error))
+        if type(message) is Commands and seat and hmac.compare_digest(message.token, seat.token):
+            return self._command(seat, message)
         if isinstance(message, Hello):
             return self._reject("repeated") if seat else self._seat(peer, message)
         if not isinstance(message, Commands | Ready | Failure):
             return self._reject("malformed")
         if seat is None or not hmac.compare_digest(message.token, seat.token):
             return self._reject("unauthenticated")
-        if isinstance(message, Commands):
-            return self._command(seat, message)
         if isinstance(message, Failure):
             raise RunError("".join(c if c.isprintable() else " " for c in message.reason[:2000]))
         if seat.ready:

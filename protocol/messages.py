@@ -7,9 +7,13 @@ agent  Hello ──▶  ◀── Welcome or Refusal                            
                   ◀── End
 """
 
+from bisect import bisect_left
 from typing import Any, NamedTuple
 
-from lanefree.model.arrays import Floats
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.protocol.tables import OBSERVER
 
 VERSION = 1
 SECRET_BYTES = 16
@@ -53,6 +57,15 @@ class Observations(NamedTuple):
     time: float
     own: Floats
     detections: Floats
+
+    def of(self, vehicles: slice | Ints) -> "Observations":
+        """The part of the whole fleet's observations that belongs to these vehicles."""
+        observers = self.detections[:, OBSERVER]
+        if not isinstance(vehicles, slice):
+            return Observations(self.step, self.time, self.own[vehicles], self.detections[np.isin(observers, vehicles)])
+        first = bisect_left(observers, vehicles.start)
+        seen = self.detections[first : bisect_left(observers, vehicles.stop, first)]
+        return Observations(self.step, self.time, self.own[vehicles], seen)
 
 
 class Commands(NamedTuple):

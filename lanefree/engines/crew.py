@@ -13,7 +13,7 @@ from lanefree.agents.agent import Code
 from lanefree.agents.surroundings import Surroundings
 from lanefree.model.errors import RunError
 from lanefree.protocol.access import Access
-from lanefree.protocol.exchange import name_vehicles
+from lanefree.protocol.exchange import even_groups, name_vehicles
 
 
 def working_nodes() -> list[dict[str, Any]]:
@@ -33,7 +33,7 @@ def brief(error: BaseException) -> str:
 
 class Crew:
     def __init__(self, vehicles: int, actors: int, nodes: list[dict[str, Any]], surroundings: Surroundings) -> None:
-        self._groups = [range(vehicles * i // actors, vehicles * (i + 1) // actors) for i in range(actors)]
+        self._groups = even_groups(vehicles, actors)
         self._nodes = [nodes[i % len(nodes)] for i in range(actors)]
         # An actor mostly waits, so it claims no processor. Ten would otherwise never start on two cores.
         remote: Any = ray.remote(num_cpus=0)(VehicleActor)

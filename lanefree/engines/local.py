@@ -1,11 +1,13 @@
 """The `local` engine: the world and the agents in this process, with no sockets."""
 
 import os
+from contextlib import closing, nullcontext
 
 from lanefree.agents.agent import Agent, Code, make_agent
 from lanefree.agents.custom import Custom
 from lanefree.engines.interrupts import Interrupts, Overdue
 from lanefree.engines.loop import Job, Outcome, Progress, engine_details, simulate
+from lanefree.engines.team import Team, useful_threads
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
 from lanefree.protocol.messages import Observations
@@ -21,7 +23,7 @@ def agent_for(scenario: Scenario, vehicles: range) -> Agent:
     return make_agent(Welcomer(scenario)(list(vehicles)), code_of(scenario))
 
 
-def act_in_time(agent: Agent, observations: Observations, interrupts: Interrupts, timeout: float) -> Floats:
+def act_in_time(agent: Agent | Team, observations: Observations, interrupts: Interrupts, timeout: float) -> Floats:
     if not isinstance(agent, Custom):
         return agent.act(observations)
     try:
@@ -35,7 +37,8 @@ def act_in_time(agent: Agent, observations: Observations, interrupts: Interrupts
 
 
 def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
-    agent = agent_for(job.scenario, range(len(job.scenario.start)))
+    scenario, threads = job.scenario, useful_threads(job.scenario)
+    agent = Team(scenario, threads) if threads > 1 else agent_for(scenario, range(len(scenario.start)))
 
     def driver(observations: Observations) -> tuple[Floats, None]:
         return act_in_time(agent, observations, interrupts, job.timeout), None
@@ -45,4 +48,5 @@ def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
         progress(time)
 
     details = engine_details("local", {"world": os.getpid(), "connections": 0, "actors": [], "nodes": []})
-    return simulate(job, driver, lambda: details, each_step)
+    with closing(agent) if isinstance(agent, Team) else nullcontext():
+        return simulate(job, driver, lambda: details, each_step)

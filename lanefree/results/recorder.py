@@ -43,6 +43,11 @@ _CHECKPOINT_SECONDS = 1.0
 _UNFINISHED = "the run is still going, or it was killed or ran out of disk space"
 
 
+def _tidy(when: float) -> float:
+    """3 · 0.1 is not 0.3, and people select and join rows by time."""
+    return float(f"{when:.15g}")
+
+
 class Recorder:
     """`details` returns the engine's part of the summary."""
 
@@ -76,7 +81,9 @@ class Recorder:
         if self._beliefs:
             self._beliefs.update(observations)
             if observations.step % self._every == 0:
-                self.tables["beliefs"].add(self._beliefs.rows(observations))
+                rows = self._beliefs.rows(observations)
+                rows[:, 0] = _tidy(observations.time)
+                self.tables["beliefs"].add(rows)
 
     def moved(self, step: int, when: float, state: Floats, controls: Floats) -> None:
         """Note the state at the start of a step, with the controls that were then applied."""
@@ -104,8 +111,7 @@ class Recorder:
             table.abandon()
 
     def _add(self, when: float, state: Floats, controls: Floats, summarized: bool, recorded: bool) -> None:
-        # 3 · 0.1 is not 0.3, and people select rows by time.
-        when = float(f"{when:.15g}")
+        when = _tidy(when)
         found = self._world.survey(state)
         row = _Moment(
             when, found.energy, found.min_distance, found.min_gap, found.set_point_error, found.heading_error,
