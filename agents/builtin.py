@@ -10,7 +10,7 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import direct
 from lanefree.model.errors import RunError
-from lanefree.model.functions import Functions
+from lanefree.model.functions import compiled_functions
 from lanefree.model.potentials import Gains
 from lanefree.model.usercode import UserCode, describe_exception
 from lanefree.protocol.messages import Observations, Welcome
@@ -20,7 +20,7 @@ from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
 class BuiltIn:
     def __init__(self, welcome: Welcome, functions: UserCode | None) -> None:
         known = Knowledge(welcome)
-        self._functions = Functions(functions and functions.load())
+        self._functions = compiled_functions(functions)
         gains = self._functions.attach(Gains.from_settings(known.controller))
         self._tracks = tracks = known.tracks(len(known.types))
         self._commands = table = np.empty((len(known.types), len(COMMAND_COLUMNS)))

@@ -4,11 +4,13 @@ import ctypes
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numba
 
 from lanefree.model.potentials import Gains
+from lanefree.model.usercode import UserCode
 
 Shape = Callable[..., float]
 
@@ -52,17 +54,17 @@ def _padded(function: Shape) -> Shape:
 class Functions:
     """Owns the machine code that `attach` points to, so it must outlive the gains."""
 
-    def __init__(self, holder: Any = None) -> None:
+    def __init__(self, given: Mapping[str, Shape]) -> None:
         #: The last exception of a function that runs as Python. The kernel got NaN in its place.
         self.error: Exception | None = None
         self._code: dict[str, Any] = {}
-        given = {} if holder is None else supplied(holder)
         for name, function in given.items():
             self._build(name, function, _padded if len(SIGNATURES[name]) == 1 else lambda same: same)
             if f"d{name}" in SIGNATURES and f"d{name}" not in given:
                 self._build(f"d{name}", function, slope_of)
 
     def attach(self, gains: Gains) -> Gains:
+        self.error = None
         addresses: dict[str, Any] = {
             name: ctypes.cast(getattr(code, "ctypes", code), ctypes.c_void_p).value for name, code in self._code.items()
         }
@@ -101,3 +103,15 @@ class Functions:
                 return math.nan
 
         return guarded
+
+
+def compiled_functions(code: UserCode | None) -> Functions:
+    """Compiling takes a second, so the runs of a sweep share the work if the file's text is the same."""
+    if code and code.sources:
+        return _from_file(code.location, code.name, tuple(code.sources.items()))
+    return Functions(supplied(code.load()) if code else {})
+
+
+@lru_cache(maxsize=8)
+def _from_file(location: str, name: str, sources: tuple[tuple[str, bytes], ...]) -> Functions:
+    return Functions(supplied(UserCode(location, name, dict(sources)).load()))

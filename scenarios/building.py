@@ -81,7 +81,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     if start_file:
         start, at = start_file.state, start_file.sheet.at
         notes += start_file.notes
-        check_vehicles(road, start, at, controller.kind in BUILT_IN)
+        check_vehicles(road, start_file, controller.kind in BUILT_IN)
     else:
         (start, types), at = place(settings.seed, vehicles, road, fleet, types), "vehicle {}".format
     scenario = Scenario(

@@ -1,7 +1,6 @@
 """Starts from a file, and the check that a start lies in the safe set."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from lanefree.model.errors import InputError
 from lanefree.model.roads import Road
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import to_law
-from lanefree.model.state import ACROSS, ALONG, HEADING, RELATIVE_HEADING, SPEED, X, Y, state_table
+from lanefree.model.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, X, Y, state_table
 from lanefree.scenarios import limits
 from lanefree.scenarios.sheet import Sheet
 
@@ -26,6 +25,8 @@ class StartFile:
     lengths: Floats | None
     type_names: list[str] | None
     notes: list[str]
+    #: The columns that gave the poses.
+    columns: tuple[str, ...]
 
 
 def read_start(path: str, data: bytes, road: Road, road_columns: tuple[str, ...]) -> StartFile:
@@ -49,7 +50,7 @@ def read_start(path: str, data: bytes, road: Road, road_columns: tuple[str, ...]
     ignored = [name for name in sheet.columns if name and name not in (*names, "type")]
     notes = [f"{sheet.name}: these columns are not used: {', '.join(ignored)}."] if ignored else []
     type_names = sheet.words("type") if sheet.has(["type"]) else None
-    return StartFile(sheet, states[0], values.get("length"), type_names, notes)
+    return StartFile(sheet, states[0], values.get("length"), type_names, notes, layouts[0])
 
 
 def _state(sheet: Sheet, road: Road, columns: tuple[str, ...], values: dict[str, Floats]) -> Floats:
@@ -91,17 +92,20 @@ def _law_states(road: Geometry, state: Floats, out: Floats) -> None:
         )
 
 
-def check_vehicles(road: Road, state: Floats, at: Callable[[int], str], for_law: bool) -> None:
+def check_vehicles(road: Road, start: StartFile, for_law: bool) -> None:
     """Refuse a vehicle off the road or beyond its limits, or, `for_law`, beyond the built-in laws' limits."""
 
     def first(bad: Flags) -> int | None:
         return int(bad.argmax()) if bad.any() else None
 
-    low, high = road.edges
+    def cells(i: int, columns: tuple[str, ...]) -> str:
+        return ", ".join(f"{column} = {start.sheet.words(column)[i]}" for column in columns)
+
+    state, at, (low, high) = start.state, start.sheet.at, road.edges
     across, heading, speed = state[:, ACROSS], state[:, RELATIVE_HEADING], state[:, SPEED]
     if (i := first((across <= low) | (across >= high))) is not None:
         raise InputError(
-            f"{at(i)}: x = {state[i, X]:.6g}, y = {state[i, Y]:.6g} is off the road: it lies at {across[i]:.6g} m "
+            f"{at(i)}: {cells(i, start.columns[:2])} is off the road: it lies at {across[i]:.6g} m "
             f"across, and the road runs strictly between {low:g} and {high:g}. Move it."
         )
     if (i := first((speed <= 0) | (speed >= road.speed_limit))) is not None:
@@ -112,7 +116,7 @@ def check_vehicles(road: Road, state: Floats, at: Callable[[int], str], for_law:
         )
     if (i := first(np.abs(heading) >= road.heading_limit)) is not None:
         raise InputError(
-            f"{at(i)}: heading = {state[i, HEADING]:.6g} is {heading[i]:.6g} rad off the road's direction, and "
+            f"{at(i)}: {cells(i, start.columns[2:])} is {heading[i]:.6g} rad off the road's direction, and "
             f"road.heading_limit is {road.heading_limit:g}. Turn the vehicle or, if the headings are in "
             "degrees, add ' (deg)' to the column's name."
         )

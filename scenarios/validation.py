@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -97,7 +98,9 @@ def _nearest_key(model: type[BaseModel], road: str, key: str) -> str:
     if owners:
         return f"It belongs to road.kind = {' or '.join(map(repr, owners))}, and this road is {road!r}."
     known = list(_keys(model))
-    beside = [name for name in known if name.rpartition(".")[0] == table]
+    beside = [
+        name for name in known if name.count(".") == key.count(".") and fnmatchcase(table, name.rpartition(".")[0])
+    ]
     close = difflib.get_close_matches(last.lower(), [name.rpartition(".")[2] for name in beside], 1, 0.7)
     matches = (
         [f"{table}.{name}".lstrip(".") for name in close]

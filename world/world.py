@@ -3,7 +3,7 @@
 from typing import Any
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.functions import Functions
+from lanefree.model.functions import compiled_functions
 from lanefree.model.neighbours import Sweep
 from lanefree.model.survey import Survey, survey
 from lanefree.protocol.messages import Observations
@@ -25,7 +25,7 @@ class World:
         #: Never changed in place, so it can be kept.
         self.state: Floats = scenario.start
         self.violation: Violation | None = None
-        self._functions = Functions(scenario.functions and scenario.functions.load())
+        self._functions = compiled_functions(scenario.functions)
         self._gains = self._functions.attach(scenario.gains)
         self._sweep = Sweep(scenario.road.lap, self.state)
         self._sensor, self._actuators = Sensor(scenario), Actuators(scenario)

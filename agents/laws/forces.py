@@ -82,7 +82,7 @@ def sum_neighbours(
         gap = track[tracking.DISTANCE] - safety
         floor = min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
         felt = max(d, safety + (min(max(gap, _SMALLEST_GAP), floor) if gap > 0.0 else floor))
-        slope = potentials.repulsion_slope(gains, felt, safety) / max(d, 1e-9)
+        slope = potentials.repulsion_slope(gains, felt, safety) / max(d, 1e-100)
         by_along, by_across = distance_gradient(road, across, d_along, d_across, weight)
         push_along += slope * by_along
         push_across += slope * by_across

@@ -49,11 +49,15 @@ def _options(
     pass
 
 
-def main() -> None:
+def interrupt_on_signals() -> None:
     # A shell starts background jobs with SIGINT ignored. Only nohup's wish is kept.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
+
+
+def main() -> None:
+    interrupt_on_signals()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

@@ -105,7 +105,6 @@ class _Supervised:
     def __init__(self, link: Link, patience: float) -> None:
         self._link, self._next_beat, self.patience = link, 0.0, patience
         self.processes: dict[str, Any] = link.told
-        self.processes |= {"actors": [], "nodes": []}
 
     def listening(self, access: Access) -> None:
         self._link.send(access)

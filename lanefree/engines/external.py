@@ -19,7 +19,7 @@ class _Open:
     def __init__(self, path: Path, patience: float, interrupts: Interrupts, progress: Progress) -> None:
         self._path, self._interrupts, self._progress = path, interrupts, progress
         self.patience, self.written = patience, False
-        self.processes: dict[str, Any] = {"actors": [], "nodes": []}
+        self.processes: dict[str, Any] = {}
 
     def listening(self, access: Access) -> None:
         credentials = {

@@ -47,6 +47,6 @@ def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
         interrupts.check()
         progress(time)
 
-    details = engine_details("local", {"world": os.getpid(), "connections": 0, "actors": [], "nodes": []})
+    details = engine_details("local", {"world": os.getpid()})
     with closing(agent) if isinstance(agent, Team) else nullcontext():
         return simulate(job, driver, lambda: details, each_step)

@@ -38,7 +38,7 @@ def engine_details(engine: str, processes: dict[str, Any]) -> dict[str, Any]:
     """An engine's part of the summary, before a server adds to it."""
     return {
         "engine": engine,
-        "processes": processes,
+        "processes": {"world": None, "connections": 0, "encrypted": False, "actors": [], "nodes": []} | processes,
         "rejected_messages": dict.fromkeys((*REJECTIONS, "disconnected"), 0),
         "realtime": None,
     }

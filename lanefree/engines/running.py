@@ -124,7 +124,7 @@ def _salvage(job: Job, engine: str, error: BaseException, before: int | None) ->
     def stop(_: object) -> Any:
         raise error
 
-    details = engine_details(engine, {"world": None, "connections": 0, "actors": [], "nodes": []})
+    details = engine_details(engine, {})
     return simulate(job, stop, lambda: details, stop)
 
 

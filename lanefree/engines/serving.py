@@ -48,7 +48,12 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
     server = Server(job.scenario, bind, job.timeout, job.realtime, lambda: host.at(None))
 
     def details() -> dict[str, Any]:
-        processes = {"world": os.getpid(), "connections": server.connections, **host.processes}
+        processes = {
+            "world": os.getpid(),
+            "connections": server.connections,
+            "encrypted": bool(server.access.server_key),
+            **host.processes,
+        }
         return engine_details(host.engine, processes) | server.report()
 
     status = "failed"

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from lanefree.agents.builtin import BuiltIn
 from lanefree.engines.local import agent_for
 from lanefree.model import potentials
-from lanefree.model.functions import Functions
+from lanefree.model.functions import compiled_functions
 from lanefree.model.potentials import Gains
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
@@ -49,7 +49,7 @@ def guarantees(scenario: Scenario) -> Guarantees:
     agent.act(world.observe())
     energy = world.survey(world.state).energy
 
-    functions = Functions(scenario.functions and scenario.functions.load())
+    functions = compiled_functions(scenario.functions)
     gains, road, fleet = functions.attach(scenario.gains), scenario.road.geometry, scenario.fleet
     kinds, counts = np.unique(scenario.types, return_counts=True)
     pairs = ~np.diag(counts == 1)

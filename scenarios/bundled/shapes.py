@@ -1,11 +1,10 @@
-"""A logarithmic repulsion, and braking that levels off."""
+"""A repulsion that is softer far away and steeper close up, and braking that levels off."""
 
 import math
 
 
 def V(d: float, safety_distance: float, interaction_radius: float) -> float:
-    share = (d - safety_distance) / (interaction_radius - safety_distance)
-    return -0.05 * (1 - share) ** 2 * math.log(share)
+    return 1e-5 * (interaction_radius - d) ** 4 / (d - safety_distance) ** 2
 
 
 def f1(x: float) -> float:
