@@ -82,7 +82,7 @@ def test_an_mp4_has_each_frame_and_holds_the_last(ring, tmp_path):
 
 def test_an_mp4_without_the_extra_names_it(ring, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
-    with pytest.raises(lanefree.InputError, match=r"lanefree\[video\]"):
+    with pytest.raises(lanefree.InputError, match=r"pip install imageio-ffmpeg"):
         ring.export(tmp_path / "ring.mp4")
     assert not list(tmp_path.iterdir())
 

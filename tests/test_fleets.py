@@ -16,7 +16,7 @@ def typed(column, values):
 
 def test_shares_give_exact_counts_and_the_longer_vehicle_sets_the_safety_distance():
     scenario = lanefree.load("ring-trucks")
-    assert np.bincount(scenario.types).tolist() == [9, 3]
+    assert np.bincount(scenario.types).tolist() == [6, 2]
     np.testing.assert_allclose(scenario.fleet.safety_distance, [[6, 14.4], [14.4, 14.4]])
 
 
@@ -41,7 +41,8 @@ def test_each_vehicle_steers_with_its_own_length():
 
 def test_a_type_has_its_own_edge_potential():
     scenario = lanefree.load(
-        "ring-trucks", {"vehicles.types.truck.free_band": 1, "duration": 600, "output.every": 6000}
+        "ring-trucks",
+        {"vehicles.types.truck.free_band": 1, "vehicles.count": 12, "seed": 0, "duration": 600, "output.every": 6000},
     )
     off_middle = np.abs(lanefree.run(scenario, "local").trajectory["across"].to_numpy()[-12:] - 40)
     assert off_middle[scenario.types == 1].max() < 4 < off_middle[scenario.types == 0].max()

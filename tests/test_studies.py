@@ -94,10 +94,21 @@ def test_a_folder_from_a_different_sweep_is_refused():
     assert Path("out/runs.csv").read_text() == before and json.loads(Path("out/sweep.json").read_text())["runs"] == 1
 
 
-def test_an_edited_class_from_python_makes_a_different_sweep():
+@pytest.mark.parametrize(
+    ("before", "act"),
+    [
+        ("", "(self, o): return VALUE, 0"),
+        ("", "(self, o, k=VALUE): return k, 0"),
+        ("GAINS = {'k': [VALUE]}", "(self, o): return GAINS['k'][0], 0"),
+        ("def law(): return VALUE", "(self, o): return law(), 0"),
+        ("law = (lambda k: lambda: k)(VALUE)", "(self, o): return law(), 0"),
+    ],
+)
+def test_an_edited_class_from_python_makes_a_different_sweep(before, act):
     def sweep(acceleration):
-        namespace = {}
-        exec(f"class A:\n def __init__(self, setup): pass\n def act(self, o): return {acceleration}, 0", namespace)
+        namespace = {"__name__": "notebook"}
+        source = f"{before}\nclass A:\n def __init__(self, setup): pass\n def act{act}"
+        exec(source.replace("VALUE", str(acceleration)), namespace)
         return lanefree.sweep(
             lanefree.load("highway", {"controller.kind": namespace["A"], "duration": 0.2}), {}, 1, "out", engine="local"
         )
@@ -121,8 +132,16 @@ def test_a_bad_cell_is_refused_before_any_run(vary, part):
     assert code == 2 and part in err and not Path("out").exists()
 
 
+def test_seeds_that_change_nothing_count_as_one_trial():
+    done = cli("sweep", "blackout", "--vary", "sensing.loss=0,0.1", "--seeds", 8, *SHORT, "--out", "out")
+    cells = pd.read_csv("out/shares.csv")
+    assert "In 1 of 2 cells every seed gave the same run" in done.out and cells["repeated"].tolist() == [True, False]
+    assert cells["low"][0] == pytest.approx(1 / (1 + 1.959964**2))
+
+
 def test_the_interval_is_wilsons():
-    cell = shares(pd.DataFrame({"key": 1, "status": ["ok"] * 17 + ["violation"] * 2 + ["failed"]}), ["key"]).iloc[0]
+    statuses = ["ok"] * 17 + ["violation"] * 2 + ["failed"]
+    cell = shares(pd.DataFrame([{"key": 1} | row_of({"status": status}) for status in statuses]), ["key"]).iloc[0]
     z, p, n = 1.959964, 0.85, 20
     half = z * math.sqrt(p * (1 - p) / n + z**2 / (4 * n**2))
     assert (cell["low"], cell["high"]) == pytest.approx(

@@ -86,6 +86,11 @@ def _print_counts(runs: "DataFrame", keys: list[str]) -> None:
     cells = shares(runs, keys)
     if keys and len(cells) <= _MOST_CELLS_PRINTED:
         print(cells[[*keys, "safe", "runs"]].to_string(index=False))
+    if repeated := cells["repeated"].sum():
+        print(
+            f"In {repeated} of {len(cells)} cells every seed gave the same run, which counts as one trial: "
+            "nothing in them is random."
+        )
     if "failed" in counts:
         print(f"The first crash: {runs['error'].dropna().iloc[0]}")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
@@ -46,7 +47,7 @@ def _snapshots(run: Observed, scenario: Scenario) -> Figure:
 def _panels(time: Floats, curves: Mapping[str, Floats], shown: Flags) -> tuple[Figure, list[Axes]]:
     figure, plots = new_figure(1, len(curves), (4.6 * len(curves), 3.6))
     for plot, (label, values) in zip(plots, curves.items(), strict=True):
-        plot.set_prop_cycle(color=[f"C{i}" for i in range(10)])
+        plot.set_prop_cycle(color=list(TABLEAU_COLORS))
         plot.plot(time[shown], values[shown], lw=1)
         plot.set(xlabel="time (s)", ylabel=label)
     return figure, plots

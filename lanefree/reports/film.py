@@ -111,9 +111,7 @@ def write_mp4(result: Result, path: Path) -> None:
     try:
         import imageio_ffmpeg
     except ImportError:
-        raise InputError(
-            "an .mp4 needs the extra `video`. Run pip install 'lanefree[video]', or export a .gif."
-        ) from None
+        raise InputError("an .mp4 needs the extra `video`. Run pip install imageio-ffmpeg, or export a .gif.") from None
     film = _Film(result, MP4_FRAMES, 160)
     # An absolute path cannot be taken for one of ffmpeg's options or protocols.
     writer = imageio_ffmpeg.write_frames(

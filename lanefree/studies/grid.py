@@ -8,7 +8,6 @@ import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from types import CodeType
 from typing import Any
 
 import tomli_w
@@ -17,6 +16,7 @@ from lanefree.engines.local import agent_for
 from lanefree.model.errors import InputError
 from lanefree.model.functions import supplied
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
+from lanefree.studies.code_text import code_text
 from lanefree.studies.trials import MOST_RUNS, checked
 
 
@@ -45,17 +45,6 @@ def _label(value: Any) -> Any:
         return value
     live = callable(value) or (isinstance(value, dict) and any(map(callable, value.values())))
     return name_of(value) if live or inspect.ismodule(value) else toml_text(value)
-
-
-def _code_text(thing: Any) -> str:
-    """Changes when a class or function that has no file of its own to copy is edited."""
-    if isinstance(thing, CodeType):
-        return repr((thing.co_code, thing.co_names, [_code_text(constant) for constant in thing.co_consts]))
-    if inspect.isfunction(thing := getattr(thing, "__func__", thing)):
-        return _code_text(thing.__code__)
-    if inspect.isclass(thing):
-        return repr([(name, _code_text(member)) for base in thing.__mro__[:-1] for name, member in vars(base).items()])
-    return repr(thing) if isinstance(thing, str | int | float) else ""
 
 
 class Grid:
@@ -109,9 +98,9 @@ class Grid:
                 raise InputError(f"with {cell}: {error}") from None
             self.notes |= dict.fromkeys(scenario.notes)
             if scenario.controller and not scenario.controller.sources:
-                self._code[_code_text(scenario.controller.load())] = None
+                self._code[code_text(scenario.controller.load())] = None
             if scenario.functions and not scenario.functions.sources:
-                self._code |= dict.fromkeys(map(_code_text, supplied(scenario.functions.load()).values()))
+                self._code |= dict.fromkeys(map(code_text, supplied(scenario.functions.load()).values()))
         agent_for(scenario, range(1))  # Compiles the law once, not in every worker at the same time.
 
     def labels(self, run: int) -> dict[str, Any]:

@@ -44,10 +44,11 @@ def plot_shares(cells: pd.DataFrame, axes: Axis, name: str, planned: int) -> Fig
     """`axes` has at least one key. `planned` is the number of runs of the whole sweep."""
     axes = {key: sorted(values) if _numeric(values) else values for key, values in axes.items()}
     keys = [key for key in axes if key != "scenario"] or ["scenario"]
-    done, failed = int(cells["runs"].sum()), int(cells["failed"].sum())
+    done, failed, repeated = (int(cells[column].sum()) for column in ("runs", "failed", "repeated"))
     remarks = [f"{cells['runs'].max()} seeds each"]
     remarks += [f"UNFINISHED: {done} of {planned} runs"] * (done < planned)
     remarks += [f"{failed} runs crashed and count as not safe"] * bool(failed)
+    remarks += [f"in {repeated} of {len(cells)} cells every seed gave the same run"] * bool(repeated)
     title = f"{name}{': ' * bool(name)}share of safe runs ({'; '.join(remarks)})"
     return _curves(cells, axes, keys[0], title) if len(keys) == 1 else _heat_maps(cells, axes, keys, title)
 

@@ -3,21 +3,22 @@
 import pandas as pd
 from scipy.stats import binomtest
 
+from lanefree.studies.trials import FIGURES
+
 
 def shares(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """With Wilson's 95% interval. A run that crashed is not safe, and is also counted in `failed`."""
-    marked = runs.assign(runs=1, safe=runs["status"] == "ok", failed=runs["status"] == "failed")
-    counts = ["runs", "safe", "failed"]
-    if keys:
-        cells = marked.groupby(keys, sort=False, dropna=False)[counts].sum().reset_index()
-    else:
-        cells = marked[counts].sum().to_frame().T
-    intervals = [
-        binomtest(int(safe), int(total)).proportion_ci(0.95, "wilson")
-        for safe, total in zip(cells["safe"], cells["runs"], strict=True)
-    ]
-    return cells.assign(
-        share=cells["safe"] / cells["runs"],
-        low=[interval.low for interval in intervals],
-        high=[interval.high for interval in intervals],
-    )
+    """With Wilson's 95% interval. A run that crashed is not safe, and is also counted in `failed`.
+
+    Where every seed gave the very same run, as from a start file with no random fault, the cell is
+    `repeated` and its interval is that of one run.
+    """
+    cells = runs.groupby(keys, sort=False, dropna=False) if keys else [((), runs)]
+    return pd.DataFrame([dict(zip(keys, values, strict=True)) | _counted(cell) for values, cell in cells])
+
+
+def _counted(cell: pd.DataFrame) -> dict[str, float]:
+    runs, safe, failed = len(cell), int((cell["status"] == "ok").sum()), int((cell["status"] == "failed").sum())
+    repeated = runs > 1 and not failed and len(cell[list(FIGURES)].drop_duplicates()) == 1
+    low, high = (binomtest(safe // runs, 1) if repeated else binomtest(safe, runs)).proportion_ci(0.95, "wilson")
+    counts = {"runs": runs, "safe": safe, "failed": failed}
+    return counts | {"share": safe / runs, "low": low, "high": high, "repeated": repeated}

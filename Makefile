@@ -1,0 +1,37 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/.installed
+	$(BIN)/lanefree run ring-ncc --report
+
+test: .venv/.installed-dev
+	$(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy benchmarks examples
+
+benchmarks: .venv/.installed-dev
+	$(BIN)/python benchmarks/run.py
+
+# Debian's Python has no ensurepip, and an environment made by uv has no pip.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip .venv
+	$(BIN)/python -m ensurepip --default-pip >/dev/null 2>&1 || $(PYTHON) -m pip --python $(BIN)/python install -q pip
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing lanefree into .venv. This takes a minute or two, once."
+	$(BIN)/pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,video,sumo]" || { \
+		echo "Trying without SUMO, which has no wheel for some systems. Its test will be skipped."; \
+		$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,video]"; }
+	@touch $@ .venv/.installed

@@ -1,0 +1,47 @@
+"""Tells whether a class or function that has no file to copy, as in a notebook, has been edited."""
+
+import inspect
+from collections.abc import Mapping
+from types import CodeType, FunctionType
+from typing import Any
+
+
+def code_text(thing: Any) -> str:
+    """Changes with its code, and with the plain values and the helpers of its own module that it names."""
+    return repr(_outline(thing, getattr(thing, "__module__", None), set()))
+
+
+def _outline(thing: Any, module: str | None, seen: set[int]) -> Any:
+    def each(things: Any) -> list[Any]:
+        return [_outline(inner, module, seen) for inner in things]
+
+    thing = getattr(thing, "__func__", None) or getattr(thing, "py_func", None) or thing
+    if thing is None or isinstance(thing, str | bytes | int | float | complex):
+        return thing
+    if isinstance(thing, CodeType):
+        return thing.co_code, thing.co_names, each(thing.co_consts)
+    if isinstance(thing, tuple):
+        return each(thing)
+    if isinstance(thing, set | frozenset):
+        return sorted(map(repr, each(thing)))
+    if id(thing) in seen:
+        return None
+    seen.add(id(thing))
+    if isinstance(thing, Mapping | list):
+        return each(thing.items() if isinstance(thing, Mapping) else thing)
+    if isinstance(thing, FunctionType) and thing.__module__ == module:
+        named = [thing.__globals__.get(name) for name in _names(thing.__code__)]
+        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+        return each([thing.__code__, thing.__defaults__, thing.__kwdefaults__, *named, *cells])
+    if inspect.isclass(thing):
+        own = (base for base in thing.__mro__ if base.__module__ == module)
+        members = ((name, member) for base in own for name, member in vars(base).items())
+        return thing.__name__, each(pair for pair in members if callable(pair[1]) or not pair[0].startswith("__"))
+    if isinstance(thing, property):
+        return each([thing.fget])
+    return thing.tolist() if hasattr(thing, "tolist") else getattr(thing, "__name__", None)
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant))
+    return [*code.co_names, *inner]
