@@ -53,6 +53,10 @@ def _straight(runs: pd.DataFrame) -> Iterator[Finding]:
         "final strip", f"every vehicle is within {STRIP} m of the middle at the end",
         narrow["final_offset"] <= STRIP, narrow["final_offset"], "largest final offset (m)",
     )  # fmt: skip
+    yield (
+        "drift towards that strip", "the largest offset falls over the second half of the run, or ends inside it",
+        (narrow["inward_drift"] > 0) | (narrow["final_offset"] <= STRIP), narrow["inward_drift"], "its fall (m)",
+    )  # fmt: skip
     for when, column in (("at the end", "final_distance"), ("at the closest", "min_distance")):
         yield _larger(
             f"a larger λ keeps a larger distance, {when}", "the least d is larger with λ = 40 than with λ = 25",
@@ -83,6 +87,6 @@ def judge(measurements: pd.DataFrame) -> pd.DataFrame:
     ):
         for claim, test, held, values, name in findings:
             verdict = "always" if held.all() else "only sometimes" if held.any() else "never"
-            measured = f"{name}: {values.min():.3g} to {values.max():.3g}"
+            measured = f"{name}: {values.min():.4g} to {values.max():.4g}"
             rows.append((paper, claim, verdict, int(held.sum()), len(held), test, measured))
     return pd.DataFrame(rows, columns=["paper", "claim", "verdict", "held", "tried", "test", "measured"])

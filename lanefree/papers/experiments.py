@@ -88,6 +88,7 @@ def observe(interrupts: Interrupts, scenario: Scenario) -> Observed:
 
 def measure(run: Observed, scenario: Scenario) -> dict[str, Any]:
     summary, energy = run.summary, run.history["energy"].to_numpy()
+    offset = np.abs(run["across"] - sum(scenario.road.edges) / 2).max(axis=1)
     return {
         "status": summary["status"],
         "violation": summary["violation"] and summary["violation"]["kind"],
@@ -99,7 +100,8 @@ def measure(run: Observed, scenario: Scenario) -> dict[str, Any]:
         "final_error": summary["final_error"] / scenario.gains.set_point,
         "energy_rise": max(np.diff(energy).max(initial=0.0), 0.0) / energy[0],
         "energy_integral": np.trapezoid(energy, run.time),
-        "final_offset": np.abs(run["across"][-1] - sum(scenario.road.edges) / 2).max(),
+        "final_offset": offset[-1],
+        "inward_drift": offset[len(offset) // 2] - offset[-1],
         "nudge": nudge(run, scenario.gains.set_point)[0],
         "speed_variation": np.abs(np.diff(run["speed"], axis=0)).sum(),
     }

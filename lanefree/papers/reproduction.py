@@ -111,6 +111,8 @@ def _page(claims: pd.DataFrame, seeds: int, period: float, departures: dict[str,
             "The papers give no initial states, so the figures match in kind, not point by point, and each claim "
             f"is tried on the seeds 0 to {seeds - 1}. `measurements.csv` has a row for each run.\n",
             *("| " + " | ".join(row) + " |" for row in rows),
+            "\nThe paper claims the final strip as a limit. Its edge potential is a fourth power and nearly flat just "
+            "outside the strip, so a vehicle that was pushed out returns far more slowly than a run lasts.",
             "\nThe error is of first order in the period, so what doubling the period changes is about how far the "
             "figures are from the continuous laws. It moves a vehicle by at most:\n",
             *(f"- {name}: {metres:.3g} m" for name, metres in departures.items()),

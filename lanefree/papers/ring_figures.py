@@ -13,7 +13,6 @@ _LABELS = {
     "set_point_error": "largest |ω − ω*| (rad/s)",
     "acceleration": "largest |F| (m/s²)",
     "min_distance": "least distance d (m)",
-    "energy": "H",
 }
 #: The start is where the laws differ, and is over in seconds.
 _EARLY = 20.0
@@ -43,6 +42,20 @@ def _compared(runs: Mapping[str, Observed], column: str, safety: float | None = 
     return figure
 
 
+def _energies(runs: Mapping[str, Observed]) -> Figure:
+    """With ratios beside them, since H is mostly the heading's term, which these gains hardly change."""
+    figure, (whole, ratios) = new_figure(1, 2, (10, 3.8))
+    base_label, base = next(iter(runs.items()))
+    for label, run in runs.items():
+        whole.plot(run.time, run.history["energy"], lw=1.2, label=label)
+        both = min(len(run.time), len(base.time))
+        ratios.plot(run.time[:both], (run.history["energy"] / base.history["energy"])[:both], lw=1.2)
+    whole.set(xlabel="time (s)", ylabel="H", yscale="log")
+    ratios.set(xlabel="time (s)", ylabel=f"H / H with {base_label}")
+    whole.legend()
+    return figure
+
+
 def ring_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterator[tuple[int, str, Figure]]:
     for law, first in (("ncc", 1), ("prcc", 7)):
         name, viscous = law.upper(), runs[ring(law, VISCOSITIES[-1])]
@@ -56,7 +69,7 @@ def ring_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterator[t
             _compared(both, "min_distance", scenario.fleet.safety_distance.item()),
         )
         by_viscosity = {f"q₂ = {q2:g}": runs[ring(law, q2)] for q2 in VISCOSITIES}
-        yield first + 4, f"{name}: the energy for several viscosities", _compared(by_viscosity, "energy")
+        yield first + 4, f"{name}: the energy for several viscosities", _energies(by_viscosity)
         if law == "ncc":
             by_repulsion = {f"q₁ = {q1:g}": runs[ring(law, 0.0, q1)] for q1 in REPULSIONS}
-            yield 6, "NCC: the energy for several repulsions", _compared(by_repulsion, "energy")
+            yield 6, "NCC: the energy for several repulsions", _energies(by_repulsion)
