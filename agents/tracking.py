@@ -1,6 +1,7 @@
 """What a vehicle believes about its neighbours: one track for each, from its newest detection."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -45,10 +46,33 @@ def _estimate(road: Geometry, own: Floats, seen: Floats, before: Floats, known: 
     track[RATE_ALONG], track[RATE_ACROSS] = velocity
 
 
+@inline
+def _begin(track: Floats, detection: Floats, time: float) -> None:
+    track[ID], track[TYPE] = detection[t.ID], detection[t.TYPE]
+    track[MEASURED], track[DELIVERED] = time - detection[t.AGE], time
+    track[ALONG], track[ACROSS], track[DISTANCE] = detection[t.ALONG], detection[t.ACROSS], detection[t.DISTANCE]
+    sensed = len(detection) > t.SPEED
+    track[SPEED] = detection[t.SPEED] if sensed else math.nan
+    track[HEADING] = detection[t.HEADING] if sensed else math.nan
+
+
+@inline
+def _replace(time: float, own: Floats, detections: Floats, ends: Ints, new: Floats) -> int:
+    """Tracks from these detections alone."""
+    row = 0
+    for i in range(len(own)):
+        while row < len(detections) and detections[row, t.OBSERVER] == own[i, t.VEHICLE]:
+            _begin(new[row], detections[row], time)
+            row += 1
+        ends[i] = row
+    return row
+
+
 @kernel
 def _update(
     road: Geometry,
     timeout: float,
+    memoryless: bool,
     time: float,
     own: Floats,
     detections: Floats,
@@ -57,6 +81,8 @@ def _update(
     new: Floats,
 ) -> int:
     """Merge detections and old tracks, which both rise by id. `ends` says where each vehicle's tracks end."""
+    if memoryless:
+        return _replace(time, own, detections, ends, new)
     kept = row = cursor = 0
     for i in range(len(own)):
         while True:
@@ -77,17 +103,7 @@ def _update(
                     kept += 1
             else:
                 track, detection = new[kept], detections[row]
-                track[ID], track[TYPE], track[MEASURED], track[DELIVERED] = (
-                    seen_id,
-                    detection[t.TYPE],
-                    measured,
-                    time,
-                )
-                track[ALONG], track[ACROSS] = detection[t.ALONG], detection[t.ACROSS]
-                track[DISTANCE] = detection[t.DISTANCE]
-                sensed = len(detection) > t.SPEED
-                track[SPEED] = detection[t.SPEED] if sensed else math.nan
-                track[HEADING] = detection[t.HEADING] if sensed else math.nan
+                _begin(track, detection, time)
                 if predicts(track):
                     _estimate(road, own[i], detection, old[cursor] if known else track, known, track)
                 kept += 1
@@ -121,19 +137,19 @@ class Tracks:
 
     def __init__(self, road: Geometry, vehicles: int, tracking: str, timeout: float, complete: bool) -> None:
         # Where nothing is ever lost, a neighbour that is not reported is out of range: no ghosts.
-        self._road, self._timeout = road, 0.0 if complete else float(timeout)
+        self._road, fixed = road, (road, 0.0 if complete else float(timeout), complete and tracking == "hold")
         columns = RATE_ACROSS + 1 if tracking == "predict" else AT_ALONG
         self._spare, self._current = Buffer(columns), Buffer(columns)
         self.rows: Floats = self._current.rows
         self.ends: Ints = np.zeros(vehicles, np.int64)
         table = self.rows
-        self._merge = direct(_update, road, 0.0, 0.0, table, table, table, self.ends, table)
+        self._merge = partial(direct(_update, *fixed, 0.0, table, table, table, self.ends, table), *fixed)
 
     def update(self, time: float, own: Floats, detections: Floats) -> None:
         """Both tables must be contiguous, as they are in a message."""
         self._current, self._spare = self._spare, self._current
         new = self._current.reserve(len(self.rows) + len(detections))
-        self.rows = new[: self._merge(self._road, self._timeout, time, own, detections, self.rows, self.ends, new)]
+        self.rows = new[: self._merge(time, own, detections, self.rows, self.ends, new)]
 
     def offsets(self, time: float, own: Floats) -> Floats:
         out = np.empty((len(self.rows), 2))

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+#: Vehicles' ids, unsigned so that a kernel need not check for a negative index.
+Ids = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 
 

@@ -39,6 +39,8 @@ class Gains(NamedTuple):
     f1: int = 0
     f2: int = 0
 
+    # `agents.laws.as_plainest` relies on the order of these fields.
+
     @staticmethod
     def from_settings(controller: Mapping[str, Any]) -> "Gains":
         """From a scenario's `controller` table. A road without a lateral inertia has b = 1."""

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from lanefree.model import potentials
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
@@ -56,7 +56,7 @@ def _singles(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Flo
 
 @kernel
 def _pairs(
-    road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats, pairs: Ints
+    road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats, pairs: Ids
 ) -> tuple[float, float, float, tuple[int, int], tuple[int, int]]:
     energy, least, least_gap = 0.0, math.inf, math.inf
     closest = tightest = (0, 0)

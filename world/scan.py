@@ -3,7 +3,7 @@
 import numpy as np
 
 from lanefree.model import state as true
-from lanefree.model.arrays import Buffer, Floats, Ints
+from lanefree.model.arrays import Buffer, Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
@@ -16,7 +16,7 @@ from lanefree.protocol import tables as t
 
 @kernel
 def _keep_in_range(
-    road: Geometry, fleet: Fleet, types: Ints, then: Floats, radius: float, pairs: Ints, ends: Ints
+    road: Geometry, fleet: Fleet, types: Ints, then: Floats, radius: float, pairs: Ids, ends: Ints
 ) -> int:
     """Drop the pairs that are out of range, and leave in `ends` where each observer's rows start."""
     kept = 0
@@ -24,11 +24,11 @@ def _keep_in_range(
         ends[i] = 0
     for row in range(len(pairs)):
         i, j = pairs[row, 0], pairs[row, 1]
-        if pair_distance(road, then, i, j, fleet.lateral_weight[types[i], types[j]]) <= radius:
-            pairs[kept, 0], pairs[kept, 1] = i, j
-            kept += 1
-            ends[i] += 1
-            ends[j] += 1
+        near = pair_distance(road, then, i, j, fleet.lateral_weight[types[i], types[j]]) <= radius
+        pairs[kept, 0], pairs[kept, 1] = i, j
+        kept += near
+        ends[i] += near
+        ends[j] += near
     total = 0
     for i in range(len(ends)):
         ends[i], total = total, total + ends[i]
@@ -36,7 +36,7 @@ def _keep_in_range(
 
 
 @inline
-def _sort(ids: Ints, first: int, last: int) -> None:
+def _sort(ids: Ids, first: int, last: int) -> None:
     for a in range(first + 1, last):
         value, b = ids[a], a
         while b > first and ids[b - 1] > value:
@@ -53,9 +53,9 @@ def _measure(
     then: Floats,
     now: Floats,
     age: float,
-    pairs: Ints,
+    pairs: Ids,
     ends: Ints,
-    ids: Ints,
+    ids: Ids,
     own: Floats,
     out: Floats,
 ) -> None:
@@ -69,19 +69,19 @@ def _measure(
         own[i, t.VEHICLE] = i
         own[i, t.OWN_ALONG], own[i, t.OWN_ACROSS] = now[i, true.ALONG], now[i, true.ACROSS]
         own[i, t.OWN_HEADING], own[i, t.OWN_SPEED] = now[i, true.RELATIVE_HEADING], now[i, true.SPEED]
-        along, across = then[i, true.ALONG], then[i, true.ACROSS]
+        along, across, weights = then[i, true.ALONG], then[i, true.ACROSS], fleet.lateral_weight[types[i]]
+        moved = wrap(now[i, true.ALONG] - along, road.lap), now[i, true.ACROSS] - across
         # A fixed order of neighbours gives every engine the same sums.
         _sort(ids, first, ends[i])
         for row in range(first, ends[i]):
-            j = ids[row]
+            j, seen = ids[row], out[row]
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
-            out[row, t.OBSERVER], out[row, t.ID], out[row, t.TYPE], out[row, t.AGE] = i, j, types[j], age
-            out[row, t.ALONG], out[row, t.ACROSS] = d_along, d_across
-            out[row, t.DISTANCE] = distance(road, across, d_along, d_across, fleet.lateral_weight[types[i], types[j]])
-            out[row, t.MOVED_ALONG] = wrap(now[i, true.ALONG] - along, road.lap)
-            out[row, t.MOVED_ACROSS] = now[i, true.ACROSS] - across
-            if out.shape[1] > t.SPEED:
-                out[row, t.SPEED], out[row, t.HEADING] = then[j, true.SPEED], then[j, true.RELATIVE_HEADING]
+            d = distance(road, across, d_along, d_across, weights[types[j]])
+            seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = i, j, types[j], age
+            seen[t.ALONG], seen[t.ACROSS], seen[t.DISTANCE] = d_along, d_across, d
+            seen[t.MOVED_ALONG], seen[t.MOVED_ACROSS] = moved
+            if len(seen) > t.SPEED:
+                seen[t.SPEED], seen[t.HEADING] = then[j, true.SPEED], then[j, true.RELATIVE_HEADING]
         first = ends[i]
 
 
@@ -91,7 +91,7 @@ class Scanner:
         self._radius, self._window = radius, window(road, radius)
         self._sweep = Sweep(road.lap, start)
         self._ends = np.empty(len(start), np.int64)
-        self._ids = Buffer(1, np.int64)
+        self._ids = Buffer(1, np.uint32)
         self._own = np.empty((len(start), len(t.OWN_COLUMNS)))
         self._detections = Buffer(len(t.detection_columns(states)))
 

@@ -7,7 +7,7 @@ origin, less that, could be a violation or a new record, the interval is halved.
 
 import math
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
@@ -100,7 +100,7 @@ def first_contact(
     start: Floats,
     end: Floats,
     controls: Floats,
-    pairs: Ints,
+    pairs: Ids,
     clock: float,
     span: float,
     records: Floats,

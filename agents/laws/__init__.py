@@ -4,7 +4,7 @@ from lanefree.agents.laws import ring, straight
 from lanefree.agents.laws.forces import Forces
 from lanefree.model.compiled import inline
 from lanefree.model.potentials import Gains
-from lanefree.model.roads.geometry import RING, Geometry
+from lanefree.model.roads.geometry import RING, STRAIGHT, Geometry
 
 
 @inline
@@ -13,3 +13,16 @@ def respond(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, flo
     if road.kind == RING:
         return ring.prcc(road, gains, on) if gains.relativistic else ring.ncc(road, gains, on)
     return straight.prcc(road, gains, on) if gains.relativistic else straight.ncc(road, gains, on)
+
+
+@inline
+def is_plainest(road: Geometry, gains: Gains) -> bool:
+    """Whether this is the straight road's inviscid NCC with the papers' own functions: the law of the largest runs."""
+    return road.kind == STRAIGHT and not gains.relativistic and gains.viscosity == 0.0 and max(gains[10:]) == 0
+
+
+@inline
+def as_plainest(road: Geometry, gains: Gains) -> tuple[Geometry, Gains]:
+    """The same values for that law, with its choices as constants that the compiler can see."""
+    plain = Gains(False, *gains[1:6], 0.0, *gains[7:10], 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    return Geometry(STRAIGHT, *road[1:]), plain

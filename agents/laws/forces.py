@@ -99,19 +99,16 @@ def sum_neighbours(
 
 
 @inline
+def edge_push(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, across: float) -> float:
+    """U′, for a vehicle of this type."""
+    return fleet.edge_repulsion[own_type] * potentials.edge_slope(road, gains, across, fleet.free_band[own_type])
+
+
+@inline
 def forces_on(
-    road: Geometry,
-    fleet: Fleet,
-    gains: Gains,
-    own_type: int,
-    sums: Sums,
-    across: float,
-    heading: float,
-    v: float,
+    road: Geometry, gains: Gains, sums: Sums, edge: float, across: float, c: float, s: float, v: float
 ) -> Forces:
-    c, s = cos_sin(heading)
     ahead, aside = flow(road, across, c, s, v)
-    edge = fleet.edge_repulsion[own_type] * potentials.edge_slope(road, gains, across, fleet.free_band[own_type])
     return Forces(
         c, s, v, across, ahead - gains.set_point, sums.push_along, sums.push_across + edge,
         sums.pull_along - sums.drag * potentials.shaped(gains.g1, 1.0, ahead),

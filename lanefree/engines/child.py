@@ -27,6 +27,8 @@ from lanefree.model.usercode import describe_exception
 #: Seconds that a child has to save its work once its parent is gone.
 _GRACE = 6.0
 _PR_SET_CHILD_SUBREAPER = 36
+# glibc would hand each large message's memory back and fault it in again, which costs a third of a step.
+_KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 # With -P a user's own numpy.py or lanefree.py in the working folder does not get in the way.
 _BOOT = "import sys; sys.path[:] = sys.argv[3:]; from lanefree.engines.child import serve; serve()"
 
@@ -72,7 +74,7 @@ class Child:
             [sys.executable, "-P", "-c", _BOOT, str(theirs_in), str(theirs_out), *paths],
             stdin=subprocess.DEVNULL,
             pass_fds=(theirs_in, theirs_out),
-            env=environment,
+            env={**_KEEP_HEAP, **(environment or os.environ)},
             # Ctrl-C in a terminal then reaches only the command, which decides what stops when.
             start_new_session=True,
         )
