@@ -72,12 +72,14 @@ def dense_margins(scenario, state):
     return d, d - scenario.fleet.safety_distance[types[i], types[j]], (inside & moving).all()
 
 
-@pytest.mark.parametrize("name", ["straight", "ring-trucks", "circuit"])
-def test_the_monitor_agrees_with_dense_sampling_of_all_pairs(name):
+@pytest.mark.parametrize(
+    ("name", "fleet"), [("straight", {}), ("ring-trucks", {"vehicles.count": 12}), ("circuit", {})]
+)
+def test_the_monitor_agrees_with_dense_sampling_of_all_pairs(name, fleet):
     kinds = set()
     for seed in range(24):
         scenario = lanefree.load(
-            name, {"seed": seed, "period": 1.0, "duration": 1.0, "vehicles.clearance": 0.2 + seed % 3}
+            name, fleet | {"seed": seed, "period": 1.0, "duration": 1.0, "vehicles.clearance": 0.2 + seed % 3}
         )
         world, rng, count = World(scenario), np.random.default_rng(seed), len(scenario.start)
         curvature = [scenario.road.curvature(*row[4:6]) for row in scenario.start] + rng.normal(

@@ -209,6 +209,7 @@ def test_stored_data_of_format_1_still_opens_and_repeats():
     again = run(stored / "run")
     for table in ("trajectory", "history", "beliefs"):
         old = getattr(result, table)
+        assert len(old) > 0
         pd.testing.assert_frame_equal(getattr(again, table)[old.columns], old, rtol=1e-7)
     assert result.summary.keys() <= again.summary.keys()
     assert result.report("report.html").stat().st_size > 10_000
