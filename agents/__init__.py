@@ -1,1 +1,1 @@
-"""A vehicle's side: the control laws, tracking, look-ahead, the ZeroMQ client and the Ray actor."""
+"""What runs inside a vehicle, and how it talks to the world."""

@@ -78,6 +78,7 @@ class Source:
             raise InputError(
                 f"{path.name} is not valid TOML: {error}{shown}\nWrite key = value, with a decimal point in "
                 "numbers, straight quotes around words, and / in paths."
+                + ("" if shown.isascii() else " Use plain spaces, and save the file as UTF-8.")
             ) from None
         if not data:
             raise InputError(f"{path.name} has no keys. `lanefree show straight` prints a scenario to start from.")

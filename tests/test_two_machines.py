@@ -1,4 +1,4 @@
-"""Two Ray nodes in two network namespaces, joined by one link and with no route to anywhere else."""
+"""A cluster on one machine: each node has a network namespace, whose only link leads to the other."""
 
 import contextlib
 import os

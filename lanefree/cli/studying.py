@@ -59,8 +59,9 @@ def sweep(
 
     fixed, pairs = common.parse_changes(changes), [common.split_assignment("--vary", text) for text in vary or []]
     values = {key: _parse_values(text) for key, text in pairs}
-    if len(values) < len(pairs) or fixed.keys() & values.keys():
-        raise InputError("a key is given twice among --vary and --set. Give each once.")
+    given = [*fixed, *(key for key, _ in pairs)]
+    if twice := [key for key in values if given.count(key) > 1]:
+        raise InputError(f"{twice[0]} is given twice among --vary and --set. Give it once.")
     chosen = _seeds(seeds, fixed)
     grid = Grid([Source.open(name).changed(fixed) for name in scenarios], values, chosen)
     common.print_notes(grid.notes)
@@ -111,7 +112,7 @@ def margin(
     address: Address = None,
     timeout: Timeout = TIMEOUT,
 ) -> None:
-    """Find the largest value of a key at which every seed stays safe."""
+    """Find how far a key can go before some seed is unsafe."""
     from lanefree.scenarios.source import Source
     from lanefree.studies.grid import set_flags
     from lanefree.studies.margins import plan_search, run_search

@@ -1,4 +1,4 @@
-"""`lanefree world`: a world alone, for agents written in any language."""
+"""`lanefree world`: serve a scenario to agents that the user starts."""
 
 import json
 import os
