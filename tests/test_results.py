@@ -203,6 +203,13 @@ def test_200_runs_leave_no_files_threads_or_objects_behind():
     assert after[:2] == (files, threads) and after[2] < objects + 5000
 
 
+def test_a_run_that_would_record_gigabytes_says_so():
+    crashing = flags(controller("Faulty", fault="raise") | {"vehicles.count": 10, "output.beliefs": False})
+    for duration, said in ((1e6, True), (100, False)):
+        err = cli("run", "highway", *crashing, "--set", f"duration={duration}", "--engine", "local").err
+        assert ("records about 8.8 GB" in err, "records" in err) == (said, said)
+
+
 def test_stored_data_of_format_1_still_opens_and_repeats():
     stored = ROOT / "tests" / "formats" / "1"
     result, sweep = lanefree.open_run(stored / "run"), lanefree.open_sweep(stored / "sweep")

@@ -20,6 +20,7 @@ _VEHICLE_BYTES = 700
 _DETECTION_BYTES = 400
 _PAST_BYTES = 160  # a vehicle, for each period of delay
 _ROW_BYTES = 8 * len(COLUMNS["trajectory"])
+_REMARKABLE_BYTES = 2e9
 #: Up to this many vehicles have an actor each by default, if they fit. More only take long to start.
 _MOST_BY_DEFAULT_PER_NODE = 64
 
@@ -38,7 +39,8 @@ def _size(count: float) -> str:
     return f"{count / 1e9:,.1f} GB"
 
 
-def check_fits(scenario: Scenario, folder: Path | None) -> None:
+def check_fits(scenario: Scenario, folder: Path | None) -> str | None:
+    """Refuse a run that cannot fit. Returns a remark if it fits, but records surprisingly much."""
     settings, count = scenario.settings, len(scenario.start)
     sensing = settings.sensing
     along = np.sort(scenario.start[:, ALONG])
@@ -66,6 +68,9 @@ def check_fits(scenario: Scenario, folder: Path | None) -> None:
             f"output.every = {every} would keep {_size(recorded)} in memory. "
             "Raise it, set it to 0, or pass a folder as `out`."
         )
+    if recorded > _REMARKABLE_BYTES:
+        return f"output.every = {every} records about {_size(recorded)}. Raise it, or set it to 0, to record less."
+    return None
 
 
 def private_ray_memory() -> float:

@@ -30,8 +30,8 @@ def run_on_ray(
     memory = capacity.private_ray_memory() if is_private(address) else None
     if memory is not None:
         capacity.choose_actors(len(job.scenario.start), actors, memory, 1, 1)  # Refuses before Ray starts.
-    progress("starting Ray and the world")
     agent_for(job.scenario, range(1))  # Compiles the kernels once, not in every actor at the same time.
+    progress("starting Ray and the world")
     outcome: Outcome = on_ray(address, _conduct, (job, actors, memory), interrupts, progress)
     return outcome
 

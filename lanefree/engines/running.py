@@ -83,7 +83,8 @@ def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Prog
     with held(folder) if folder else contextlib.nullcontext():
         if folder:
             run_folder.check_writable(folder, list(job.scenario.files()), overwrite)
-        capacity.check_fits(job.scenario, folder)
+        if remark := capacity.check_fits(job.scenario, folder):
+            progress(f"note: {remark}")
         before = _summary_stamp(folder)
         with Interrupts() as interrupts:
             try:
