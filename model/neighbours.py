@@ -26,11 +26,9 @@ def _sweep(state: Floats, order: Ids, along: Floats, lap: float, window: float, 
             if found < np.uint64(len(pairs)):
                 pairs[found, 0], pairs[found, 1] = vehicle, order[ahead]
             found, ahead = found + one, ahead + one
-        if along[0] + lap - here > window:
-            continue
         # Across the seam of a closed road, but for the pairs that are also near the direct way.
         for b in range(a):
-            if along[b] + lap - along[a] > window or along[a] - along[b] <= window:
+            if along[b] + lap - here > window or here - along[b] <= window:
                 break
             if found < np.uint64(len(pairs)):
                 pairs[found, 0], pairs[found, 1] = vehicle, order[b]

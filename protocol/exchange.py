@@ -96,14 +96,14 @@ class Exchange:
         except codec.MalformedError as error:
             # Someone who is still writing an agent needs to hear why.
             return self._reject("malformed", None if seat else str(error))
-        if type(message) is Commands and seat and hmac.compare_digest(message.token, seat.token):
-            return self._command(seat, message)
         if isinstance(message, Hello):
             return self._reject("repeated") if seat else self._seat(peer, message)
-        if not isinstance(message, Commands | Ready | Failure):
+        if not isinstance(message, (Commands, Ready, Failure)):
             return self._reject("malformed")
         if seat is None or not hmac.compare_digest(message.token, seat.token):
             return self._reject("unauthenticated")
+        if isinstance(message, Commands):
+            return self._command(seat, message)
         if isinstance(message, Failure):
             raise RunError("".join(c if c.isprintable() else " " for c in message.reason[:2000]))
         if seat.ready:

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from PIL import Image
+from support import run
 
 import lanefree
 from lanefree.reports import film, tabular
@@ -13,13 +14,9 @@ from lanefree.reports import film, tabular
 ODD_NAME = 'a<b>&"c'
 
 
-def run(name, changes, out=None):
-    return lanefree.run(lanefree.load(name, changes), "local", out)
-
-
 @pytest.fixture(scope="module")
 def ring(tmp_path_factory):
-    return lanefree.open_run(run("ring-trucks", {"duration": 0.75}, tmp_path_factory.mktemp("ring")).folder)
+    return lanefree.open_run(run("ring-trucks", {"duration": 0.75}, out=tmp_path_factory.mktemp("ring")).folder)
 
 
 def test_csv_has_every_row_to_the_bit(tmp_path):

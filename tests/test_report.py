@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
+from support import run
 
 import lanefree
 from lanefree.reports import replay
@@ -13,13 +14,9 @@ FAULTS = {"sensing.delay": 0.5, "sensing.loss": 0.4}
 HOSTILE = '</script><img src="x.png"><!-- {{script}} $1 &amp;'
 
 
-def run(name, changes, out=None):
-    return lanefree.run(lanefree.load(name, changes), "local", out)
-
-
 @pytest.fixture(scope="module")
 def crash(tmp_path_factory):
-    return lanefree.open_run(run("straight", FAULTS, tmp_path_factory.mktemp("crash")).folder)
+    return lanefree.open_run(run("straight", FAULTS, out=tmp_path_factory.mktemp("crash")).folder)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from lanefree.agents.surroundings import Surroundings
 from lanefree.engines import capacity
 from lanefree.engines.child import Child, Link
 from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import agent_for, code_of
+from lanefree.engines.local import code_of, compile_law
 from lanefree.engines.loop import Job, Outcome, Progress
 from lanefree.engines.ray_host import is_private, on_ray
 from lanefree.engines.serving import serve
@@ -30,7 +30,7 @@ def run_on_ray(
     memory = capacity.private_ray_memory() if is_private(address) else None
     if memory is not None:
         capacity.choose_actors(len(job.scenario.start), actors, memory, 1, 1)  # Refuses before Ray starts.
-    agent_for(job.scenario, range(1))  # Compiles the kernels once, not in every actor at the same time.
+    compile_law(job.scenario)
     progress("starting Ray and the world")
     outcome: Outcome = on_ray(address, _conduct, (job, actors, memory), interrupts, progress)
     return outcome

@@ -23,6 +23,11 @@ def agent_for(scenario: Scenario, vehicles: range) -> Agent:
     return make_agent(Welcomer(scenario)(list(vehicles)), code_of(scenario))
 
 
+def compile_law(scenario: Scenario) -> None:
+    """Fill Numba's cache here, so that actors or workers do not all compile at the same time."""
+    agent_for(scenario, range(1))
+
+
 def act_in_time(agent: Agent | Team, observations: Observations, interrupts: Interrupts, timeout: float) -> Floats:
     if not isinstance(agent, Custom):
         return agent.act(observations)
@@ -50,3 +55,11 @@ def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
     details = engine_details("local", {"world": os.getpid()})
     with closing(agent) if isinstance(agent, Team) else nullcontext():
         return simulate(job, driver, lambda: details, each_step)
+
+
+def run_quietly(scenario: Scenario, timeout: float, interrupts: Interrupts) -> Outcome:
+    """One of many runs, in memory. Ctrl-C raises KeyboardInterrupt, since half of such a run is of no use."""
+    outcome = run_local(Job(scenario, None, timeout), interrupts, lambda _: None)
+    if outcome.summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    return outcome

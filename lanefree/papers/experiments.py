@@ -8,8 +8,7 @@ import pandas as pd
 
 from lanefree.engines import TIMEOUT
 from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import run_local
-from lanefree.engines.loop import Job
+from lanefree.engines.local import run_quietly
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
 from lanefree.results.result import Result
@@ -76,9 +75,7 @@ def nudge(run: Observed, set_point: float) -> tuple[float, int, int]:
 
 
 def observe(interrupts: Interrupts, scenario: Scenario) -> Observed:
-    outcome = run_local(Job(scenario, None, TIMEOUT), interrupts, lambda _: None)
-    if outcome.summary["status"] == "interrupted":
-        raise KeyboardInterrupt
+    outcome = run_quietly(scenario, TIMEOUT, interrupts)
     if outcome.summary["status"] == "failed":
         raise RunError(outcome.summary["error"])
     result = Result(outcome.summary, None, scenario, outcome.batches)

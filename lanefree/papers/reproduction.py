@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import lanefree
-from lanefree.engines.local import agent_for
+from lanefree.engines.local import compile_law
 from lanefree.engines.running import check_engine
 from lanefree.model.errors import InputError, RunError
 from lanefree.papers.claims import judge
@@ -61,7 +61,7 @@ def reproduce_papers(
     with held(folder):
         if any(folder.iterdir()):
             raise InputError(f"{folder} already holds files. Nothing was changed. Choose another --out.")
-        agent_for(scenario_for(*items[0]), range(1))  # Compiles the law once, not in every worker.
+        compile_law(scenario_for(*items[0]))
         done: dict[Item, Any] = {}
 
         def keep(event: tuple[Item, Any]) -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from lanefree.results.folder import read_summary
 from lanefree.results.recorder import COLUMNS
-from lanefree.results.tables import TableWriter, read_batches
+from lanefree.results.tables import read_batches, schema_of
 from lanefree.scenarios.building import reopen
 from lanefree.scenarios.scenario import Scenario
 
@@ -73,8 +73,7 @@ class Result:
         return png_bytes(self.plot())
 
     def _table(self, name: str) -> "DataFrame":
-        schema = TableWriter(None, name, COLUMNS[name]).schema
-        return pa.Table.from_batches(list(batches_of(self, name)), schema).to_pandas()
+        return pa.Table.from_batches(list(batches_of(self, name)), schema_of(COLUMNS[name])).to_pandas()
 
 
 def batches_of(result: Result, name: str) -> Iterator[pa.RecordBatch]:

@@ -22,11 +22,15 @@ _INTEGERS = ("vehicle", "neighbour")
 _BATCH_ROWS = 32_768
 
 
+def schema_of(columns: Sequence[str]) -> pa.Schema:
+    return pa.schema([(c, pa.int64() if c in _INTEGERS else pa.float64()) for c in columns])
+
+
 class TableWriter:
     """Writes to `folder/name.parquet`, or keeps the rows in `batches` if there is no folder."""
 
     def __init__(self, folder: Path | None, name: str, columns: Sequence[str]) -> None:
-        self.schema = pa.schema([(c, pa.int64() if c in _INTEGERS else pa.float64()) for c in columns])
+        self.schema = schema_of(columns)
         self.batches: list[pa.RecordBatch] = []
         self._folder, self._name = folder, name
         self._blocks: list[Floats] = []

@@ -12,7 +12,7 @@ from typing import Any
 
 import tomli_w
 
-from lanefree.engines.local import agent_for
+from lanefree.engines.local import compile_law
 from lanefree.model.errors import InputError
 from lanefree.model.functions import supplied
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
@@ -101,7 +101,7 @@ class Grid:
                 self._code[code_text(scenario.controller.load())] = None
             if scenario.functions and not scenario.functions.sources:
                 self._code |= dict.fromkeys(map(code_text, supplied(scenario.functions.load()).values()))
-        agent_for(scenario, range(1))  # Compiles the law once, not in every worker at the same time.
+        compile_law(scenario)
 
     def labels(self, run: int) -> dict[str, Any]:
         index, changes = self.runs[run]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lanefree.engines import TIMEOUT
-from lanefree.engines.local import agent_for
+from lanefree.engines.local import compile_law
 from lanefree.engines.running import check_engine, check_seconds
 from lanefree.model.errors import InputError
 from lanefree.scenarios.building import source_of
@@ -70,7 +70,7 @@ def plan_search(
     values: list[Any] = [_tidy(value) for value in np.linspace(low, high, _INTERVALS + 1)]
     if isinstance(scenario[key], int):
         values = sorted({round(value) for value in values})
-    agent_for(scenario, range(1))  # Compiles the law once, not in every worker at the same time.
+    compile_law(scenario)
     return Search(key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds)
 
 

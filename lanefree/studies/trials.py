@@ -7,8 +7,7 @@ from typing import Any
 import lanefree
 from lanefree.engines import capacity
 from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import run_local
-from lanefree.engines.loop import Job
+from lanefree.engines.local import run_quietly
 from lanefree.engines.running import check_count
 from lanefree.model.errors import InputError, RunError
 from lanefree.scenarios.building import build
@@ -81,10 +80,6 @@ class Trial:
     def __call__(self, interrupts: Interrupts, item: tuple[int, dict[str, Any]]) -> dict[str, Any] | Exception:
         index, changes = item
         try:
-            scenario = checked(self.sources[index], changes)
-            summary = run_local(Job(scenario, None, self.timeout), interrupts, lambda _: None).summary
+            return run_quietly(checked(self.sources[index], changes), self.timeout, interrupts).summary
         except (InputError, RunError) as error:
             return error
-        if summary["status"] == "interrupted":
-            raise KeyboardInterrupt
-        return summary
