@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.tracking import Tracks
+from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import road_from
 from lanefree.protocol.messages import Welcome

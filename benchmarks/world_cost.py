@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 
 import lanefree
-from lanefree.agents.agent import Code
-from lanefree.agents.client import drive
-from lanefree.engines.local import agent_for
-from lanefree.engines.loop import Job
-from lanefree.engines.serving import serve
+from lanefree.agents.hosting.client import drive
+from lanefree.agents.pipeline.agent import Code
+from lanefree.engines.sockets.served_world import serve
+from lanefree.engines.stepping.local import agent_for
+from lanefree.engines.stepping.loop import Job
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import even_groups

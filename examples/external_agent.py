@@ -1,4 +1,4 @@
-"""An agent for `lanefree world` that needs only pyzmq and msgpack. docs/protocol.md describes the messages.
+"""An agent for `lanefree world` that needs only pyzmq and msgpack. docs/reference/protocol.md describes the messages.
 
     lanefree world highway --set vehicles.count=4 &
     python external_agent.py credentials.json          # drives every vehicle; or list some: 0 1

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lanefree.agents.interface import Detection, Observation, Setup, Tracker
+    from lanefree.agents.controllers.interface import Detection, Observation, Setup, Tracker
     from lanefree.engines.running import run
     from lanefree.locality.auditing import audit
     from lanefree.model.errors import InputError, RunError
@@ -38,7 +38,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and an actor load only what they need.
 _HOMES = {
-    "agents.interface": ("Detection", "Observation", "Setup", "Tracker"),
+    "agents.controllers.interface": ("Detection", "Observation", "Setup", "Tracker"),
     "engines.running": ("run",),
     "locality.auditing": ("audit",),
     "model.errors": ("InputError", "RunError"),

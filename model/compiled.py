@@ -1,6 +1,8 @@
 """How kernels are compiled: cached, without fastmath, without allocation and without the GIL."""
 
 import hashlib
+import inspect
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -11,22 +13,34 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(r"^from lanefree\.([\w.]+) import ([\w, ]+)?", re.M)
 
 
 @cache
-def _stamp(package: str) -> str:
-    """A digest of every file whose code or constants a kernel of this package can contain."""
-    digest = hashlib.sha256()
-    for folder in sorted({"model", package}):
-        for path in sorted((_ROOT / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    digest.update((_ROOT / "protocol" / "tables.py").read_bytes())
-    return digest.hexdigest()[:10]
+def _imports(path: Path) -> list[Path]:
+    """The files of its own layer, `model` and `protocol` that a file imports from."""
+    layers, names = (path.relative_to(_ROOT).parts[0], "model", "protocol"), []
+    for module, members in _IMPORT.findall(path.read_text("utf-8")):
+        if module.startswith(layers):
+            inner = (f"{module}.{member.split()[0]}" for member in members.split(",") if member.strip())
+            names += [module, f"{module}.__init__", *inner]
+    return [file for name in names if (file := _ROOT / f"{name.replace('.', '/')}.py").is_file()]
+
+
+@cache
+def _stamp(source: str) -> str:
+    """A digest of every file whose code or constants a kernel of this one can contain."""
+    files, pending = set(), [Path(source).resolve()]
+    while pending:
+        if (path := pending.pop()) not in files:
+            files.add(path)
+            pending += _imports(path)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:10]
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Numba's cache misses a change in a callee's file, but it files entries under this name.
-    function.__qualname__ += "_" + _stamp(function.__module__.split(".")[1])
+    function.__qualname__ += "_" + _stamp(inspect.getfile(function))
     # Without the runtime (_nrt) no array is reference-counted, which would dominate the small loops.
     options |= {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
     return cast(Function, numba.njit(**options)(function))

@@ -1,4 +1,4 @@
-"""The messages. docs/protocol.md describes them for people who write an agent.
+"""The messages. docs/reference/protocol.md describes them for people who write an agent.
 
 agent  Hello ──▶  ◀── Welcome or Refusal                              world
        Ready ──▶

@@ -5,18 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from lanefree.model import limits
+from lanefree.model.energy.potentials import Gains
+from lanefree.model.energy.survey import survey
 from lanefree.model.errors import InputError
-from lanefree.model.neighbours import Sweep
-from lanefree.model.potentials import Gains
-from lanefree.model.survey import survey
-from lanefree.scenarios import code, faults, fleets, limits
-from lanefree.scenarios.fields import Table
-from lanefree.scenarios.placement import place, placement_defaults
+from lanefree.model.motion.neighbours import Sweep
+from lanefree.scenarios import code
+from lanefree.scenarios.keys import faults
+from lanefree.scenarios.keys.fields import Table
+from lanefree.scenarios.keys.schema import BUILT_IN, Settings
+from lanefree.scenarios.keys.validation import validate
+from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
-from lanefree.scenarios.schema import BUILT_IN, Settings
 from lanefree.scenarios.source import Source
-from lanefree.scenarios.starts import StartFile, check_vehicles, read_start
-from lanefree.scenarios.validation import validate
+from lanefree.scenarios.vehicles import fleets
+from lanefree.scenarios.vehicles.placement import place, placement_defaults
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 

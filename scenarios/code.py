@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from lanefree.model import limits
 from lanefree.model.arrays import Floats
+from lanefree.model.energy.functions import SIGNATURES, Shape, slope_of, supplied
 from lanefree.model.errors import InputError
 from lanefree.model.fleet import Fleet
-from lanefree.model.functions import SIGNATURES, Shape, slope_of, supplied
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode, describe_exception
-from lanefree.scenarios import limits
-from lanefree.scenarios.schema import BUILT_IN, Controller
+from lanefree.scenarios.keys.schema import BUILT_IN, Controller
+from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
-from lanefree.scenarios.validation import suggestion
 
 
 def _find(source: Source, key: str, reference: str) -> tuple[UserCode, Any]:

@@ -9,11 +9,11 @@ from typing import Any
 import tomli_w
 
 from lanefree.model.arrays import Floats, Ints
+from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
-from lanefree.model.potentials import Gains
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode
-from lanefree.scenarios.schema import Settings
+from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.source import Source
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from lanefree.model import limits
 from lanefree.model.errors import InputError
-from lanefree.scenarios import limits
-from lanefree.scenarios.text import decode, read_bytes
-from lanefree.scenarios.validation import suggestion
+from lanefree.scenarios.keys.validation import suggestion
+from lanefree.scenarios.readers.text import decode, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
 _PATH_KEYS = ("vehicles.file", "road.centreline")

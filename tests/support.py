@@ -18,7 +18,7 @@ import psutil
 
 import lanefree
 from lanefree.cli import main
-from lanefree.engines.local import agent_for
+from lanefree.engines.stepping.local import agent_for
 from lanefree.world.world import World
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -16,7 +16,7 @@ from support import ROOT, cli, run
 import lanefree
 from lanefree.protocol import messages, tables
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.M | re.S)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -63,7 +63,7 @@ def test_the_links_lead_somewhere(page):
 
 
 def unmentioned(names, *pages):
-    text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages)
+    text = "".join((ROOT / "docs" / "reference" / f"{page}.md").read_text() for page in pages)
     return [name for name in names if not re.search(rf"`[\w.]*\b{re.escape(name)}[`(]", text)]
 
 
@@ -78,7 +78,7 @@ def test_every_key_name_and_field_is_in_the_manual():
     fields = [field for kind in messages.Message.__args__ for field in kind._fields]
     columns = [*tables.OWN_COLUMNS, *tables.detection_columns(True), *tables.COMMAND_COLUMNS]
     assert not unmentioned(fields + columns, "protocol")
-    assert not unmentioned(lanefree.__all__, "reference")
+    assert not unmentioned(lanefree.__all__, "api")
     assert all(page.name in PAGES[0].read_text() for page in PAGES[1:])
 
 

@@ -37,7 +37,7 @@ def test_nothing_imports_upward_and_agents_and_world_meet_only_in_the_protocol(l
     ("statement", "absent"),
     [
         ("import lanefree.cli", {"numpy", "numba", "ray", "pandas", "pydantic", "zmq"}),
-        ("import lanefree.agents.actor", {"pandas", "pyarrow", "pydantic", "matplotlib", "lanefree.world"}),
+        ("import lanefree.agents.hosting.actor", {"pandas", "pyarrow", "pydantic", "matplotlib", "lanefree.world"}),
         ("import lanefree; lanefree.run(lanefree.load('straight', {'duration': 1}), 'local')", {"ray", "zmq"}),
     ],
 )

@@ -3,15 +3,15 @@
 from typing import Any
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.functions import compiled_functions
-from lanefree.model.neighbours import Sweep
-from lanefree.model.survey import Survey, survey
+from lanefree.model.energy.functions import compiled_functions
+from lanefree.model.energy.survey import Survey, survey
+from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.past import Segment
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
-from lanefree.world.actuation import Actuators
-from lanefree.world.monitor import Monitor, Violation
-from lanefree.world.past import Segment
-from lanefree.world.sensing import Sensor
+from lanefree.world.actuation.actuators import Actuators
+from lanefree.world.safety.monitor import Monitor, Violation
+from lanefree.world.sensing.sensor import Sensor
 
 
 class World:

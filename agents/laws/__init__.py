@@ -3,7 +3,7 @@
 from lanefree.agents.laws import ring, straight
 from lanefree.agents.laws.forces import Forces
 from lanefree.model.compiled import inline
-from lanefree.model.potentials import Gains
+from lanefree.model.energy.potentials import Gains
 from lanefree.model.roads.geometry import RING, STRAIGHT, Geometry
 
 

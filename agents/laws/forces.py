@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from lanefree.agents import tracking
-from lanefree.model import potentials
+from lanefree.agents.tracking import tracks as tracking
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline
+from lanefree.model.energy import potentials
+from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
-from lanefree.model.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, distance_gradient, flow, to_law
 from lanefree.model.trig import cos_sin

@@ -6,7 +6,7 @@ import sys
 import typer
 
 import lanefree
-from lanefree.cli import describing, running, studying, viewing
+from lanefree.cli import auditing, describing, running, studying, viewing
 from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
 from lanefree.model.errors import InputError, RunError
 
@@ -27,7 +27,7 @@ app.command()(describing.check)
 app.command()(describing.design)
 app.command()(studying.sweep)
 app.command()(studying.margin)
-app.command()(studying.audit)
+app.command()(auditing.audit)
 app.command()(viewing.report)
 app.command()(viewing.export)
 app.command()(studying.reproduce)

@@ -24,7 +24,7 @@ def show(scenario: ScenarioName, changes: Changes = None) -> None:
 
 def check(scenario: ScenarioName, changes: Changes = None) -> None:
     """Validate a scenario without running it, and print what its energy guarantees."""
-    from lanefree.papers.bounds import describe_guarantees
+    from lanefree.checks.bounds import describe_guarantees
 
     loaded = common.load_scenario(scenario, changes)
     settings = loaded.settings

@@ -8,12 +8,12 @@ import typer
 
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
-from lanefree.engines import TIMEOUT
+from lanefree.engines.processes import TIMEOUT
 from lanefree.model.errors import RunError
 
 if TYPE_CHECKING:
-    from lanefree.engines.loop import Job
     from lanefree.engines.running import Engine
+    from lanefree.engines.stepping.loop import Job
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that is in --out.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Keep to the wall clock; a late command is dropped.")]
@@ -35,8 +35,8 @@ def run(
     report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
 ) -> None:
     """Run a scenario and say whether it was safe."""
-    from lanefree.engines.loop import Job
     from lanefree.engines.running import choose_engine
+    from lanefree.engines.stepping.loop import Job
 
     loaded = common.load_scenario(scenario, changes)
     chosen = choose_engine(loaded, engine, actors, address, realtime)
@@ -58,9 +58,9 @@ def world(
     timeout: Timeout = TIMEOUT,
 ) -> None:
     """Serve a world to agents that you start yourself, in any language."""
-    from lanefree.engines.external import run_for_others
-    from lanefree.engines.loop import Job
     from lanefree.engines.running import check_seconds
+    from lanefree.engines.sockets.outside_agents import run_for_others
+    from lanefree.engines.stepping.loop import Job
 
     check_seconds("--wait", wait)
     loaded = common.load_scenario(scenario, changes)

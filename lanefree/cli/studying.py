@@ -1,4 +1,4 @@
-"""`lanefree sweep`, `margin`, `audit` and `reproduce`."""
+"""`lanefree sweep`, `margin` and `reproduce`."""
 
 import shlex
 import sys
@@ -10,7 +10,7 @@ import typer
 
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
-from lanefree.engines import TIMEOUT
+from lanefree.engines.processes import TIMEOUT
 from lanefree.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -148,20 +148,6 @@ def margin(
     _print_counts(runs, [key])
     if failure and failure["status"] == "failed":
         raise typer.Exit(common.FAULT)
-
-
-def audit(scenario: ScenarioName, changes: Changes = None, timeout: Timeout = TIMEOUT) -> None:
-    """Check that a controller uses only what it senses, and find what it needs."""
-    from lanefree.locality.auditing import run_audit
-
-    loaded = common.load_scenario(scenario, changes)
-    with common.progress_bar(None, "") as progress:
-        found = run_audit(loaded, timeout, progress)
-    print(found)
-    cut = ", when it left the safe set" if found.violation else ""
-    print(f"{'LOCAL as far as this run shows' if found.passed else 'NOT LOCAL'}: it covers {found.time:.6g} s{cut}.")
-    if not found.passed:
-        raise typer.Exit(common.UNSAFE)
 
 
 def reproduce(

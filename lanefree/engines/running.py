@@ -7,10 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lanefree.engines import TIMEOUT, capacity
-from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import run_local
-from lanefree.engines.loop import Job, Outcome, Progress, engine_details, simulate
+from lanefree.engines.processes import TIMEOUT
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.stepping import capacity
+from lanefree.engines.stepping.local import run_local
+from lanefree.engines.stepping.loop import Job, Outcome, Progress, engine_details, simulate
 from lanefree.model.errors import InputError, RunError
 from lanefree.results import folder as run_folder
 from lanefree.results.files import held, write_json
@@ -70,7 +71,7 @@ def choose_engine(scenario: Scenario, engine: str, actors: int | None, address: 
         return run_local
     if actors is not None:
         check_count("--actors", actors, len(scenario.start))
-    from lanefree.engines.distributed import run_on_ray
+    from lanefree.engines.ray.engine import run_on_ray
 
     return lambda job, interrupts, progress: run_on_ray(job, actors, address, interrupts, progress)
 

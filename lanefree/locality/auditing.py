@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from lanefree.engines import TIMEOUT
-from lanefree.engines.child import Child, Link
-from lanefree.engines.interrupts import Interrupts
+from lanefree.engines.processes import TIMEOUT
+from lanefree.engines.processes.child import Child, Link
+from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import check_seconds
 from lanefree.locality.delivered import check_delivered
 from lanefree.locality.findings import Audit, Check

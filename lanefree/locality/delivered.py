@@ -9,8 +9,8 @@ import numpy as np
 from lanefree.locality.findings import Check
 from lanefree.locality.recording import Recording
 from lanefree.model.arrays import Floats
-from lanefree.model.state import advance
-from lanefree.model.survey import pair_distance
+from lanefree.model.energy.survey import pair_distance
+from lanefree.model.motion.state import advance
 from lanefree.protocol import tables as t
 from lanefree.scenarios.scenario import Scenario
 

@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from lanefree.engines.local import agent_for
+from lanefree.engines.stepping.local import agent_for
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import in_clean_process
 from lanefree.locality.recording import Recording, sensed
 from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
+from lanefree.model.energy.survey import pair_distance
 from lanefree.model.errors import RunError
+from lanefree.model.motion.past import Segment
+from lanefree.model.motion.state import ACROSS, ALONG, HEADING, RELATIVE_HEADING, SPEED, X, Y
 from lanefree.model.roads.kernels import metres
-from lanefree.model.state import ACROSS, ALONG, HEADING, RELATIVE_HEADING, SPEED, X, Y
-from lanefree.model.survey import pair_distance
 from lanefree.scenarios.scenario import Scenario
-from lanefree.world.past import Segment
 
 _NAME = "moved"
 #: Each vehicle examined costs a run of the whole fleet.

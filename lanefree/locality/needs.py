@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lanefree.engines.local import agent_for
+from lanefree.engines.stepping.local import agent_for
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import in_clean_process
 from lanefree.locality.recording import Recording, sensed
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
 from lanefree.protocol import tables as t
+from lanefree.scenarios.keys.schema import Sensing
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.schema import Sensing
 
 _NAME = "needs"
 _WIDER = 2.0

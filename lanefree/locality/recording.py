@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.agent import Agent
-from lanefree.agents.custom import Custom
-from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import act_in_time, agent_for
+from lanefree.agents.controllers.users import Custom
+from lanefree.agents.pipeline.agent import Agent
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.stepping.local import act_in_time, agent_for
 from lanefree.model.arrays import Floats
+from lanefree.model.motion.past import Segment
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange
 from lanefree.protocol.messages import SECRET_BYTES, Hello, Observations
 from lanefree.scenarios.scenario import Scenario
-from lanefree.world.past import Segment
-from lanefree.world.sensing import Sensor
-from lanefree.world.welcome import Welcomer
+from lanefree.world.sensing.sensor import Sensor
+from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lanefree.engines.local import agent_for
+from lanefree.engines.stepping.local import agent_for
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import in_clean_process
 from lanefree.locality.recording import Recording, decoded

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lanefree.engines import TIMEOUT
-from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import run_quietly
+from lanefree.engines.processes import TIMEOUT
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.stepping.local import run_quietly
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
 from lanefree.results.result import Result

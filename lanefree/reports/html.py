@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model import state as true
 from lanefree.model.errors import InputError
+from lanefree.model.motion import state as true
 from lanefree.reports import style
 from lanefree.reports.charts import Chart, Motion, chart_notes, history_charts
 from lanefree.reports.reading import frame_count

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from lanefree.model import state as true
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import InputError
+from lanefree.model.motion import state as true
 from lanefree.reports import scene, style
 from lanefree.reports.charts import MOTION, Chart, Motion, chart_notes, history_charts
 from lanefree.reports.reading import Block, blocks, frame_count

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lanefree.agents import tracking
+from lanefree.agents.tracking import tracks as tracking
 from lanefree.model.arrays import Floats
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import OWN_ACROSS, OWN_ALONG

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lanefree
-from lanefree.model import state as true
 from lanefree.model.arrays import Floats
+from lanefree.model.motion import state as true
 from lanefree.protocol.messages import Observations
 from lanefree.results import folder as run_folder
 from lanefree.results.beliefs import BELIEF_COLUMNS, Beliefs

@@ -22,7 +22,7 @@ Batches = dict[str, list[pa.RecordBatch]]
 
 
 class Result:
-    """What `lanefree.run` and `lanefree.open_run` return. docs/results.md describes the tables."""
+    """What `lanefree.run` and `lanefree.open_run` return. docs/reference/results.md describes the tables."""
 
     def __init__(
         self, summary: dict[str, Any], folder: Path | None, scenario: Scenario | None, batches: Batches | None

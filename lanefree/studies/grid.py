@@ -12,9 +12,9 @@ from typing import Any
 
 import tomli_w
 
-from lanefree.engines.local import compile_law
+from lanefree.engines.stepping.local import compile_law
+from lanefree.model.energy.functions import supplied
 from lanefree.model.errors import InputError
-from lanefree.model.functions import supplied
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
 from lanefree.studies.code_text import code_text
 from lanefree.studies.trials import MOST_RUNS, checked

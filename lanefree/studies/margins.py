@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lanefree.engines import TIMEOUT
-from lanefree.engines.local import compile_law
+from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
+from lanefree.engines.stepping.local import compile_law
 from lanefree.model.errors import InputError
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike

@@ -7,10 +7,10 @@ from typing import Any
 
 import cloudpickle
 
-from lanefree.agents.surroundings import Surroundings
-from lanefree.engines.child import Link
-from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.ray_host import on_ray
+from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.engines.processes.child import Link
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.ray.cluster import on_ray
 from lanefree.model.errors import RunError
 
 #: Is given the interrupts of its process and an input.
@@ -44,7 +44,7 @@ def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
 def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task) -> Any:
     import ray
 
-    from lanefree.engines.crew import brief
+    from lanefree.engines.ray.actors import brief
 
     # One retry tells a node that failed from a controller that takes its process down.
     remote: Any = ray.remote(num_cpus=1, max_retries=1)(_call)

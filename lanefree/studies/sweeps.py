@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from lanefree.engines import TIMEOUT
+from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
 from lanefree.results.files import held, replacing
 from lanefree.scenarios.building import source_of

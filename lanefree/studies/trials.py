@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import lanefree
-from lanefree.engines import capacity
-from lanefree.engines.interrupts import Interrupts
-from lanefree.engines.local import run_quietly
+from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import check_count
+from lanefree.engines.stepping import capacity
+from lanefree.engines.stepping.local import run_quietly
 from lanefree.model.errors import InputError, RunError
 from lanefree.scenarios.building import build
 from lanefree.scenarios.scenario import Scenario

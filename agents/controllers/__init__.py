@@ -1,0 +1,1 @@
+"""The stage that chooses a command."""

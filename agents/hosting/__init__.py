@@ -1,0 +1,1 @@
+"""The process that an agent runs in: its Ray actor and its socket."""

@@ -1,0 +1,71 @@
+"""An agent's DEALER socket."""
+
+import secrets
+from functools import partial
+
+import zmq
+
+from lanefree.agents.pipeline.agent import Code, make_agent
+from lanefree.model.errors import InputError, RunError
+from lanefree.protocol import codec
+from lanefree.protocol.access import Access
+from lanefree.protocol.exchange import name_vehicles
+from lanefree.protocol.messages import (
+    Commands,
+    Failure,
+    Hello,
+    Observations,
+    Ready,
+    Refusal,
+    Welcome,
+)
+
+_LARGEST_MESSAGE = 2**32 - 1  # msgpack's own limit for a table
+
+
+def drive(access: Access, code: Code, patience: float) -> None:
+    """Drive vehicles until the world ends the run. Raises RunError if it is silent for `patience` seconds."""
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.setsockopt(zmq.LINGER, 1000)
+        socket.setsockopt(zmq.MAXMSGSIZE, _LARGEST_MESSAGE)
+        socket.setsockopt(zmq.ROUTING_ID, b"L" + secrets.token_bytes(16))
+        for option in (zmq.RCVTIMEO, zmq.SNDTIMEO):
+            socket.setsockopt(option, int(min(1000 * patience, 2**31 - 1)))
+        if access.server_key:
+            public, private = zmq.curve_keypair()
+            socket.setsockopt(zmq.CURVE_PUBLICKEY, public)
+            socket.setsockopt(zmq.CURVE_SECRETKEY, private)
+            socket.setsockopt(zmq.CURVE_SERVERKEY, access.server_key.encode())
+        socket.connect(access.endpoint)
+        try:
+            _converse(socket, access, code)
+        except zmq.Again:
+            raise RunError(
+                f"{name_vehicles(list(access.vehicles))}: the world at {access.endpoint} was silent for {patience:g} s."
+            ) from None
+
+
+def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code) -> None:
+    socket.send(codec.encode(Hello(list(access.vehicles), access.secrets)))
+    welcome = codec.decode(socket.recv())
+    if not isinstance(welcome, Welcome):
+        raise RunError(f"the world refused: {welcome.reason if isinstance(welcome, Refusal) else welcome}")
+    try:
+        agent = make_agent(welcome, code)
+        socket.send(codec.encode(Ready(welcome.token)))
+        receive = partial(_newest, socket) if welcome.realtime else socket.recv
+        while type(message := codec.decode(receive())) is Observations:
+            socket.send(codec.encode(Commands(welcome.token, message.step, agent.act(message))))
+    except RunError as error:
+        socket.send(codec.encode(Failure(welcome.token, str(error))))
+    except InputError as error:
+        # The user's file loaded where the run was started, so this node lacks something that it needs.
+        socket.send(codec.encode(Failure(welcome.token, f"{name_vehicles(welcome.vehicles)}: {error}")))
+
+
+def _newest(socket: "zmq.Socket[bytes]") -> bytes:
+    """In real time an answer to an old observation is of no use, and would keep the agent behind."""
+    data = socket.recv()
+    while socket.poll(0):
+        data = socket.recv()
+    return data

@@ -1,0 +1,101 @@
+"""One vehicle's own closed loop, integrated from what it knows by Heun's method with adaptive substeps."""
+
+import math
+
+from lanefree.agents.laws import respond
+from lanefree.agents.laws.forces import Sums, edge_push, forces_on, neighbours_move, sum_neighbours
+from lanefree.model.arrays import Floats
+from lanefree.model.compiled import inline, kernel
+from lanefree.model.energy.potentials import Gains
+from lanefree.model.fleet import Fleet
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import drift
+from lanefree.model.trig import cos_sin
+
+#: along, across, heading and speed in the law's coordinates, or their rates.
+State = tuple[float, float, float, float]
+
+# A substep is accepted if Euler's and Heun's methods differ by less than this share of the change so far.
+# A relative test keeps a stiff law stable however calm the vehicle, so accelerations really go to zero.
+_RELATIVE = 0.02
+_SPEED_FLOOR, _HEADING_FLOOR = 1e-6, 1e-6  # per second of the period
+_MOST_SUBSTEPS = 20_000
+_OUTSIDE = 4.0  # the error of a substep that leaves the law's domain
+
+
+@inline
+def rates_of(
+    road: Geometry, gains: Gains, sums: Sums, edge: float, across: float, c: float, s: float, speed: float
+) -> State:
+    push, turn, _ = respond(road, gains, forces_on(road, gains, sums, edge, across, c, s, speed))
+    ahead, aside = drift(road, across, c, s, speed)
+    return ahead, aside, turn, push
+
+
+@inline
+def _rates(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, sums: Sums, state: State) -> State:
+    _, across, heading, speed = state
+    c, s = cos_sin(heading)
+    return rates_of(road, gains, sums, edge_push(road, fleet, gains, own_type, across), across, c, s, speed)
+
+
+@inline
+def moved(state: State, time: float, rates: State) -> State:
+    return (
+        state[0] + time * rates[0],
+        state[1] + time * rates[1],
+        state[2] + time * rates[2],
+        state[3] + time * rates[3],
+    )
+
+
+@inline
+def admissible(road: Geometry, state: State) -> bool:
+    _, across, heading, speed = state
+    return (
+        road.low < across < road.high and abs(heading) < road.law_heading_limit and 0.0 < speed < road.law_speed_limit
+    )
+
+
+@inline
+def heun(
+    road: Geometry, period: float, state: State, step: float, rates: State, later: State, sped: float, turned: float
+) -> tuple[State, float]:
+    """A substep, from the rates at its start and at Euler's guess, and its error, which is fine up to 1."""
+    guess, new = moved(state, step, rates), moved(moved(state, 0.5 * step, rates), 0.5 * step, later)
+    speed_scale = _RELATIVE * (sped + abs(new[3] - state[3])) + _SPEED_FLOOR * period
+    heading_scale = _RELATIVE * (turned + abs(new[2] - state[2])) + _HEADING_FLOOR * period
+    error = max(abs(new[3] - guess[3]) / speed_scale, abs(new[2] - guess[2]) / heading_scale)
+    return new, error if admissible(road, guess) and admissible(road, new) else _OUTSIDE
+
+
+@kernel
+def integrate(
+    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, tracks: Floats, time: float, period: float, start: State
+) -> State:
+    """The state one period after `start`."""
+    moving, origin = neighbours_move(gains, tracks), (time, start[0], start[1])
+    sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, origin)
+    rates = _rates(road, fleet, gains, own_type, sums, start)
+    state, done, step, sped, turned = start, 0.0, period, 0.0, 0.0
+    for _ in range(_MOST_SUBSTEPS):
+        last = step >= period - done
+        step = min(step, period - done)
+        new, error = moved(state, step, rates), _OUTSIDE
+        if admissible(road, new):
+            if moving:
+                now = (time + done + step, new[0], new[1])
+                sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, now)
+            later = _rates(road, fleet, gains, own_type, sums, new)
+            new, error = heun(road, period, state, step, rates, later, sped, turned)
+        if math.isnan(new[2] + new[3]) or (last and error <= 1.0):
+            return new
+        if error <= 1.0:
+            sped, turned = sped + abs(new[3] - state[3]), turned + abs(new[2] - state[2])
+            state, done = new, done + step
+            if moving:
+                sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, (time + done, state[0], state[1]))
+            rates = _rates(road, fleet, gains, own_type, sums, state)
+        step *= min(max(0.9 / math.sqrt(error + 1e-30), 0.2), 3.0)
+    # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
+    return moved(state, period - done, (rates[0], rates[1], 0.0, 0.0))

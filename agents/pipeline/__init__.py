@@ -1,0 +1,1 @@
+"""Puts each vehicle's stages together, and runs them."""

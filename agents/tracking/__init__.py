@@ -1,0 +1,1 @@
+"""The stage that turns detections into estimates."""

@@ -1,0 +1,90 @@
+"""The Ray actors of one run."""
+
+import contextlib
+import time
+from collections import Counter
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from lanefree.agents.hosting.actor import VehicleActor
+from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.agents.pipeline.agent import Code
+from lanefree.model.errors import RunError
+from lanefree.protocol.access import Access
+from lanefree.protocol.exchange import even_groups, name_vehicles
+
+
+def working_nodes() -> list[dict[str, Any]]:
+    """The live nodes, but for those, such as many heads, that offer no processor."""
+    alive = sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
+    return [node for node in alive if node["Resources"].get("CPU")] or alive
+
+
+def brief(error: BaseException) -> str:
+    """One of Ray's errors, without its traceback."""
+    cause = getattr(error, "cause", None) or error
+    if isinstance(cause, RunError):
+        return str(cause)
+    lines = [line.strip() for line in str(cause).splitlines() if line.strip()]
+    return f"{type(cause).__name__}: {lines[-1][:300] if lines else ''}"
+
+
+class Crew:
+    def __init__(self, vehicles: int, actors: int, nodes: list[dict[str, Any]], surroundings: Surroundings) -> None:
+        self._groups = even_groups(vehicles, actors)
+        self._nodes = [nodes[i % len(nodes)] for i in range(actors)]
+        # An actor mostly waits, so it claims no processor. Ten would otherwise never start on two cores.
+        remote: Any = ray.remote(num_cpus=0)(VehicleActor)
+        self._actors = [
+            remote.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote(
+                surroundings
+            )
+            for node in self._nodes
+        ]
+        self._calls: list[Any] = [actor.process_id.remote() for actor in self._actors]
+
+    def __enter__(self) -> "Crew":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for actor in self._actors:
+            with contextlib.suppress(Exception):
+                ray.kill(actor)
+
+    def started(self, deadline: float) -> dict[str, Any] | None:
+        """The summary's entries on actors and nodes, once every actor is up."""
+        self.check()
+        _, pending = ray.wait(self._calls, num_returns=len(self._calls), timeout=0)
+        if pending and time.monotonic() > deadline:
+            raise RunError(f"{self._describe(pending[0])} did not start in time.")
+        if pending:
+            return None
+        addresses = {node["NodeID"]: node["NodeManagerAddress"] for node in self._nodes}
+        counts = Counter(node["NodeID"] for node in self._nodes)
+        return {
+            "actors": ray.get(self._calls),
+            "nodes": [{"id": key, "address": addresses[key], "actors": count} for key, count in counts.items()],
+        }
+
+    def drive(self, access: Access, code: Code, patience: float) -> None:
+        self._calls = [
+            actor.drive.remote(access.only(group), code, patience)
+            for actor, group in zip(self._actors, self._groups, strict=True)
+        ]
+
+    def check(self) -> None:
+        """Raises RunError if an actor has died or failed."""
+        for call in ray.wait(self._calls, num_returns=len(self._calls), timeout=0)[0]:
+            try:
+                ray.get(call)
+            except ray.exceptions.RayTaskError as error:
+                raise RunError(f"{self._describe(call)} failed: {brief(error)}") from None
+            except ray.exceptions.RayError as error:
+                advice = " Install lanefree on that node." if "No module named" in str(error) else ""
+                raise RunError(f"{self._describe(call)} died ({brief(error)}).{advice}") from None
+
+    def _describe(self, call: Any) -> str:
+        index = self._calls.index(call)
+        return f"{name_vehicles(list(self._groups[index]))}: the actor on {self._nodes[index]['NodeManagerAddress']}"

@@ -1,0 +1,129 @@
+"""Calls a function where Ray is running: the user's own Ray, a cluster, or a private one.
+
+Unless the user's program has started Ray, its driver is a child process. Ray reads its settings from the
+environment when it is imported, and leaves threads and processes behind; the child takes all that with it.
+"""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.engines.processes.child import Child, Link
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.model.errors import InputError, RunError
+
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    # Under `uv run`, Ray would ship the working folder and build an environment for each worker.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+# Despite its name this keeps Ray on loopback on every system.
+_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# A thread pool in each of many small processes only costs memory.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# Ray keeps Unix sockets below its folder, and their paths are limited to about 100 characters.
+_LONGEST_TEMPORARY = 20
+
+
+def is_private(address: str | None) -> bool:
+    """Whether a Ray will be started for this call."""
+    return address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
+
+
+def on_ray(
+    address: str | None,
+    work: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    interrupts: Interrupts,
+    on_event: Callable[[Any], None],
+) -> Any:
+    """Returns `work(link, surroundings, *arguments)`."""
+    surroundings = Surroundings.here(restore_home=is_private(address))
+    if address is None and not is_private(address):
+        return work(_Direct(on_event, interrupts), surroundings, *arguments)
+    environment = _ONE_THREAD | dict(os.environ) | _QUIET
+    if address is None:
+        environment |= _LOOPBACK | {"PYTHONUSERBASE": site.getuserbase()}
+    elif _check_address(address).startswith("127."):
+        environment = _LOOPBACK | environment
+    with Child("Ray's driver", _drive, address, work, surroundings, arguments, environment=environment) as child:
+        return child.follow(on_event, lambda: interrupts.requested)
+
+
+class _Direct(Link):
+    def __init__(self, send: Callable[[Any], None], interrupts: Interrupts) -> None:
+        super().__init__(send)
+        self._interrupts = interrupts
+
+    def check(self) -> None:
+        self._interrupts.check()
+
+
+def _check_address(address: str) -> str:
+    """The head's IP address. Ray itself would go on trying a wrong one for minutes."""
+    if address == "auto":
+        return ""
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdigit():
+        raise InputError(f"--address {address}: give the HOST:PORT that `ray start --head` prints, or auto.")
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), timeout=5) as connection:
+            return str(connection.getpeername()[0])
+    except (OSError, OverflowError) as error:
+        raise InputError(
+            f"--address {address}: no Ray cluster answers there ({error}). Start one, or correct it."
+        ) from None
+
+
+def _drive(
+    link: Link,
+    address: str | None,
+    work: Callable[..., Any],
+    surroundings: Surroundings,
+    arguments: tuple[Any, ...],
+) -> Any:
+    short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY
+    scratch = tempfile.mkdtemp(prefix="lanefree", dir=None if short else "/tmp")
+    link.scratch.append(scratch)
+    # Ray puts the driver's working folder first on its workers' import path.
+    os.chdir(scratch)
+    options: dict[str, Any] = {"address": address, "logging_level": logging.ERROR}
+    if address is None:
+        # Without this file in its home, a head node asks cloud metadata services where it is.
+        os.environ["HOME"] = scratch
+        Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
+        # Ray would make a token itself, and announce it.
+        token = Path(scratch, ".ray", "auth_token")
+        token.parent.mkdir(0o700)
+        token.touch(0o600)
+        token.write_text(secrets.token_hex(32))
+        options |= {
+            "address": "local",
+            "include_dashboard": False,
+            "object_store_memory": 2**28,
+            "_temp_dir": scratch,
+        }
+    import ray
+
+    try:
+        ray.init(**options)
+    except Exception as error:
+        reason = " ".join(str(error).split())[:400]
+        if address is None:
+            raise RunError(f"Ray did not start: {reason}. --engine local runs without it.") from None
+        raise InputError(
+            f"--address {address}: cannot join the cluster: {reason}. This machine must be one of its nodes, "
+            "with the same token and versions."
+        ) from None
+    link.check()
+    # A private Ray needs no orderly shutdown: its processes end with this one, and its folder goes too.
+    return work(link, surroundings, *arguments)

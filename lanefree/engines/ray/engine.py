@@ -1,0 +1,124 @@
+"""The `ray` engine: a world process, and Ray actors that drive the vehicles."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.engines.processes.child import Child, Link
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.ray.cluster import is_private, on_ray
+from lanefree.engines.sockets.served_world import serve
+from lanefree.engines.stepping import capacity
+from lanefree.engines.stepping.local import code_of, compile_law
+from lanefree.engines.stepping.loop import Job, Outcome, Progress
+from lanefree.model.errors import RunError
+from lanefree.protocol.access import Access
+from lanefree.world.serving.server import LOOPBACK
+
+if TYPE_CHECKING:
+    from lanefree.engines.ray.actors import Crew
+
+_START_SECONDS, _START_SECONDS_PER_ACTOR = 120.0, 5.0
+_HEARTBEAT = 0.2
+#: Beyond the timeout, so that the world's own, more exact, error comes first.
+_SLACK = 3.0
+
+
+def run_on_ray(
+    job: Job, actors: int | None, address: str | None, interrupts: Interrupts, progress: Progress
+) -> Outcome:
+    memory = capacity.private_ray_memory() if is_private(address) else None
+    if memory is not None:
+        capacity.choose_actors(len(job.scenario.start), actors, memory, 1, 1)  # Refuses before Ray starts.
+    compile_law(job.scenario)
+    progress("starting Ray and the world")
+    outcome: Outcome = on_ray(address, _conduct, (job, actors, memory), interrupts, progress)
+    return outcome
+
+
+def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
+    import ray
+
+    from lanefree.engines.ray.actors import Crew, working_nodes
+
+    nodes, vehicles = working_nodes(), len(job.scenario.start)
+    cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
+    actors, remark = capacity.choose_actors(vehicles, asked, total if memory is None else memory, cores, len(nodes))
+    if remark:
+        link.send(f"note: {remark}")
+    here = ray.util.get_node_ip_address()
+    remote = any(node["NodeManagerAddress"] not in (here, "127.0.0.1") for node in nodes[:actors])
+    bind = f"tcp://{here}:*" if remote else LOOPBACK
+    patience = job.timeout + _START_SECONDS + _START_SECONDS_PER_ACTOR * actors
+    with (
+        Crew(vehicles, actors, nodes, surroundings) as crew,
+        Child("the world", _be_the_world, surroundings, job, bind, patience) as world,
+    ):
+        access = _start(link, crew, world, patience)
+        crew.drive(access, code_of(job.scenario), patience + job.scenario.settings.period)
+        return _supervise(link, crew, world, job.timeout + _SLACK)
+
+
+def _start(link: Link, crew: "Crew", world: Child, patience: float) -> Access:
+    deadline, access, processes = time.monotonic() + patience, None, None
+    while not (access and processes):
+        link.check()
+        access = next((event for event in world.events(0.05) if isinstance(event, Access)), access)
+        processes = processes or crew.started(deadline)
+        if world.done or (not access and time.monotonic() > deadline):
+            raise RunError(f"the world did not start within {patience:g} s.")
+    world.tell(processes)
+    return access
+
+
+def _supervise(link: Link, crew: "Crew", world: Child, silence: float) -> Outcome:
+    heard, stopping = time.monotonic(), False
+    while not world.done:
+        for event in world.events(_HEARTBEAT):
+            heard = time.monotonic()
+            if isinstance(event, float):
+                link.send(event)
+            elif event == "finishing":
+                silence, stopping = float("inf"), True
+        if time.monotonic() - heard > silence:
+            world.process.kill()
+            raise RunError(
+                f"the world (process {world.process.pid}) was silent for {silence:g} s. "
+                "If it is only slow, raise --timeout."
+            )
+        try:
+            if not stopping:
+                link.check()
+                crew.check()
+        except (KeyboardInterrupt, RunError) as reason:
+            world.tell(reason)
+            stopping = True
+    assert isinstance(world.result, Outcome)
+    return world.result
+
+
+class _Supervised:
+    """The world's side of `_supervise`."""
+
+    engine = "ray"
+
+    def __init__(self, link: Link, patience: float) -> None:
+        self._link, self._next_beat, self.patience = link, 0.0, patience
+        self.processes: dict[str, Any] = link.told
+
+    def listening(self, access: Access) -> None:
+        self._link.send(access)
+
+    def at(self, when: float | None) -> None:
+        self._link.check()
+        if (now := time.monotonic()) > self._next_beat:
+            self._next_beat = now + _HEARTBEAT
+            self._link.send(when)
+
+    def finishing(self) -> None:
+        self._link.send("finishing")
+
+
+def _be_the_world(link: Link, surroundings: Surroundings, job: Job, bind: str, patience: float) -> Outcome:
+    surroundings.enter()
+    return serve(job, bind, _Supervised(link, patience))

@@ -1,0 +1,1 @@
+"""A world that serves its agents over ZeroMQ."""

@@ -1,0 +1,1 @@
+"""The step of a run, which every engine shares, and the engine that needs nothing more."""

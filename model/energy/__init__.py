@@ -1,0 +1,1 @@
+"""The papers' potentials, users' replacements for them, and the energy H."""

@@ -1,0 +1,89 @@
+"""Figures of the whole fleet at one instant: the energy H, the closest pair, the error."""
+
+import math
+from typing import NamedTuple
+
+from lanefree.model.arrays import Floats, Ids, Ints
+from lanefree.model.bicycle import wrap
+from lanefree.model.compiled import inline, kernel
+from lanefree.model.energy import potentials
+from lanefree.model.energy.potentials import Gains
+from lanefree.model.fleet import Fleet
+from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import distance, drift, to_law, window
+from lanefree.model.trig import cos_sin
+
+
+class Survey(NamedTuple):
+    energy: float  # infinite outside the set on which H is defined
+    set_point_error: float  # the largest |e|
+    heading_error: float  # the largest |relative heading|
+    min_distance: float  # the least d
+    min_gap: float  # the least d − L
+    closest: tuple[int, int]
+    tightest: tuple[int, int]  # the pair of `min_gap`
+
+
+@inline
+def pair_distance(road: Geometry, state: Floats, i: int, j: int, weight: float) -> float:
+    d_along = wrap(state[j, ALONG] - state[i, ALONG], road.lap)
+    return distance(road, state[i, ACROSS], d_along, state[j, ACROSS] - state[i, ACROSS], weight)
+
+
+@kernel
+def _singles(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats) -> tuple[float, float, float]:
+    """Σ [K + U + heading term], with K = (e² + b v²s²)/2, over (v_max − v) v for the PRCC; [R] (15), (26)."""
+    energy = worst_error = worst_heading = 0.0
+    for i in range(len(state)):
+        across, relative = state[i, ACROSS], state[i, RELATIVE_HEADING]
+        heading, v = to_law(road, state[i, ALONG], across, relative, state[i, SPEED])
+        c, s = cos_sin(heading)
+        error = drift(road, across, c, s, v)[0] - gains.set_point
+        worst_error, worst_heading = max(worst_error, abs(error)), max(worst_heading, abs(relative))
+        inside = road.low < across < road.high and c > road.law_heading_cosine
+        if not inside or (gains.relativistic and not 0.0 < v < road.law_speed_limit):
+            energy = math.inf
+            continue
+        kinetic = 0.5 * (error * error + gains.lateral_inertia * (v * s) ** 2)
+        if gains.relativistic:
+            kinetic /= (road.law_speed_limit - v) * v
+        edge = fleet.edge_repulsion[types[i]] * potentials.edge(road, gains, across, fleet.free_band[types[i]])
+        energy += kinetic + edge + potentials.heading_penalty(road, gains, c)
+    return energy, worst_error, worst_heading
+
+
+@kernel
+def _pairs(
+    road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats, pairs: Ids
+) -> tuple[float, float, float, tuple[int, int], tuple[int, int]]:
+    energy, least, least_gap = 0.0, math.inf, math.inf
+    closest = tightest = (0, 0)
+    for row in range(len(pairs)):
+        i, j = min(pairs[row, 0], pairs[row, 1]), max(pairs[row, 0], pairs[row, 1])
+        safety = fleet.safety_distance[types[i], types[j]]
+        d = pair_distance(road, state, i, j, fleet.lateral_weight[types[i], types[j]])
+        if d <= safety:
+            energy = math.inf
+        elif d < gains.interaction_radius:
+            energy += potentials.repulsion(gains, d, safety)
+        if d < least:
+            least, closest = d, (i, j)
+        if d - safety < least_gap:
+            least_gap, tightest = d - safety, (i, j)
+    return energy, least, least_gap, closest, tightest
+
+
+def survey(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats, sweep: Sweep) -> Survey:
+    own, error, heading = _singles(road, fleet, gains, types, state)
+    largest_safety = float(fleet.safety_distance.max())
+    reach = max(gains.interaction_radius, largest_safety)
+    while True:
+        mutual, least, gap, closest, tightest = _pairs(
+            road, fleet, gains, types, state, sweep.pairs(state, window(road, reach))
+        )
+        # No pair beyond the reach can be closer than those found. Otherwise look further.
+        if len(state) < 2 or gap + largest_safety <= reach or reach == math.inf:
+            return Survey(own + mutual, error, heading, least, gap, closest, tightest)
+        reach = min(2 * reach, gap + largest_safety)

@@ -1,0 +1,54 @@
+"""The recent motion, from which the exact state at an earlier time follows."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from lanefree.model.arrays import Floats
+from lanefree.model.motion.state import advance
+from lanefree.model.roads.geometry import Geometry
+
+
+class Segment(NamedTuple):
+    """A stretch of a period in which every control is constant."""
+
+    offset: float  # from the start of the period
+    state: Floats
+    controls: Floats
+
+
+def in_periods(delay: float, period: float) -> tuple[int, float]:
+    """Whole periods and the seconds left over. 0.3 s is three periods of 0.1 s, whatever the rounding."""
+    whole = math.floor(delay / period + 1e-9)
+    rest = delay - whole * period
+    return whole, rest if rest > 1e-9 * period else 0.0
+
+
+class Past:
+    def __init__(self, road: Geometry, start: Floats, delay: float, period: float) -> None:
+        self._road, self._start = road, start
+        whole, rest = in_periods(delay, period)
+        self._back = whole + (rest > 0)
+        self._offset = period - rest if rest else 0.0
+        self._periods: deque[list[Segment]] = deque()
+
+    def add(self, segments: list[Segment]) -> None:
+        self._periods.append(segments)
+        if len(self._periods) > self._back:
+            self._periods.popleft()
+
+    @property
+    def full(self) -> bool:
+        """Whether the run is at least as old as the delay."""
+        return len(self._periods) == self._back
+
+    def delayed(self, now: Floats) -> Floats:
+        """The state one delay ago, or the start if the run is younger than that."""
+        if not self._back:
+            return now
+        if not self.full:
+            return self._start
+        segment = next(s for s in reversed(self._periods[0]) if s.offset <= self._offset)
+        if segment.offset == self._offset:
+            return segment.state
+        return advance(self._road, segment.state, segment.controls, self._offset - segment.offset)

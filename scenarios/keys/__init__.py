@@ -1,0 +1,1 @@
+"""The keys of a scenario, their defaults, and what is refused."""

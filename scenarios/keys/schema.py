@@ -1,0 +1,127 @@
+"""The keys of a scenario. docs/reference/scenarios.md says what each means.
+
+A key without a default here takes one from the road, in `roads.py`. One that defaults to None is
+either off or derived from other keys, in `building.py`.
+"""
+
+import math
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import Field
+
+from lanefree.model import limits
+from lanefree.scenarios.keys.fields import NonNegative, Pair, Positive, Share, Table, Whole
+from lanefree.scenarios.keys.roads import RoadTable
+
+FORMAT_VERSION = 1
+BUILT_IN = ("ncc", "prcc")
+
+
+class VehicleType(Table):
+    length: Positive | None = None
+    share: Share | None = None
+    free_band: Positive | None = None
+    edge_repulsion: Positive | None = None
+
+
+class TypePair(Table):
+    safety_distance: Positive | None = None
+    lateral_weight: Positive | None = None
+
+
+class Vehicles(Table):
+    count: Annotated[Whole, Field(ge=1, le=limits.VEHICLES)] = 10
+    file: str | None = None
+    length: Positive = 5.0
+    safety_distance: Positive | Literal["auto"] | None = None
+    lateral_weight: Positive | Literal["auto"] = 5.11
+    placement: Literal["random", "column"] = "random"
+    spacing: Positive | None = None
+    spacing_spread: NonNegative = 2.0
+    clearance: NonNegative = 3.0
+    lateral_spread: NonNegative | None = None
+    heading_spread: NonNegative | None = None
+    speed_range: Pair | None = None
+    types: dict[str, VehicleType] = Field(default={}, max_length=limits.TYPES)
+    pairs: dict[str, dict[str, TypePair]] = Field(default={})
+
+
+class Controller(Table):
+    kind: str = "ncc"
+    discretization: Literal["lookahead", "sample"] = "lookahead"
+    tracking: Literal["hold", "predict"] = "hold"
+    track_timeout: NonNegative = 0.5
+    set_point: Positive
+    interaction_radius: Positive
+    speed_gain: Positive
+    heading_gain: Positive
+    repulsion: Positive
+    viscosity: NonNegative = 0.0
+    heading_barrier: Positive
+    lateral_inertia: Positive | None = None
+    free_band: Positive
+    edge_repulsion: Positive
+    smoothing: Positive = 0.2
+    functions: str | None = None
+    params: dict[str, Any] = Field(default={})
+
+
+class Blackout(Table):
+    start: NonNegative
+    end: Positive
+    vehicles: list[Whole] | None = None
+
+
+class Sensing(Table):
+    radius: NonNegative | None = None
+    states: bool | None = None
+    delay: NonNegative = 0.0
+    jitter: NonNegative = 0.0
+    loss: Share = 0.0
+    burst: Annotated[float, Field(ge=1, le=limits.MAGNITUDE)] | None = None
+    loss_by_distance: list[Pair] = Field(default=[])
+    blackouts: list[Blackout] = Field(default=[])
+    position_noise: NonNegative = 0.0
+    speed_noise: NonNegative = 0.0
+    heading_noise: NonNegative = 0.0
+
+    @property
+    def complete(self) -> bool:
+        """Whether every detection is delivered, and in the period that it is due."""
+        lossy = self.loss or any(loss for _, loss in self.loss_by_distance)
+        return not (lossy or self.jitter or self.blackouts)
+
+
+class Actuation(Table):
+    delay: NonNegative = 0.0
+    loss: Share = 0.0
+    max_acceleration: Positive | None = None
+    max_braking: Positive | None = None
+    max_steering: Annotated[float, Field(gt=0, lt=math.pi / 2)] | None = None
+
+
+class Output(Table):
+    every: Whole = 1
+    beliefs: bool | None = None
+
+
+AnyRoad = TypeVar("AnyRoad", bound=RoadTable)
+
+
+class Settings(Table, Generic[AnyRoad]):
+    format_version: Whole = FORMAT_VERSION
+    description: str = ""
+    seed: Whole = 0
+    duration: Positive = 60.0
+    period: Positive = 0.1
+    road: AnyRoad
+    vehicles: Vehicles = Vehicles()
+    controller: Controller
+    sensing: Sensing = Sensing()
+    actuation: Actuation = Actuation()
+    output: Output = Output()
+
+    @property
+    def steps(self) -> int:
+        """The number of periods. The last is cut short if the duration is no multiple of the period."""
+        return max(1, math.ceil(self.duration / self.period * (1 - 1e-12)))

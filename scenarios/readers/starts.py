@@ -1,0 +1,133 @@
+"""Starts from a file, and the check that a start lies in the safe set."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lanefree.model import limits
+from lanefree.model.arrays import Flags, Floats
+from lanefree.model.compiled import kernel
+from lanefree.model.errors import InputError
+from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, X, Y, state_table
+from lanefree.model.roads import Road
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import to_law
+from lanefree.scenarios.readers.sheet import Sheet
+
+_PLANE = ("x", "y", "heading")
+
+
+@dataclass
+class StartFile:
+    sheet: Sheet
+    state: Floats
+    lengths: Floats | None
+    type_names: list[str] | None
+    notes: list[str]
+    #: The columns that gave the poses.
+    columns: tuple[str, ...]
+
+
+def read_start(path: str, data: bytes, road: Road, road_columns: tuple[str, ...]) -> StartFile:
+    layouts = [columns for columns in (_PLANE, road_columns) if columns]
+    sheet = Sheet(path, data, [(*columns, "speed") for columns in layouts])
+    if len(sheet.rows) > limits.VEHICLES:
+        raise InputError(f"{sheet.name} has {len(sheet.rows):,} vehicles; the limit is {limits.VEHICLES:,}.")
+    layouts = [columns for columns in layouts if sheet.has(columns)]
+    names = [name for columns in layouts for name in columns] + ["speed"] + ["length"] * sheet.has(["length"])
+    values = dict(zip(names, sheet.numbers(*names), strict=True))
+    states = [_state(sheet, road, columns, values) for columns in layouts]
+    differ = np.abs(states[0][:, [X, Y, RELATIVE_HEADING]] - states[-1][:, [X, Y, RELATIVE_HEADING]]) > 1e-3
+    if differ.any():
+        raise InputError(
+            f"{sheet.at(int(differ.any(axis=1).argmax()))}: {','.join(_PLANE)} and {','.join(road_columns)} "
+            "disagree. Keep one of the two sets of columns."
+        )
+    if "length" in values and (values["length"] <= 0).any():
+        index = int(values["length"].argmin())
+        raise InputError(f"{sheet.at(index)}: length = {values['length'][index]:g}, but it must be above 0.")
+    ignored = [name for name in sheet.columns if name and name not in (*names, "type")]
+    notes = [f"{sheet.name}: these columns are not used: {', '.join(ignored)}."] if ignored else []
+    type_names = sheet.words("type") if sheet.has(["type"]) else None
+    return StartFile(sheet, states[0], values.get("length"), type_names, notes, layouts[0])
+
+
+def _state(sheet: Sheet, road: Road, columns: tuple[str, ...], values: dict[str, Floats]) -> Floats:
+    first, second, heading = (values[name] for name in columns)
+    # Angles wrap, so one in degrees can land anywhere, also inside the safe set.
+    for name in columns:
+        if name in ("angle", "heading", "relative_heading") and not sheet.unit(name):
+            _refuse_degrees(sheet, name, values[name], road.heading_limit if name == "relative_heading" else None)
+    if columns == _PLANE:
+        x, y, direction = first, second, np.zeros_like(heading)
+    else:
+        if (first <= 0).any():
+            index = int(first.argmin())
+            raise InputError(f"{sheet.at(index)}: {columns[0]} = {first[index]:g} is off the road. Move it.")
+        x, y, direction = road.to_plane(second, first)
+    return state_table(road, x, y, direction + heading, values["speed"])
+
+
+def _refuse_degrees(sheet: Sheet, name: str, angles: Floats, limit: float | None) -> None:
+    index = int(np.abs(angles).argmax())
+    largest, turn = abs(angles[index]), math.tau + 0.5
+    if limit is None:
+        # Radians after some laps are large too, but they lie within one turn and are not round numbers.
+        suspect = turn < largest <= 720 and (np.ptp(angles) > turn or np.all(angles * 10 == np.round(angles * 10)))
+    else:
+        suspect = math.pi < largest <= 360
+    if suspect:
+        raise InputError(
+            f"{sheet.at(index)}: {name} = {angles[index]:g} looks like degrees. Give radians, or name the "
+            f"column '{name} (deg)'. If these are radians, name it '{name} (rad)'."
+        )
+
+
+@kernel
+def _law_states(road: Geometry, state: Floats, out: Floats) -> None:
+    for i in range(len(state)):
+        out[0, i], out[1, i] = to_law(
+            road, state[i, ALONG], state[i, ACROSS], state[i, RELATIVE_HEADING], state[i, SPEED]
+        )
+
+
+def check_vehicles(road: Road, start: StartFile, for_law: bool) -> None:
+    """Refuse a vehicle off the road or beyond its limits, or, `for_law`, beyond the built-in laws' limits."""
+
+    def first(bad: Flags) -> int | None:
+        return int(bad.argmax()) if bad.any() else None
+
+    def cells(i: int, columns: tuple[str, ...]) -> str:
+        return ", ".join(f"{column} = {start.sheet.words(column)[i]}" for column in columns)
+
+    state, at, (low, high) = start.state, start.sheet.at, road.edges
+    across, heading, speed = state[:, ACROSS], state[:, RELATIVE_HEADING], state[:, SPEED]
+    if (i := first((across <= low) | (across >= high))) is not None:
+        raise InputError(
+            f"{at(i)}: {cells(i, start.columns[:2])} is off the road: it lies at {across[i]:.6g} m "
+            f"across, and the road runs strictly between {low:g} and {high:g}. Move it."
+        )
+    if (i := first((speed <= 0) | (speed >= road.speed_limit))) is not None:
+        kmh = speed[i] > 0 and speed.max() / 3.6 < road.speed_limit
+        raise InputError(
+            f"{at(i)}: speed = {speed[i]:g} must be above 0 and below road.speed_limit = {road.speed_limit:g} m/s. "
+            + ("If the speeds are in km/h, name the column 'speed (km/h)'." if kmh else "Change one of them.")
+        )
+    if (i := first(np.abs(heading) >= road.heading_limit)) is not None:
+        raise InputError(
+            f"{at(i)}: {cells(i, start.columns[2:])} is {heading[i]:.6g} rad off the road's direction, and "
+            f"road.heading_limit is {road.heading_limit:g}. Turn the vehicle or, if the headings are in "
+            "degrees, add ' (deg)' to the column's name."
+        )
+    law = np.empty((2, len(state)))
+    _law_states(road.geometry, state, law)
+    for name, given, values, limit in (
+        ("heading", heading, np.abs(law[0]), road.geometry.law_heading_limit),
+        ("speed", speed, law[1], road.geometry.law_speed_limit),
+    ):
+        if for_law and (i := first(values >= limit)) is not None:
+            raise InputError(
+                f"{at(i)}: {name} = {given[i]:.6g} is too much for the law, which keeps a reserve for the "
+                f"road's tightest bend. Keep it below {abs(given[i]) * limit / values[i]:.4g} here."
+            )

@@ -1,0 +1,1 @@
+"""Which vehicles a scenario has, and where they start."""

@@ -1,0 +1,149 @@
+"""Starts drawn from the seed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lanefree.model import draws
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.bicycle import wrap
+from lanefree.model.compiled import kernel
+from lanefree.model.errors import InputError
+from lanefree.model.fleet import Fleet
+from lanefree.model.motion.state import state_table
+from lanefree.model.roads import Road, kernels
+from lanefree.model.roads.geometry import Geometry
+from lanefree.scenarios.keys.roads import RoadTable
+from lanefree.scenarios.keys.schema import Vehicles
+
+_ATTEMPTS = 10_000
+_OPEN_ROAD_SPACING = 15.0
+_HEADING, _SPEED, _SHIFT, _ACROSS, _FIRST_ATTEMPT = range(5)
+
+
+def placement_defaults(table: RoadTable, road: Road) -> dict[str, Any]:
+    lateral, heading, speeds = table.spread
+    return {
+        "spacing": None if road.lap < math.inf else _OPEN_ROAD_SPACING,
+        "lateral_spread": round(lateral * road.width / 2, 9),
+        "heading_spread": round(heading * road.heading_limit, 9),
+        "speed_range": [round(share * road.geometry.law_speed_limit, 9) for share in speeds],
+    }
+
+
+@kernel
+def _scatter(
+    road: Geometry,
+    fleet: Fleet,
+    types: Ints,
+    seed: int,
+    span: float,
+    spread: float,
+    clearance: float,
+    newest: Ints,
+    older: Ints,
+    along: Floats,
+    across: Floats,
+) -> int:
+    """Place vehicles one by one where there is room, and return how many found some.
+
+    `newest` and `older` link the vehicles in each of some stretches that are longer than any reach.
+    """
+    stretches = len(newest)
+    for i in range(len(types)):
+        free, stretch = False, 0
+        for attempt in range(_FIRST_ATTEMPT, _FIRST_ATTEMPT + _ATTEMPTS):
+            share = draws.uniform(seed, draws.PLACEMENT, attempt, i, 0)
+            along[i], stretch = share * span, min(int(share * stretches), stretches - 1)
+            side = 2.0 * draws.uniform(seed, draws.PLACEMENT, attempt, i, 1) - 1.0
+            across[i] = 0.5 * (road.low + road.high) + side * spread
+            free = True
+            for nearby in range(stretch - 1, stretch + 2):
+                j = newest[nearby % stretches]
+                while free and j >= 0:
+                    offset, weight = (
+                        wrap(along[j] - along[i], road.lap),
+                        fleet.lateral_weight[types[i], types[j]],
+                    )
+                    d = kernels.distance(road, across[i], offset, across[j] - across[i], weight)
+                    free = d > fleet.safety_distance[types[i], types[j]] + clearance
+                    j = older[j]
+            if free:
+                break
+        if not free:
+            return i
+        older[i], newest[stretch] = newest[stretch], i
+    return len(types)
+
+
+@kernel
+def _leave_law_coordinates(road: Geometry, along: Floats, across: Floats, heading: Floats, speed: Floats) -> None:
+    for i in range(len(along)):
+        heading[i], speed[i] = kernels.from_law(road, along[i], across[i], heading[i], speed[i])
+
+
+def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) -> tuple[Floats, Ints]:
+    """The states and types of the vehicles, which are numbered from the back."""
+    assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
+    count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
+    slow, fast = vehicles.speed_range
+    for key, fits, rule in (
+        ("lateral_spread", vehicles.lateral_spread < road.width / 2, f"below {road.width / 2:g}"),
+        ("heading_spread", vehicles.heading_spread < geometry.law_heading_limit, "below the heading limit"),
+        (
+            "speed_range",
+            0 < slow <= fast < geometry.law_speed_limit,
+            f"rising, within (0, {geometry.law_speed_limit:.4g})",
+        ),
+    ):
+        if not fits:
+            raise InputError(f"vehicles.{key} = {getattr(vehicles, key)}: it must be {rule}.")
+
+    def draw(key: int, low: float, high: float) -> Floats:
+        shares = np.empty(count)
+        draws.fill_uniform(seed, draws.PLACEMENT, key, shares)
+        return low + (high - low) * shares
+
+    metres = kernels.metres(geometry, middle)
+    span = road.lap if vehicles.spacing is None else count * vehicles.spacing / metres
+    if span > road.lap:
+        raise InputError(
+            f"vehicles.count = {count}: at vehicles.spacing = {vehicles.spacing:g} m they do not fit in a lap of "
+            f"{road.lap * metres:.6g} m. Lower the count or the spacing."
+        )
+    if vehicles.placement == "column":
+        shift = vehicles.spacing_spread / metres
+        along = np.arange(count) * (span / count) + draw(_SHIFT, -shift, shift)
+        across = middle + draw(_ACROSS, -vehicles.lateral_spread, vehicles.lateral_spread)
+    else:
+        along, across = _scattered(seed, vehicles, geometry, fleet, types, span)
+        order = np.argsort(along, kind="stable")
+        along, across, types = along[order], across[order], types[order]
+    heading, speed = (
+        draw(_HEADING, -vehicles.heading_spread, vehicles.heading_spread),
+        draw(_SPEED, slow, fast),
+    )
+    _leave_law_coordinates(geometry, along, across, heading, speed)
+    x, y, direction = road.to_plane(along, across)
+    return state_table(road, x, y, direction + heading, speed), types
+
+
+def _scattered(
+    seed: int, vehicles: Vehicles, road: Geometry, fleet: Fleet, types: Ints, span: float
+) -> tuple[Floats, Floats]:
+    assert vehicles.lateral_spread is not None
+    count, reach = vehicles.count, float(fleet.safety_distance.max()) + vehicles.clearance
+    newest = np.full(max(1, min(count, int(span / kernels.window(road, reach)))), -1)
+    along, across = np.empty(count), np.empty(count)
+    placed = _scatter(
+        road, fleet, types, seed, span, vehicles.lateral_spread, vehicles.clearance,
+        newest, np.empty(count, np.int64), along, across,
+    )  # fmt: skip
+    if placed < count:
+        raise InputError(
+            f"vehicles.count = {count}: they do not fit; random placement found room for {placed}. Lower the "
+            f"count or vehicles.clearance = {vehicles.clearance:g}, give them more room (vehicles.spacing, "
+            "vehicles.lateral_spread, the road), or place them with vehicles.file."
+        )
+    return along, across

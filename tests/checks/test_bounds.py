@@ -1,0 +1,56 @@
+"""`design` and `check`."""
+
+import math
+
+import numpy as np
+import pytest
+from support import PAPER_SCENARIOS, cli, controller, flags, reference_start, run, start_file
+
+import lanefree
+from lanefree.checks.bounds import guarantees
+
+
+def test_design_prints_the_papers_values_and_auto_uses_them():
+    code, out, _ = cli("design", "--length", 5, "--heading-limit", 0.25, "--width", 14.4)
+    assert code == 0 and all(text in out for text in ("p = 5.11", "L = 5.59", "N = 5.8"))
+    scenario = lanefree.load("straight", {"vehicles.lateral_weight": "auto", "vehicles.safety_distance": "auto"})
+    assert scenario["vehicles.lateral_weight"] == pytest.approx(1 / (3 * math.tan(0.25) ** 2))
+    assert scenario["vehicles.safety_distance"] == pytest.approx(10 * math.cos(0.25) / math.sqrt(3))
+    assert cli("design", "--heading-limit", 14).code == 2
+
+
+def test_each_bound_is_where_its_term_of_the_energy_reaches_h0():
+    found = guarantees(lanefree.load("straight", reference_start("straight", 0)))
+    terms = [
+        3e-3 * (25 - found.separation) ** 3 / (found.separation - 5.59),
+        (1 / (7.2**2 - (7.2 - found.edge_margin) ** 2) - 1.5 / 7.2**2) ** 4,
+        1 / (math.cos(found.heading) - math.cos(0.25)) - 1 / (1 - math.cos(0.25)),
+    ]
+    assert terms == pytest.approx([129.32528669594262] * 3)
+
+
+@pytest.mark.parametrize("name", [*PAPER_SCENARIOS, "straight-prcc", "circuit", "ring-trucks", "ring-shaped"])
+def test_finely_sampled_runs_stay_inside_the_guarantees(name):
+    for seed in range(2):
+        scenario = lanefree.load(name, {"seed": seed, "period": 0.002, "duration": 8, "output.every": 5})
+        found, result, (low, high) = guarantees(scenario), lanefree.run(scenario, "local"), scenario.road.edges
+        across = result.trajectory["across"]
+        assert result.summary["min_distance"] >= found.separation and result.summary["min_gap"] >= found.gap > 0
+        assert min(across.min() - low, high - across.max()) >= found.edge_margin > 0
+        assert result.trajectory["relative_heading"].abs().max() <= found.heading < scenario.road.heading_limit
+        assert (found.acceleration is not None) == (name == "straight")
+        assert result.summary["peak_acceleration"] <= (found.acceleration or np.inf)
+
+
+def test_the_bound_on_separation_is_sharp_for_a_pair_at_rest_in_the_flow():
+    start = start_file([(0, 0, 0, 30), (9, 0, 0, 30)])
+    found, summary = guarantees(lanefree.load("straight", start)), run("straight", start, {"duration": 5}).summary
+    assert found.separation == pytest.approx(summary["min_distance"]) == pytest.approx(9)
+    assert summary["peak_acceleration"] < found.acceleration < 100
+
+
+def test_check_prints_the_guarantees_and_runs_nothing(tmp_path):
+    code, out, _ = cli("check", "straight", *flags(reference_start("straight", 0)))
+    assert code == 0 and all(text in out for text in ("129.3253", "-67.08703", "edge margin", "largest acceleration"))
+    assert "do not cover" in cli("check", "straight", *flags(controller("Coast"))).out
+    assert [path.name for path in tmp_path.iterdir()] == ["start.csv"]

@@ -1,0 +1,68 @@
+"""The ray engine on a private Ray: real processes, and what happens when they are stopped."""
+
+import signal
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import EVERY_FAULT, Command, flags, outcome, run, wait_until
+
+import lanefree
+from lanefree.engines.stepping.capacity import choose_actors
+
+FOREVER = ("--set", "duration=1e6", "--set", "vehicles.count=3", "--actors", 1, "--out", "run")
+
+
+def assert_same(folder, result):
+    opened = lanefree.open_run(folder)
+    for table in ("trajectory", "history", "beliefs"):
+        pd.testing.assert_frame_equal(getattr(opened, table), getattr(result, table), check_exact=True)
+    assert outcome(opened) == outcome(result)
+
+
+def test_a_default_run_has_eleven_processes_and_the_local_engines_bits(tmp_path):
+    for name in ("agents", "world", "numpy", "ray"):
+        Path(f"{name}.py").write_text("raise SystemExit('the working folder was imported')")
+    home = {"HOME": str(tmp_path / "home")}
+    with Command(
+        "run", "ring-ncc", "--set", "duration=20", program=("-P", "-m", "lanefree"), environment=home
+    ) as command:
+        code, out, err = command.finish()
+        assert code == 0 and "11: 1 world and 10 Ray actors" in out, err
+        assert not command.survivors()
+    processes = lanefree.open_run("runs/ring-ncc").summary["processes"]
+    assert len({processes["world"], *processes["actors"]} - {command.process.pid}) == 11
+    assert not list(tmp_path.glob("home/*ray*"))
+    assert_same("runs/ring-ncc", run("ring-ncc", {"duration": 20}))
+
+
+def test_two_runs_at_once_with_every_fault_give_the_local_engines_bits():
+    keys = EVERY_FAULT | {"duration": 10, "controller.tracking": "predict", "controller.viscosity": 1e-3}
+    with (
+        Command("run", "circuit", *flags(keys), "--actors", 2, "--out", "circuit-run") as first,
+        Command("run", "ring-shaped", *flags(keys), "--actors", 1, "--out", "ring-shaped-run") as second,
+    ):
+        for name, command in (("circuit", first), ("ring-shaped", second)):
+            assert command.finish().code in (0, 3)
+            assert_same(f"{name}-run", run(name, keys))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_after_a_signal_nothing_is_left_alive_and_the_run_is_readable(stop):
+    with Command("run", "ring-ncc", *FOREVER) as command:
+        summary = command.running("run")
+        assert {summary["processes"]["world"], *summary["processes"]["actors"]} < {p.pid for p in command.survivors()}
+        command.process.send_signal(stop)
+        wait_until(lambda: not command.survivors(), 15)
+        code, _, err = command.finish()
+    result = lanefree.open_run("run")
+    assert code == (-9 if stop == signal.SIGKILL else 130) and "Traceback" not in err
+    assert result.summary["status"] == "interrupted" and result.trajectory["time"].max() >= summary["time"] - 1e-9
+
+
+def test_vehicles_get_an_actor_each_while_that_fits_the_memory():
+    assert choose_actors(10, None, 8e9, 2, 1) == (10, None)
+    actors, remark = choose_actors(10, None, 2e9, 2, 1)
+    assert actors == 2 and "grouped into 2" in remark
+    with pytest.raises(lanefree.InputError, match="at most 8"):
+        choose_actors(10, 10, 2e9, 2, 1)

@@ -1,0 +1,73 @@
+"""The bicycle, the neighbour search and the ring's seam."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from support import by_time, observations_of, run, start_file
+
+import lanefree
+from lanefree.model import trig
+from lanefree.model.bicycle import exact_step
+from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.state import ALONG
+
+RING = "radius,angle (rad),relative_heading,speed"
+
+
+@pytest.mark.parametrize("curvature", [0.0, 1e-300, -1e-12, 1e-8, 6e-6, -7e-6, 1e-3, 0.05, -0.4])
+def test_the_exact_step_solves_the_bicycle_also_as_steering_goes_to_zero(curvature):
+    def rates(_, state):
+        return state[3] * math.cos(state[2]), state[3] * math.sin(state[2]), state[3] * curvature, -2.0
+
+    x, y, heading, speed = solve_ivp(rates, (0, 1), [3, 4, 0.7, 31], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
+    expected = x, y, math.remainder(heading, math.tau), speed
+    assert exact_step(3.0, 4.0, 0.7, 31.0, -2.0, curvature, 1.0) == pytest.approx(expected, abs=1e-10)
+
+
+@given(st.floats(-0.1, 0.1))
+def test_the_series_for_small_angles_are_as_exact_as_the_library(x):
+    found = (*trig.cos_sin(x), trig.tan(x), trig.atan(x))
+    assert found == pytest.approx((math.cos(x), math.sin(x), math.tan(x), math.atan(x)), rel=5e-16, abs=0)
+
+
+@given(st.integers(0, 1000), st.integers(1, 40), st.sampled_from([math.inf, 100.0]), st.floats(0, 120))
+def test_the_sweep_finds_each_near_pair_once(seed, count, lap, window):
+    rng, state = np.random.default_rng(seed), np.zeros((count, 7))
+    sweep = Sweep(lap, state)
+    for _ in range(2):
+        along = state[:, ALONG] = rng.integers(-50, 50, count)
+        gaps = {(i, j): abs(along[i] - along[j]) for i, j in combinations(range(count), 2)}
+        expected = [pair for pair, gap in gaps.items() if min(gap, lap - gap) <= window]
+        assert sorted(tuple(sorted(pair)) for pair in sweep.pairs(state, window).tolist()) == expected
+
+
+@pytest.mark.parametrize("angle", [math.pi - 0.1, -0.1, math.pi - 0.1 + 1000 * math.tau])
+@pytest.mark.parametrize("tracking", ["hold", "predict"])
+def test_a_pair_across_the_seam_behaves_like_the_same_pair_rotated(angle, tracking):
+    def pair(angle):
+        start = start_file([(40, angle, 0.02, 8), (41, angle + 0.25, -0.02, 4)], RING)
+        keys = {"duration": 130, "controller.tracking": tracking, "sensing.delay": 0.15}
+        return run("ring-ncc-viscous", start, keys)
+
+    columns = ("across", "relative_heading", "speed")
+    rotated, plain = pair(angle), pair(1.0)
+    assert plain.summary["peak_acceleration"] > 10
+    np.testing.assert_allclose(by_time(rotated, *columns), by_time(plain, *columns), atol=1e-6)
+
+
+def test_a_radius_wider_than_the_ring_gives_each_other_vehicle_once():
+    _, seen = observations_of(lanefree.load("ring-ncc", {"sensing.radius": 1000, "duration": 30}))
+    expected = [[i, j] for i in range(10) for j in range(10) if i != j]
+    assert all(step.detections[:, :2].tolist() == expected for step in seen)
+
+
+@pytest.mark.parametrize("name", ["straight", "ring-prcc-viscous", "circuit"])
+def test_one_vehicle_runs_alone(name):
+    summary = run(name, {"vehicles.count": 1, "sensing.loss": 0.1, "sensing.jitter": 0.2}).summary
+    assert (summary["status"], summary["min_distance"], summary["detections"]["measured"]) == ("ok", None, 0)
+    assert summary["energy"]["final"] < 1e-2 * summary["energy"]["initial"]

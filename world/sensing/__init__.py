@@ -1,0 +1,1 @@
+"""From the true state to what each vehicle is told."""

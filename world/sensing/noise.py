@@ -1,0 +1,39 @@
+"""Measurement noise."""
+
+from lanefree.model import draws
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.bicycle import wrap
+from lanefree.model.compiled import kernel
+from lanefree.model.fleet import Fleet
+from lanefree.model.motion.state import ACROSS
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import distance, metres
+from lanefree.protocol import tables as t
+
+
+@kernel
+def add_noise(
+    road: Geometry,
+    fleet: Fleet,
+    types: Ints,
+    then: Floats,
+    seed: int,
+    step: int,
+    sizes: tuple[float, float, float],
+    detections: Floats,
+) -> None:
+    """Add normal errors: in metres along and across the road, in speed, and in heading."""
+    position, speed, heading = sizes
+    for row in detections:
+        i, j = int(row[t.OBSERVER]), int(row[t.ID])
+        if position > 0.0:
+            ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, i, j)
+            row[t.ALONG] = wrap(row[t.ALONG] + position * ahead / metres(road, then[j, ACROSS]), road.lap)
+            row[t.ACROSS] += position * aside
+            # The true distance would give the noise away.
+            weight = fleet.lateral_weight[types[i], types[j]]
+            row[t.DISTANCE] = distance(road, then[i, ACROSS], row[t.ALONG], row[t.ACROSS], weight)
+        if len(row) > t.SPEED and (speed > 0.0 or heading > 0.0):
+            faster, turned = draws.normal_pair(seed, draws.STATE_NOISE, step, i, j)
+            row[t.SPEED] += speed * faster
+            row[t.HEADING] += heading * turned

@@ -1,0 +1,101 @@
+"""From the true state to what each vehicle is told: scan, loss, noise, jitter, blackout."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lanefree.model.arrays import Floats
+from lanefree.model.motion.past import Past
+from lanefree.protocol import tables as t
+from lanefree.protocol.messages import Observations
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.sensing.jitter import Jitter
+from lanefree.world.sensing.links import Links
+from lanefree.world.sensing.noise import add_noise
+from lanefree.world.sensing.scan import Scanner
+
+
+@dataclass
+class _Tally:
+    measured: int = 0
+    initial: int = 0
+    lost: int = 0
+    runs: int = 0
+    blacked_out: int = 0
+    delivered: int = 0
+    unseen: int = 0
+    age_sum: float = 0.0
+    worst_age: float = 0.0
+
+
+class Sensor:
+    def __init__(self, scenario: Scenario) -> None:
+        settings, road = scenario.settings, scenario.road.geometry
+        self._sensing = sensing = settings.sensing
+        assert sensing.radius is not None
+        self._seed, self._period = settings.seed, settings.period
+        self._model = (road, scenario.fleet, scenario.types)
+        self._scanner = Scanner(*self._model, scenario.start, sensing.radius, bool(sensing.states))
+        self._noise = (sensing.position_noise, sensing.speed_noise, sensing.heading_noise)
+        self._links = None if sensing.complete else Links(settings.seed, sensing)
+        columns = len(t.detection_columns(bool(sensing.states)))
+        self._jitter = Jitter(settings.seed, sensing.jitter, settings.period, road.lap, columns)
+        self._tally = _Tally()
+        #: Whoever moves the vehicles adds each period to this.
+        self.past = Past(road, scenario.start, sensing.delay, settings.period)
+
+    def observe(self, step: int, now: Floats) -> Observations:
+        """The observations of this step. Call it once for each step; the tables last until the next call."""
+        time, tally, full = step * self._period, self._tally, self.past.full
+        then, age = self.past.delayed(now), self._sensing.delay if full else time
+        own, detections = self._scanner.scan(then, now, age)
+        measured = len(detections)
+        tally.measured += measured
+        tally.initial += measured * (step == 0)
+        if self._links:
+            detections, runs = self._links.lose(step, detections)
+            tally.lost += measured - len(detections)
+            tally.runs += runs
+        if any(self._noise):
+            # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
+            repeated = age >= time * (1 - 1e-9)
+            add_noise(*self._model, then, self._seed, 0 if repeated else step, self._noise, detections)
+        if step and self._sensing.jitter:
+            detections = self._jitter.pass_on(step, own, detections)
+        if step and self._sensing.blackouts:
+            detections = self._black_out(time, detections)
+        tally.delivered += len(detections)
+        total, worst, unseen = (
+            self._links.book(time, detections) if self._links else (age * measured, age * bool(measured), 0)
+        )
+        tally.age_sum += total
+        tally.worst_age = max(tally.worst_age, worst)
+        tally.unseen += unseen
+        return Observations(step, time, own, detections)
+
+    def _black_out(self, time: float, detections: Floats) -> Floats:
+        before = len(detections)
+        for blackout in self._sensing.blackouts:
+            if blackout.start <= time + 1e-9 * self._period < blackout.end:
+                blind = blackout.vehicles
+                detections = detections[:0] if blind is None else detections[~np.isin(detections[:, t.OBSERVER], blind)]
+        self._tally.blacked_out += before - len(detections)
+        return detections
+
+    def report(self) -> dict[str, Any]:
+        tally, waiting = self._tally, len(self._jitter.waiting)
+        exposed, known = tally.measured - tally.initial, tally.measured - tally.unseen
+        return {
+            "measured": tally.measured,
+            "delivered": tally.delivered,
+            "lost": tally.lost,
+            "blacked_out": tally.blacked_out,
+            "superseded": tally.measured - tally.delivered - tally.lost - tally.blacked_out - waiting,
+            "in_flight": waiting,
+            "loss": (tally.lost + tally.blacked_out) / exposed if exposed else None,
+            "mean_burst": tally.lost / tally.runs if tally.runs else None,
+            "mean_age": tally.age_sum / known if known else None,
+            "worst_age": tally.worst_age if known else None,
+            "unseen": tally.unseen,
+        }

@@ -1,0 +1,1 @@
+"""What agents are told at the start, and the socket that serves them."""

@@ -1,0 +1,182 @@
+"""The world's ROUTER socket. `protocol.exchange` decides what each message means."""
+
+import contextlib
+import ipaddress
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+import zmq
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.errors import InputError, RunError
+from lanefree.protocol import codec
+from lanefree.protocol.access import Access
+from lanefree.protocol.exchange import Exchange, Seat, largest_message, name_vehicles
+from lanefree.protocol.messages import SECRET_BYTES, End, Observations
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.serving.pacing import Pacing
+from lanefree.world.serving.welcome import Welcomer
+
+LOOPBACK = "tcp://127.0.0.1:*"
+#: How often a wait looks up, in milliseconds.
+_TICK = 100
+#: A message this far beyond the limit is not read at all: ZeroMQ cuts its sender off.
+_READ_BEYOND_LIMIT = 4_000_000
+_MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
+
+
+def _is_loopback(endpoint: str) -> bool:
+    try:
+        return ipaddress.ip_address(urlsplit(endpoint).hostname or "").is_loopback
+    except ValueError:
+        return False
+
+
+class Server:
+    """Gets the commands for a period from agents. `check` is called while waiting, and may raise to stop."""
+
+    def __init__(
+        self, scenario: Scenario, bind: str, timeout: float, realtime: bool, check: Callable[[], None]
+    ) -> None:
+        count = len(scenario.start)
+        self._timeout, self._check, self._period = timeout, check, scenario.settings.period
+        self._pacing = Pacing(self._period) if realtime else None
+        vehicle_secrets = secrets.token_bytes(SECRET_BYTES * count)
+        self._exchange = Exchange(vehicle_secrets, Welcomer(scenario, realtime))
+        self._heard: dict[Seat, tuple[int, float]] = {}
+        self._context = zmq.Context()
+        self._socket = socket = self._context.socket(zmq.ROUTER)
+        socket.setsockopt(zmq.LINGER, 1000)
+        socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
+        socket.setsockopt(zmq.MAXMSGSIZE, largest_message(count) + _READ_BEYOND_LIMIT)
+        socket.setsockopt(zmq.RCVHWM, 16)
+        socket.setsockopt(zmq.SNDHWM, 16)
+        socket.setsockopt(zmq.RCVTIMEO, _TICK)
+        socket.setsockopt(zmq.BACKLOG, 4096)
+        self._hangups = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._disconnected = 0
+        key = None
+        if not _is_loopback(bind):
+            key, private = zmq.curve_keypair()
+            socket.setsockopt(zmq.CURVE_SECRETKEY, private)
+            socket.setsockopt(zmq.CURVE_SERVER, 1)
+        try:
+            if not bind.startswith("tcp://"):
+                raise zmq.ZMQError(zmq.EPROTONOSUPPORT)
+            socket.bind(bind)
+        except zmq.ZMQError as error:
+            self._context.destroy(0)
+            raise InputError(
+                f"cannot listen on {bind}: {error.strerror}. Give tcp://ADDRESS:PORT with an IPv4 address of this "
+                "machine and a free port, or * for any."
+            ) from None
+        endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.access = Access(endpoint, key.decode() if key else None, range(count), vehicle_secrets)
+
+    @property
+    def connections(self) -> int:
+        return len(self._exchange.seats)
+
+    def gather(self, patience: float) -> None:
+        """Wait until every vehicle has an agent that is ready."""
+        deadline = time.monotonic() + patience
+        while absent := self._exchange.absent():
+            if time.monotonic() > deadline:
+                raise RunError(f"{name_vehicles(absent)}: no agent was ready within {patience:g} s.")
+            pause = time.monotonic() + 0.02
+            while self._receive() and time.monotonic() < pause and self._socket.poll(0):
+                pass
+            self._check()
+
+    def commands(self, observations: Observations) -> tuple[Floats, Ints | None]:
+        """The commands of a period, and in real time the vehicles whose command came too late."""
+        exchange, pacing = self._exchange, self._pacing
+        deadline = pacing.begin(observations.step, self._check) if pacing else time.monotonic() + self._timeout
+        for seat, data in exchange.open_period(observations):
+            # In real time an agent that is behind misses an observation, as it would on a road.
+            if self._send(seat.peer, data) == zmq.EHOSTUNREACH:
+                raise RunError(
+                    f"{name_vehicles(seat.vehicles)} at t = {observations.time:.6g} s: the connection to the "
+                    "agent is lost."
+                )
+        self._count_hangups(observations.step)
+        if pacing:
+            return exchange.commands, self._collect_in_time(pacing, observations, deadline)
+        while exchange.waiting:
+            before = len(exchange.waiting)
+            self._receive()
+            if len(exchange.waiting) == before:
+                self._check()
+                if time.monotonic() > deadline:
+                    raise self._silence(list(exchange.waiting), observations.time)
+        return exchange.commands, None
+
+    def _collect_in_time(self, pacing: Pacing, observations: Observations, deadline: float) -> Ints:
+        exchange = self._exchange
+        while exchange.waiting and (left := deadline - time.monotonic()) > 0:
+            before = len(exchange.waiting)
+            if self._socket.poll(min(_TICK, int(1000 * left))):
+                self._receive()
+            if len(exchange.waiting) < before:
+                pacing.answered()
+            self._check()
+        now = time.monotonic()
+        for seat in exchange.seats.values():
+            if seat not in self._heard or self._heard[seat][0] != seat.answered:
+                self._heard[seat] = (seat.answered, now)
+        if silent := [seat for seat in exchange.waiting if now - self._heard[seat][1] > self._timeout]:
+            raise self._silence(silent, observations.time)
+        return np.array([vehicle for seat in exchange.waiting for vehicle in seat.vehicles], np.int64)
+
+    def _silence(self, seats: list[Seat], when: float) -> RunError:
+        vehicles = sorted(vehicle for seat in seats for vehicle in seat.vehicles)
+        return RunError(
+            f"{name_vehicles(vehicles)} at t = {when:.6g} s: no command within {self._timeout:g} s. The controller "
+            "hangs, or its process or node is cut off. If it is only slow, raise --timeout."
+        )
+
+    def _receive(self) -> bool:
+        socket = self._socket
+        try:
+            peer = socket.recv()
+        except zmq.Again:
+            return False
+        frame = socket.recv(copy=False)
+        frames = [frame.bytes, *socket.recv_multipart()] if frame.more else [frame.bytes]
+        if reply := self._exchange.receive(peer, frames):
+            self._send(peer, codec.encode(reply))
+        return True
+
+    def _send(self, peer: bytes, data: bytes) -> int | None:
+        """Send without waiting. Returns the error number if that is not possible."""
+        try:
+            self._socket.send(peer, _MORE | _NOW)
+        except zmq.ZMQError as error:
+            return error.errno
+        self._socket.send(data, _NOW)
+        return None
+
+    def _count_hangups(self, step: int = 0) -> None:
+        if step % 64 == 0:
+            with contextlib.suppress(zmq.Again):
+                while self._hangups.recv_multipart(_NOW):
+                    self._disconnected += 1
+
+    def report(self) -> dict[str, Any]:
+        self._count_hangups()
+        return {
+            "rejected_messages": self._exchange.rejected | {"disconnected": self._disconnected},
+            "realtime": self._pacing.report() if self._pacing else None,
+        }
+
+    def close(self, status: str) -> None:
+        for peer in self._exchange.seats:
+            self._send(peer, codec.encode(End(status)))
+        self._socket.disable_monitor()
+        self._hangups.close(0)
+        self._socket.close()
+        self._context.term()
