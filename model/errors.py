@@ -1,4 +1,4 @@
-"""The two ways in which lanefree fails."""
+"""The two ways in which lanefree fails, and the kinds of each that say nothing about safety."""
 
 from typing import Any
 
@@ -14,3 +14,11 @@ class RunError(RuntimeError):
     """
 
     result: Any = None
+
+
+class PlacementError(InputError):
+    """This seed gives no start. Another may."""
+
+
+class MachineryError(RunError):
+    """A time limit, a process, a node or a disk ended the run. Another try may finish it."""

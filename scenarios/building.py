@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from lanefree.model import limits
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey
-from lanefree.model.errors import InputError
+from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.motion.neighbours import Sweep
 from lanefree.scenarios import code
 from lanefree.scenarios.keys import faults
@@ -149,7 +149,7 @@ def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:
             if scenario.settings.vehicles.file
             else "Lower vehicles.count or raise vehicles.spacing."
         )
-        raise InputError(
+        raise (InputError if scenario.settings.vehicles.file else PlacementError)(
             f"{at(i)} and {at(j)} start {found.min_gap + safety:.4g} m apart, and must be more than "
             f"their safety distance of {safety:.4g} m (vehicles.safety_distance). {fix}"
         )

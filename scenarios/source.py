@@ -53,6 +53,8 @@ class Source:
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     #: Classes and functions that came from Python, by key.
     live: dict[str, Any] = field(default_factory=dict)
+    #: The keys that were set after the file was read.
+    overridden: frozenset[str] = frozenset()
 
     @staticmethod
     def open(scenario: str | os.PathLike[str]) -> "Source":
@@ -101,7 +103,8 @@ class Source:
                 _assign(data, key, name_of(value))
             else:
                 _assign(data, key, _anchored(key, plain(value), Path.cwd()))
-        return replace(self, data=data, live=live)
+        overridden = (self.overridden - flat.keys()) | {key for key, value in flat.items() if value is not None}
+        return replace(self, data=data, live=live, overridden=overridden)
 
     def relocated(self, folders: Mapping[str, str]) -> dict[str, Any]:
         """The keys, with each path moved from its folder to the one that `folders` gives for it."""

@@ -10,6 +10,7 @@ import numpy as np
 
 import lanefree
 from lanefree.model.arrays import Floats
+from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
 from lanefree.protocol.messages import Observations
 from lanefree.results import folder as run_folder
@@ -48,6 +49,13 @@ def _tidy(when: float) -> float:
     return float(f"{when:.15g}")
 
 
+def failure_entries(error: RunError | None) -> dict[str, str | None]:
+    """What a summary says of the error that ended its run."""
+    if error is None:
+        return {"error": None, "cause": None}
+    return {"error": str(error), "cause": "machinery" if isinstance(error, MachineryError) else "controller"}
+
+
 class Recorder:
     """`details` returns the engine's part of the summary."""
 
@@ -70,7 +78,7 @@ class Recorder:
             files = scenario.files()
             self._inputs = list(files)
             run_folder.clear(folder)
-            write_json(folder / run_folder.SUMMARY, self.summary("interrupted", _UNFINISHED))
+            write_json(folder / run_folder.SUMMARY, self.summary("interrupted") | {"error": _UNFINISHED})
             for name, data in files.items():
                 (folder / name).write_bytes(data)
         self.tables = {name: TableWriter(folder, name, columns) for name, columns in COLUMNS.items()}
@@ -93,10 +101,10 @@ class Recorder:
         if self._folder and time.monotonic() - self._saved > _CHECKPOINT_SECONDS:
             for table in self.tables.values():
                 table.flush()
-            write_json(self._folder / run_folder.SUMMARY, self.summary("interrupted", _UNFINISHED))
+            write_json(self._folder / run_folder.SUMMARY, self.summary("interrupted") | {"error": _UNFINISHED})
             self._saved = time.monotonic()
 
-    def finish(self, status: str, error: str | None) -> dict[str, Any]:
+    def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         world = self._world
         self._add(world.time, world.state, world.controls, summarized=True, recorded=True)
         summary = self.summary(status, error)
@@ -137,7 +145,7 @@ class Recorder:
             self._settled_at = now.time if calm else None
         self._last = now
 
-    def summary(self, status: str, error: str | None) -> dict[str, Any]:
+    def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         world, scenario = self._world, self._world.scenario
         last = self._last._asdict() if self._last else {}
         seconds = time.monotonic() - self._began
@@ -148,7 +156,7 @@ class Recorder:
             "inputs": self._inputs,
             "status": status,
             "finished": status in ("ok", "violation"),
-            "error": error,
+            **failure_entries(error),
             "notes": scenario.notes,
             "vehicles": len(scenario.start),
             "steps": world.step,

@@ -9,7 +9,7 @@ from lanefree.model import draws
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import kernel
-from lanefree.model.errors import InputError
+from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.state import state_table
 from lanefree.model.roads import Road, kernels
@@ -141,7 +141,7 @@ def _scattered(
         newest, np.empty(count, np.int64), along, across,
     )  # fmt: skip
     if placed < count:
-        raise InputError(
+        raise PlacementError(
             f"vehicles.count = {count}: they do not fit; random placement found room for {placed}. Lower the "
             f"count or vehicles.clearance = {vehicles.clearance:g}, give them more room (vehicles.spacing, "
             "vehicles.lateral_spread, the road), or place them with vehicles.file."

@@ -9,7 +9,7 @@ from lanefree.engines.processes.interrupts import Interrupts, Overdue
 from lanefree.engines.stepping.loop import Job, Outcome, Progress, engine_details, simulate
 from lanefree.engines.stepping.threads import Team, useful_threads
 from lanefree.model.arrays import Floats
-from lanefree.model.errors import RunError
+from lanefree.model.errors import MachineryError
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.welcome import Welcomer
@@ -35,7 +35,7 @@ def act_in_time(agent: Agent | Team, observations: Observations, interrupts: Int
         with interrupts.users_code(timeout):
             return agent.act(observations)
     except Overdue:
-        raise RunError(
+        raise MachineryError(
             f"vehicle {agent.current} at t = {observations.time:.6g} s: no command within {timeout:g} s. "
             "The controller hangs; if it is only slow, raise --timeout."
         ) from None

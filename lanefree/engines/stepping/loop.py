@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import RunError
+from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.exchange import REJECTIONS
 from lanefree.protocol.messages import Observations
 from lanefree.results.recorder import Recorder
@@ -63,11 +63,11 @@ def simulate(
         except KeyboardInterrupt:
             status, error = "interrupted", None
         except RunError as failure:
-            status, error, cause = "failed", str(failure), failure.__cause__
+            status, error, cause = "failed", failure, failure.__cause__
         finishing()
         summary = recorder.finish(status, error)
     except OSError as failure:
-        raise RunError(
+        raise MachineryError(
             f"cannot write to {job.folder} at t = {world.time:.6g} s: {failure.strerror or failure}. What was "
             "written stays readable. Free some space, or raise output.every."
         ) from None
