@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lanefree.engines.running import run
     from lanefree.locality.auditing import audit
     from lanefree.model.errors import InputError, RunError
-    from lanefree.results.result import Result, open_run
+    from lanefree.reports.result import Result, open_run
     from lanefree.scenarios.building import load
     from lanefree.scenarios.scenario import Scenario
     from lanefree.studies.margins import margin
@@ -42,7 +42,7 @@ _HOMES = {
     "engines.running": ("run",),
     "locality.auditing": ("audit",),
     "model.errors": ("InputError", "RunError"),
-    "results.result": ("Result", "open_run"),
+    "reports.result": ("Result", "open_run"),
     "scenarios.building": ("load",),
     "scenarios.scenario": ("Scenario",),
     "studies.margins": ("margin",),

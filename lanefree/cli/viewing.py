@@ -10,7 +10,7 @@ RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder."
 
 def report(folder: RunFolder) -> None:
     """Write report.html: a replay with charts, in one file that works offline."""
-    from lanefree.results.result import open_run
+    from lanefree.reports.result import open_run
 
     print(folder / open_run(folder).report().name)
 
@@ -21,6 +21,6 @@ def export(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Export a run as a film, a figure or a table."""
-    from lanefree.results.result import open_run
+    from lanefree.reports.result import open_run
 
     print(open_run(folder).export(to, overwrite))

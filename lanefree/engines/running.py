@@ -13,9 +13,9 @@ from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_local
 from lanefree.engines.stepping.loop import Job, Outcome, Progress, engine_details, simulate
 from lanefree.model.errors import InputError, RunError
+from lanefree.reports.result import Result
 from lanefree.results import folder as run_folder
 from lanefree.results.files import held, write_json
-from lanefree.results.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 

@@ -11,7 +11,7 @@ from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
-from lanefree.results.result import Result
+from lanefree.reports.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
 

@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.model.arrays import Floats, Ints
 from lanefree.reports.reading import Block, row_count, rows
 from lanefree.reports.thinning import Envelope
-from lanefree.results.result import Result, scenario_of
+from lanefree.results.recording import Recording, scenario_of
 from lanefree.scenarios.scenario import Scenario
 
 #: The columns of the trajectory that have a chart.
@@ -88,7 +88,7 @@ def common_safety_distance(scenario: Scenario) -> float | None:
     return float(table.flat[0]) if table.min() == table.max() else None
 
 
-def history_charts(result: Result, points: int) -> list[Chart]:
+def history_charts(result: Recording, points: int) -> list[Chart]:
     """The largest set-point error, acceleration and heading, which can stand in for `Motion`; distance; energy."""
     scenario, summary, total = scenario_of(result), result.summary, row_count(result, "history")
     envelope, infinite = Envelope(total, len(_HISTORY) - 1, points), []

@@ -6,21 +6,22 @@ from lanefree.model.errors import InputError
 from lanefree.reports.reading import frame_count
 from lanefree.reports.targets import checked_target
 from lanefree.results.files import replacing
-from lanefree.results.result import Result, scenario_of
+from lanefree.results.recording import Recording, scenario_of
 
 _FIGURES = ".png", ".pdf", ".svg"
 _FORMATS = ".gif", ".mp4", *_FIGURES, ".csv", ".xml"
 
 
-def export(result: Result, path: Path, overwrite: bool) -> Path:
+def export(result: Recording, path: Path, overwrite: bool) -> Path:
     kind = path.suffix.lower()
     if kind not in _FORMATS:
         raise InputError(f"cannot tell a format from the name {path}. End it with one of {', '.join(_FORMATS)}.")
     path = checked_target(path, overwrite)
     if kind in _FIGURES:
+        from lanefree.reports.overview import overview
         from lanefree.reports.style import save
 
-        save(result.plot(), path, dpi=200)
+        save(overview(result), path, dpi=200)
         return path
     if not frame_count(result):
         if scenario_of(result).settings.output.every:

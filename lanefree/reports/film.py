@@ -14,7 +14,7 @@ from lanefree.reports import scene, style
 from lanefree.reports.reading import Block, frame_count, frames_at
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import every_nth, focus_of
-from lanefree.results.result import Result, scenario_of
+from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import headline
 
 GIF_FRAMES, MP4_FRAMES = 300, 1200
@@ -26,7 +26,7 @@ _FOLLOWED_METRES = 160.0
 class _Film:
     """Recorded frames only: nothing is interpolated."""
 
-    def __init__(self, result: Result, most: int, dpi: int) -> None:
+    def __init__(self, result: Recording, most: int, dpi: int) -> None:
         self._result, self._scenario = result, scenario_of(result)
         self._shapes, self._focus = Shapes(self._scenario.road), focus_of(result.summary)
         settings, total = self._scenario.settings, frame_count(result)
@@ -100,14 +100,14 @@ def _palette() -> Image.Image:
     return palette
 
 
-def write_gif(result: Result, path: Path) -> None:
+def write_gif(result: Recording, path: Path) -> None:
     film, palette = _Film(result, GIF_FRAMES, 100), _palette()
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in film.pictures())
     durations = [1000 // film.rate] * len(rest) + [1000 * _HOLD_SECONDS]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations if rest else durations[0], loop=0)
 
 
-def write_mp4(result: Result, path: Path) -> None:
+def write_mp4(result: Recording, path: Path) -> None:
     try:
         import imageio_ffmpeg
     except ImportError:

@@ -21,7 +21,7 @@ from lanefree.reports.targets import checked_target
 from lanefree.reports.thinning import focus_of, nearest
 from lanefree.results.files import finite, replacing
 from lanefree.results.folder import REPORT
-from lanefree.results.result import Result, scenario_of
+from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 
 _SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "panel.js", "main.js"
@@ -29,7 +29,7 @@ _SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "panel
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 
 
-def write_report(result: Result, path: Path | None) -> Path:
+def write_report(result: Recording, path: Path | None) -> Path:
     if path is None:
         if result.folder is None:
             raise InputError("this run has no folder. Name a file, as in result.report('report.html').")
@@ -43,7 +43,7 @@ def write_report(result: Result, path: Path | None) -> Path:
     return path
 
 
-def page_data(result: Result) -> dict[str, Any]:
+def page_data(result: Recording) -> dict[str, Any]:
     scenario, summary = scenario_of(result), result.summary
     settings, focus, total = scenario.settings, focus_of(summary), frame_count(result)
     charts, frames, notes = history_charts(result, _MOST_POINTS), None, []

@@ -16,7 +16,7 @@ from lanefree.reports.charts import MOTION, Chart, Motion, chart_notes, history_
 from lanefree.reports.reading import Block, blocks, frame_count
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import focus_of, nearest
-from lanefree.results.result import Result, scenario_of
+from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 from lanefree.scenarios.scenario import Scenario
 
@@ -26,7 +26,7 @@ _LINES, _POINTS, _PATH_POINTS, _DOTS = 24, 2400, 2400, 2000
 _SIZE = 12.0, 9.0
 
 
-def overview(result: Result) -> Figure:
+def overview(result: Recording) -> Figure:
     figure = _titled(result)
     try:
         _draw(figure, result)
@@ -41,7 +41,7 @@ def overview(result: Result) -> Figure:
     return figure
 
 
-def _titled(result: Result) -> Figure:
+def _titled(result: Recording) -> Figure:
     summary, figure = result.summary, style.blank_figure(_SIZE, constrained=False)
     title = style.plain(headline(summary), 92, 2)
     tone, size = style.status_colour(summary["status"]), 10.5 if "\n" in title else 14
@@ -54,7 +54,7 @@ def _titled(result: Result) -> Figure:
     return figure
 
 
-def _draw(figure: Figure, result: Result) -> None:
+def _draw(figure: Figure, result: Recording) -> None:
     scenario, summary = scenario_of(result), result.summary
     shapes, focus, count = Shapes(scenario.road), focus_of(summary), len(scenario.start)
     vehicles, _ = nearest(scenario.road, scenario.start[:, true.ALONG], focus, _LINES)
@@ -104,7 +104,7 @@ def _aspect(axes: Axes) -> float:
     return box.width * _SIZE[0] / (box.height * _SIZE[1])
 
 
-def _scan(result: Result, vehicles: Ints, wanted: range, motion: Motion | None) -> tuple[Block, Floats]:
+def _scan(result: Recording, vehicles: Ints, wanted: range, motion: Motion | None) -> tuple[Block, Floats]:
     """The last frame, or else the start; and time, x and y of the vehicles in the wanted frames and the last."""
     start = scenario_of(result).start
     last = {"time": np.zeros(len(start))} | {name: start[:, getattr(true, name.upper())] for name in scene.POSE[1:]}

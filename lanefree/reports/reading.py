@@ -10,13 +10,13 @@ import pyarrow.parquet as pq
 
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError
-from lanefree.results.result import Result, batches_of
+from lanefree.results.recording import Recording, batches_of
 
 #: Columns by name, each with a row for each frame and a column for each vehicle.
 Block = dict[str, Floats]
 
 
-def _parquet(result: Result, name: str) -> Path | None:
+def _parquet(result: Recording, name: str) -> Path | None:
     path = result.folder and result.folder / f"{name}.parquet"
     return path if path and path.exists() else None
 
@@ -25,7 +25,7 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({error}). Run {path.with_name('scenario.toml')} again.")
 
 
-def row_count(result: Result, name: str) -> int:
+def row_count(result: Recording, name: str) -> int:
     if path := _parquet(result, name):
         try:
             return int(pq.read_metadata(path).num_rows)
@@ -34,12 +34,12 @@ def row_count(result: Result, name: str) -> int:
     return sum(len(batch) for batch in batches_of(result, name))
 
 
-def frame_count(result: Result) -> int:
+def frame_count(result: Recording) -> int:
     """The whole frames. An unfinished run can end within one."""
     return row_count(result, "trajectory") // int(result.summary["vehicles"])
 
 
-def _batches(result: Result, name: str, columns: Sequence[str], first: int) -> Iterator[tuple[int, Any]]:
+def _batches(result: Recording, name: str, columns: Sequence[str], first: int) -> Iterator[tuple[int, Any]]:
     """Batches with the number of their first row. Parquet lets us skip columns, and most rows before `first`."""
     row = 0
     if path := _parquet(result, name):
@@ -58,7 +58,7 @@ def _batches(result: Result, name: str, columns: Sequence[str], first: int) -> I
             row += len(batch)
 
 
-def rows(result: Result, name: str, columns: Sequence[str], first: int, end: int) -> Iterator[Floats]:
+def rows(result: Recording, name: str, columns: Sequence[str], first: int, end: int) -> Iterator[Floats]:
     """Rows `first` to `end` of a table, as arrays that are indexed by column and then by row."""
     for row, batch in _batches(result, name, columns, first):
         if row >= end:
@@ -68,7 +68,7 @@ def rows(result: Result, name: str, columns: Sequence[str], first: int, end: int
             yield np.array([batch.column(column).to_numpy()[part] for column in columns], float)
 
 
-def blocks(result: Result, columns: Sequence[str], end: int, first: int = 0) -> Iterator[tuple[int, Block]]:
+def blocks(result: Recording, columns: Sequence[str], end: int, first: int = 0) -> Iterator[tuple[int, Block]]:
     """Frames `first` to `end`, several at a time, with the number of the first in each block."""
     count, size = result.summary["vehicles"], 0
     waiting: list[Floats] = []
@@ -83,7 +83,7 @@ def blocks(result: Result, columns: Sequence[str], end: int, first: int = 0) -> 
             first += frames
 
 
-def frames_at(result: Result, columns: Sequence[str], wanted: Sequence[int]) -> Iterator[Block]:
+def frames_at(result: Recording, columns: Sequence[str], wanted: Sequence[int]) -> Iterator[Block]:
     """The frames with these rising numbers, with one value for each vehicle in a column."""
     chosen = set(wanted)
     for first, block in blocks(result, columns, wanted[-1] + 1, wanted[0]):

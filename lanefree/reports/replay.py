@@ -10,8 +10,8 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.reports.charts import MOTION, Motion
 from lanefree.reports.reading import blocks, row_count, rows
 from lanefree.reports.thinning import every_nth, focus_of, nearest
-from lanefree.results.beliefs import BELIEF_COLUMNS
-from lanefree.results.result import Result, scenario_of
+from lanefree.results.columns import COLUMNS
+from lanefree.results.recording import Recording, scenario_of
 
 VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
 _FEWEST_FRAMES = 24
@@ -26,7 +26,7 @@ class Replay:
     notes: list[str]
 
 
-def _choose_frames(result: Result, total: int, shown: int) -> tuple[list[int], int]:
+def _choose_frames(result: Recording, total: int, shown: int) -> tuple[list[int], int]:
     """The frames to keep, and the stride between those that are not near the end or the closest approach."""
     settings, summary = scenario_of(result).settings, result.summary
     tracks = row_count(result, "beliefs") / (total * summary["vehicles"])
@@ -42,7 +42,7 @@ def _choose_frames(result: Result, total: int, shown: int) -> tuple[list[int], i
     return sorted(kept), stride
 
 
-def replay(result: Result, total: int, motion: Motion) -> Replay:
+def replay(result: Recording, total: int, motion: Motion) -> Replay:
     """Reads the `total` frames once, and feeds them all to `motion`."""
     scenario, focus = scenario_of(result), focus_of(result.summary)
     count = len(scenario.start)
@@ -84,14 +84,14 @@ def replay(result: Result, total: int, motion: Motion) -> Replay:
     return Replay(data, notes)
 
 
-def _beliefs(result: Result, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:
+def _beliefs(result: Recording, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:
     """Tracks, ordered by frame and observer. Those of slot s are the rows from `starts[s]` to `starts[s + 1]`."""
     count, summary = result.summary["vehicles"], result.summary
     keys = (np.arange(len(times))[:, None] * count + ids).ravel()
     # The tables need not round a time alike.
     slack = 1e-6 * scenario_of(result).settings.period
     parts, latest = [np.empty((6, 0))], -math.inf
-    for part in rows(result, "beliefs", BELIEF_COLUMNS, 0, row_count(result, "beliefs")):
+    for part in rows(result, "beliefs", COLUMNS["beliefs"], 0, row_count(result, "beliefs")):
         time, vehicle, neighbour, age, measured, at_x, at_y = part
         frame = np.minimum(np.searchsorted(times, time - slack), len(times) - 1)
         key = frame * count + vehicle.astype(np.int64)

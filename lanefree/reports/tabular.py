@@ -8,20 +8,20 @@ import numpy as np
 from pyarrow import csv
 
 from lanefree.reports.reading import blocks, frame_count
-from lanefree.results.recorder import COLUMNS
-from lanefree.results.result import Result, batches_of, scenario_of
+from lanefree.results.columns import COLUMNS
+from lanefree.results.recording import Recording, batches_of, scenario_of
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_csv(result: Result, path: Path) -> None:
+def write_csv(result: Recording, path: Path) -> None:
     with path.open("wb") as file:
         file.write(",".join(COLUMNS["trajectory"]).encode() + b"\n")
         for batch in batches_of(result, "trajectory"):
             csv.write_csv(batch, file, csv.WriteOptions(include_header=False))
 
 
-def write_fcd(result: Result, path: Path) -> None:
+def write_fcd(result: Recording, path: Path) -> None:
     """SUMO places a vehicle by its front bumper, and measures its angle in degrees clockwise from north."""
     scenario = scenario_of(result)
     quoted = [quoteattr(_NOT_XML.sub("\ufffd", name)) for name in scenario.type_names]

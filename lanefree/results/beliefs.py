@@ -6,9 +6,8 @@ from lanefree.agents.tracking import tracks as tracking
 from lanefree.model.arrays import Floats
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import OWN_ACROSS, OWN_ALONG
+from lanefree.results.columns import COLUMNS
 from lanefree.scenarios.scenario import Scenario
-
-BELIEF_COLUMNS = ("time", "vehicle", "neighbour", "age", "measured_distance", "x", "y")
 
 
 class Beliefs:
@@ -31,7 +30,7 @@ class Beliefs:
         tracks = self._tracks
         vehicles = np.searchsorted(tracks.ends, np.arange(len(tracks.rows)), "right")
         offsets = tracks.offsets(time, own)
-        rows = np.empty((len(vehicles), len(BELIEF_COLUMNS)))
+        rows = np.empty((len(vehicles), len(COLUMNS["beliefs"])))
         rows[:, 0], rows[:, 1], rows[:, 2] = time, vehicles, tracks.rows[:, tracking.ID]
         rows[:, 3], rows[:, 4] = time - tracks.rows[:, tracking.MEASURED], tracks.rows[:, tracking.DISTANCE]
         rows[:, 5], rows[:, 6], _ = self._road.to_plane(

@@ -1,40 +1,87 @@
 """The files of a run's folder."""
 
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from lanefree.model.errors import InputError
-from lanefree.results.files import read_versioned
+from lanefree.results.files import read_versioned, write_json
 from lanefree.results.tables import JOURNAL
 
 FORMAT_VERSION = 1
 SUMMARY, OVERVIEW, REPORT = "summary.json", "overview.png", "report.html"
-TABLES = ("trajectory", "history", "beliefs")
+TABLES = ("trajectory", "history", "beliefs", "vehicles")
 _OUTPUTS = {SUMMARY, OVERVIEW, REPORT} | {name + end for name in TABLES for end in (".parquet", JOURNAL)}
+_STAGING = ".inputs.partial"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / SUMMARY, FORMAT_VERSION, "a run's folder")
 
 
+def _parents(name: str) -> list[str]:
+    """The sub-folders on the way to a file, innermost first."""
+    return [str(parent) for parent in Path(name).parents][:-1]
+
+
+def _inside(folder: Path, name: str) -> bool:
+    """Whether a name stays in the folder. A summary can be anyone's, and a link can lead anywhere."""
+    path = Path(name)
+    plain = bool(path.parts) and not path.is_absolute() and ".." not in path.parts and "\0" not in name
+    return plain and not any(os.path.islink(folder / parent) for parent in _parents(name))
+
+
 def _own_files(folder: Path) -> set[str]:
     """The names of the files that belong to the run in a folder."""
     if not (folder / SUMMARY).exists():
         return set()
-    return _OUTPUTS | {Path(name).name for name in read_summary(folder).get("inputs", [])}
+    names = _OUTPUTS | {name for name in read_summary(folder).get("inputs", []) if _inside(folder, name)}
+    return {name for name in names if not os.path.isdir(folder / name)}
 
 
 def check_writable(folder: Path, inputs: list[str], overwrite: bool) -> None:
     """Refuse a folder in which a new run would replace anything unasked, or anything but a run."""
-    present = {path.name for path in folder.iterdir()}
+    present = {path.name for path in folder.iterdir()} - {_STAGING}
     if present and not overwrite:
         holds = "a run; pass --overwrite to replace it" if SUMMARY in present else "other files"
         raise InputError(f"{folder} already holds {holds}. Nothing was changed. Choose another --out.")
-    if foreign := (present - _own_files(folder)) & (_OUTPUTS | set(inputs)):
+    parents = {parent for name in inputs for parent in _parents(name)}
+    no_folders = {name for name in parents if os.path.islink(folder / name) or not os.path.isdir(folder / name)}
+    in_the_way = {name for name in _OUTPUTS | set(inputs) | no_folders if os.path.lexists(folder / name)}
+    if foreign := in_the_way - _own_files(folder):
         raise InputError(f"{folder} holds {', '.join(sorted(foreign))}, which no run wrote. Choose another --out.")
 
 
-def clear(folder: Path) -> None:
-    """Remove the run in a folder, and nothing else."""
-    for name in sorted(_own_files(folder), key=lambda name: name == SUMMARY):
-        (folder / name).unlink(missing_ok=True)
+def _remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            (folder / name).unlink()
+        with suppress(OSError):  # A sub-folder that holds anything else stays.
+            for parent in _parents(name):
+                (folder / parent).rmdir()
+
+
+def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes]) -> None:
+    """Replace the run in a folder, and nothing else, by a first summary and copies of the inputs: all or none."""
+    staging, old = folder / _STAGING, _own_files(folder) - {SUMMARY}
+    shutil.rmtree(staging, ignore_errors=True)
+    if bad := [name for name in inputs if not _inside(staging, name) or Path(name).parts[0] in _OUTPUTS]:
+        raise InputError(f"cannot keep a copy of {bad[0]} in {folder}. Rename it, or move it beside the scenario.")
+    # The old tables go first, as they may be what fills the disk. The old inputs may be the only copy of the new.
+    _remove(folder, old & _OUTPUTS)
+    try:
+        staging.mkdir()
+        write_json(staging / SUMMARY, summary)
+        for name, data in inputs.items():
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).write_bytes(data)
+        _remove(folder, old - set(inputs))
+        # scenario.toml comes last, so that it never names a file that is missing.
+        for name in SUMMARY, *sorted(inputs, key=lambda name: name == "scenario.toml"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).replace(folder / name)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)

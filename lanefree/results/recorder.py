@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,30 +14,12 @@ from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
 from lanefree.protocol.messages import Observations
 from lanefree.results import folder as run_folder
-from lanefree.results.beliefs import BELIEF_COLUMNS, Beliefs
+from lanefree.results.beliefs import Beliefs
+from lanefree.results.columns import COLUMNS, Moment
 from lanefree.results.files import finite, write_json
 from lanefree.results.tables import TableWriter
 from lanefree.world.world import World
 
-
-class _Moment(NamedTuple):
-    time: float
-    energy: float
-    min_distance: float
-    min_gap: float
-    set_point_error: float
-    heading_error: float
-    acceleration: float
-
-
-COLUMNS = {
-    "trajectory": (
-        *("time", "vehicle", "x", "y", "heading", "speed", "acceleration", "steering"),
-        *("along", "across", "relative_heading"),
-    ),
-    "history": _Moment._fields,
-    "beliefs": BELIEF_COLUMNS,
-}
 #: A fleet has settled once every error is below this share of the set-point, and every heading below this.
 SETTLED = 0.01
 _CHECKPOINT_SECONDS = 1.0
@@ -69,7 +51,7 @@ class Recorder:
         self._beliefs = Beliefs(scenario) if self._every and settings.output.beliefs else None
         self._ids = np.arange(len(scenario.start))
         self._first: float | None = None
-        self._last: _Moment | None = None
+        self._last: Moment | None = None
         self._largest_rise = 0.0
         self._settled_at: float | None = None
         self._began = self._saved = time.monotonic()
@@ -77,10 +59,7 @@ class Recorder:
         if folder:
             files = scenario.files()
             self._inputs = list(files)
-            run_folder.clear(folder)
-            write_json(folder / run_folder.SUMMARY, self.summary("interrupted") | {"error": _UNFINISHED})
-            for name, data in files.items():
-                (folder / name).write_bytes(data)
+            run_folder.begin(folder, self.summary("interrupted") | {"error": _UNFINISHED}, files)
         self.tables = {name: TableWriter(folder, name, columns) for name, columns in COLUMNS.items()}
 
     def observed(self, observations: Observations) -> None:
@@ -121,7 +100,7 @@ class Recorder:
     def _add(self, when: float, state: Floats, controls: Floats, summarized: bool, recorded: bool) -> None:
         when = _tidy(when)
         found = self._world.survey(state)
-        row = _Moment(
+        row = Moment(
             when, found.energy, found.min_distance, found.min_gap, found.set_point_error, found.heading_error,
             float(np.abs(controls[:, true.ACCELERATION]).max()),
         )  # fmt: skip
@@ -135,7 +114,7 @@ class Recorder:
             rows[:, 6:8], rows[:, 8:] = controls[:, : true.CURVATURE], state[:, true.ALONG :]
             self.tables["trajectory"].add(rows)
 
-    def _follow(self, now: _Moment) -> None:
+    def _follow(self, now: Moment) -> None:
         if self._last is None:
             self._first = now.energy
         elif math.isfinite(rise := now.energy - self._last.energy):

@@ -4,7 +4,7 @@ A Parquet file cannot be read until it is closed. So rows go to an Arrow stream,
 read up to wherever it stops, and move into the Parquet file when the run ends.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -76,6 +76,16 @@ class TableWriter:
         if self._folder:
             with suppress(OSError):
                 self._file.close()
+
+
+def write_table(folder: Path | None, name: str, columns: Mapping[str, Any]) -> list[pa.RecordBatch]:
+    """Write a whole table, of numbers or text, to `folder/name.parquet`. Returns it as `TableWriter.batches` would."""
+    batch = pa.record_batch(dict(columns))
+    if not folder:
+        return [batch]
+    with replacing(folder / f"{name}.parquet") as temporary:
+        pq.write_table(pa.table(batch), temporary)
+    return []
 
 
 def _journal_batches(path: Path) -> Iterator[pa.RecordBatch]:

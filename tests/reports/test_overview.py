@@ -13,9 +13,10 @@ from PIL import Image
 
 import lanefree
 from lanefree.reports import overview, style
+from lanefree.reports.result import Result
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import Envelope
-from lanefree.results.result import Result, batches_of, scenario_of
+from lanefree.results.recording import batches_of, scenario_of
 
 # The overview turns its own faults into warnings.
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")

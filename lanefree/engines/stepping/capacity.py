@@ -10,7 +10,7 @@ import psutil
 from lanefree.model.errors import InputError
 from lanefree.model.motion.state import ALONG
 from lanefree.model.roads.kernels import window
-from lanefree.results.recorder import COLUMNS
+from lanefree.results.columns import COLUMNS
 from lanefree.scenarios.scenario import Scenario
 
 # In bytes, rounded up from measurements.

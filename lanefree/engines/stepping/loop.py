@@ -10,7 +10,7 @@ from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.exchange import REJECTIONS
 from lanefree.protocol.messages import Observations
 from lanefree.results.recorder import Recorder
-from lanefree.results.result import Batches
+from lanefree.results.recording import Batches
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
 
