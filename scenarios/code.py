@@ -1,6 +1,5 @@
 """Finds and checks the Python that a scenario names: a controller, or the functions of a law."""
 
-import ast
 import inspect
 import math
 from pathlib import Path
@@ -15,6 +14,7 @@ from lanefree.model.errors import InputError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode, describe_exception
+from lanefree.scenarios.imports import Gathering
 from lanefree.scenarios.keys.schema import BUILT_IN, Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
@@ -22,31 +22,14 @@ from lanefree.scenarios.source import Source, split_reference
 
 def _find(source: Source, key: str, reference: str) -> tuple[UserCode, Any]:
     location, name, is_file = split_reference(reference)
-    sources = _with_siblings(source, key, Path(location)) if is_file and key not in source.live else {}
-    code = UserCode(location, name, sources, source.live.get(key))
+    code = UserCode(location, name, live=source.live.get(key))
+    if is_file and key not in source.live:
+        found = Gathering(Path(location), source.files, lambda path: source.read(key, path, limits.CODE_BYTES))
+        code = UserCode(location, name, found.sources, imports=found.imports)
     try:
         return code, code.load()
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-
-
-def _with_siblings(source: Source, key: str, path: Path) -> dict[str, bytes]:
-    """The file, and the files in its folder that it imports, directly or not."""
-    sources: dict[str, bytes] = {}
-    pending = [path]
-    while pending:
-        file = pending.pop()
-        sources[file.name] = source.read(key, str(file), limits.CODE_BYTES)
-        try:
-            nodes = list(ast.walk(ast.parse(sources[file.name])))
-        except (SyntaxError, ValueError):
-            continue  # Loading reports it, with the line.
-        names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-        names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
-        for sibling in (path.with_name(f"{name}.py") for name in names):
-            if sibling.name not in sources and (str(sibling) in source.files or sibling.is_file()):
-                pending.append(sibling)
-    return sources
 
 
 def find_controller(source: Source, kind: str) -> UserCode | None:

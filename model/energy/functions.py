@@ -3,7 +3,7 @@
 import ctypes
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -105,13 +105,29 @@ class Functions:
         return guarded
 
 
+def _samples(name: str, function: Shape) -> Iterator[str]:
+    for low, high in ((-7.2, 7.2), (5.0, 25.0), (20.0, 60.0)):
+        for step in range(1, 64):
+            try:
+                yield repr(function(*(low + (high - low) * step / 64, low, high)[: len(SIGNATURES[name])]))
+            except Exception:
+                yield ""
+
+
 def compiled_functions(code: UserCode | None) -> Functions:
-    """Compiling takes a second, so the runs of a sweep share the work if the file's text is the same."""
-    if code and code.sources:
-        return _from_file(code.location, code.name, tuple(code.sources.items()))
-    return Functions(supplied(code.load()) if code else {})
+    """Compiling takes a second, so the runs of a sweep share the work if the files' text is the same."""
+    given = supplied(code.load()) if code else {}
+    if not (code and code.sources):
+        return Functions(given)
+    # The same text gives other values once a data file that it reads has changed.
+    with warnings.catch_warnings(action="ignore"):
+        values = tuple(value for name, function in given.items() for value in _samples(name, function))
+    shared = _slot(str(code), tuple(code.sources.items()), values)
+    if not shared:
+        shared.append(Functions(given))
+    return shared[0]
 
 
 @lru_cache(maxsize=8)
-def _from_file(location: str, name: str, sources: tuple[tuple[str, bytes], ...]) -> Functions:
-    return Functions(supplied(UserCode(location, name, dict(sources)).load()))
+def _slot(*_key: Hashable) -> list[Functions]:
+    return []

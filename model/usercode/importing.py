@@ -1,0 +1,151 @@
+"""Imports a user's files from their text, apart from every other module of the process.
+
+The files become one package with a private name, and their `import` statements are led into it. So neither an older
+import of a file, nor its .pyc, nor another controller's helper of the same name can stand in for it.
+"""
+
+import builtins
+import importlib
+import re
+import sys
+from hashlib import sha256
+from importlib.machinery import ModuleSpec
+from pathlib import Path, PurePosixPath
+from types import FrameType, ModuleType
+from typing import Any
+
+from lanefree.model.usercode import numba_cache
+
+_PRIVATE = re.compile(r"lanefree_user_[0-9a-f]{12}\.?")
+#: By package, the load whose modules are in `sys.modules` now. The same files may be loaded several times.
+_shown: dict[str, "PrivateModules"] = {}
+#: The entries of `sys.modules` that are other names for private modules.
+_aliases: dict[str, ModuleType] = {}
+
+
+def dotted(path: PurePosixPath) -> str:
+    """The module's name for a relative path without its suffix."""
+    return ".".join(part.replace(".", "_") for part in path.parts if part != "__init__")
+
+
+class PrivateModules:
+    """One load of some files, and the loader of its modules."""
+
+    def __init__(self, root: Path, sources: dict[str, bytes], imports: dict[str, str]) -> None:
+        self._root, self._sources, self._imports = root, sources, imports
+        self.package = "lanefree_user_" + sha256(repr(sorted(sources.items())).encode()).hexdigest()[:12]
+        paths = [PurePosixPath(path) for path in sources]
+        self._folders = {self._name(folder): folder for path in paths for folder in path.parents}
+        self._files = {self._name(path.with_suffix("")): str(path) for path in paths}
+        self._hidden: dict[str, ModuleType] = {}
+        self._builtins = vars(builtins) | {"__import__": self._import}
+        self._importlib = ModuleType("importlib")
+        vars(self._importlib).update(__getattr__=importlib.__getattribute__, import_module=self._import_module)
+
+    @staticmethod
+    def plain(text: str) -> str:
+        """With modules called as their author calls them."""
+        return _PRIVATE.sub("", text)
+
+    def run(self, path: str) -> ModuleType:
+        if _Finder not in sys.meta_path:
+            sys.meta_path.insert(0, _Finder)
+        numba_cache.install()
+        return self._import_module(self._name(PurePosixPath(path).with_suffix("")))
+
+    def _name(self, path: PurePosixPath) -> str:
+        return f"{self.package}.{dotted(path)}".rstrip(".")
+
+    def private_name(self, name: str) -> str | None:
+        """None for a module that is not among these files."""
+        top, dot, rest = name.partition(".")
+        if _PRIVATE.fullmatch(top):  # A pickle may come from before an edit.
+            return self.package + dot + rest
+        return f"{self.package}.{self._imports[top]}{dot}{rest}" if top in self._imports else None
+
+    def _show(self) -> None:
+        for name in list(_aliases):
+            if sys.modules.get(name) is _aliases.pop(name):
+                del sys.modules[name]
+        if (other := _shown.get(self.package, self)) is not self:
+            names = [name for name in list(sys.modules) if name.startswith(self.package)]
+            other._hidden = {name: sys.modules.pop(name) for name in names}
+            sys.modules.update(self._hidden)
+        _shown[self.package] = self
+
+    def _import_module(self, name: str, package: str | None = None) -> ModuleType:
+        self._show()
+        return importlib.import_module(
+            self.private_name(name) or name, package and (self.private_name(package) or package)
+        )
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> ModuleType:
+        private = None if level else self.private_name(name)
+        if level or private:
+            self._show()
+        # An empty list comes from C, such as pickle's, which then looks in sys.modules for the name that it gave.
+        if private is None or fromlist == []:
+            module = builtins.__import__(name, globals, locals, fromlist, level)
+            return self._importlib if module is importlib else module
+        module = builtins.__import__(private, fromlist=fromlist)
+        return module if fromlist else sys.modules[private.rsplit(".", name.count("."))[0]]
+
+    def spec(self, name: str) -> ModuleSpec | None:
+        if name not in self._files and name not in self._folders:
+            return None
+        file = str(self._root / self._files[name]) if name in self._files else None
+        spec = ModuleSpec(name, self, origin=file)  # type: ignore[arg-type]
+        spec.has_location = file is not None
+        if name in self._folders:
+            # The real folder, for a package's data files and compiled modules.
+            spec.submodule_search_locations = [str(self._root / self._folders[name])]
+        return spec
+
+    def create_module(self, _spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__builtins__"] = self._builtins
+        if path := self._files.get(module.__name__):
+            exec(compile(self._sources[path], str(self._root / path), "exec", dont_inherit=True), vars(module))
+
+    def get_data(self, path: str) -> bytes:
+        """For `pkgutil.get_data`."""
+        return Path(path).read_bytes()
+
+    def get_resource_reader(self, name: str) -> Any:
+        """For `importlib.resources`."""
+        from importlib.machinery import SourceFileLoader
+
+        return SourceFileLoader(name, str(self._root / self._folders[name] / "__init__.py")).get_resource_reader(name)
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(name: str, _path: Any = None, _target: Any = None, /) -> ModuleSpec | None:
+        top = name.partition(".")[0]
+        if top in _shown:
+            return _shown[top].spec(name)
+        # A library that the user's code called, such as a reader of pickles, may ask for a helper by its plain name.
+        frame: FrameType | None = sys._getframe()
+        while frame and not isinstance(caller := frame.f_globals.get("__loader__"), PrivateModules):
+            frame = frame.f_back
+        if frame and caller and top not in sys.stdlib_module_names and (private := caller.private_name(name)):
+            return ModuleSpec(name, _Alias(caller._import_module, private))  # type: ignore[arg-type]
+        return None
+
+
+class _Alias:
+    def __init__(self, load: Any, private: str) -> None:
+        kept = dict(_aliases)  # Its parents' aliases must outlast the import.
+        self._module = load(private)
+        sys.modules.update(kept)
+        _aliases.update(kept)
+
+    def create_module(self, _spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, stand_in: ModuleType) -> None:
+        sys.modules[stand_in.__name__] = _aliases[stand_in.__name__] = self._module
