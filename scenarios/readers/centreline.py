@@ -29,7 +29,7 @@ Place = Callable[[Floats], str]
 @lru_cache(maxsize=4)
 def fit_centreline(path: str, data: bytes, closed: bool, width: float, smoothing: float) -> tuple[bytes, float]:
     """The table that `model.roads.spline` reads, and the line's length."""
-    sheet = Sheet(path, data, [("x", "y")])
+    sheet = Sheet(path, data, [("x", "y")], {})
     given = np.column_stack(sheet.numbers("x", "y"))
 
     def place(point: Floats) -> str:

@@ -1,12 +1,8 @@
 """Tables as people save them. What is ambiguous is refused, with its row."""
 
 import csv
-import io
-import math
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,66 +10,85 @@ import numpy as np
 from lanefree.model import limits
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError
+from lanefree.scenarios.readers.header import (
+    ANGLE,
+    LENGTH,
+    SPEED,
+    TIME,
+    UNITS,
+    Spellings,
+    find_header,
+    rows,
+    tidy,
+    unit_of,
+)
 from lanefree.scenarios.readers.text import decode
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_TITLE_ROWS = 200
+_UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
+    "speed": SPEED,
+    "set_point": SPEED | {"rad/s": 1.0, "deg/s": ANGLE["deg"]},
+    **dict.fromkeys(("lon", "lat"), dict.fromkeys(("deg", "degree", "degrees", "°", "wgs84", "dd"), 1.0)),
+}
 
-_LENGTH = dict.fromkeys(("m", "metres", "meters"), 1.0) | {"km": 1000.0, "cm": 0.01, "ft": 0.3048}
-_ANGLE = dict.fromkeys(("rad", "radians"), 1.0) | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
-_SPEED = {"m/s": 1.0, "mps": 1.0, "mph": 0.44704} | dict.fromkeys(("km/h", "kmh", "kph"), 1 / 3.6)
-_UNITS = {"heading": _ANGLE, "relative_heading": _ANGLE, "angle": _ANGLE, "speed": _SPEED}
-
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?", re.DOTALL)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 
 
-def _tidy(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).translate(
-            {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
-        )
-    return cell.strip()
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(tidy(cell).replace(",", ".")))
 
 
-def _heading(cell: str) -> tuple[str, str]:
-    """A column's name and unit: 'Relative Heading [deg]' gives ('relative_heading', 'deg')."""
-    match = _NAME_AND_UNIT.fullmatch(_tidy(cell).lower().lstrip("# "))
-    assert match
-    name = re.sub(r"[\s-]+", "_", match[1].strip("'\""))
-    return "relative_heading" if name == "relativeheading" else name, match[2] or ""
+def _records(body: list[tuple[int, list[str]]], keep_marked: bool) -> list[tuple[int, list[str]]]:
+    """Without comments. A first cell such as #1 among labels, or a spreadsheet's #N/A, starts none."""
+    unmarked = {is_number(cells[0]) for _, cells in body if not tidy(cells[0]).startswith("#")}
 
+    def is_comment(cells: list[str]) -> bool:
+        first = tidy(cells[0])
+        if not first.startswith("#"):
+            return False
+        if not any(map(is_number, cells[1:])):
+            return True
+        if keep_marked or re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?])", first):
+            return False
+        return first[1:].lstrip().startswith("#") or is_number(first[1:]) in unmarked or first[1:2].isspace()
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        yield reader.line_num, cells
+    records = [(row, cells) for row, cells in body if not is_comment(cells)]
+    return records if records or keep_marked else _records(body, keep_marked=True)
 
 
 class Sheet:
-    """A table whose header has at least one of several sets of columns. Rows count as in a spreadsheet."""
+    """A table whose header has at least one of several sets of columns. Rows count as in a spreadsheet.
 
-    def __init__(self, path: str, data: bytes, layouts: Sequence[Sequence[str]]) -> None:
+    With `keep_marked`, a row of numbers behind a # is a record, as it was in stored runs of version 1.0.
+    """
+
+    def __init__(
+        self, path: str, data: bytes, layouts: Sequence[Sequence[str]], spellings: Spellings, keep_marked: bool = False
+    ) -> None:
         self.name = Path(path).name
         text = decode(self.name, data)
         try:
-            self._delimiter, self._header_row, header = self._find_header(text, layouts)
+            self._delimiter, self._header_row, header = find_header(self.name, text, layouts, spellings)
             body = [
                 (row, cells)
-                for row, cells in _rows(text, self._delimiter)
-                if row > self._header_row and any(map(_tidy, cells)) and not self._is_comment(cells)
+                for row, cells in rows(text, self._delimiter)
+                if row > self._header_row and any(map(tidy, cells))
             ]
         except csv.Error as error:
             raise InputError(f"{self.name} is not a CSV file: {error}. Check its quotation marks.") from None
-        self.columns = [name for name, _ in header]
-        self._units = [unit for _, unit in header]
-        self.rows = [row for row, _ in body]
-        self._cells = [cells for _, cells in body]
+        records = _records(body, keep_marked)
+        # NumPy starts a header with "# ", which is no column even where spaces part the cells.
+        if self._delimiter == " " and not header[0].given and records and len(records[-1][1]) < len(header):
+            header = header[1:]
+        self.columns, self._units, self._given = (list(part) for part in zip(*header, strict=True))
+        if body and self._take_units(*body[0]):
+            records = _records(body[1:], keep_marked)
+        self.rows = [row for row, _ in records]
+        self._cells = [cells for _, cells in records]
         self._first_with: dict[str, str] = {}
         self._sure: set[str] = set()
-        if not body:
+        if not records:
             raise InputError(f"{self.name} has a header in row {self._header_row} and no rows below it. Add some.")
         self._check_widths()
 
@@ -88,53 +103,69 @@ class Sheet:
         return f"{self.name}, row {self.rows[index]}"
 
     def words(self, column: str) -> list[str]:
-        if self.columns.count(column) > 1:
-            raise InputError(f"{self.name}, row {self._header_row}: the column {column} appears twice. Remove one.")
-        position = self.columns.index(column)
-        words = [_tidy(cells[position]) if position < len(cells) else "" for cells in self._cells]
-        if "" in words:
-            raise InputError(f"{self.at(words.index(''))}: the cell for {column} is empty. Fill it in.")
-        return words
+        places = self._places(column)
+        # The same quantity in two units is no conflict, and `numbers` checks that they agree.
+        if len({self._units[place] for place in places} - {""}) < len(places) > 1:
+            self._refuse_twice(column)
+        return self._words(places[0])
 
     def numbers(self, *columns: str) -> list[Floats]:
         """The columns, in SI units. Ask for all at once: together they tell the decimal mark."""
-        values = [
-            np.array([self._number(index, column, word) for index, word in enumerate(self.words(column))])
-            * self._factor(column)
-            for column in columns
-        ]
+        values = []
+        for column in columns:
+            self.words(column)
+            first, *others = (self._numbers(place) for place in self._places(column))
+            if any(np.abs(other - first).max() > 0.02 * np.abs(first).max() for other in others):
+                self._refuse_twice(column)
+            values.append(first)
         self._check_marks()
         return values
 
-    @staticmethod
-    def _is_comment(cells: list[str]) -> bool:
-        # A record whose first cell is a label such as #1, or a spreadsheet's #N/A, is no comment.
-        numbers = sum(bool(_PLAIN.fullmatch(_tidy(cell).replace(",", "."))) for cell in cells[1:])
-        return _tidy(cells[0]).startswith("#") and not numbers
+    def _places(self, column: str) -> list[int]:
+        return [place for place, name in enumerate(self.columns) if name == column]
 
-    def _find_header(self, text: str, layouts: Sequence[Sequence[str]]) -> tuple[str, int, list[tuple[str, str]]]:
-        nearest: tuple[int, int, list[str]] = (0, 0, [])
-        lines = [(row, line) for row, line in enumerate(islice(io.StringIO(text), _TITLE_ROWS), 1)]
-        # A title may mention the columns, so commas and the like go before spaces, and comments go last.
-        for comments, delimiter in ((c, d) for c in (False, True) for d in _DELIMITERS):
-            for row, line in lines:
-                if line.lstrip().startswith("#") != comments:
-                    continue
-                header = [_heading(cell) for _, cells in _rows(line, delimiter) for cell in cells]
-                names = {name for name, _ in header}
-                for layout in layouts:
-                    missing = [column for column in layout if column not in names]
-                    if not missing:
-                        return delimiter, row, header
-                    nearest = max(nearest, (len(layout) - len(missing), -row, missing))
-        wanted = " or ".join(",".join(layout) for layout in layouts)
-        lack = f", row {-nearest[1]}: the header lacks {', '.join(nearest[2])}" if nearest[0] else " has no header"
-        raise InputError(f"{self.name}{lack}. It needs the columns {wanted}.")
+    def _refuse_twice(self, column: str) -> None:
+        given = " and ".join(repr(self._given[place]) for place in self._places(column))
+        raise InputError(
+            f"{self.name}, row {self._header_row}: the column {column} appears twice, as {given}. Remove one."
+        )
+
+    def _words(self, place: int) -> list[str]:
+        words = [tidy(cells[place]) if place < len(cells) else "" for cells in self._cells]
+        if "" in words:
+            raise InputError(f"{self.at(words.index(''))}: the cell for {self.columns[place]} is empty. Fill it in.")
+        return words
+
+    def _numbers(self, place: int) -> Floats:
+        column, unit = self.columns[place], self._units[place]
+        known = _UNITS.get(column, LENGTH)
+        if unit and unit not in known:
+            one_each = {factor: word for word, factor in reversed(known.items())}
+            raise InputError(
+                f"{self.name}, row {self._header_row}: {column} is in {unit!r}. Use one of "
+                f"{', '.join(sorted(one_each.values()))}."
+            )
+        numbers = [self._number(index, column, word) for index, word in enumerate(self._words(place))]
+        return np.array(numbers) * known.get(unit, 1.0)
+
+    def _take_units(self, row: int, cells: list[str]) -> bool:
+        """Whether this first row is one of units, which then hold."""
+        units = [unit_of(cell) for cell in (cells[1:] if self._delimiter == " " and cells[0] == "#" else cells)]
+        needed = 2 if tidy(cells[0]).startswith("#") else 1
+        known = sum(unit in UNITS for unit in units)
+        if any(map(is_number, cells)) or known < needed or any(units[len(self.columns) :]):
+            return False
+        for place, unit in enumerate(units[: len(self.columns)]):
+            old = self._units[place]
+            if old and unit in UNITS and not any(t.get(old, 0) == t.get(unit) for t in (LENGTH, ANGLE, SPEED, TIME)):
+                raise InputError(f"{self.name}, row {row}: {self._given[place]} has {unit!r} below it. Keep one unit.")
+            self._units[place] = old or unit.strip("-")
+        return True
 
     def _check_widths(self) -> None:
         width = len(self.columns)
         for index, cells in enumerate(self._cells):
-            if len(cells) > width and any(map(_tidy, cells[width:])):
+            if len(cells) > width and any(map(tidy, cells[width:])):
                 raise InputError(
                     f"{self.at(index)}: {len(cells)} cells under a header of {width}. If the numbers have "
                     "decimal commas, separate the cells with semicolons."
@@ -144,14 +175,6 @@ class Sheet:
                     f"{self.at(index)}: {len(cells)} cells under a header of {width}, so "
                     f"{self.columns[len(cells)] or 'one'} is empty or the others have moved. Fill in the row."
                 )
-
-    def _factor(self, column: str) -> float:
-        unit, known = self.unit(column), _UNITS.get(column, _LENGTH)
-        if unit and unit not in known:
-            raise InputError(
-                f"{self.name}, row {self._header_row}: {column} is in {unit!r}. Use one of {', '.join(known)}."
-            )
-        return known.get(unit, 1.0)
 
     def _number(self, index: int, column: str, word: str) -> float:
         text = word.removeprefix("'")

@@ -31,7 +31,7 @@ class StartFile:
 
 def read_start(path: str, data: bytes, road: Road, road_columns: tuple[str, ...]) -> StartFile:
     layouts = [columns for columns in (_PLANE, road_columns) if columns]
-    sheet = Sheet(path, data, [(*columns, "speed") for columns in layouts])
+    sheet = Sheet(path, data, [(*columns, "speed") for columns in layouts], {})
     if len(sheet.rows) > limits.VEHICLES:
         raise InputError(f"{sheet.name} has {len(sheet.rows):,} vehicles; the limit is {limits.VEHICLES:,}.")
     layouts = [columns for columns in layouts if sheet.has(columns)]

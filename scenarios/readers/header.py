@@ -1,0 +1,155 @@
+"""Which row of a table is its header, and the name and unit of each column."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, product
+from typing import NamedTuple
+
+from lanefree.model.errors import InputError
+
+DELIMITERS = (",", ";", "\t", "|", " ")
+_TITLE_ROWS = 200
+
+
+def _spelt(*units: tuple[str, float]) -> dict[str, float]:
+    return {word: factor for words, factor in units for word in words.split()}
+
+
+LENGTH = _spelt(("m metre metres meter meters", 1.0), ("km", 1000.0), ("cm", 0.01), ("mm", 0.001), ("ft feet", 0.3048))
+ANGLE = _spelt(("rad radian radians", 1.0), ("deg degree degrees °", math.pi / 180))
+SPEED = _spelt(
+    ("m/s mps m_s ms m/sec ms-1 ms^-1 m_per_s meters/second metres/second", 1.0),
+    ("km/h kmh kph kmph km_h km/hr kmh-1 km_per_h", 1 / 3.6),
+    ("mph mi/h", 0.44704),
+    ("ft/s", 0.3048),
+    ("kn kt kts knots", 1852 / 3600),
+)
+TIME = _spelt(
+    ("s sec secs second seconds", 1.0),
+    ("ms msec millis milliseconds", 1e-3),
+    ("us µs μs usec micros microseconds", 1e-6),
+    ("ns nanos nanoseconds", 1e-9),
+    ("min mins minutes", 60.0),
+    ("h hr hours", 3600.0),
+)
+UNITS = LENGTH.keys() | ANGLE.keys() | SPEED.keys() | TIME.keys()
+
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*([^(\[]*?)\s*[)\]])?", re.DOTALL)
+_UNIT_AT_END = re.compile(rf"(|.+?)(?:_in)?(?:^|[_/,.]+)({'|'.join(map(re.escape, sorted(UNITS)))})")
+
+#: For each column that is wanted, patterns for its other names, the surest first. They see `name unit`.
+Spellings = Mapping[str, Sequence[str]]
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    given: str
+
+
+def tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(
+            {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
+        )
+    return cell.strip()
+
+
+def rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, cells
+
+
+def unit_of(cell: str) -> str:
+    return re.sub(r"[\s#()\[\]]", "", tidy(cell).lower())
+
+
+def _column(cell: str) -> Column:
+    """'Relative Heading [deg]' is relative_heading, in deg."""
+    given = tidy(cell).lstrip("# ")[:200]
+    match = _NAME_AND_UNIT.fullmatch(given.lower())
+    assert match
+    name = re.sub(r"[\s-]+", "_", match[1].strip("'\""))
+    return Column("relative_heading" if name == "relativeheading" else name, unit_of(match[2] or ""), given)
+
+
+def _loosely(column: Column) -> tuple[str, str]:
+    """With words and a unit that no bracket marks: `speed_mph`, `cycSecs`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", column.given)
+    name = _column(spaced).name
+    match = None if column.unit else _UNIT_AT_END.fullmatch(name)
+    return (match[1], match[2]) if match else (name, column.unit)
+
+
+def _respelt(header: list[Column], spellings: Spellings) -> list[Column]:
+    header, loose = list(header), [_loosely(column) for column in header]
+    for wanted, patterns in spellings.items():
+        if any(column.name == wanted for column in header):
+            continue
+        for pattern in (f"{wanted} .*", *patterns):
+            found = [
+                i
+                for i, (name, unit) in enumerate(loose)
+                if header[i].name not in spellings and re.fullmatch(pattern, f"{name} {unit}")
+            ]
+            for i in found:
+                header[i] = Column(wanted, loose[i][1], header[i].given)
+            if found:
+                break
+    return header
+
+
+def _split(line: str, delimiter: str) -> list[Column]:
+    if delimiter == " ":
+        line = re.sub(r"(?<=\w) +(?=[(\[])", "", line)
+    return [_column(cell) for _, cells in rows(line, delimiter) for cell in cells]
+
+
+def find_header(
+    name: str, text: str, layouts: Sequence[Sequence[str]], spellings: Spellings
+) -> tuple[str, int, list[Column]]:
+    """The delimiter, the row and the columns of the first line that has one of the layouts."""
+    lines = list(enumerate(islice(io.StringIO(text), _TITLE_ROWS), 1))
+    worded = [(row, line) for row, line in lines if re.search(r"[^\W\d_eE]", line)]
+    doubtful: list[tuple[str, int, list[Column]]] = []
+    nearest: list[tuple[int, int, list[str], list[Column]]] = []
+    # A title may mention the columns, so commas and the like go before spaces, and comments go last.
+    for loose, comments, delimiter in product((False, True), (False, True), DELIMITERS):
+        for row, line in worded:
+            if line.lstrip().startswith("#") != comments:
+                continue
+            header = _respelt(_split(line, delimiter), spellings) if loose else _split(line, delimiter)
+            names = {column.name for column in header}
+            # A sentence may have the names too, but it has no numbers to match below it.
+            fits = len(header) > 1 and _heads_numbers(lines[row:], delimiter, len(header))
+            for layout in layouts:
+                missing = [column for column in layout if column not in names]
+                if not missing and (fits or not (loose or delimiter == " ")):
+                    return delimiter, row, header
+                if not missing:
+                    doubtful.append((delimiter, row, header))
+                elif fits or len(missing) < len(layout):
+                    nearest.append((len(layout) - len(missing) + 10 * fits, row, missing, header))
+    if doubtful:
+        return doubtful[0]
+    wanted = " or ".join(",".join(layout) for layout in layouts)
+    if not nearest:
+        raise InputError(f"{name} has no header. It needs the columns {wanted}.")
+    _, row, missing, header = max(nearest, key=lambda found: found[0])
+    present = ", ".join(column.given for column in header[:20] if column.given)
+    raise InputError(
+        f"{name}, row {row}: the header lacks {', '.join(missing)}; it has {present}. It needs the columns {wanted}."
+    )
+
+
+def _heads_numbers(below: list[tuple[int, str]], delimiter: str, width: int) -> bool:
+    for line in islice((line for _, line in below if line.strip(" \t\n,;") and not line.startswith("#")), 2):
+        cells = next(rows(line.rstrip(), delimiter))[1]
+        if abs(len(cells) - width) <= 1 and any(re.fullmatch(r"[-+\d.,eE]+", tidy(cell)) for cell in cells):
+            return True
+    return False
