@@ -1,7 +1,6 @@
 """A scenario that is ready to run."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,14 @@ import tomli_w
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
-from lanefree.model.roads import Road
+from lanefree.model.roads import Curve, Road
 from lanefree.model.usercode import UserCode
+from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.schema import Settings
-from lanefree.scenarios.source import Source
+from lanefree.scenarios.source import CODE_KEYS, TABLE_KEYS, Source
+
+#: A copy keeps these suffixes, and any other becomes .csv. The readers go by content.
+_SUFFIXES = (".geojson", ".json", ".gpx", ".kml", ".wkt", ".npy")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,17 +44,29 @@ class Scenario:
     def name(self) -> str:
         return self.source.name
 
+    @property
+    def code(self) -> dict[str, UserCode]:
+        found = {"controller.kind": self.controller, "controller.functions": self.functions}
+        return {key: code for key, code in found.items() if code}
+
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.start)} vehicles, {self.settings.duration:g} s>"
 
     def __getitem__(self, key: str) -> Any:
         """The resolved value of a dotted key."""
-        value: Any = self.settings.model_dump()
-        for name in key.split("."):
-            if not isinstance(value, Mapping) or name not in value:
-                raise KeyError(key)
-            value = value[name]
-        return value
+        if key == "road.length" and isinstance(self.road, Curve):
+            return self.road.length
+        return dotted.get(self.settings.model_dump(), key)
+
+    # Pickle finds a class by its name, and Settings[road] has none.
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"settings": (type(self.settings.road), self.settings.__getstate__())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        road, values = state["settings"]
+        settings: Settings[Any] = object.__new__(Settings[road])  # type: ignore[valid-type]
+        settings.__setstate__(values)
+        vars(self).update(state, settings=settings)
 
     def to_toml(self) -> str:
         """Every value, resolved."""
@@ -60,15 +75,24 @@ class Scenario:
     def files(self) -> dict[str, bytes]:
         """scenario.toml and copies of what it names, which together repeat the run from any folder."""
         tables, files = self._tables(), {}
-        for table, key, name in (("vehicles", "file", "start.csv"), ("road", "centreline", "centreline.csv")):
-            if key in tables[table]:
-                files[name] = self.source.files[tables[table][key]]
-                tables[table][key] = name
-        # A scenario has a controller of its own or functions, never both, so their names cannot collide.
-        for key, code in (("kind", self.controller), ("functions", self.functions)):
-            if code and code.sources:
-                files |= code.sources
-                tables["controller"][key] = code.reference(Path(code.location).name)
+        for pattern, (stem, _) in TABLE_KEYS.items():
+            for names, path in list(dotted.find(tables, pattern)):
+                if isinstance(path, str):
+                    suffix = Path(path).suffix.lower()
+                    name = "-".join([stem, *names[1:-1]]) + (suffix if suffix in _SUFFIXES else ".csv")
+                    files[name] = self.source.files[path]
+                    dotted.assign(tables, names, name)
+        # Code from two folders stays apart, since each file imports what lies beside it.
+        folders: dict[str, str] = {}
+        for names, _ in [found for pattern in CODE_KEYS for found in dotted.find(tables, pattern)]:
+            if (code := self.code.get(".".join(names))) and code.sources:
+                main = max((name for name in code.sources if code.location.endswith(f"/{name}")), key=len)
+                origin = code.location.removesuffix(main)
+                if origin not in folders:
+                    taken = folders or code.sources.keys() & {"scenario.toml", *files}
+                    folders[origin] = f"code-{len(folders) + 1}/" if taken else ""
+                files |= {folders[origin] + name: data for name, data in code.sources.items()}
+                dotted.assign(tables, names, code.reference(folders[origin] + main))
         return {"scenario.toml": tomli_w.dumps(tables).encode(), **files}
 
     def _tables(self) -> dict[str, Any]:

@@ -6,17 +6,28 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from lanefree.model import limits
 from lanefree.model.errors import InputError
+from lanefree.scenarios import dotted
+from lanefree.scenarios.dotted import Names
 from lanefree.scenarios.keys.validation import suggestion
+from lanefree.scenarios.readers.objects import as_file
 from lanefree.scenarios.readers.text import decode, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
-_PATH_KEYS = ("vehicles.file", "road.centreline")
-_CODE_KEYS = ("controller.kind", "controller.functions")
+#: The keys that name a table: the name of its copy in a run's folder, and the columns of a bare array.
+TABLE_KEYS = {
+    "vehicles.file": ("start", ("x", "y", "heading", "speed")),
+    "road.centreline": ("centreline", ("x", "y")),
+    "events.*.speed": ("trace", ("time", "speed")),
+}
+CODE_KEYS = tuple(f"{table}controller.{key}" for table in ("", "vehicles.types.*.") for key in ("kind", "functions"))
+#: Where tables from Python seem to lie. They are in `Source.files` only.
+IN_MEMORY = "/<python>"
 _FILE_REFERENCE = re.compile(r"(.+\.py)(?::([^:/\\]*))?")
 
 
@@ -51,7 +62,7 @@ class Source:
     data: dict[str, Any]  # every path in it is absolute
     #: Files as they were when first read, so that a sweep sees the same bytes in every run and on every node.
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
-    #: Classes and functions that came from Python, by key.
+    #: Classes and functions that came from Python, by their names joined with dots, without quotes.
     live: dict[str, Any] = field(default_factory=dict)
     #: The keys that were set after the file was read.
     overridden: frozenset[str] = frozenset()
@@ -84,36 +95,50 @@ class Source:
             ) from None
         if not data:
             raise InputError(f"{path.name} has no keys. `lanefree show straight` prints a scenario to start from.")
-        for key in _PATH_KEYS + _CODE_KEYS:
-            table, last = key.split(".")
-            if isinstance(data.get(table), dict) and last in data[table]:
-                data[table][last] = _anchored(key, data[table][last], path.parent)
+        for names, value in _references(data):
+            dotted.assign(data, names, _anchored(names, value, path.parent))
         return Source(name, data)
 
     def changed(self, changes: Mapping[str, Any]) -> "Source":
         """With dotted keys set, or unset by None. A relative path here starts from the working folder."""
         data, live = copy.deepcopy(self.data), dict(self.live)
-        flat = dict(_flattened(changes))
-        if flat.get("vehicles.file") and "vehicles.count" not in flat:
-            flat["vehicles.count"] = None
-        for key, value in flat.items():
-            live.pop(key, None)
-            if key in _CODE_KEYS and value is not None and not isinstance(value, str | int | float | Path | list):
-                live[key] = value
-                _assign(data, key, name_of(value))
-            else:
-                _assign(data, key, _anchored(key, plain(value), Path.cwd()))
-        overridden = (self.overridden - flat.keys()) | {key for key, value in flat.items() if value is not None}
-        return replace(self, data=data, live=live, overridden=overridden)
+        overridden = set(self.overridden)
+        flat = dict(_flattened(changes, (), data))
+        if flat.get(("vehicles", "file")) is not None:
+            flat.setdefault(("vehicles", "count"), None)
+        for names, value in flat.items():
+            key = ".".join(names)
+            for old in [old for old in live if f"{old}.".startswith(f"{key}.")]:
+                del live[old]
+            dotted.assign(data, names, self._taken(names, value, live))
+            overridden = overridden - {key} if value is None else overridden | {key}
+        return replace(self, data=data, live=live, overridden=frozenset(overridden))
+
+    def _taken(self, names: Names, value: Any, live: dict[str, Any]) -> Any:
+        """A value from Python as TOML would give it. Code goes into `live`, and tables into `files`."""
+        key = ".".join(names)
+        if value is None or isinstance(value, str | int | float | os.PathLike):
+            return _anchored(names, plain(value), Path.cwd())
+        if _is_code(names) and not isinstance(value, list):
+            live[key] = value
+            return name_of(value)
+        if (columns := _columns(names)) and not (names[0] == "events" and isinstance(value, Mapping)):
+            name, data = as_file(key, value, columns)
+            path = f"{IN_MEMORY}/{sha256(data).hexdigest()[:12]}/{name}"
+            self.files[path] = data
+            return path
+        if names[0] == "events" and (inner := dotted.children(value)):
+            taken = {name: self._taken((*names, name), item, live) for name, item in inner.items()}
+            return taken if isinstance(value, Mapping) else list(taken.values())
+        return plain(value)
 
     def relocated(self, folders: Mapping[str, str]) -> dict[str, Any]:
         """The keys, with each path moved from its folder to the one that `folders` gives for it."""
         data = copy.deepcopy(self.data)
-        for key in _PATH_KEYS + _CODE_KEYS:
-            table, last = key.split(".")
-            folder, name = os.path.split(data.get(table, {}).get(last, ""))
+        for names, value in _references(data):
+            folder, name = os.path.split(value)
             if folder in folders:
-                data[table][last] = f"{folders[folder]}/{name}"
+                dotted.assign(data, names, f"{folders[folder]}/{name}")
         return data
 
     def read(self, key: str, path: str, limit: int = limits.TABLE_BYTES) -> bytes:
@@ -122,13 +147,36 @@ class Source:
         return self.files[path]
 
 
-def _flattened(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _is_code(names: Names) -> bool:
+    return any(dotted.matches(names, pattern) for pattern in CODE_KEYS)
+
+
+def _columns(names: Names) -> tuple[str, ...]:
+    """Those of a bare array, if this key names a table."""
+    return next((columns for pattern, (_, columns) in TABLE_KEYS.items() if dotted.matches(names, pattern)), ())
+
+
+def _references(data: dict[str, Any]) -> list[tuple[Names, str]]:
+    found = (pair for pattern in (*TABLE_KEYS, *CODE_KEYS) for pair in dotted.find(data, pattern))
+    return [(names, value) for names, value in found if isinstance(value, str)]
+
+
+def _flattened(changes: Mapping[str, Any], above: Names, data: Any) -> Iterator[tuple[Names, Any]]:
     for key, value in changes.items():
-        dotted = f"{prefix}{key}".strip()
-        if isinstance(value, Mapping) and value and dotted not in _CODE_KEYS:
-            yield from _flattened(value, dotted + ".")
+        names = (*above, str(key)) if _is_type_name(above, value) else (*above, *dotted.split(str(key), data))
+        if isinstance(value, Mapping) and value and not _is_code(names) and not _columns(names):
+            yield from _flattened(value, names, None)
         else:
-            yield dotted, value
+            yield names, value
+
+
+def _is_type_name(above: Names, value: Any) -> bool:
+    """Whether the key of this value is all of a type's name, dots included."""
+    if not isinstance(value, Mapping):
+        return False
+    if above == ("vehicles", "pairs"):
+        return all(isinstance(inner, Mapping) for inner in value.values())
+    return above == ("vehicles", "types") or dotted.matches(above, "vehicles.pairs.*")
 
 
 def name_of(live: Any) -> str:
@@ -146,13 +194,13 @@ def plain(value: Any) -> Any:
     return [plain(inner) for inner in value] if isinstance(value, list | tuple | range) else value
 
 
-def _anchored(key: str, value: Any, folder: Path) -> Any:
+def _anchored(names: Names, value: Any, folder: Path) -> Any:
     def absolute(path: str) -> str:
         return os.path.abspath(folder / os.path.expanduser(path.replace("\\", "/")))
 
-    if isinstance(value, str) and key in _PATH_KEYS:
+    if isinstance(value, str) and _columns(names):
         return absolute(value)
-    if isinstance(value, str) and key in _CODE_KEYS:
+    if isinstance(value, str) and _is_code(names):
         location, name, is_file = split_reference(value)
         # A module beside the scenario is on nobody's import path, least of all another machine's.
         if not is_file and name and os.path.isfile(folder / f"{location}.py"):
@@ -160,16 +208,3 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
         if is_file:
             return absolute(location) + (f":{name}" if name else "")
     return value
-
-
-def _assign(data: dict[str, Any], key: str, value: Any) -> None:
-    *tables, last = key.split(".")
-    for depth, name in enumerate(tables, 1):
-        data = data.setdefault(name, {})
-        if not isinstance(data, dict):
-            outer = ".".join(tables[:depth])
-            raise InputError(f"{key} = {value!r}: {outer} is not a table. Set {outer} as a whole.")
-    if value is None:
-        data.pop(last, None)
-    else:
-        data[last] = value
