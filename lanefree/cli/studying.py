@@ -1,15 +1,18 @@
 """`lanefree sweep`, `margin` and `reproduce`."""
 
+import os
 import shlex
 import sys
 from collections.abc import Iterable
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
+from lanefree.cli.varying import bracket_hint, parse_vary
 from lanefree.engines.processes import TIMEOUT
 from lanefree.model.errors import InputError
 
@@ -21,25 +24,14 @@ Engine = Annotated[str, typer.Option(metavar="ray|local", help="Run in parallel 
 _MOST_CELLS_PRINTED = 40
 
 
-def _parse_values(text: str) -> list[Any]:
-    """A,B,C, where a comma inside brackets or quotes belongs to its value."""
-    from lanefree.scenarios.source import parse_value
-
-    whole = parse_value(f"[{text}]")
-    if isinstance(whole, list):
-        return whole
-    if not all(part.strip() for part in text.split(",")):
-        raise InputError(f"--vary …={text}: a value is empty. Write A,B,C without spaces.")
-    return [parse_value(part) for part in text.split(",")]
+def _bound(side: str, example: str) -> Any:
+    return typer.Option(metavar="FIGURE=N", help=f"Also hold a figure to {side} limit, as in {example}.")
 
 
 def _seeds(count: int, changes: dict[str, Any]) -> list[int]:
-    from lanefree.studies.trials import seed_list
+    from lanefree.studies.trials import seeds_from
 
-    first = changes.pop("seed", 0)
-    if not isinstance(first, int):
-        raise InputError(f"seed = {first!r}: it must be a whole number.")
-    return seed_list([first + seed for seed in seed_list(count)])
+    return seeds_from(changes.pop("seed", 0), count)
 
 
 def sweep(
@@ -47,6 +39,10 @@ def sweep(
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A key and its values.")] = None,
     seeds: Seeds = 20,
     changes: Changes = None,
+    plot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIGURE", help="Also plot this column. Given only a sweep's folder, nothing is run."),
+    ] = None,
     out: Out = None,
     engine: Engine = "ray",
     address: Address = None,
@@ -54,46 +50,66 @@ def sweep(
 ) -> None:
     """Cross keys with seeds, and plot the share of safe runs. Repeat the command to resume."""
     from lanefree.scenarios.source import Source
-    from lanefree.studies import sweeps
+    from lanefree.studies import outputs, store, sweeps
     from lanefree.studies.grid import Grid
 
-    fixed, pairs = common.parse_changes(changes), [common.split_assignment("--vary", text) for text in vary or []]
-    values = {key: _parse_values(text) for key, text in pairs}
-    given = [*fixed, *(key for key, _ in pairs)]
-    if twice := [key for key in values if given.count(key) > 1]:
-        raise InputError(f"{twice[0]} is given twice among --vary and --set. Give it once.")
-    chosen = _seeds(seeds, fixed)
-    grid = Grid([Source.open(name).changed(fixed) for name in scenarios], values, chosen)
-    common.print_notes(grid.notes)
+    figures, first = outputs.figures_to_plot(",".join(plot) if plot else None), Path(scenarios[0]).expanduser()
+    if figures and not (vary or changes or out or scenarios[1:]) and os.path.isfile(first / store.MANIFEST):
+        sweeps.open_sweep(first, plot=figures)
+        common.print_lines(_plotted(first, figures))
+        return
+    fixed = common.parse_changes(changes)
+    values = parse_vary(vary or [], scenarios, fixed)
+    chosen, hint = _seeds(seeds, fixed), bracket_hint(values)
+    sources = [Source.open(name).changed(fixed) for name in scenarios]
+    try:
+        grid = Grid(sources, values, chosen)
+    except InputError as error:
+        raise InputError(f"{error}\n{hint}" if hint else str(error)) from None
+    common.print_notes([*grid.notes, *filter(None, [hint])])
     with common.output_folder(out, f"{grid.sources[0].name}-sweep") as folder:
         try:
             with common.progress_bar(len(grid.runs), "runs") as progress:
-                runs = sweeps.run_grid(grid, folder, engine, address, timeout, progress)
+                runs = sweeps.run_grid(grid, folder, figures, engine, address, timeout, progress)
         except KeyboardInterrupt:
             print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
             raise
     _print_counts(runs, list(grid.axes))
-    common.print_lines([("runs", folder / sweeps.RUNS), ("picture", folder / sweeps.PICTURE)])
+    for key in runs.attrs["changed_nothing"]:
+        print(f"{key}: this key changed nothing, so the table says nothing about it.")
+    if (runs["cause"] == "machinery").any():
+        print(f"The same command with --out {shlex.quote(str(folder))} runs the unfinished ones again.")
+    written = [("runs", folder / outputs.RUNS), ("picture", folder / f"{outputs.SAFETY}.png")]
+    common.print_lines(written + _plotted(folder, figures))
+    if (runs["status"] == "failed").all():
+        raise typer.Exit(common.complain("no run came to a verdict.", common.FAULT))
+
+
+def _plotted(folder: Path, figures: list[str]) -> list[tuple[str, Any]]:
+    drawn = [name for name in figures if (folder.expanduser() / f"{name}.png").exists()]
+    return [(name, f"{folder / name}.png, and .csv") for name in drawn]
 
 
 def _print_counts(runs: "DataFrame", keys: list[str]) -> None:
     from lanefree.studies.shares import shares
 
-    counts = runs["status"].value_counts()
-    print(
-        f"{len(runs):,} runs: {counts.get('ok', 0):,} safe, {counts.get('violation', 0):,} unsafe, "
-        f"{counts.get('failed', 0):,} crashed"
-    )
     cells = shares(runs, keys)
+    counted, safe, crashed = cells[["runs", "safe", "failed"]].sum()
+    left_out = [name for name in ("unfinished", "unplaced") if cells[name].any()]
+    print(
+        f"{counted:,} runs: {safe:,} safe, {counted - safe - crashed:,} unsafe, {crashed:,} crashed"
+        + "".join(f"; {cells[name].sum():,} more {name}, and not counted" for name in left_out)
+    )
     if keys and len(cells) <= _MOST_CELLS_PRINTED:
-        print(cells[[*keys, "safe", "runs"]].to_string(index=False))
+        print(cells[[*keys, "safe", "runs", *left_out]].to_string(index=False))
     if repeated := cells["repeated"].sum():
         print(
             f"In {repeated} of {len(cells)} cells every seed gave the same run, which counts as one trial: "
             "nothing in them is random."
         )
-    if "failed" in counts:
-        print(f"The first crash: {runs['error'].dropna().iloc[0]}")
+    for cause, what in (("controller", "crash"), ("machinery", "unfinished run"), ("placement", "unplaced start")):
+        for error in runs["error"][runs["cause"] == cause][:1]:
+            print(f"The first {what}: {error}")
 
 
 def _listed(values: Iterable[float]) -> str:
@@ -107,47 +123,71 @@ def margin(
     seeds: Seeds = 20,
     tolerance: Annotated[float | None, typer.Option(help="How finely to search. Default: 1% of the range.")] = None,
     down: Annotated[bool, typer.Option("--down", help="Find the smallest safe value, as for sensing.radius.")] = False,
+    at_least: Annotated[list[str] | None, _bound("a lower", "min_time_to_collision=1.5")] = None,
+    at_most: Annotated[list[str] | None, _bound("an upper", "amplification=1")] = None,
     changes: Changes = None,
     engine: Engine = "ray",
     address: Address = None,
     timeout: Timeout = TIMEOUT,
 ) -> None:
-    """Find how far a key can go before some seed is unsafe."""
+    """Find how far a key can go before some seed is unsafe, or a figure passes a limit."""
     from lanefree.scenarios.source import Source
     from lanefree.studies.grid import set_flags
-    from lanefree.studies.margins import plan_search, run_search
+    from lanefree.studies.limits import limits_of
+    from lanefree.studies.margins import no_margin, plan_search, run_search
 
-    fixed = common.parse_changes(changes)
+    fixed, limits = common.parse_changes(changes), limits_of(_bounds("least", at_least), _bounds("most", at_most))
     chosen = _seeds(seeds, fixed)
     source = Source.open(scenario).changed(fixed)
-    search = plan_search(source, key, between, chosen, tolerance, down)
+    search = plan_search(source, key, between, chosen, tolerance, down, limits)
     with common.progress_bar(None, "runs") as progress:
         runs = run_search(source, search, engine, address, timeout, progress)
     found, failure, tried, beyond = (runs.attrs[name] for name in ("margin", "first_failure", "tried", "safe_beyond"))
-    if found is None:
-        print(f"NO MARGIN: {key} = {tried[0]:.12g}, where the search starts, is not safe with every seed")
+    safe = "safe" + f", with {' and '.join(map(str, limits))}," * bool(limits)
+    if reason := no_margin(key, runs.attrs):
+        print(f"NO MARGIN: {reason}")
+    elif found is None:
+        print(f"NO MARGIN: {key} = {tried[0]:.12g}, where the search starts, is not {safe} with every seed")
     else:
+        placed = "all seeds that could be placed" if (runs["cause"] == "placement").any() else f"all {seeds} seeds"
         limit = "" if failure else ", the end of the range; the margin may lie beyond"
-        print(f"MARGIN: all {seeds} seeds stayed safe {'down' if down else 'up'} to {key} = {found:.12g}{limit}")
+        print(f"MARGIN: {placed} stayed {safe} {'down' if down else 'up'} to {key} = {found:.12g}{limit}")
     lines = []
     if failure:
-        crashed = failure["status"] == "failed"
-        what = (
-            f"crashed: {failure['error']}"
-            if crashed
-            else f"{failure['violation_kind']} at t = {failure['time']:.4g} s, vehicles {failure['violation_vehicles']}"
-        )
         flags = set_flags(fixed | {key: failure[key], "seed": failure["seed"]})
-        lines += [("first failure", f"{key} = {failure[key]:.12g}, seed {failure['seed']}: {what}")]
+        lines += [("first failure", f"{key} = {failure[key]:.12g}, seed {failure['seed']}: {_failure(failure)}")]
         lines += [("to see it", f"lanefree run {shlex.quote(scenario)} {flags} --engine local --report")]
-    lines += [("not monotone", f"every seed was safe again at {_listed(beyond)}")] * bool(beyond)
+    lines += [("not monotone", f"every seed passed again at {_listed(beyond)}")] * bool(beyond)
     widest = max((abs(b - a) for a, b in pairwise(tried)), default=0)
     lines += [("tried", f"{_listed(tried)}; seeds {chosen[0]} to {chosen[-1]}")]
     lines += [("not tried", f"other seeds, or values in the gaps of up to {widest:.6g}; safety need not be monotone")]
     common.print_lines(lines)
     _print_counts(runs, [key])
-    if failure and failure["status"] == "failed":
+    if limits:
+        print(f"{runs['broken_limit'].count():,} of the safe runs broke a limit.")
+    if runs.attrs["undecided"] or (failure and failure["status"] == "failed"):
         raise typer.Exit(common.FAULT)
+    if runs.attrs["changed_nothing"]:
+        raise typer.Exit(common.BAD_INPUT)
+
+
+def _bounds(side: str, texts: list[str] | None) -> dict[str, Any]:
+    from lanefree.scenarios.source import parse_value
+
+    pairs = [text.partition("=") for text in texts or []]
+    for name, equals, value in pairs:
+        if not equals or name.endswith(("<", ">")):
+            raise InputError(f"--at-{side} {name}{equals}{value}: write FIGURE=NUMBER, as in --at-{side} min_gap=1.")
+    return {name: parse_value(value) for name, _, value in pairs}
+
+
+def _failure(row: dict[str, Any]) -> str:
+    if row["status"] == "failed":
+        return f"crashed: {row['error']}"
+    if row["status"] == "ok":
+        value = row[row["broken_limit"].split()[0]]
+        return f"it needs {row['broken_limit']}, and has {'none' if value is None else f'{value:.6g}'}"
+    return f"{row['violation_kind']} at t = {row['time']:.4g} s, vehicles {row['violation_vehicles']}"
 
 
 def reproduce(

@@ -6,8 +6,9 @@ import json
 import math
 import os
 import shlex
+import sys
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import tomli_w
@@ -17,7 +18,9 @@ from lanefree.model.energy.functions import supplied
 from lanefree.model.errors import InputError
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
 from lanefree.studies.code_text import code_text
-from lanefree.studies.trials import MOST_RUNS, checked
+from lanefree.studies.inputs import Layout, moved, numbered
+from lanefree.studies.reads import digest_of
+from lanefree.studies.trials import MOST_RUNS, first_placed, users_code, value_at
 
 
 def toml_text(value: Any) -> str:
@@ -47,6 +50,11 @@ def _label(value: Any) -> Any:
     return name_of(value) if live or inspect.ismodule(value) else toml_text(value)
 
 
+def _importable(live: Any) -> bool:
+    module, _, name = name_of(live).partition(":")
+    return module != "__main__" and getattr(sys.modules.get(module), name, None) is live
+
+
 class Grid:
     def __init__(self, sources: Sequence[Source], vary: Mapping[str, Iterable[Any]], seeds: list[int]) -> None:
         self.sources, self.seeds = sources, seeds
@@ -73,34 +81,40 @@ class Grid:
         self.runs = [(index, changes | {"seed": seed}) for index, changes in self._cells for seed in seeds]
         self.notes: dict[str, None] = {}
         self._code: dict[str, None] = {}
+        self._state: dict[str, None] = {}
+        self.has_users_code = False
         self._validate()
         paths = [path for source in sources for path in source.files]
-        folders = dict.fromkeys(os.path.dirname(path) for path in paths)
-        self._folders = {folder: f"inputs/{number}" for number, folder in enumerate(folders)}
+        self.layout = Layout(paths)
+        #: Of the objects in memory that code without a file can reach.
+        self.state = digest_of("".join(self._state).encode())
 
     @staticmethod
     def _listed(key: str, values: Iterable[Any]) -> list[Any]:
         if key == "seed":
             raise InputError("--vary seed: every cell runs with the same seeds. Use --seeds.")
-        if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+        single = isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not getattr(values, "ndim", 1)
+        if single or not (listed := list(islice(values, MOST_RUNS + 1))):
             raise InputError(f"--vary {key}: give a list of at least one value.")
         labels = [_label(value) for value in listed]
         if len(set(labels)) < len(labels):
-            raise InputError(f"--vary {key}: a value appears twice in {labels}. Remove one.")
+            raise InputError(f"--vary {key}: a value appears twice in {labels[:20]}. Remove one.")
         return listed
 
     def _validate(self) -> None:
         for number, (index, changes) in enumerate(self._cells):
             try:
-                scenario = checked(self.sources[index], changes | {"seed": self.seeds[0]})
+                scenario = first_placed(self.sources[index], changes, self.seeds)
             except InputError as error:
                 cell = ", ".join(f"{key} = {value}" for key, value in self.labels(number * len(self.seeds)).items())
                 raise InputError(f"with {cell}: {error}") from None
             self.notes |= dict.fromkeys(scenario.notes)
-            if scenario.controller and not scenario.controller.sources:
-                self._code[code_text(scenario.controller.load())] = None
-            if scenario.functions and not scenario.functions.sources:
-                self._code |= dict.fromkeys(map(code_text, supplied(scenario.functions.load()).values()))
+            for code in users_code(scenario):
+                self.has_users_code = True
+                if not code.sources:
+                    found = code.load()
+                    for thing in [found] if hasattr(found, "act") else supplied(found).values():
+                        self._code[code_text(thing)] = self._state[code_text(thing, deep=True)] = None
         compile_law(scenario)
 
     def labels(self, run: int) -> dict[str, Any]:
@@ -115,25 +129,26 @@ class Grid:
         """The scenarios as they were given, so that what derives from a varied key still does, and their files."""
         files = {}
         for index, source in enumerate(self.sources):
-            files[self._file_name(index)] = tomli_w.dumps(source.relocated(self._folders)).encode()
-            for path, data in source.files.items():
-                files[f"{self._folders[os.path.dirname(path)]}/{os.path.basename(path)}"] = data
+            files[self._file_name(index)] = tomli_w.dumps(source.relocated(self.layout.folders)).encode()
+            files |= moved(source.files, self.layout.folders)
         return files
 
     def rerun(self, run: int) -> str:
         """The command that repeats a run, from the sweep's folder."""
         index, changes = self.runs[run]
-        data, flags = self.sources[index].changed(changes).relocated(self._folders), {}
-        for key in changes:
-            value: Any = data
-            for name in key.split("."):
-                value = value and value.get(name)
-            flags[key] = value
+        source = self.sources[index].changed(changes)
+        for key, live in source.live.items():
+            if not _importable(live):
+                return f"# No command can rerun this: {key} was defined in Python. Use lanefree.run there."
+        data = source.relocated(self.layout.folders)
+        flags = {key: value_at(data, key) for key in changes}
         return f"lanefree run {shlex.quote(self._file_name(index))} {set_flags(flags)} --engine local"
 
     def fingerprint(self) -> str:
         """Equal for two sweeps that run the same things, wherever their files lie."""
-        cells = [self.sources[index].changed(changes).relocated(self._folders) for index, changes in self._cells]
-        inputs = {name: hashlib.sha256(data).hexdigest() for name, data in self.files().items() if "/" in name}
+        files = {path: data for source in self.sources for path, data in source.files.items()}
+        folders = numbered(map(os.path.dirname, files))
+        cells = [self.sources[index].changed(changes).relocated(folders) for index, changes in self._cells]
+        inputs = {name: hashlib.sha256(data).hexdigest() for name, data in moved(files, folders).items()}
         described = [list(self.axes), cells, self.seeds, inputs, list(self._code)]
         return hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,7 +1,7 @@
-"""How far a key can go before a run is unsafe."""
+"""How far a key can go before a run is unsafe, or a figure passes its limit."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,11 @@ from lanefree.model.errors import InputError
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.scenarios.source import Source
+from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing
+from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
-from lanefree.studies.trials import Trial, checked, row_of, seed_list
+from lanefree.studies.reads import Reads, decisive, merge
+from lanefree.studies.trials import Trial, done, first_placed, log_notes, seed_list, value_at
 
 _INTERVALS = 10
 
@@ -29,26 +32,55 @@ class Search:
     values: list[Any]  # from the end that should be safe
     tolerance: float
     seeds: list[int]
+    limits: list[Limit]
 
-    def __call__(self, run_all: Map, send: Callable[[Any], None]) -> list[dict[str, Any]]:
-        rows: list[dict[str, Any]] = []
+    def __call__(self, run_all: Map, send: Callable[[Any], None]) -> tuple[list[Row], list[str]]:
+        """The rows, and what was edited between them."""
+        rows: list[Row] = []
+        reads: Reads = {}
+        edited: list[str] = []
 
-        def all_safe(values: Sequence[Any]) -> list[bool]:
+        def verdicts_of(values: Sequence[Any]) -> list[bool | None]:
             changes = [{self.key: value, "seed": seed} for value in values for seed in self.seeds]
-            for index, outcome in run_all([(0, each) for each in changes]):
-                rows.append(changes[index] | row_of(outcome))
+            for index, result in run_all([(0, each) for each in changes]):
+                row, read, _ = done(result)
+                edited.extend(decisive(merge(reads, read)))
+                rows.append(changes[index] | row | ({"broken_limit": self._broken(row)} if self.limits else {}))
                 send(len(rows))
-            return [all(row["status"] == "ok" for row in rows if row[self.key] == value) for value in values]
+            return [self.verdict(rows, value) for value in values]
 
-        verdicts = all_safe(self.values)
-        if verdicts[0] and not all(verdicts):
-            safe, unsafe = self.values[verdicts.index(False) - 1], self.values[verdicts.index(False)]
-            while abs(unsafe - safe) > self.tolerance:
+        verdicts = verdicts_of(self.values)
+        first = next((index for index, verdict in enumerate(verdicts) if not verdict), 0)
+        if first and verdicts[first] is False:
+            safe, unsafe = self.values[first - 1], self.values[first]
+            while abs(unsafe - safe) > self.tolerance and not edited:
                 middle = (safe + unsafe) // 2 if isinstance(safe, int) else _tidy((safe + unsafe) / 2)
-                if middle in (safe, unsafe):
+                if middle in (safe, unsafe) or (verdict := verdicts_of([middle])[0]) is None:
                     break
-                safe, unsafe = (middle, unsafe) if all_safe([middle])[0] else (safe, middle)
-        return rows
+                safe, unsafe = (middle, unsafe) if verdict else (safe, middle)
+        return rows, edited
+
+    def _broken(self, row: Row) -> str | None:
+        broken = (str(limit) for limit in self.limits if row["status"] == "ok" and limit.holds(row) is False)
+        return next(broken, None)
+
+    def doubt(self, row: Row) -> str | None:
+        """Why a run that had a start tells nothing."""
+        if row["cause"] == "machinery":
+            return f"did not finish: {row['error']}"
+        lacking = [limit.figure for limit in self.limits if row["status"] == "ok" and limit.holds(row) is None]
+        return f"has no {lacking[0]} to hold to a limit" if lacking else None
+
+    def verdict(self, rows: list[Row], value: Any) -> bool | None:
+        """Whether every seed that could be placed passed, or None if that is not known."""
+        own = [row for row in rows if row[self.key] == value and row["cause"] != "placement"]
+        if any(map(_fails, own)):
+            return False
+        return True if own and not any(map(self.doubt, own)) else None
+
+
+def _fails(row: Row) -> bool:
+    return row["cause"] not in NO_EVIDENCE and (row["status"] != "ok" or bool(row.get("broken_limit")))
 
 
 def _tidy(value: float) -> float:
@@ -56,8 +88,15 @@ def _tidy(value: float) -> float:
 
 
 def plan_search(
-    source: Source, key: str, between: Sequence[float], seeds: list[int], tolerance: float | None, down: bool
+    source: Source,
+    key: str,
+    between: Sequence[float],
+    seeds: list[int],
+    tolerance: float | None,
+    down: bool,
+    limits: list[Limit],
 ) -> Search:
+    between = list(between)
     if len(between) != 2 or not -math.inf < between[0] < between[1] < math.inf:
         raise InputError(f"--between {' '.join(map(str, between))}: give two numbers, the lower first.")
     if key == "seed":
@@ -66,12 +105,12 @@ def plan_search(
         raise InputError(f"--tolerance {tolerance}: give a number above 0.")
     low, high = map(float, between)
     for value in (high, low):
-        scenario = checked(source, {key: value, "seed": seeds[0]})
+        scenario = first_placed(source, {key: value}, seeds)
     values: list[Any] = [_tidy(value) for value in np.linspace(low, high, _INTERVALS + 1)]
-    if isinstance(scenario[key], int):
+    if isinstance(value_at(scenario.settings.model_dump(), key), int):
         values = sorted({round(value) for value in values})
     compile_law(scenario)
-    return Search(key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds)
+    return Search(key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds, limits)
 
 
 def run_search(
@@ -80,20 +119,39 @@ def run_search(
     check_engine(engine, address=address)
     check_seconds("--timeout", timeout)
     key, down = search.key, search.values[0] > search.values[-1]
-    rows = carry_out(search, Trial([source], timeout), engine, address, progress)
+    rows, edited = carry_out(search, Trial([source], timeout), engine, address, progress)
+    if edited:
+        raise InputError(f"while the search ran, {edited[0]} changed. Run it again.")
     rows.sort(key=lambda row: (-row[key] if down else row[key], row["seed"]))
     tried = list(dict.fromkeys(row[key] for row in rows))
-    failures = [row for row in rows if row["status"] != "ok"]
-    first = tried.index(failures[0][key]) if failures else len(tried)
-    unsafe = {row[key] for row in failures}
+    verdicts = [search.verdict(rows, value) for value in tried]
+    first = next((index for index, verdict in enumerate(verdicts) if not verdict), len(tried))
+    undecided, idle = None, changed_nothing(rows, key, [])
+    if first < len(tried) and verdicts[first] is None:
+        doubts = (
+            f"seed {row['seed']} {why}" for row in rows if row[key] == tried[first] and (why := search.doubt(row))
+        )
+        undecided = f"at {key} = {tried[first]:.12g}, {next(doubts, 'no seed gave a start')}"
     table = pd.DataFrame(rows)
     table.attrs = {
-        "margin": tried[first - 1] if first else None,
-        "first_failure": failures[0] if failures else None,
+        "margin": tried[first - 1] if first and not undecided and not idle else None,
+        "first_failure": next(filter(_fails, rows), None),
         "tried": tried,
-        "safe_beyond": [value for value in tried[first:] if value not in unsafe],
+        "safe_beyond": [v for i, v in enumerate(tried) if verdicts[i] and False in verdicts[:i]],
+        "changed_nothing": idle,
+        "undecided": undecided,
     }
     return table
+
+
+def no_margin(key: str, answer: Mapping[Any, Any]) -> str | None:
+    """Why a search has none, if the runs did not simply fail from the start."""
+    if answer["undecided"]:
+        return str(answer["undecided"])
+    if answer["changed_nothing"]:
+        span = f"from {answer['tried'][0]:.12g} to {answer['tried'][-1]:.12g}"
+        return f"{key}: this key changed nothing {span}. Check its spelling, its range, and that something reads it."
+    return None
 
 
 def margin(
@@ -104,16 +162,22 @@ def margin(
     *,
     tolerance: float | None = None,
     down: bool = False,
+    at_least: Mapping[str, float] | None = None,
+    at_most: Mapping[str, float] | None = None,
     engine: str = "ray",
     address: str | None = None,
     timeout: float = TIMEOUT,
 ) -> pd.DataFrame:
     """A row for each run tried. The answer is in the table's `attrs`:
 
-    `margin` is the largest value up to which every value tried was safe with every seed, or None;
-    `first_failure` is the first row beyond it; `tried` lists the values; `safe_beyond` lists those that
-    were safe although they lie beyond a failure. With `down`, the search starts from the high end.
+    `margin` is the largest value up to which every value tried was safe with every seed, and kept the figures in
+    `at_least` and `at_most` to their limits. `first_failure` is the first row beyond it; `tried` lists the values;
+    `safe_beyond` lists those that passed although they lie beyond a failure. The margin is None if the first value
+    failed, if the key `changed_nothing`, or if `undecided` gives a reason. With `down`, the search starts from the top.
     """
-    source = source_of(scenario)
-    search = plan_search(source, key, between, seed_list(seeds), tolerance, down)
-    return run_search(source, search, engine, address, timeout, lambda _: None)
+    source, limits = source_of(scenario), limits_of(at_least, at_most)
+    search = plan_search(source, key, between, seed_list(seeds, [source]), tolerance, down, limits)
+    table = run_search(source, search, engine, address, timeout, log_notes)
+    if reason := no_margin(key, table.attrs):
+        log_notes(f"note: no margin: {reason}")
+    return table

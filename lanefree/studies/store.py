@@ -8,13 +8,14 @@ import pandas as pd
 
 import lanefree
 from lanefree.model.errors import InputError
-from lanefree.results.files import read_versioned, write_json
+from lanefree.results.files import read_versioned, replacing, write_json
+from lanefree.studies.figures import FIGURES, Row, cause_in
 from lanefree.studies.grid import Grid
-from lanefree.studies.trials import FIGURES
+from lanefree.studies.reads import Reads
 
 FORMAT_VERSION = 1
-MANIFEST, JOURNAL = "sweep.json", "runs.jsonl"
-Rows = dict[int, dict[str, Any]]
+MANIFEST, JOURNAL, READS, SET_ASIDE = "sweep.json", "runs.jsonl", "reads.json", "mixed.jsonl"
+Rows = dict[int, Row]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -22,15 +23,17 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def read_rows(folder: Path) -> Rows:
-    """By the number of the run. A line that a crash cut short is left out, so its run is done again."""
+    """By the number of the run, oldest first. A line that a crash cut short is left out, so its run is done again."""
     rows: Rows = {}
     if (folder / JOURNAL).exists():
         for line in (folder / JOURNAL).read_bytes().splitlines():
             try:
                 row = json.loads(line)
-            except ValueError:
+                run, failed = row.pop("run"), row["status"] == "failed"
+            except (ValueError, KeyError, TypeError, AttributeError):
                 continue
-            rows[row.pop("run")] = row
+            rows.pop(run, None)
+            rows[run] = {"cause": cause_in(row.get("error") or "") if failed else None} | row
     return rows
 
 
@@ -47,22 +50,69 @@ def begin(folder: Path, grid: Grid) -> Rows:
                 f"{folder} holds a different sweep: its scenario, files, values or seeds differ (see {MANIFEST}). "
                 "Nothing was changed. Choose another --out, or repeat that sweep's command to resume it."
             )
-    elif any(folder.iterdir()):
+    elif any(not path.match(".sweep.*.partial.json") for path in folder.iterdir()):
         raise InputError(f"{folder} already holds other files. Nothing was changed. Choose another --out.")
     else:
         versions = {"format_version": FORMAT_VERSION, "lanefree_version": lanefree.__version__}
         described = {"vary": grid.axes, "seeds": grid.seeds, "runs": len(grid.runs), "fingerprint": fingerprint}
-        write_json(folder / MANIFEST, versions | described)
-    for name, data in grid.files().items():
-        if not (folder / name).exists():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(data)
+        write_json(folder / MANIFEST, versions | described | {"names": [source.name for source in grid.sources]})
     return read_rows(folder)
 
 
-def append(folder: Path, run: int, row: dict[str, Any]) -> None:
+def write_copies(folder: Path, files: dict[str, bytes]) -> None:
+    """Whole or not at all. A copy that was cut or edited is replaced."""
+    for name, data in files.items():
+        path = folder / name
+        if not path.is_file() or path.read_bytes() != data:
+            path.unlink(missing_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as temporary:
+                temporary.write_bytes(data)
+
+
+def read_reads(folder: Path) -> tuple[Reads, str | None]:
+    """What the stored runs read, and the grid's `state` then. That is None if the folder does not say."""
+    try:
+        found = read_versioned(folder / READS, FORMAT_VERSION, "a sweep's folder")
+        return found["digests"], found["state"]
+    except (InputError, KeyError):
+        return {}, None
+
+
+def write_reads(folder: Path, reads: Reads, state: str) -> None:
+    write_json(folder / READS, {"format_version": FORMAT_VERSION, "state": state, "digests": reads})
+
+
+def _line(run: int, row: Row) -> bytes:
+    return json.dumps({"run": run} | row).encode() + b"\n"
+
+
+def append(folder: Path, run: int, row: Row) -> None:
     with (folder / JOURNAL).open("a+b") as journal:
         if journal.tell():
             journal.seek(-1, 2)
             journal.write(b"" if journal.read(1) == b"\n" else b"\n")
-        journal.write(json.dumps({"run": run} | row).encode() + b"\n")
+        journal.write(_line(run, row))
+
+
+def rewrite(folder: Path, rows: Rows) -> None:
+    with replacing(folder / JOURNAL) as temporary:
+        temporary.write_bytes(b"".join(_line(run, row) for run, row in rows.items()))
+
+
+def set_aside(folder: Path, rows: Rows, kept: Rows) -> None:
+    """Move all but the `kept` rows out of the journal."""
+    rewrite(folder, kept)
+    with (folder / SET_ASIDE).open("ab") as file:
+        file.writelines(_line(run, row) for run, row in rows.items() if run not in kept)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    def as_text(value: Any) -> Any:
+        # A spreadsheet would evaluate it.
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    texts = [name for name in table.columns if table[name].dtype.kind == "O"]
+    words = {name: pd.Series(list(map(as_text, table[name])), table.index, object) for name in texts}
+    with replacing(path) as temporary:
+        table.assign(**words).to_csv(temporary, index=False, errors="backslashreplace")

@@ -2,8 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,16 @@ import pandas as pd
 
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
-from lanefree.results.files import held, replacing
+from lanefree.model.errors import InputError, MachineryError
+from lanefree.results.files import held
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
-from lanefree.studies import store
+from lanefree.studies import outputs, store
+from lanefree.studies.figures import NO_EVIDENCE, changed_nothing
 from lanefree.studies.grid import Grid
-from lanefree.studies.pool import Map, carry_out
-from lanefree.studies.shares import shares
-from lanefree.studies.trials import Trial, row_of, seed_list
-
-RUNS, SHARES, PICTURE = "runs.csv", "shares.csv", "safety.png"
+from lanefree.studies.ledger import Ledger, Progress
+from lanefree.studies.pool import carry_out
+from lanefree.studies.trials import Trial, log_notes, seed_list
 
 
 def sweep(
@@ -29,84 +28,81 @@ def sweep(
     seeds: int | Iterable[int] = 20,
     out: str | os.PathLike[str] | None = None,
     *,
+    plot: str | Iterable[str] | None = None,
     engine: str = "ray",
     address: str | None = None,
     timeout: float = TIMEOUT,
 ) -> pd.DataFrame:
     """A row for each combination of the values in `vary`, for each seed, for each scenario given.
 
-    `seeds` is a count, for 0, 1, …, or the seeds themselves. With a folder `out`, the tables and the
-    picture are written there, and a sweep that was interrupted goes on where it stopped.
+    `seeds` is a count, from 0 or from an overridden `seed`, or the seeds themselves. With a folder `out`, the tables
+    and pictures are written there, also of each figure in `plot`, and an interrupted sweep goes on where it stopped.
     """
-    scenarios = scenario if isinstance(scenario, Sequence) and not isinstance(scenario, str) else [scenario]
-    grid = Grid([source_of(each) for each in scenarios], vary or {}, seed_list(seeds))
-    return run_grid(grid, None if out is None else Path(out), engine, address, timeout, lambda _: None)
+    figures = outputs.figures_to_plot(plot)
+    if figures and out is None:
+        raise InputError("plot needs a folder to write to. Give out.")
+    scenarios = scenario if isinstance(scenario, Iterable) and not isinstance(scenario, str | Mapping) else [scenario]
+    sources = [source_of(each) for each in scenarios]
+    grid = Grid(sources, {} if vary is None else vary, seed_list(seeds, sources))
+    return run_grid(grid, None if out is None else Path(out), figures, engine, address, timeout, log_notes)
 
 
-def open_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The rows that a sweep's folder has so far. `attrs["finished"]` says whether that is all of them."""
-    path = Path(folder).expanduser()
-    manifest = store.read_manifest(path)
-    return _table(store.read_rows(path), list(manifest["vary"]), manifest["runs"])
+def open_sweep(folder: str | os.PathLike[str], *, plot: str | Iterable[str] | None = None) -> pd.DataFrame:
+    """The rows that a sweep's folder has so far. `attrs["finished"]` says whether that is all of them.
+
+    The figures in `plot` are drawn into the folder. Nothing is run.
+    """
+    path, figures = Path(folder).expanduser(), outputs.figures_to_plot(plot)
+    manifest, rows = store.read_manifest(path), store.read_rows(path)
+    if figures:
+        with held(path):
+            if notes := outputs.draw(path, rows, figures):
+                raise InputError(" ".join(notes))
+    return _table(rows, list(manifest["vary"]), manifest["runs"])
 
 
 def _table(rows: store.Rows, keys: list[str], planned: int) -> pd.DataFrame:
     table = store.table_of(rows, keys)
     table.attrs["finished"] = len(table) == planned
+    table.attrs["changed_nothing"] = [
+        key for key in keys if changed_nothing(rows.values(), key, [other for other in keys if other != key])
+    ]
     return table
-
-
-def _plan(pending: dict[int, Any], run_all: Map, send: Callable[[Any], None]) -> None:
-    numbers = list(pending)
-    for index, outcome in run_all(list(pending.values())):
-        send((numbers[index], row_of(outcome)))
 
 
 def run_grid(
     grid: Grid,
     folder: Path | None,
+    figures: list[str],
     engine: str,
     address: str | None,
     timeout: float,
-    progress: Callable[[float | str], None],
+    progress: Progress,
 ) -> pd.DataFrame:
     check_engine(engine, address=address)
     check_seconds("--timeout", timeout)
     folder = folder and folder.expanduser()
     with held(folder) if folder else contextlib.nullcontext():
-        rows = store.begin(folder, grid) if folder else {}
-        if rows:
-            progress(f"note: {len(rows):,} of the {len(grid.runs):,} runs are already in {folder}")
-
-        def keep(event: tuple[int, dict[str, Any]]) -> None:
-            run, row = event
-            rows[run] = grid.labels(run) | row | {"rerun": grid.rerun(run) if folder else None}
-            if folder:
-                store.append(folder, run, rows[run])
-            progress(len(rows))
-
         try:
-            if pending := {run: item for run, item in enumerate(grid.runs) if run not in rows}:
-                carry_out(partial(_plan, pending), Trial(grid.sources, timeout), engine, address, keep)
-        finally:
-            table = _table(rows, list(grid.axes), len(grid.runs))
-            if folder and rows:
-                _write(folder, grid, table)
+            ledger, stop = Ledger(grid, folder, progress), None
+            try:
+                if plan := ledger.plan():
+                    stop = carry_out(plan, Trial(grid.sources, timeout), engine, address, ledger.hear)
+                if stop:
+                    raise ledger.stopped(*stop)
+            finally:
+                if folder and ledger.checked:
+                    for note in outputs.write_all(folder, ledger.rows, figures):
+                        progress(f"note: {note}")
+        except OSError as error:
+            if not folder or error.errno is None:
+                raise
+            raise MachineryError(
+                f"cannot write to {folder}: {error.strerror}. Free some space, and repeat the command to resume."
+            ) from None
+    table = _table(ledger.rows, list(grid.axes), len(grid.runs))
+    for key in table.attrs["changed_nothing"]:
+        progress(f"note: {key}: this key changed nothing. Check its spelling, its range, and that something reads it.")
+    if left_out := table["cause"].isin(NO_EVIDENCE).sum():
+        progress(f"note: {left_out:,} of {len(table):,} runs say nothing about safety; see their cause and error")
     return table if folder else table.drop(columns="rerun")
-
-
-def _write(folder: Path, grid: Grid, table: pd.DataFrame) -> None:
-    from lanefree.reports.style import save
-    from lanefree.studies.plots import plot_shares
-
-    cells = shares(table, list(grid.axes))
-    for name, frame in ((RUNS, table), (SHARES, cells)):
-        with replacing(folder / name) as temporary:
-            frame.to_csv(temporary, index=False)
-    name = "" if "scenario" in grid.axes else grid.sources[0].name
-    if grid.axes:
-        figure = plot_shares(cells, grid.axes, name, len(grid.runs))
-    else:
-        figure = plot_shares(cells.assign(scenario=name), {"scenario": [name]}, name, len(grid.runs))
-    for path in (folder / PICTURE, (folder / PICTURE).with_suffix(".pdf")):
-        save(figure, path)

@@ -1,85 +1,120 @@
-"""One run of a study, as a row of a table."""
+"""One run of a study."""
 
+import logging
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
-import lanefree
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import check_count
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_quietly
-from lanefree.model.errors import InputError, RunError
+from lanefree.model.errors import InputError, PlacementError, RunError
+from lanefree.model.usercode import UserCode
 from lanefree.scenarios.building import build
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.source import Source
+from lanefree.scenarios.source import Source, plain
+from lanefree.studies.figures import Row, row_of
+from lanefree.studies.reads import Reads, present, watching
 
 MOST_RUNS = 1_000_000
-#: A row's columns, and where the summary has them.
-FIGURES = {
-    "status": ("status",),
-    "time": ("time",),
-    "violation_kind": ("violation", "kind"),
-    "violation_time": ("violation", "time"),
-    "violation_vehicles": ("violation", "vehicles"),
-    **{
-        name: (name,)
-        for name in (
-            *("min_distance", "min_gap", "peak_acceleration", "peak_steering", "peak_commanded_acceleration"),
-            *("final_error", "final_heading", "final_acceleration", "settling_time"),
-        )
-    },
-    **{f"energy_{name}": ("energy", name) for name in ("initial", "final", "largest_rise")},
-    **{
-        f"detections_{name}": ("detections", name)
-        for name in ("measured", "delivered", "loss", "mean_burst", "mean_age", "worst_age", "unseen")
-    },
-    **{f"commands_{name}": ("commands", name) for name in ("sent", "lost", "saturated")},
-    "error": ("error",),
-    "lanefree_version": ("lanefree_version",),
-}
+#: A cell is refused if none of so many seeds can be placed, or of those that can be tried in so many seconds.
+_SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
+#: The index of a source, and changes to it.
+Item = tuple[int, dict[str, Any]]
 
 
-def seed_list(seeds: int | Iterable[int]) -> list[int]:
-    if not isinstance(seeds, Iterable):
-        check_count("--seeds", seeds, MOST_RUNS)
-        return list(range(seeds))
-    given = list(seeds)
-    if not given or len(set(given)) < len(given) or not all(hasattr(s, "__index__") and s >= 0 for s in given):
+def seed_list(seeds: int | Iterable[int], sources: Sequence[Source] = ()) -> list[int]:
+    """A count starts from the seed that was set over the sources' own, if one was."""
+    if not isinstance(seeds, Iterable) or getattr(seeds, "ndim", 1) == 0:
+        check_count("--seeds", count := plain(seeds), MOST_RUNS)
+        firsts = [source.data["seed"] for source in sources if "seed" in source.overridden] or [0]
+        if any(first != firsts[0] for first in firsts):
+            raise InputError(f"the scenarios set the seeds {firsts}, and all run with the same. Give a list as seeds.")
+        return seeds_from(firsts[0], count)
+    given = [plain(seed) for seed in islice(seeds, MOST_RUNS + 1)]
+    if not given or not all(type(seed) is int and seed >= 0 for seed in given) or len(set(given)) < len(given):
         raise InputError(f"seeds = {given[:10]}: give a count, or different whole numbers from 0.")
-    return [int(seed) for seed in given]
+    check_count("--seeds", len(given), MOST_RUNS)
+    return given
+
+
+def seeds_from(first: Any, count: int) -> list[int]:
+    check_count("--seeds", count, MOST_RUNS)
+    if isinstance(first, bool) or not isinstance(first, int | float) or first < 0 or first % 1:
+        raise InputError(f"seed = {first!r}: it must be a whole number from 0.")
+    return list(range(int(first), int(first) + count))
 
 
 def checked(source: Source, changes: Mapping[str, Any]) -> Scenario:
-    """The scenario of a cell. Building it also reads its files into the source, to travel with it."""
+    """The scenario of a run. Building it also reads its files into the source, to travel with it."""
     scenario = build(source.changed(changes).changed({"output.every": 0}))
     capacity.check_fits(scenario, None)
     return scenario
 
 
-def row_of(outcome: dict[str, Any] | Exception) -> dict[str, Any]:
-    """The row of a summary, or of an error that came before there was one."""
-    if isinstance(outcome, Exception):
-        outcome = {"status": "failed", "error": str(outcome), "lanefree_version": lanefree.__version__}
-    row = {}
-    for column, path in FIGURES.items():
-        value: Any = outcome
-        for key in path:
-            value = value and value.get(key)
-        row[column] = " ".join(map(str, value)) if isinstance(value, list) else value
-    return row
+def first_placed(source: Source, changes: Mapping[str, Any], seeds: list[int]) -> Scenario:
+    """The scenario of a cell, with the first seed that gives a start."""
+    errors, deadline = [], time.monotonic() + _SECONDS_TO_PLACE
+    for seed in seeds[:_SEEDS_TO_PLACE]:
+        try:
+            return checked(source, {**changes, "seed": seed})
+        except PlacementError as error:
+            errors.append(error)
+        if time.monotonic() > deadline:
+            break
+    raise InputError(f"{errors[0]}" + f" None of {len(errors)} seeds gave a start." * (len(errors) > 1))
+
+
+def users_code(scenario: Scenario) -> list[UserCode]:
+    return [code for code in (scenario.controller, scenario.functions) if code]
+
+
+def value_at(data: Any, key: str) -> Any:
+    """What a dotted key names in nested tables and lists, or None. A type's name may hold a dot itself."""
+    inner = dict(enumerate(data)) if isinstance(data, list | tuple) else data if isinstance(data, dict) else {}
+    for name in sorted(inner, key=lambda name: -len(str(name))):
+        if key == str(name):
+            return inner[name]
+        if key.startswith(f"{name}."):
+            return value_at(inner[name], key.removeprefix(f"{name}."))
+    return None
+
+
+def log_notes(news: float | str) -> None:
+    """How a study that was called from Python tells what its table does not."""
+    if isinstance(news, str) and news.startswith("note: "):
+        logging.getLogger("lanefree").warning(news)
+
+
+class Done(NamedTuple):
+    row: Row
+    reads: Reads
+    seconds: float
+
+
+def done(result: Done | Exception) -> Done:
+    """What a pool yields, which is an error where a process died."""
+    return Done(row_of(result), {}, 0.0) if isinstance(result, Exception) else result
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Runs (index of a source, changes) and returns the summary, or the error that prevented one."""
+    """Does a run. Given a list of names instead, it looks at what a run would find under them."""
 
     sources: Sequence[Source]
     timeout: float
 
-    def __call__(self, interrupts: Interrupts, item: tuple[int, dict[str, Any]]) -> dict[str, Any] | Exception:
-        index, changes = item
+    def __call__(self, interrupts: Interrupts, item: Item | list[str]) -> Done:
+        if isinstance(item, list):
+            return Done({}, {name: present(name) for name in item}, 0.0)
+        source, began = self.sources[item[0]], time.monotonic()
         try:
-            return run_quietly(checked(self.sources[index], changes), self.timeout, interrupts).summary
+            scenario = checked(source, item[1])
+            with watching(bool(users_code(scenario)), source.files) as reads:
+                summary = run_quietly(scenario, self.timeout, interrupts).summary
         except (InputError, RunError) as error:
-            return error
+            return done(error)
+        return Done(row_of(summary), reads, time.monotonic() - began)

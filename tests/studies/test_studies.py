@@ -12,8 +12,8 @@ import pytest
 from support import CONTROLLERS, Command, cli, controller, flags, reference_start, start_file, wait_until
 
 import lanefree
+from lanefree.studies.figures import row_of
 from lanefree.studies.shares import shares
-from lanefree.studies.trials import row_of
 
 SHORT = ("--set", "duration=5", "--engine", "local")
 
@@ -49,7 +49,7 @@ def test_every_cell_has_the_same_starts_and_scenarios_can_be_compared():
 def test_unsafe_and_crashed_runs_are_rows():
     vary = ("--vary", "controller.params.fault=no,raise,hang", "--timeout", 0.3)
     code, out, _ = cli("sweep", "straight", *flags(controller("Faulty")), *vary, "--seeds", 2, *SHORT, "--out", "out")
-    assert code == 0 and "4 crashed" in out
+    assert code == 0 and "2 crashed; 2 more unfinished" in out
     assert pd.read_csv("out/runs.csv")["status"].tolist() == ["violation"] * 2 + ["failed"] * 4
 
 
@@ -65,7 +65,7 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_run(stop):
         "--engine",
         "local",
         "--set",
-        "duration=40",
+        "duration=15",
     )
     journal = Path("out/runs.jsonl")
     with Command(*arguments, "--out", "out") as command:

@@ -1,0 +1,57 @@
+"""Reads `--vary KEY=A,B,C`, and shows that form to whoever wrote another."""
+
+import os
+import re
+from decimal import Decimal
+from typing import Any
+
+from lanefree.cli.common import split_assignment
+from lanefree.model.errors import InputError
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+
+
+def parse_vary(texts: list[str], scenarios: list[str], fixed: dict[str, Any]) -> dict[str, list[Any]]:
+    pairs = [split_assignment("--vary", text) for text in texts]
+    given = [*fixed, *(key for key, _ in pairs)]
+    if twice := [key for key, _ in pairs if given.count(key) > 1]:
+        raise InputError(f"{twice[0]} is given twice among --vary and --set. Give it once.")
+    # Values after a space arrive as scenarios.
+    stray = [name for name in scenarios if re.fullmatch(rf"(,?{_NUMBER})+[,\]]?|true|false", name[:40])]
+    if pairs and (stray := [name for name in stray if not os.path.exists(name)]):
+        key, text = next((pair for pair in pairs if "," not in pair[1].rstrip(",")), pairs[-1])
+        raise _write_instead(key, " ".join([text, *stray]), [part.strip("[],") for part in (text, *stray)])
+    return {key: _values(key, text.strip()) for key, text in pairs}
+
+
+def _write_instead(key: str, text: str, values: list[str]) -> InputError:
+    listed = ",".join(filter(None, values))
+    return InputError(f"--vary {key}={text}: list the values, with commas and no spaces, as in --vary {key}={listed}")
+
+
+def _values(key: str, text: str) -> list[Any]:
+    """A comma inside brackets or quotes belongs to its value."""
+    from lanefree.scenarios.source import parse_value
+
+    if re.fullmatch(rf"{_NUMBER}([\s;]+{_NUMBER})+", text):
+        raise _write_instead(key, text, re.findall(_NUMBER, text))
+    if re.fullmatch(rf"{_NUMBER}((:|\.\.\.?){_NUMBER}){{1,2}}", text):
+        # Not read, since Python puts the step last and leaves out the end, and MATLAB does neither.
+        start, *rest = map(Decimal, re.split(r":|\.\.\.?", text))
+        step, end = sorted(rest) if len(rest) == 2 else ((rest[0] - start) / 2, rest[0])
+        steps = [start + step * count for count in range(12) if step > 0 and start + step * count <= end] or [start]
+        raise _write_instead(key, text, [f"{value.normalize():f}" for value in steps])
+    whole = parse_value(f"[{text}]")
+    if isinstance(whole, list):
+        return whole
+    if not all(part.strip() for part in text.split(",")):
+        raise InputError(f"--vary {key}={text}: a value is empty. Write A,B,C without spaces.")
+    return [parse_value(part) for part in text.split(",")]
+
+
+def bracket_hint(values: dict[str, list[Any]]) -> str | None:
+    """For a key whose only value is a list, which may be meant."""
+    for key, (first, *rest) in ((key, listed) for key, listed in values.items() if listed):
+        if not rest and isinstance(first, list) and first and not isinstance(first[0], list | dict):
+            return f"Brackets make one value. For several, write --vary {key}={','.join(map(str, first))}"
+    return None

@@ -1,0 +1,104 @@
+"""A run as a row of a table, and what the row is evidence of."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import lanefree
+from lanefree.model.errors import InputError, PlacementError
+from lanefree.scenarios.keys.validation import suggestion
+
+Row = dict[str, Any]
+
+
+def _top(*names: str) -> dict[str, tuple[str, ...]]:
+    return {name: (name,) for name in names}
+
+
+def _inside(table: str, *names: str) -> dict[str, tuple[str, ...]]:
+    return {f"{table}_{name}": (table, name) for name in names}
+
+
+#: A row's columns, and where the summary has them.
+FIGURES = {
+    **_top("status", "time"),
+    **_inside("violation", "kind", "time", "vehicles"),
+    **_top("min_distance", "min_gap", "peak_acceleration", "peak_steering", "peak_commanded_acceleration"),
+    **_top("final_error", "final_heading", "final_acceleration", "settling_time"),
+    **_inside("energy", "initial", "final", "largest_rise"),
+    **_inside("detections", "measured", "delivered", "loss", "mean_burst", "mean_age", "worst_age", "unseen"),
+    **_inside("commands", "sent", "lost", "saturated"),
+    **_top("peak_lateral_acceleration", "peak_jerk", "min_time_to_collision", "amplification"),
+    **_inside("traffic", "mean_speed", "distance", "flow", "density", "entered", "left", "removed", "waiting"),
+    **_inside("shield", "interventions", "guaranteed", "reason"),
+    **_top("error", "cause", "lanefree_version"),
+}
+_WORDS = ("status", "violation_kind", "violation_vehicles", "shield_reason", "error", "cause", "lanefree_version")
+NUMBERS = [name for name in FIGURES if name not in _WORDS]
+#: What tells one run from another.
+OUTCOME = ["status", "violation_kind", "violation_vehicles", *NUMBERS]
+#: The causes of a failure that say nothing about safety.
+NO_EVIDENCE = ("machinery", "placement")
+
+
+def row_of(outcome: Mapping[str, Any] | Exception) -> Row:
+    """The row of a summary, or of an error that came before there was one."""
+    if isinstance(outcome, Exception):
+        cause = "placement" if isinstance(outcome, PlacementError) else "machinery"
+        outcome = {"status": "failed", "error": str(outcome), "cause": cause, "lanefree_version": lanefree.__version__}
+    row = {}
+    for column, path in FIGURES.items():
+        value: Any = outcome
+        for key in path:
+            value = value.get(key) if value else None
+        row[column] = " ".join(map(str, value)) if isinstance(value, list) else value
+    return row
+
+
+def cause_in(error: str) -> str:
+    """For a row that was stored without its cause."""
+    if re.match(r"vehicle \d+ at t = \S+ s: no command within|its process died|controller\.\w+: cannot import", error):
+        return "machinery"
+    return "placement" if re.search(r"vehicles\.(spacing|count)", error) and " t = " not in error else "controller"
+
+
+def ran(row: Row) -> bool:
+    """Whether it came to a verdict."""
+    return row["status"] in ("ok", "violation")
+
+
+def difference(old: Row, new: Row, tolerance: float = 1e-9) -> str | None:
+    """The first figure of `old` that `new` does not repeat. Another processor may change the last digits."""
+    for name in OUTCOME:
+        a, b = old.get(name, new.get(name)), new.get(name)
+        numbers = isinstance(a, float) and isinstance(b, float)
+        if a != b and not (numbers and math.isclose(a, b, rel_tol=tolerance, abs_tol=tolerance / 1000)):
+            return f"{name} = {b}, not {a}"
+    return None
+
+
+def changed_nothing(rows: Iterable[Row], key: str, others: list[str]) -> bool:
+    """Whether several values of a key were tried, and each gave the same runs as the rest."""
+    firsts: dict[tuple[Any, ...], Row] = {}
+    values, compared = set(), set()
+    for row in rows:
+        values.add(row[key])
+        if row["cause"] in NO_EVIDENCE:
+            continue
+        first = firsts.setdefault(tuple(row[other] for other in (*others, "seed")), row)
+        if first is not row and ran(row):
+            compared |= {first[key], row[key]}
+        if difference(first, row, 0):
+            return False
+    return len(values) > 1 and compared == values
+
+
+def figure_named(flag: str, name: str) -> str:
+    """The column of a figure, which may be spelt as in the summary: traffic.flow."""
+    column = str(name).strip().replace(".", "_")
+    if column not in NUMBERS:
+        ending = [known for known in NUMBERS if known.endswith(f"_{column}")]
+        hint = f"Did you mean {' or '.join(ending)}?" if ending else suggestion(column, NUMBERS)
+        raise InputError(f"{flag} {name}: {'it is no number' if column in FIGURES else 'no such figure'}. {hint}")
+    return column

@@ -1,0 +1,73 @@
+"""The tables and pictures in a sweep's folder, all of which derive from its journal."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from lanefree.studies import store
+from lanefree.studies.figures import NUMBERS, figure_named, ran
+from lanefree.studies.means import means
+from lanefree.studies.shares import shares
+
+RUNS, SHARES, SAFETY = "runs.csv", "shares.csv", "safety"
+_FORMATS = ("png", "pdf")
+
+
+def figures_to_plot(plot: str | Iterable[str] | None) -> list[str]:
+    names = [] if plot is None else plot.split(",") if isinstance(plot, str) else plot
+    return list(dict.fromkeys(figure_named("--plot", name) for name in names))
+
+
+def is_reserved(name: str) -> bool:
+    """Whether the folder has a use of its own for this path."""
+    first = Path(Path(name).parts[0])
+    own = (store.MANIFEST, store.JOURNAL, store.READS, store.SET_ASIDE, RUNS, SHARES)
+    drawn = first.stem in (SAFETY, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
+    return drawn or first.name in own or first.match("scenario*.toml")
+
+
+def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
+    """Also redraws the figures that were plotted before, so that none is out of date. Returns notes."""
+    figures = [name for name in NUMBERS if name in figures or (folder / f"{name}.csv").exists()]
+    for name in (RUNS, SHARES, *(f"{stem}.{end}" for stem in (SAFETY, *figures) for end in ("csv", *_FORMATS))):
+        (folder / name).unlink(missing_ok=True)
+    if not rows:
+        return []
+    keys = list(store.read_manifest(folder)["vary"])
+    table = store.table_of(rows, keys)
+    store.write_csv(folder / RUNS, table)
+    store.write_csv(folder / SHARES, shares(table, keys))
+    return draw(folder, rows, [SAFETY, *figures])
+
+
+def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
+    """Returns a note for each figure that no run has."""
+    from lanefree.reports.style import save
+    from lanefree.studies.mean_plots import plot_means
+    from lanefree.studies.plots import plot_shares
+
+    manifest, notes = store.read_manifest(folder), []
+    keys = list(manifest["vary"])
+    name = "" if "scenario" in keys else manifest.get("names", [folder.absolute().name])[0]
+    axes = manifest["vary"] or {"scenario": [name]}
+    # An old row lacks the column; in a new one, null means that no collision was in sight.
+    far = "min_time_to_collision"
+    rows = {run: row | {far: math.inf} if ran(row) and row.get(far, 0) is None else row for run, row in rows.items()}
+    table = store.table_of(rows, keys)
+    table = table if keys else table.assign(scenario=name)
+    remarks = [f"UNFINISHED: {len(rows)} of {manifest['runs']} runs"] * (len(rows) < manifest["runs"])
+    for figure in figures:
+        if figure == SAFETY:
+            picture = plot_shares(shares(table, list(axes)), axes, name, [f"{len(manifest['seeds'])} seeds", *remarks])
+        elif table[figure].isna().all():
+            old = any(figure not in row for row in rows.values())
+            why = "an earlier lanefree ran them. Repeat the sweep's command" if old else "it does not apply to them"
+            notes.append(f"no run has a value of {figure}, so it is not plotted: {why}.")
+            continue
+        else:
+            cells = means(table, list(axes), figure)
+            store.write_csv(folder / f"{figure}.csv", cells)
+            picture = plot_means(cells, axes, name, figure, remarks)
+        for ending in _FORMATS:
+            save(picture, folder / f"{figure}.{ending}")
+    return notes
