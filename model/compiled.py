@@ -1,5 +1,6 @@
 """How kernels are compiled: cached, without fastmath, without allocation and without the GIL."""
 
+import contextlib
 import hashlib
 import inspect
 import re
@@ -10,10 +11,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from lanefree.model.caches import settle_kernels
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from lanefree\.([\w.]+) import ([\w, ]+)?", re.M)
+
+if _folder := settle_kernels():
+    numba.config.CACHE_DIR = _folder  # type: ignore[attr-defined]
 
 
 @cache
@@ -42,8 +48,19 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba's cache misses a change in a callee's file, but it files entries under this name.
     function.__qualname__ += "_" + _stamp(inspect.getfile(function))
     # Without the runtime (_nrt) no array is reference-counted, which would dominate the small loops.
-    options |= {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
+    dispatcher: Any = numba.njit(**options)(function)
+    # With no folder to write to, or with NUMBA_DISABLE_JIT, there is no cache.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        dispatcher.enable_caching()
+        save = dispatcher._cache.save_overload
+
+        def save_if_possible(*compiled: Any) -> None:
+            with contextlib.suppress(OSError):  # A full disk or quota costs only the next command's time.
+                save(*compiled)
+
+        dispatcher._cache.save_overload = save_if_possible
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

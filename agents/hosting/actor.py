@@ -10,10 +10,12 @@ from lanefree.protocol.access import Access
 
 class VehicleActor:
     def __init__(self, surroundings: Surroundings) -> None:
+        self._surroundings = surroundings
         surroundings.enter()
 
     def process_id(self) -> int:
         return os.getpid()
 
     def drive(self, access: Access, code: Code, patience: float) -> None:
-        drive(access, code, patience)
+        with self._surroundings.at_work():
+            drive(access, code, patience)

@@ -2,14 +2,23 @@
 
 import contextlib
 import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
 from typing import NamedTuple
+
+#: What a worker prints after a piece of work, so that the driver can tell when it has all of its output.
+MARK = "<lanefree: end of output>"
+#: What batch systems send to end a job, or to warn that they will.
+BATCH_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 
 
 class Surroundings(NamedTuple):
     folder: str
     import_path: list[str]
     home: str | None
+    marks: bool = False
 
     @staticmethod
     def here(restore_home: bool) -> "Surroundings":
@@ -23,3 +32,18 @@ class Surroundings(NamedTuple):
         sys.path += [path for path in self.import_path if path not in sys.path]
         if self.home:
             os.environ["HOME"] = self.home
+
+    @contextlib.contextmanager
+    def at_work(self) -> Iterator[None]:
+        """A piece of work in one of Ray's workers."""
+        self.enter()
+        # Ray turns SIGTERM into a SystemExit, which inside a controller would pass for the controller's crash.
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        # A private Ray's processes inherit these blocked, and so would any that a controller starts.
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, BATCH_SIGNALS)
+        try:
+            yield
+        finally:
+            for stream in (sys.stdout, sys.stderr) if self.marks else ():
+                print(MARK, file=stream, flush=True)

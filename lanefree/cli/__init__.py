@@ -1,6 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import signal
+import errno
 import sys
 
 import typer
@@ -8,6 +8,8 @@ import typer
 import lanefree
 from lanefree.cli import auditing, describing, running, studying, viewing
 from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
+from lanefree.engines.processes.interrupts import heard, interrupt_on_signals
+from lanefree.model.caches import settle_fonts
 from lanefree.model.errors import InputError, RunError
 
 app = typer.Typer(
@@ -49,25 +51,29 @@ def _options(
     pass
 
 
-def interrupt_on_signals() -> None:
-    # A shell starts background jobs with SIGINT ignored. Only nohup's wish is kept.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
+def _call_app() -> None:
+    try:
+        app(prog_name="lanefree")
+    except Exception:
+        if heard:  # An import or a compilation that a signal cuts short fails in its own way.
+            raise KeyboardInterrupt from None
+        raise
 
 
 def main() -> None:
-    interrupt_on_signals()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app(prog_name="lanefree")
+        interrupt_on_signals()
+        settle_fonts()
+        _call_app()
     except InputError as error:
         sys.exit(complain(error, BAD_INPUT))
     except RunError as error:
         sys.exit(complain(error, FAULT))
     except OSError as error:
-        sys.exit(complain(f"{error.filename or 'the system'}: {error.strerror or error}", FAULT))
+        advice = ". Raise `ulimit -n`." if error.errno == errno.EMFILE else ""
+        sys.exit(complain(f"{error.filename or 'the system'}: {error.strerror or error}{advice}", FAULT))
     except MemoryError:
         sys.exit(complain("out of memory. Lower vehicles.count, sensing.radius or the delays.", FAULT))
     except KeyboardInterrupt:

@@ -10,15 +10,18 @@ import cloudpickle
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.engines.processes.child import Link
 from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.ray import printing
 from lanefree.engines.ray.cluster import on_ray
-from lanefree.model.errors import RunError
+from lanefree.model.errors import MachineryError
 
 #: Is given the interrupts of its process and an input.
 Task = Callable[[Interrupts, Any], Any]
-#: Yields each input's index with its result, as they finish. A RunError stands for a process that died.
+#: Yields each input's index with its result, as they finish. A MachineryError stands for a process that died.
 Map = Callable[[Sequence[Any]], Iterator[tuple[int, Any]]]
 #: Decides what to run, given a `Map` and a function that sends events to the caller.
 Plan = Callable[[Map, Callable[[Any], None]], Any]
+#: Tasks that wait are what makes a cluster grow, so some are asked for however small it is.
+_FEWEST_TASKS = 16
 
 
 def carry_out(plan: Plan, task: Task, engine: str, address: str | None, on_event: Callable[[Any], None]) -> Any:
@@ -37,8 +40,8 @@ def carry_out(plan: Plan, task: Task, engine: str, address: str | None, on_event
 
 def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
     # Unpickled only now, because a user's class may need the import path.
-    surroundings.enter()
-    return pickle.loads(task)(Interrupts(), pickle.loads(item))
+    with surroundings.at_work():
+        return pickle.loads(task)(Interrupts(), pickle.loads(item))
 
 
 def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task) -> Any:
@@ -49,29 +52,40 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task) 
     # One retry tells a node that failed from a controller that takes its process down.
     remote: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
     shared = ray.put(cloudpickle.dumps(task))
-    if not ray.cluster_resources().get("CPU"):
-        raise RunError("the Ray cluster offers no processor. Start its nodes with --num-cpus.")
+    finished, starved = 0, False
 
     def as_tasks(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        nonlocal finished, starved
         queue = enumerate(inputs)
         running: dict[Any, int] = {}
         try:
             while True:
-                room = 3 * int(ray.cluster_resources().get("CPU", 1)) - len(running)
+                cores = int(ray.cluster_resources().get("CPU", 0))
+                room = max(3 * cores, _FEWEST_TASKS) - len(running)
                 for index, item in islice(queue, max(room, 0)):
                     running[remote.remote(surroundings, shared, cloudpickle.dumps(item))] = index
                 if not running:
                     return
+                if not cores and not starved:
+                    printing.note(
+                        f"the Ray cluster has no processor yet. Waiting for a node that offers one to {len(running)} "
+                        "tasks. If the cluster does not grow by itself, start a node with --num-cpus."
+                    )
+                starved = not cores
                 link.check()
                 for call in ray.wait(list(running), timeout=0.2)[0]:
                     index = running.pop(call)
                     try:
                         result = ray.get(call)
+                        finished += 1
                     except ray.exceptions.RayError as error:
-                        result = RunError(f"its process died or failed ({brief(error)})")
+                        link.check()
+                        result = MachineryError(f"its process died or failed ({brief(error)})")
                     yield index, result
         finally:
             for call in running:
                 ray.cancel(call, force=True)
 
-    return plan(as_tasks, link.send)
+    result = plan(as_tasks, link.send)
+    printing.catch_up(finished)
+    return result

@@ -12,12 +12,13 @@ import numpy as np
 import zmq
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError, RunError
+from lanefree.model.errors import InputError, MachineryError
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import Exchange, Seat, largest_message, name_vehicles
 from lanefree.protocol.messages import SECRET_BYTES, End, Observations
 from lanefree.scenarios.scenario import Scenario
+from lanefree.world.serving import open_files
 from lanefree.world.serving.pacing import Pacing
 from lanefree.world.serving.welcome import Welcomer
 
@@ -26,6 +27,10 @@ LOOPBACK = "tcp://127.0.0.1:*"
 _TICK = 100
 #: A message this far beyond the limit is not read at all: ZeroMQ cuts its sender off.
 _READ_BEYOND_LIMIT = 4_000_000
+#: Files beyond one for each vehicle: those to ask for, which strangers may take, and those that the run needs.
+_SPARE_FILES, _OWN_FILES = 1024, 32
+#: Seconds to wait after losing an agent, in case the whole job is being stopped and this process is next.
+_LAST_WORD = 1.0
 _MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
 
 
@@ -48,6 +53,7 @@ class Server:
         vehicle_secrets = secrets.token_bytes(SECRET_BYTES * count)
         self._exchange = Exchange(vehicle_secrets, Welcomer(scenario, realtime))
         self._heard: dict[Seat, tuple[int, float]] = {}
+        self._most_connections = open_files.make_room(count + _SPARE_FILES) - _OWN_FILES
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
         socket.setsockopt(zmq.LINGER, 1000)
@@ -57,7 +63,12 @@ class Server:
         socket.setsockopt(zmq.SNDHWM, 16)
         socket.setsockopt(zmq.RCVTIMEO, _TICK)
         socket.setsockopt(zmq.BACKLOG, 4096)
-        self._hangups = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        socket.setsockopt(zmq.IPV6, "[" in bind)
+        socket.monitor("inproc://hangups", zmq.EVENT_DISCONNECTED)
+        self._hangups = self._context.socket(zmq.PAIR)
+        # Without a limit, since ZeroMQ stops serving every connection while this queue is full.
+        self._hangups.setsockopt(zmq.RCVHWM, 0)
+        self._hangups.connect("inproc://hangups")
         self._disconnected = 0
         key = None
         if not _is_loopback(bind):
@@ -71,8 +82,8 @@ class Server:
         except zmq.ZMQError as error:
             self._context.destroy(0)
             raise InputError(
-                f"cannot listen on {bind}: {error.strerror}. Give tcp://ADDRESS:PORT with an IPv4 address of this "
-                "machine and a free port, or * for any."
+                f"cannot listen on {bind}: {error.strerror}. Give tcp://ADDRESS:PORT with an address of this "
+                "machine, in brackets if it is IPv6, and a free port, or * for any."
             ) from None
         endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.access = Access(endpoint, key.decode() if key else None, range(count), vehicle_secrets)
@@ -86,10 +97,30 @@ class Server:
         deadline = time.monotonic() + patience
         while absent := self._exchange.absent():
             if time.monotonic() > deadline:
-                raise RunError(f"{name_vehicles(absent)}: no agent was ready within {patience:g} s.")
+                raise MachineryError(f"{name_vehicles(absent)}: no agent was ready within {patience:g} s.")
             pause = time.monotonic() + 0.02
             while self._receive() and time.monotonic() < pause and self._socket.poll(0):
                 pass
+            self._count_hangups()
+            self._check()
+            if self.connections > self._most_connections:
+                raise self._out_of_files()
+
+    def _out_of_files(self) -> MachineryError:
+        # Hanging up frees the files that saving the run takes. ZeroMQ does it in the background.
+        self._dismiss("failed")
+        self._socket.unbind(self.access.endpoint)
+        self._linger()
+        return MachineryError(
+            f"the agents make more connections than the limit of {open_files.limit()} open files allows. Raise it, "
+            f"as with `ulimit -n {len(self.access.vehicles) + _SPARE_FILES}`, or give each agent more vehicles."
+        )
+
+    def _linger(self) -> None:
+        deadline = time.monotonic() + _LAST_WORD
+        while time.monotonic() < deadline:
+            self._socket.poll(0)
+            time.sleep(0.02)
             self._check()
 
     def commands(self, observations: Observations) -> tuple[Floats, Ints | None]:
@@ -99,7 +130,8 @@ class Server:
         for seat, data in exchange.open_period(observations):
             # In real time an agent that is behind misses an observation, as it would on a road.
             if self._send(seat.peer, data) == zmq.EHOSTUNREACH:
-                raise RunError(
+                self._linger()
+                raise MachineryError(
                     f"{name_vehicles(seat.vehicles)} at t = {observations.time:.6g} s: the connection to the "
                     "agent is lost."
                 )
@@ -132,9 +164,9 @@ class Server:
             raise self._silence(silent, observations.time)
         return np.array([vehicle for seat in exchange.waiting for vehicle in seat.vehicles], np.int64)
 
-    def _silence(self, seats: list[Seat], when: float) -> RunError:
+    def _silence(self, seats: list[Seat], when: float) -> MachineryError:
         vehicles = sorted(vehicle for seat in seats for vehicle in seat.vehicles)
-        return RunError(
+        return MachineryError(
             f"{name_vehicles(vehicles)} at t = {when:.6g} s: no command within {self._timeout:g} s. The controller "
             "hangs, or its process or node is cut off. If it is only slow, raise --timeout."
         )
@@ -173,9 +205,12 @@ class Server:
             "realtime": self._pacing.report() if self._pacing else None,
         }
 
-    def close(self, status: str) -> None:
+    def _dismiss(self, status: str) -> None:
         for peer in self._exchange.seats:
             self._send(peer, codec.encode(End(status)))
+
+    def close(self, status: str) -> None:
+        self._dismiss(status)
         self._socket.disable_monitor()
         self._hangups.close(0)
         self._socket.close()

@@ -2,6 +2,9 @@
 
 The two talk over pipes that nobody else holds. When its pipe closes, for whatever reason, the child ends
 itself and everything that it started.
+
+A batch system signals every process of a job. A child is born with those signals blocked, and takes them in a
+thread. So none comes too early, no library's handler gets one, and Ray's daemons inherit being deaf to them.
 """
 
 import contextlib
@@ -21,11 +24,14 @@ from typing import Any
 import cloudpickle
 import psutil
 
-from lanefree.model.errors import InputError, RunError
+from lanefree.engines.processes.interrupts import stop_signals
+from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.model.usercode import describe_exception
 
 #: Seconds that a child has to save its work once its parent is gone.
 _GRACE = 6.0
+#: Seconds that a child may stay silent once it has been asked to stop.
+_STUCK = 5.0
 _PR_SET_CHILD_SUBREAPER = 36
 # glibc would hand each large message's memory back and fault it in again, which costs a third of a step.
 _KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
@@ -70,14 +76,18 @@ class Child:
         self._name, self.done, self.result = name, False, None
         self._orders, self._events = Connection(ours_out, readable=False), Connection(ours_in, writable=False)
         paths = [os.path.abspath(path) for path in sys.path]
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _BOOT, str(theirs_in), str(theirs_out), *paths],
-            stdin=subprocess.DEVNULL,
-            pass_fds=(theirs_in, theirs_out),
-            env={**_KEEP_HEAP, **(environment or os.environ)},
-            # Ctrl-C in a terminal then reaches only the command, which decides what stops when.
-            start_new_session=True,
-        )
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _BOOT, str(theirs_in), str(theirs_out), *paths],
+                stdin=subprocess.DEVNULL,
+                pass_fds=(theirs_in, theirs_out),
+                env={**_KEEP_HEAP, **(environment or os.environ)},
+                # Ctrl-C in a terminal then reaches only the command, which decides what stops when.
+                start_new_session=True,
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         os.close(theirs_in)
         os.close(theirs_out)
         with contextlib.suppress(BrokenPipeError):
@@ -111,7 +121,7 @@ class Child:
             except (EOFError, OSError):
                 code = self.process.wait()
                 how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with code {code}"
-                raise RunError(f"{self._name} (process {self.process.pid}) {how}.") from None
+                raise MachineryError(f"{self._name} (process {self.process.pid}) {how}.") from None
             if kind == "error":
                 raise value
             if kind == "result":
@@ -122,13 +132,16 @@ class Child:
 
     def follow(self, on_event: Callable[[Any], None], interrupted: Callable[[], bool]) -> Any:
         """Pass events on until the function returns, and ask it to stop once `interrupted`."""
-        asked = False
+        asked, heard = False, 0.0
         while not self.done:
             for event in self.events(0.1):
                 on_event(event)
+                heard = time.monotonic()
             if interrupted() and not asked:
                 self.tell(KeyboardInterrupt())
-                asked = True
+                asked, heard = True, time.monotonic()
+            if asked and not self.done and time.monotonic() > heard + _STUCK:
+                raise KeyboardInterrupt
         return self.result
 
 
@@ -149,9 +162,7 @@ def serve() -> None:
             events.send((kind, value))
 
     link = Link(lambda event: send("event", event))
-    # A batch system signals every process of a job.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: setattr(link, "stop", KeyboardInterrupt()))
+    threading.Thread(target=_take_signal, args=(link,), daemon=True).start()
     try:
         work = orders.recv_bytes()
         threading.Thread(target=_watch, args=(orders, link), daemon=True).start()
@@ -160,8 +171,13 @@ def serve() -> None:
     except (InputError, RunError, KeyboardInterrupt) as error:
         send("error", error)
     except Exception as error:
-        send("error", RunError(describe_exception(error)))
+        send("error", MachineryError(describe_exception(error)))
     _end(link)
+
+
+def _take_signal(link: Link) -> None:
+    signal.sigwait(stop_signals())
+    link.stop = KeyboardInterrupt()
 
 
 def _watch(orders: Connection, link: Link) -> None:

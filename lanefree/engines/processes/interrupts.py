@@ -1,10 +1,18 @@
-"""Ctrl-C at a moment when the run can still be saved, and an alarm for a controller that hangs."""
+"""Signals taken at a moment when the run can still be saved, and an alarm for a controller that hangs."""
 
 import signal
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from lanefree.agents.hosting.surroundings import BATCH_SIGNALS
+
+#: Seconds within which a batch system is taken to have signalled every process of a job.
+_SPREAD = 1.0
+#: The signals that have told this command to stop.
+heard: set[int] = set()
 
 
 class Overdue(BaseException):
@@ -15,29 +23,60 @@ def _in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
+def stop_signals() -> list[signal.Signals]:
+    # A shell starts background jobs with SIGINT ignored. Any other wish to ignore one, such as nohup's, is kept.
+    return [signal.SIGINT, *(number for number in BATCH_SIGNALS if signal.getsignal(number) != signal.SIG_IGN)]
+
+
+def _stop_command(number: int, _: Any) -> None:
+    # A batch system may repeat itself, and must not cut the saving short by that.
+    again = bool(heard)
+    heard.add(number)
+    if number == signal.SIGINT or not again:
+        raise KeyboardInterrupt
+
+
+def interrupt_on_signals() -> None:
+    """For a command, which has its process to itself."""
+    for number in stop_signals():
+        signal.signal(number, _stop_command)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, stop_signals())
+
+
+def await_signal(check: Callable[[], None]) -> None:
+    """After a process has died: let `check` raise if that was the first sign of the whole job being stopped."""
+    deadline = time.monotonic() + _SPREAD
+    while time.monotonic() < deadline:
+        check()
+        time.sleep(0.02)
+
+
 class Interrupts:
-    """While it is entered, a first Ctrl-C only sets `requested`. A second one takes effect at once."""
+    """While it is entered, a signal only sets `requested`. A second Ctrl-C takes effect at once."""
 
     def __init__(self) -> None:
         self.requested = False
         self._immediate = False
-        self._replaced: list[signal.Signals] = []
+        self._replaced: dict[int, Any] = {}
 
     def __enter__(self) -> "Interrupts":
+        # A library may have swallowed the KeyboardInterrupt of an earlier signal, as Numba can while it compiles.
+        self.requested = bool(heard)
         # A program that handles these signals in its own way goes on doing so.
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if _in_main_thread() and signal.getsignal(number) is signal.default_int_handler:
-                signal.signal(number, self._handle)
-                self._replaced.append(number)
+        for number in stop_signals():
+            if _in_main_thread() and signal.getsignal(number) in (signal.default_int_handler, _stop_command):
+                self._replaced[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number in self._replaced:
-            signal.signal(number, signal.default_int_handler)
+        for number, handler in self._replaced.items():
+            signal.signal(number, handler)
 
-    def _handle(self, *_: Any) -> None:
+    def _handle(self, number: int, _: Any) -> None:
         again, self.requested = self.requested, True
-        if again or self._immediate:
+        if self._replaced.get(number) is _stop_command:
+            heard.add(number)
+        if self._immediate or (again and number == signal.SIGINT):
             raise KeyboardInterrupt
 
     def check(self) -> None:

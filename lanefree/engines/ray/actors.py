@@ -1,8 +1,10 @@
 """The Ray actors of one run."""
 
 import contextlib
+import socket
 import time
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import ray
@@ -11,15 +13,45 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from lanefree.agents.hosting.actor import VehicleActor
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.agents.pipeline.agent import Code
-from lanefree.model.errors import RunError
+from lanefree.engines.ray import printing
+from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import even_groups, name_vehicles
 
 
-def working_nodes() -> list[dict[str, Any]]:
+def _live_nodes() -> list[dict[str, Any]]:
+    return sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
+
+
+def working_nodes(patience: float, check: Callable[[], None]) -> list[dict[str, Any]]:
     """The live nodes, but for those, such as many heads, that offer no processor."""
-    alive = sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
+    if not ray.cluster_resources().get("CPU"):
+        printing.note(
+            f"the Ray cluster has no processor yet. Waiting up to {patience:g} s (--timeout) for a node with one."
+        )
+        # Actors claim no processor, so it takes a task to make a cluster grow.
+        demand, deadline = ray.remote(num_cpus=1)(lambda: None).remote(), time.monotonic() + patience
+        try:
+            while not ray.wait([demand], timeout=0.2)[0]:
+                check()
+                if time.monotonic() > deadline:
+                    printing.note("no such node came, so the actors run on the nodes that there are.")
+                    break
+        finally:
+            ray.cancel(demand)
+    alive = _live_nodes()
     return [node for node in alive if node["Resources"].get("CPU")] or alive
+
+
+def refuse_distant_client() -> None:
+    """Through ray:// this machine need not be a node, and then no actor could reach its world."""
+    from ray.util.client import ray as client
+
+    if client.is_connected() and all(node["NodeManagerHostname"] != socket.gethostname() for node in _live_nodes()):
+        raise InputError(
+            "this program reaches Ray through ray://, and a run's world must be on one of the cluster's nodes. "
+            "Run it on a node or with `ray job submit`, or pass engine='local'. Sweeps do work through ray://."
+        )
 
 
 def brief(error: BaseException) -> str:
@@ -58,7 +90,7 @@ class Crew:
         self.check()
         _, pending = ray.wait(self._calls, num_returns=len(self._calls), timeout=0)
         if pending and time.monotonic() > deadline:
-            raise RunError(f"{self._describe(pending[0])} did not start in time.")
+            raise MachineryError(f"{self._describe(pending[0])} did not start in time.")
         if pending:
             return None
         addresses = {node["NodeID"]: node["NodeManagerAddress"] for node in self._nodes}
@@ -75,15 +107,19 @@ class Crew:
         ]
 
     def check(self) -> None:
-        """Raises RunError if an actor has died or failed."""
+        """Raises MachineryError if an actor has died or failed."""
         for call in ray.wait(self._calls, num_returns=len(self._calls), timeout=0)[0]:
             try:
                 ray.get(call)
             except ray.exceptions.RayTaskError as error:
-                raise RunError(f"{self._describe(call)} failed: {brief(error)}") from None
+                raise MachineryError(f"{self._describe(call)} failed: {brief(error)}") from None
             except ray.exceptions.RayError as error:
                 advice = " Install lanefree on that node." if "No module named" in str(error) else ""
-                raise RunError(f"{self._describe(call)} died ({brief(error)}).{advice}") from None
+                raise MachineryError(f"{self._describe(call)} died ({brief(error)}).{advice}") from None
+
+    def catch_up(self) -> None:
+        """Once the world has ended, wait for what the controllers have printed."""
+        printing.catch_up(len(ray.wait(self._calls, num_returns=len(self._calls), timeout=1)[0]))
 
     def _describe(self, call: Any) -> str:
         index = self._calls.index(call)

@@ -8,8 +8,6 @@ import logging
 import os
 import secrets
 import site
-import socket
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -17,14 +15,20 @@ from typing import Any
 
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.engines.processes.child import Child, Link
-from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.model.errors import InputError, RunError
+from lanefree.engines.processes.cores import usable_cores
+from lanefree.engines.processes.interrupts import Interrupts, await_signal
+from lanefree.engines.ray import printing
+from lanefree.engines.ray.addresses import cluster_address, head_of, is_private
+from lanefree.model.errors import InputError, MachineryError
+from lanefree.world.serving import open_files
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     # Under `uv run`, Ray would ship the working folder and build an environment for each worker.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    # Ray would print one of all the lines that differ only in their numbers.
+    "RAY_DEDUP_LOGS": "0",
 }
 # Despite its name this keeps Ray on loopback on every system.
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
@@ -32,11 +36,8 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Ray keeps Unix sockets below its folder, and their paths are limited to about 100 characters.
 _LONGEST_TEMPORARY = 20
-
-
-def is_private(address: str | None) -> bool:
-    """Whether a Ray will be started for this call."""
-    return address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
+#: Ray holds several for each worker, and its daemons abort when they run out.
+_OPEN_FILES, _FEW_FILES = 8192, 1000
 
 
 def on_ray(
@@ -47,16 +48,25 @@ def on_ray(
     on_event: Callable[[Any], None],
 ) -> Any:
     """Returns `work(link, surroundings, *arguments)`."""
+    address = cluster_address(address)
     surroundings = Surroundings.here(restore_home=is_private(address))
     if address is None and not is_private(address):
         return work(_Direct(on_event, interrupts), surroundings, *arguments)
     environment = _ONE_THREAD | dict(os.environ) | _QUIET
     if address is None:
         environment |= _LOOPBACK | {"PYTHONUSERBASE": site.getuserbase()}
-    elif _check_address(address).startswith("127."):
+    elif head_of(address).startswith("127."):
         environment = _LOOPBACK | environment
+    interrupts.check()
+    surroundings = surroundings._replace(marks=True)
     with Child("Ray's driver", _drive, address, work, surroundings, arguments, environment=environment) as child:
-        return child.follow(on_event, lambda: interrupts.requested)
+        try:
+            return child.follow(on_event, lambda: interrupts.requested)
+        except MachineryError as error:
+            await_signal(interrupts.check)
+            if open_files.make_room(_FEW_FILES) < _FEW_FILES // 2:
+                raise MachineryError(f"{error} Ray may need more open files: raise `ulimit -n`.") from None
+            raise
 
 
 class _Direct(Link):
@@ -68,22 +78,6 @@ class _Direct(Link):
         self._interrupts.check()
 
 
-def _check_address(address: str) -> str:
-    """The head's IP address. Ray itself would go on trying a wrong one for minutes."""
-    if address == "auto":
-        return ""
-    host, _, port = address.rpartition(":")
-    if "://" in address or not host or not port.isdigit():
-        raise InputError(f"--address {address}: give the HOST:PORT that `ray start --head` prints, or auto.")
-    try:
-        with socket.create_connection((host.strip("[]"), int(port)), timeout=5) as connection:
-            return str(connection.getpeername()[0])
-    except (OSError, OverflowError) as error:
-        raise InputError(
-            f"--address {address}: no Ray cluster answers there ({error}). Start one, or correct it."
-        ) from None
-
-
 def _drive(
     link: Link,
     address: str | None,
@@ -91,6 +85,9 @@ def _drive(
     surroundings: Surroundings,
     arguments: tuple[Any, ...],
 ) -> Any:
+    link.check()
+    open_files.make_room(_OPEN_FILES)
+    printing.forward()
     short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY
     scratch = tempfile.mkdtemp(prefix="lanefree", dir=None if short else "/tmp")
     link.scratch.append(scratch)
@@ -108,6 +105,7 @@ def _drive(
         token.write_text(secrets.token_hex(32))
         options |= {
             "address": "local",
+            "num_cpus": usable_cores(),
             "include_dashboard": False,
             "object_store_memory": 2**28,
             "_temp_dir": scratch,
@@ -117,9 +115,10 @@ def _drive(
     try:
         ray.init(**options)
     except Exception as error:
+        link.check()
         reason = " ".join(str(error).split())[:400]
         if address is None:
-            raise RunError(f"Ray did not start: {reason}. --engine local runs without it.") from None
+            raise MachineryError(f"Ray did not start: {reason}. --engine local runs without it.") from None
         raise InputError(
             f"--address {address}: cannot join the cluster: {reason}. This machine must be one of its nodes, "
             "with the same token and versions."

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.engines.processes.child import Child, Link
-from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.engines.ray.cluster import is_private, on_ray
+from lanefree.engines.processes.interrupts import Interrupts, await_signal
+from lanefree.engines.ray.addresses import is_private
+from lanefree.engines.ray.cluster import on_ray
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import code_of, compile_law
 from lanefree.engines.stepping.loop import Job, Outcome, Progress
-from lanefree.model.errors import RunError
+from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.world.serving.server import LOOPBACK
 
@@ -39,16 +40,18 @@ def run_on_ray(
 def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
     import ray
 
-    from lanefree.engines.ray.actors import Crew, working_nodes
+    from lanefree.engines.ray.actors import Crew, refuse_distant_client, working_nodes
 
-    nodes, vehicles = working_nodes(), len(job.scenario.start)
+    refuse_distant_client()
+    nodes, vehicles = working_nodes(job.timeout, link.check), len(job.scenario.start)
     cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
     actors, remark = capacity.choose_actors(vehicles, asked, total if memory is None else memory, cores, len(nodes))
     if remark:
         link.send(f"note: {remark}")
     here = ray.util.get_node_ip_address()
     remote = any(node["NodeManagerAddress"] not in (here, "127.0.0.1") for node in nodes[:actors])
-    bind = f"tcp://{here}:*" if remote else LOOPBACK
+    host = f"[{here}]" if ":" in here else here
+    bind = f"tcp://{host}:*" if remote else LOOPBACK
     patience = job.timeout + _START_SECONDS + _START_SECONDS_PER_ACTOR * actors
     with (
         Crew(vehicles, actors, nodes, surroundings) as crew,
@@ -56,7 +59,10 @@ def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None
     ):
         access = _start(link, crew, world, patience)
         crew.drive(access, code_of(job.scenario), patience + job.scenario.settings.period)
-        return _supervise(link, crew, world, job.timeout + _SLACK)
+        outcome = _supervise(link, crew, world, job.timeout + _SLACK)
+        if job.scenario.controller or job.scenario.functions:
+            crew.catch_up()
+        return outcome
 
 
 def _start(link: Link, crew: "Crew", world: Child, patience: float) -> Access:
@@ -66,7 +72,7 @@ def _start(link: Link, crew: "Crew", world: Child, patience: float) -> Access:
         access = next((event for event in world.events(0.05) if isinstance(event, Access)), access)
         processes = processes or crew.started(deadline)
         if world.done or (not access and time.monotonic() > deadline):
-            raise RunError(f"the world did not start within {patience:g} s.")
+            raise MachineryError(f"the world did not start within {patience:g} s.")
     world.tell(processes)
     return access
 
@@ -82,19 +88,30 @@ def _supervise(link: Link, crew: "Crew", world: Child, silence: float) -> Outcom
                 silence, stopping = float("inf"), True
         if time.monotonic() - heard > silence:
             world.process.kill()
-            raise RunError(
+            raise MachineryError(
                 f"the world (process {world.process.pid}) was silent for {silence:g} s. "
                 "If it is only slow, raise --timeout."
             )
-        try:
-            if not stopping:
-                link.check()
-                crew.check()
-        except (KeyboardInterrupt, RunError) as reason:
+        if stopping:
+            link.send("saving")  # Also shows the caller that this process is not stuck.
+        elif reason := _reason_to_stop(link, crew):
             world.tell(reason)
-            stopping = True
+            stopping, heard = True, time.monotonic()
     assert isinstance(world.result, Outcome)
     return world.result
+
+
+def _reason_to_stop(link: Link, crew: "Crew") -> BaseException | None:
+    try:
+        link.check()
+        try:
+            crew.check()
+        except RunError:
+            await_signal(link.check)
+            raise
+    except (KeyboardInterrupt, RunError) as reason:
+        return reason
+    return None
 
 
 class _Supervised:
