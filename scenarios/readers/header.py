@@ -38,6 +38,7 @@ TIME = _spelt(
 )
 UNITS = LENGTH.keys() | ANGLE.keys() | SPEED.keys() | TIME.keys()
 
+PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*([^(\[]*?)\s*[)\]])?", re.DOTALL)
 _UNIT_AT_END = re.compile(rf"(|.+?)(?:_in)?(?:^|[_/,.]+)({'|'.join(map(re.escape, sorted(UNITS)))})")
 
@@ -57,6 +58,10 @@ def tidy(cell: str) -> str:
             {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
         )
     return cell.strip()
+
+
+def is_number(cell: str) -> bool:
+    return bool(PLAIN.fullmatch(tidy(cell).replace(",", ".")))
 
 
 def rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -111,9 +116,12 @@ def _split(line: str, delimiter: str) -> list[Column]:
 
 
 def find_header(
-    name: str, text: str, layouts: Sequence[Sequence[str]], spellings: Spellings
+    name: str, text: str, layouts: Sequence[Sequence[str]], spellings: Spellings, bare: Sequence[str]
 ) -> tuple[str, int, list[Column]]:
-    """The delimiter, the row and the columns of the first line that has one of the layouts."""
+    """The delimiter, the row and the columns of the first line that has one of the layouts.
+
+    A table of numbers alone gets the columns `bare`, if there are any.
+    """
     lines = list(enumerate(islice(io.StringIO(text), _TITLE_ROWS), 1))
     worded = [(row, line) for row, line in lines if re.search(r"[^\W\d_eE]", line)]
     doubtful: list[tuple[str, int, list[Column]]] = []
@@ -126,7 +134,7 @@ def find_header(
             header = _respelt(_split(line, delimiter), spellings) if loose else _split(line, delimiter)
             names = {column.name for column in header}
             # A sentence may have the names too, but it has no numbers to match below it.
-            fits = len(header) > 1 and _heads_numbers(lines[row:], delimiter, len(header))
+            fits = len(header) > 1 and _heads_numbers(lines[row:], delimiter, header)
             for layout in layouts:
                 missing = [column for column in layout if column not in names]
                 if not missing and (fits or not (loose or delimiter == " ")):
@@ -139,17 +147,36 @@ def find_header(
         return doubtful[0]
     wanted = " or ".join(",".join(layout) for layout in layouts)
     if not nearest:
+        if bare and (found := _without_names(name, lines, bare)):
+            return found
         raise InputError(f"{name} has no header. It needs the columns {wanted}.")
-    _, row, missing, header = max(nearest, key=lambda found: found[0])
+    _, row, missing, header = max(nearest, key=lambda candidate: candidate[0])
     present = ", ".join(column.given for column in header[:20] if column.given)
     raise InputError(
         f"{name}, row {row}: the header lacks {', '.join(missing)}; it has {present}. It needs the columns {wanted}."
     )
 
 
-def _heads_numbers(below: list[tuple[int, str]], delimiter: str, width: int) -> bool:
+def _heads_numbers(below: list[tuple[int, str]], delimiter: str, header: list[Column]) -> bool:
+    named = sum(bool(column.given) for column in header)
     for line in islice((line for _, line in below if line.strip(" \t\n,;") and not line.startswith("#")), 2):
         cells = next(rows(line.rstrip(), delimiter))[1]
-        if abs(len(cells) - width) <= 1 and any(re.fullmatch(r"[-+\d.,eE]+", tidy(cell)) for cell in cells):
+        if named <= len(cells) <= len(header) and any(re.fullmatch(r"[-+\d.,eE]+", tidy(cell)) for cell in cells):
             return True
     return False
+
+
+def _without_names(
+    name: str, lines: list[tuple[int, str]], bare: Sequence[str]
+) -> tuple[str, int, list[Column]] | None:
+    for (row, line), delimiter in product(lines, (";", "\t", "|", ",", " ")):
+        cells = [tidy(cell) for cell in next(rows(line.rstrip(), delimiter), (0, []))[1]]
+        if len(cells) > 1 and is_number(cells[1]) and all(map(is_number, filter(None, cells))):
+            count = sum(map(bool, cells))
+            # pandas numbers the columns that have no names.
+            numbered = list(filter(None, cells)) == list(map(str, range(count)))
+            if numbered and cells[0] and not any("." in below for _, below in lines[row : row + 1]):
+                raise InputError(f"{name}, row {row} may be a header or a point. Add the header {','.join(bare)}.")
+            names = iter([*bare, *(f"column {number + 1}" for number in range(len(bare), count))])
+            return delimiter, row - (not numbered), [Column(next(names) if cell else "", "", "") for cell in cells]
+    return None

@@ -26,6 +26,8 @@ def as_file(key: str, value: Any, columns: tuple[str, ...]) -> tuple[str, bytes]
         table = table.reset_index()
     if list(table.columns) == list(range(table.shape[1])):
         table = table.T if len(columns) == 2 == len(table) < table.shape[1] else table
+        if columns == ("x", "y") and table.shape[1] > 2:
+            return "array.csv", table.to_csv(index=False, header=False, lineterminator="\n").encode()
         if table.shape[1] != len(columns):
             raise InputError(
                 f"{key}: {table.shape[1]} columns without names. Give just {', '.join(columns)}, or a DataFrame."

@@ -13,11 +13,13 @@ from lanefree.model.errors import InputError
 from lanefree.scenarios.readers.header import (
     ANGLE,
     LENGTH,
+    PLAIN,
     SPEED,
     TIME,
     UNITS,
     Spellings,
     find_header,
+    is_number,
     rows,
     tidy,
     unit_of,
@@ -30,13 +32,8 @@ _UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
     **dict.fromkeys(("lon", "lat"), dict.fromkeys(("deg", "degree", "degrees", "°", "wgs84", "dd"), 1.0)),
 }
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
-
-
-def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(tidy(cell).replace(",", ".")))
 
 
 def _records(body: list[tuple[int, list[str]]], keep_marked: bool) -> list[tuple[int, list[str]]]:
@@ -64,12 +61,18 @@ class Sheet:
     """
 
     def __init__(
-        self, path: str, data: bytes, layouts: Sequence[Sequence[str]], spellings: Spellings, keep_marked: bool = False
+        self,
+        path: str,
+        data: bytes,
+        layouts: Sequence[Sequence[str]],
+        spellings: Spellings,
+        keep_marked: bool = False,
+        bare: Sequence[str] = (),
     ) -> None:
         self.name = Path(path).name
         text = decode(self.name, data)
         try:
-            self._delimiter, self._header_row, header = find_header(self.name, text, layouts, spellings)
+            self._delimiter, self._header_row, header = find_header(self.name, text, layouts, spellings, bare)
             body = [
                 (row, cells)
                 for row, cells in rows(text, self._delimiter)
@@ -79,9 +82,10 @@ class Sheet:
             raise InputError(f"{self.name} is not a CSV file: {error}. Check its quotation marks.") from None
         records = _records(body, keep_marked)
         # NumPy starts a header with "# ", which is no column even where spaces part the cells.
-        if self._delimiter == " " and not header[0].given and records and len(records[-1][1]) < len(header):
+        if self._delimiter == " " and not header[0].name and records and len(records[-1][1]) < len(header):
             header = header[1:]
         self.columns, self._units, self._given = (list(part) for part in zip(*header, strict=True))
+        self.bare = not any(self._given)
         if body and self._take_units(*body[0]):
             records = _records(body[1:], keep_marked)
         self.rows = [row for row, _ in records]
@@ -101,6 +105,10 @@ class Sheet:
     def at(self, index: int) -> str:
         """Where the `index`th record stands."""
         return f"{self.name}, row {self.rows[index]}"
+
+    def cells(self, column: str) -> list[str]:
+        """As they are, empty or not."""
+        return self._column(self.columns.index(column))
 
     def words(self, column: str) -> list[str]:
         places = self._places(column)
@@ -130,8 +138,11 @@ class Sheet:
             f"{self.name}, row {self._header_row}: the column {column} appears twice, as {given}. Remove one."
         )
 
+    def _column(self, place: int) -> list[str]:
+        return [tidy(cells[place]) if place < len(cells) else "" for cells in self._cells]
+
     def _words(self, place: int) -> list[str]:
-        words = [tidy(cells[place]) if place < len(cells) else "" for cells in self._cells]
+        words = self._column(place)
         if "" in words:
             raise InputError(f"{self.at(words.index(''))}: the cell for {self.columns[place]} is empty. Fill it in.")
         return words
@@ -184,7 +195,7 @@ class Sheet:
             text = text.replace(grouped["mark"], "")
         mark = "," if "," in text else "." if "." in text else ""
         text = text.replace(",", ".")
-        if not _PLAIN.fullmatch(text) or abs(float(text)) > limits.MAGNITUDE:
+        if not PLAIN.fullmatch(text) or abs(float(text)) > limits.MAGNITUDE:
             raise InputError(
                 f"{self.at(index)}: {column} = {word[:40]!r} is not a finite number below "
                 f"{limits.MAGNITUDE:g}. Write a plain number."

@@ -1,6 +1,7 @@
 """Starts from a file, and the check that a start lies in the safe set."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,17 @@ from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, 
 from lanefree.model.roads import Road
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import to_law
+from lanefree.scenarios.readers.header import is_number
 from lanefree.scenarios.readers.sheet import Sheet
 
 _PLANE = ("x", "y", "heading")
+_SPELLINGS = {
+    **dict.fromkeys(("x", "y", "radius", "angle", "relative_heading", "length", "set_point"), ()),
+    "heading": ("(yaw|psi) .*",),
+    "speed": ("(v|velocity) .*",),
+}
+_TIME = re.compile(r"(t|time|time_?stamp|time_?step|step|frame)(_(id|s|ms|sec))?")
+_ID = re.compile(r"((vehicle|veh|track|car|agent)_?)?id|vehicle|name")
 
 
 @dataclass
@@ -24,14 +33,40 @@ class StartFile:
     state: Floats
     lengths: Floats | None
     type_names: list[str] | None
-    notes: list[str]
     #: The columns that gave the poses.
     columns: tuple[str, ...]
+    unused: list[str]
+    pace_unit: str
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{self.sheet.name}: these columns are not used: {', '.join(self.unused)}."] if self.unused else []
+
+    def set_points(self) -> Floats | None:
+        """The column `set_point` in SI units, if there is one. From now on it counts as used."""
+        sheet = self.sheet
+        if not sheet.has(["set_point"]):
+            return None
+        self.unused = [name for name in self.unused if name != "set_point"]
+        (values,), unit = sheet.numbers("set_point"), sheet.unit("set_point")
+        if unit and (unit in ("rad/s", "deg/s")) != (self.pace_unit == "rad/s"):
+            raise InputError(f"{sheet.name}: set_point is in {unit}, but on this road it is in {self.pace_unit}.")
+        if values.min() <= 0:
+            raise InputError(f"{sheet.at(int(values.argmin()))}: set_point = {values.min():g}, but it must be above 0.")
+        return values
 
 
-def read_start(path: str, data: bytes, road: Road, road_columns: tuple[str, ...]) -> StartFile:
+def read_start(
+    path: str, data: bytes, road: Road, road_columns: tuple[str, ...], stored_count: int | None = None
+) -> StartFile:
+    """`stored_count` is the number of vehicles that ran, if the file is a stored run's."""
     layouts = [columns for columns in (_PLANE, road_columns) if columns]
-    sheet = Sheet(path, data, [(*columns, "speed") for columns in layouts], {})
+    headers = [(*columns, "speed") for columns in layouts]
+    sheet = Sheet(path, data, headers, _SPELLINGS)
+    if stored_count is None:
+        _refuse_frames(sheet)
+    elif stored_count != len(sheet.rows):
+        sheet = Sheet(path, data, headers, _SPELLINGS, keep_marked=True)
     if len(sheet.rows) > limits.VEHICLES:
         raise InputError(f"{sheet.name} has {len(sheet.rows):,} vehicles; the limit is {limits.VEHICLES:,}.")
     layouts = [columns for columns in layouts if sheet.has(columns)]
@@ -48,9 +83,30 @@ def read_start(path: str, data: bytes, road: Road, road_columns: tuple[str, ...]
         index = int(values["length"].argmin())
         raise InputError(f"{sheet.at(index)}: length = {values['length'][index]:g}, but it must be above 0.")
     ignored = [name for name in sheet.columns if name and name not in (*names, "type")]
-    notes = [f"{sheet.name}: these columns are not used: {', '.join(ignored)}."] if ignored else []
     type_names = sheet.words("type") if sheet.has(["type"]) else None
-    return StartFile(sheet, states[0], values.get("length"), type_names, notes, layouts[0])
+    return StartFile(sheet, states[0], values.get("length"), type_names, layouts[0], ignored, road.pace_unit)
+
+
+def _refuse_frames(sheet: Sheet) -> None:
+    """A recording has each vehicle many times, and all of them would start at once."""
+
+    def column(pattern: re.Pattern[str]) -> tuple[str, list[str]]:
+        name = next((name for name in sheet.columns if pattern.fullmatch(name)), "")
+        return name, sheet.cells(name) if name else []
+
+    (time, times), (label, ids) = column(_TIME), column(_ID)
+    moments = {float(cell.replace(",", ".")) if is_number(cell) else cell for cell in times if cell}
+    distinct = list(dict.fromkeys(ids))
+    if len(moments) > 1 and (not ids or len(distinct) < len(ids)):
+        cause = f"{len(moments):,} values of {time}"
+    elif not times and label != "name" and 1 < len(distinct) < len(ids) == len(distinct) * ids.count(ids[0]):
+        cause = f"each {label} {ids.count(ids[0])} times"
+    else:
+        return
+    raise InputError(
+        f"{sheet.name} has {cause}, as a recording does, but a start has one row for each vehicle. Keep the rows "
+        "of one moment, or remove that column if each row is a vehicle of its own."
+    )
 
 
 def _state(sheet: Sheet, road: Road, columns: tuple[str, ...], values: dict[str, Floats]) -> Floats:
@@ -92,6 +148,23 @@ def _law_states(road: Geometry, state: Floats, out: Floats) -> None:
         )
 
 
+def _heading_advice(road: Road, start: StartFile, i: int) -> str:
+    name = start.columns[2]
+    (given,) = start.sheet.numbers(name)
+    direction = np.angle(np.exp(1j * (given - start.state[:, RELATIVE_HEADING])))
+    advice = f"A {name} counts counter-clockwise from the road's direction. "
+    if name == "heading":
+        advice = (
+            "A heading counts counter-clockwise from the x axis, and the road runs at "
+            f"{round(math.degrees(direction[i]), 1) + 0:g}° there. "
+        )
+        if (np.cos(math.pi / 2 - given - direction) > math.cos(road.heading_limit)).all():
+            return advice + "These look like compass bearings: write 90° minus each."
+    if start.sheet.unit(name):
+        return advice + "Turn the vehicle."
+    return advice + "Turn the vehicle or, if the headings are in degrees, add ' (deg)' to the column's name."
+
+
 def check_vehicles(road: Road, start: StartFile, for_law: bool) -> None:
     """Refuse a vehicle off the road or beyond its limits, or, `for_law`, beyond the built-in laws' limits."""
 
@@ -108,17 +181,18 @@ def check_vehicles(road: Road, start: StartFile, for_law: bool) -> None:
             f"{at(i)}: {cells(i, start.columns[:2])} is off the road: it lies at {across[i]:.6g} m "
             f"across, and the road runs strictly between {low:g} and {high:g}. Move it."
         )
-    if (i := first((speed <= 0) | (speed >= road.speed_limit))) is not None:
-        kmh = speed[i] > 0 and speed.max() / 3.6 < road.speed_limit
+    stands = getattr(road, "standstill", False)
+    if (i := first((speed < 0 if stands else speed <= 0) | (speed >= road.speed_limit))) is not None:
+        kmh = speed[i] > 0 and speed.max() / 3.6 < road.speed_limit and not start.sheet.unit("speed")
         raise InputError(
-            f"{at(i)}: speed = {speed[i]:g} must be above 0 and below road.speed_limit = {road.speed_limit:g} m/s. "
+            f"{at(i)}: speed = {speed[i]:g} must be {'at least' if stands else 'above'} 0 and below "
+            f"road.speed_limit = {road.speed_limit:g} m/s. "
             + ("If the speeds are in km/h, name the column 'speed (km/h)'." if kmh else "Change one of them.")
         )
     if (i := first(np.abs(heading) >= road.heading_limit)) is not None:
         raise InputError(
             f"{at(i)}: {cells(i, start.columns[2:])} is {heading[i]:.6g} rad off the road's direction, and "
-            f"road.heading_limit is {road.heading_limit:g}. Turn the vehicle or, if the headings are in "
-            "degrees, add ' (deg)' to the column's name."
+            f"road.heading_limit is {road.heading_limit:g}. {_heading_advice(road, start, i)}"
         )
     law = np.empty((2, len(state)))
     _law_states(road.geometry, state, law)

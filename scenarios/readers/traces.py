@@ -10,8 +10,8 @@ import numpy as np
 from lanefree.model import limits
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError
-from lanefree.scenarios.readers.header import SPEED, TIME
-from lanefree.scenarios.readers.sheet import Sheet, is_number
+from lanefree.scenarios.readers.header import SPEED, TIME, is_number
+from lanefree.scenarios.readers.sheet import Sheet
 
 _OTHER_SPEED = r"(?!.*(engine|motor|fan|wind|limit|max|min|av|mean|acc|err|vert|lat|ang|rot|yaw))"
 _SPELLINGS = {

@@ -1,0 +1,36 @@
+"""What a centreline's tightest bend asks of the other keys, with values that would do."""
+
+import math
+
+import numpy as np
+
+from lanefree.model.errors import InputError
+from lanefree.model.roads import Curve, Road
+from lanefree.model.roads.curve import sample
+
+
+def _down(value: float) -> float:
+    """To two digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.floor(value / step) * step
+
+
+def roomy_values(room: float, width: float, speed_limit: float) -> list[str]:
+    """For a road no wider than its least radius: that at most doubles L, and takes a third off the speed limit."""
+    narrower = [f"road.width = {_down(room):g}"] if room < width else []
+    return [*narrower, f"controller.set_point = {_down(0.6 * speed_limit):g} or less"]
+
+
+def check_bend(road: Road, largest_safety: float, interaction_radius: float) -> None:
+    """Refuse an interaction radius that only the bends make too short for the built-in laws."""
+    given = largest_safety / road.distortion
+    if isinstance(road, Curve) and given < interaction_radius <= largest_safety:
+        frames = sample(road.geometry.spline, road.lap)[1]
+        x, y, _, _, curvature, _ = frames[np.abs(frames[:, 4]).argmax()]
+        room = min(1.0, 1.6 * (1 - given / interaction_radius)) / abs(curvature)
+        raise InputError(
+            f"road.centreline: the bend near x = {x:.1f}, y = {y:.1f} has a radius of {1 / abs(curvature):.3g} m. "
+            f"At road.width = {road.width:g} it stretches the safety distance from {given:.4g} to "
+            f"{largest_safety:.4g} m, and controller.interaction_radius = {interaction_radius:g} must exceed that. "
+            f"Ease the bend, or set {', '.join(roomy_values(room, road.width, road.speed_limit))}."
+        )
