@@ -19,7 +19,18 @@ def list_scenarios() -> None:
 
 def show(scenario: ScenarioName, changes: Changes = None) -> None:
     """Print a scenario as TOML, with every value resolved."""
-    print(common.load_scenario(scenario, changes).to_toml(), end="")
+    loaded = common.load_scenario(scenario, changes)
+    text, road = loaded.to_toml(), loaded.road
+    if road.kind == "curve":
+        given = loaded["vehicles.safety_distance"]
+        remarks = {
+            "road": f"# The centreline is {loaded['road.length']:.1f} m long.\n",
+            "vehicles": f"# The tightest bend stretches safety distances by {road.distortion:.4g}: L = {given:.3g} is "
+            f"given, and {given * road.distortion:.3g} is used.\n",
+        }
+        for table, remark in remarks.items():
+            text = text.replace(f"\n[{table}]\n", f"\n[{table}]\n{remark}", 1)
+    print(text, end="")
 
 
 def check(scenario: ScenarioName, changes: Changes = None) -> None:

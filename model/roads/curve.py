@@ -1,6 +1,7 @@
 """Any road of constant width, given by its centreline; [R] §4."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,29 @@ class Curve(Road):
             "speed_limit": self.speed_limit,
             "heading_limit": self.heading_limit,
         }
+
+    @cached_property
+    def crossing(self) -> tuple[float, float] | None:
+        """Where the road, running straight on beyond an open end, meets itself. Its coordinates hide that."""
+        if self.closed:
+            return None
+        along, frames = sample(self.geometry.spline, self.lap)
+        points, tangents = frames[:, 0] + 1j * frames[:, 1], frames[:, 2] + 1j * frames[:, 3]
+        for end, sign in ((0, -1), (-1, 1)):
+            seen = (points - points[end]) / (sign * tangents[end])
+            gaps = np.where(seen.real > 0, np.abs(seen.imag), np.inf)
+            gaps[np.abs(along - along[end]) <= math.pi * self.width / 2] = np.inf
+            if gaps.min() < self.width:
+                x, y = frames[gaps.argmin(), :2].tolist()
+                return x, y
+        # The two ends' straights may also meet each other.
+        start, heading = (points[0] - points[-1]) / tangents[-1], -tangents[0] / tangents[-1]
+        if start.imag * heading.imag < 0 and abs(heading.imag) > 1e-6:
+            ahead = start.real - start.imag * heading.real / heading.imag
+            if ahead > 0:
+                point = complex(points[-1] + ahead * tangents[-1])
+                return point.real, point.imag
+        return None
 
     def _rough_along(self, x: Floats, y: Floats) -> Floats:
         from scipy.spatial import KDTree

@@ -19,7 +19,7 @@ from lanefree.scenarios.readers.lines import Line, read_line
 _SAME_POINT = 1e-6
 #: The largest χa. The map breaks down at 1, and the safety distance grows by 1/(1 − χa).
 _TIGHTEST = 0.95
-_BLUR = 2.0  # metres; it hides the rounding of degrees to six decimals
+_BLUR = 3.0  # metres; it hides the rounding of degrees to six decimals
 _SMOOTHINGS = (0.05, 0.2, 0.5, 1.0, 2.0, 4.0)
 
 
@@ -56,6 +56,10 @@ class _Fit:
 
     def holds(self, width: float) -> bool:
         return width / 2 < _TIGHTEST * self.radius and not self.overlap(width)
+
+    def crosses(self) -> bool:
+        found = self.overlap(PIECE)
+        return found is not None and not found[0]
 
     def overlap(self, width: float) -> tuple[float, Floats] | None:
         """The least gap between two parts of the line, if it is within `width`, and where. A crossing's is 0."""
@@ -126,15 +130,22 @@ def _fits(line: Line, points: Floats, closed: bool, smoothing: float) -> Iterato
         yield _Fit(*by_arc_length(*along_chords(trimmed, closed, smoothing, blur), closed), closed)
 
 
+def _easiest(line: Line, points: Floats, closed: bool, smoothing: float) -> _Fit:
+    return max(_fits(line, points, closed, smoothing), key=lambda fit: fit.radius)
+
+
 def _why_not(line: Line, points: Floats, fit: _Fit, width: float, smoothing: float, speed_limit: float) -> str:
     changes, cause, best = [], "", fit
     gap = math.dist(points[0], points[-1])
-    if not fit.closed and len(points) > 3 and gap < fit.length / 20:
-        cause, changes = f"its ends are {gap:.3g} m apart, as a circuit's. ", ["road.closed = true"]
-        points = _distinct(points, True)
-        fit = best = max(_fits(line, points, True, smoothing), key=lambda fit: fit.radius)
-        if fit.holds(width):
-            return f"{cause}Set {changes[0]}."
+    onward = (points[1] - points[0]) @ (points[-1] - points[-2]) > 0
+    if not fit.closed and len(points) > 3 and onward and gap < fit.length / 20:
+        lap = _distinct(points, True)
+        circuit = _easiest(line, lap, True, smoothing)
+        if circuit.holds(width):
+            return f"its ends are {gap:.3g} m apart, as a circuit's. Set road.closed = true."
+        if not circuit.crosses():
+            cause, changes = f"its ends are {gap:.3g} m apart, as a circuit's. ", ["road.closed = true"]
+            points, fit, best = lap, circuit, circuit
     if tight := width / 2 >= _TIGHTEST * fit.radius:
         cause += (
             f"{'It' if cause else 'it'} bends too tightly near {_place(line, fit.bend)}: the radius is "
@@ -144,7 +155,7 @@ def _why_not(line: Line, points: Floats, fit: _Fit, width: float, smoothing: flo
         eased = None
         for value in (value for value in _SMOOTHINGS if value > smoothing and fit.length < 30_000):
             if best.radius < width:
-                other = max(_fits(line, points, fit.closed, value), key=lambda fit: fit.radius)
+                other = _easiest(line, points, fit.closed, value)
                 if other.radius > 2 * best.radius:
                     best, eased = other, value
         if best.radius < 1:

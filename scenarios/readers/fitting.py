@@ -13,6 +13,7 @@ from lanefree.model.arrays import Floats
 
 PIECE = 1.0  # metres
 _EASING = 40  # pieces beyond an open end over which the curvature fades, since it must be continuous
+_BULGE = 3.0  # metres
 _WIDEST_BLUR = 100.0  # metres
 
 
@@ -40,21 +41,35 @@ def through(points: Floats, closed: bool, smoothing: float) -> tuple[Any, float]
     return line, knots[-1]
 
 
+def _angles(corners: Any, closed: bool) -> tuple[Floats, Floats]:
+    """Between each chord and the line, at its start and its end. The shorter chord takes most of a turn."""
+    steps = np.diff(corners)
+    turns, squares = np.angle(steps / np.roll(steps, 1)), np.abs(steps) ** 2
+    leaving = -turns * np.roll(squares, 1) / (np.roll(squares, 1) + squares)
+    arriving = np.roll(turns + leaving, -1)
+    if not closed:
+        leaving[0], arriving[-1] = (-arriving[0], -leaving[-1]) if len(steps) > 1 else (0, 0)
+    return leaving, arriving
+
+
+def _pinned(corners: Any, closed: bool) -> Any:
+    """With points added on the chords from which an arc would bulge far, so that a corner stays one."""
+    steps, index = np.diff(corners), np.arange(len(corners))
+    bulges = np.abs(_angles(corners, closed)) * np.abs(steps) / 4
+    shares = np.minimum(_BULGE / np.maximum(bulges, _BULGE), 1 / 3)
+    added = np.array([index[:-1] + shares[0], index[1:] - shares[1]])[bulges > _BULGE]
+    return np.interp(np.union1d(index, added), index, corners)
+
+
 def along_chords(points: Floats, closed: bool, smoothing: float, blur: float) -> tuple[Any, float]:
     """As `through`, for a line as maps draw it: straight where points are far apart, bent where they are close.
 
     Arcs join the points, and a Gaussian of at least `blur` metres makes their curvature continuous.
     """
-    corners = (points - points[0]) @ np.array([1, 1j])
-    steps = np.diff(corners)
+    corners = _pinned((points - points[0]) @ np.array([1, 1j]), closed)
+    steps, (leaving, arriving) = np.diff(corners), _angles(corners, closed)
     chords = np.abs(steps)
     knots = np.concatenate([[0], np.cumsum(chords)])
-    # At each point the shorter chord takes most of the turn.
-    turns, before = np.angle(steps / np.roll(steps, 1)), np.roll(chords, 1)
-    leaving = -turns * before**2 / (before**2 + chords**2)
-    arriving = np.roll(turns + leaving, -1)
-    if not closed:
-        leaving[0], arriving[-1] = (-arriving[0], -leaving[-1]) if len(steps) > 1 else (0, 0)
     along = np.linspace(0, knots[-1], math.ceil(2 * knots[-1] / PIECE) + 1)
     i = np.minimum(np.searchsorted(knots, along, "right"), len(steps)) - 1
     u = (along - knots[i]) / chords[i]
@@ -63,10 +78,12 @@ def along_chords(points: Floats, closed: bool, smoothing: float, blur: float) ->
 
     def blurred(width: float) -> Any:
         sigma = width / along[1]
-        pad = math.ceil(6 * sigma) + 1
+        pad = math.ceil(9 * sigma) + 1
         # Mirroring through an open end keeps that end where it is.
         padded = np.pad(dense[:-1], pad, "wrap") if closed else np.pad(dense, pad, "reflect", reflect_type="odd")
-        return gaussian_filter1d(padded, sigma, truncate=6)[pad : pad + len(dense)]
+        # One Gaussian would shrink every bend, and so the lap. This pair of them does not, to first order.
+        once, twice = (gaussian_filter1d(padded, sigma * math.sqrt(n), truncate=6) for n in (1, 2))
+        return (2 * once - twice)[pad : pad + len(dense)]
 
     def excess(width: float) -> float:
         return float(np.sqrt(np.mean(np.abs(np.interp(knots, along, blurred(width) - dense)) ** 2))) - smoothing

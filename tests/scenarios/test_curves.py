@@ -104,10 +104,9 @@ T = np.linspace(0, 2 * np.pi, 200)
         (100 * np.cos(T), 20 * np.sin(T), True, r"bends too tightly near x = -?100\.0, .*radius is 4 m"),
         (np.cos(2 * T) * (100 + 3 * T), np.sin(2 * T) * (100 + 3 * T), False, "overlaps itself near"),
         (200 * np.cos(T), 200 * np.sin(T), False, "road.closed = true"),
-        (100 * np.sin(T[:90]), 0 * T[:90], False, "too tightly|strays"),
+        (100 * np.sin(T[:90]), 0 * T[:90], False, "too tightly"),
         ([0, 0], [1, 1], False, "1 different points"),
         (11.5 + T / 1e3, 48.1 + T / 1e3, False, "latitude"),
-        ([-900, *(60 * np.sin(T[:30]))], [0, *(60 - 60 * np.cos(T[:30]))], False, "strays .* Add points"),
     ],
 )
 def test_a_centreline_that_is_no_road_is_refused_with_the_place(x, y, closed, message):

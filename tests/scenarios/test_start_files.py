@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lanefree
+from lanefree.scenarios.readers.starts import read_start
 
 CLEAN = "x,y,heading,speed\n0,-1.5,0.02,30\n1200.25,2,-0.1,28.5\n"
 STATES = [[0, -1.5, 0.02, 30], [1200.25, 2, -0.1, 28.5]]
@@ -84,3 +85,53 @@ def test_the_ring_takes_either_set_of_columns():
 
 def test_columns_that_are_not_used_are_remarked_on():
     assert "lenght" in load("x,y,heading,speed,lenght\n0,0,0,30,12\n").notes[0]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "id,x,y,heading,speed\n0,0,-1.5,0.02,30\n# 1,30,1,0,28\n#2,60,1,0,28\n3,1200.25,2,-0.1,28.5\n",
+        "name,x,y,heading,speed\n#1,0,-1.5,0.02,30\n##2,30,1,0,28\n#3,1200.25,2,-0.1,28.5\n",
+        "name,x,y,heading,speed\na,0,-1.5,0.02,30\n#b,30,1,0,28\nc,1200.25,2,-0.1,28.5\n",
+        CLEAN.replace("\n1200", "\n#30,1,0,28\n1200"),
+        "x,y,heading,speed\ncm,m,rad,km/h\n0,-1.5,0.02,108\n120025,2,-0.1,102.6\n",
+        "x,y,heading,speed\n# [m],[m],[rad],[km/h]\n0,-1.5,0.02,108\n1200.25,2,-0.1,102.6\n",
+        "# x_m y_m yaw_rad v_kmh\n0 -1.5 0.02 108\n1200.25 2 -0.1 102.6\n",
+        "time,id,x,y,heading,speed\n4,a,0,-1.5,0.02,30\n4.0,b,1200.25,2,-0.1,28.5\n",
+    ],
+)
+def test_comments_units_and_one_moment_of_a_recording_are_read(data):
+    np.testing.assert_allclose(load(data).start[:, :4], STATES, rtol=1e-15)
+
+
+FRAMES = "time,id,x,y,heading,speed\n0,a,0,0,0,30\n0,b,15,4,0,28\n1,a,30,0,0,30\n1,b,43,4,0,28\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (FRAMES, "2 values of time, as a recording"),
+        (FRAMES.replace("time,id", "frame,note"), "2 values of frame"),
+        (FRAMES.replace("time,id", "note,vehicle_id"), "each vehicle_id 2 times"),
+        ("x,y,heading (deg),speed\n0,0,91,30\n", r"counter-clockwise from the x axis.* 0° .*compass"),
+        ("x,y,heading (deg),speed\n0,0,40,30\n", r"counter-clockwise from the x axis.*Turn the vehicle\.$"),
+        ("x,y,heading,speed (km/h)\n0,0,0,130\n", "Change one of them"),
+    ],
+)
+def test_a_recording_or_a_bearing_is_refused_with_its_cause(data, message):
+    with pytest.raises(lanefree.InputError, match=message):
+        load(data)
+
+
+@pytest.mark.parametrize("text", [FRAMES, FRAMES.replace("\n1,", "\n# 1,", 1)])
+def test_a_stored_start_keeps_the_vehicles_that_ran(text):
+    assert len(read_start("start.csv", text.encode(), lanefree.load("straight").road, (), stored_count=4).state) == 4
+
+
+def test_set_points_are_unused_until_asked_for():
+    data = b"x,y,heading,speed,Set point (km/h)\n0,0,0,30,90\n"
+    start = read_start("start.csv", data, lanefree.load("straight").road, ())
+    assert "set_point" in start.notes[0]
+    assert start.set_points().tolist() == [25] and not start.notes
+    with pytest.raises(lanefree.InputError, match="on this road it is in rad/s"):
+        read_start("start.csv", data, lanefree.load("ring-ncc").road, ()).set_points()

@@ -1,0 +1,51 @@
+"""Pairs that are far apart along an open curve, but meet in the plane where it runs on beyond its ends."""
+
+import math
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.fleet import Fleet
+from lanefree.model.motion.state import ALONG, HEADING, X, Y
+from lanefree.model.roads import Curve, Road
+from lanefree.world.safety.separation import FIRST, LEAST, LEAST_GAP, SECOND, WHEN
+
+_NEAR = 25.0  # metres beyond the safety distance within which a pass is recorded
+
+
+def first_meeting(
+    road: Road, fleet: Fleet, types: Ints, start: Floats, end: Floats, clock: float, span: float, records: Floats
+) -> tuple[float, int, int]:
+    """As `first_contact`, but each moves in a straight line, and the distance is that between the bodies' middles."""
+    if not isinstance(road, Curve) or road.crossing is None or span <= 0:
+        return math.inf, -1, -1
+    from scipy.spatial import KDTree
+
+    before, after = (
+        s[:, X] + 1j * s[:, Y] + fleet.length[types] / 2 * np.exp(1j * s[:, HEADING]) for s in (start, end)
+    )
+    moved, along = after - before, start[:, ALONG]
+    reach = fleet.safety_distance.max() + _NEAR + 2 * np.abs(moved).max()
+    i, j = KDTree(np.column_stack([before.real, before.imag])).query_pairs(reach, output_type="ndarray").T
+    first, last = road.geometry.spline[[0, -1], 0]
+    beyond = (along < first) | (end[:, ALONG] > last)
+    apart = np.abs(along[i] - along[j]) > 2 * np.abs(before[i] - before[j]) + math.pi * road.width / 2
+    i, j = (ids[apart & (beyond[i] | beyond[j])] for ids in (i, j))
+    if not len(i):
+        return math.inf, -1, -1
+    offset, closing, safety = before[j] - before[i], moved[j] - moved[i], fleet.safety_distance[types[i], types[j]]
+    rate = np.maximum(np.abs(closing) ** 2, 1e-300)
+    nearest = -(offset * closing.conj()).real / rate
+    share = nearest.clip(0, 1)
+    distance = np.abs(offset + share * closing)
+    if met := bool((distance <= safety).any()):
+        half = np.sqrt(np.maximum(safety**2 - np.abs(offset + nearest * closing) ** 2, 0) / rate)
+        share = np.where(distance <= safety, (nearest - half).clip(0, 1), np.inf)
+        k = int(share.argmin())
+        distance[k] = abs(offset[k] + share[k] * closing[k])
+    else:
+        k = int(distance.argmin())
+    records[LEAST_GAP] = min(records[LEAST_GAP], distance[k] - safety[k])
+    if distance[k] < records[LEAST]:
+        records[[LEAST, WHEN, FIRST, SECOND]] = distance[k], clock + share[k] * span, i[k], j[k]
+    return (float(share[k] * span), int(i[k]), int(j[k])) if met else (math.inf, -1, -1)
