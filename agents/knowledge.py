@@ -1,24 +1,38 @@
-"""A welcome, as the objects that a controller works with."""
+"""A welcome, as the objects that a stage works with."""
 
 from typing import Any
 
 import numpy as np
 
-from lanefree.agents.tracking.tracks import Tracks
+from lanefree.agents.stage import Turn
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import road_from
 from lanefree.protocol.messages import Welcome
+from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
 
 
 class Knowledge:
-    def __init__(self, welcome: Welcome) -> None:
+    """`name` is that of the type whose own `controller` table applies, or None for the scenario's."""
+
+    def __init__(self, welcome: Welcome, name: str | None = None) -> None:
         self.welcome = welcome
         self.road = road_from(welcome.road_kind, welcome.road)
-        self.fleet = Fleet(*(np.array(welcome.fleet[name], float) for name in Fleet._fields))
-        self.types = np.array(welcome.types, np.int64)
-        self.controller: dict[str, Any] = welcome.controller
+        self.fleet = Fleet(*(np.array(welcome.fleet[field], float) for field in Fleet._fields))
+        self.controller: dict[str, Any] = welcome.controller if name is None else welcome.controllers[name]
+        #: Where that table stands in the scenario.
+        self.key = "controller" if name is None else f"vehicles.types.{name}.controller"
+        self._ids, self._types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
+        self._set_points = np.array(welcome.set_points, float)
 
-    def tracks(self, vehicles: int, tracking: str | None = None, timeout: float | None = None) -> Tracks:
-        tracking = tracking or self.controller["tracking"]
-        timeout = self.controller["track_timeout"] if timeout is None else timeout
-        return Tracks(self.road.geometry, vehicles, tracking, timeout, self.welcome.complete)
+    def index(self, vehicles: Floats | float) -> Ints:
+        """Where some vehicles stand in the welcome's lists."""
+        return np.searchsorted(self._ids, np.asarray(vehicles, np.int64))
+
+    def turn(self, time: float, own: Floats, detections: Floats, last: Turn | None = None) -> Turn:
+        """A turn of these vehicles. The `last` one saves looking them up again."""
+        if last is None:
+            index = self.index(own[:, VEHICLE])
+            commands = np.zeros((len(own), len(COMMAND_COLUMNS)))
+            return Turn(time, own, detections, self._types[index], self._set_points[index], commands)
+        return Turn(time, own, detections, last.types, last.set_points, last.commands)

@@ -20,7 +20,7 @@ from lanefree.agents.hosting.client import drive
 from lanefree.agents.pipeline.agent import Code
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping.local import agent_for
-from lanefree.engines.stepping.loop import Job
+from lanefree.engines.stepping.stepper import Job
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import even_groups

@@ -40,6 +40,7 @@ def main() -> None:
     if credentials["server_key"]:
         socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
         socket.curve_serverkey = credentials["server_key"].encode()
+    socket.ipv6 = "[" in credentials["endpoint"]
     socket.connect(credentials["endpoint"])
 
     def send(kind: str, **fields: Any) -> None:

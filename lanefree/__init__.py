@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lanefree.agents.controllers.interface import Detection, Observation, Setup, Tracker
+    from lanefree.agents.controllers.interface import Detection, Observation, Setup
+    from lanefree.agents.controllers.parts import Law, Tracker
     from lanefree.engines.running import run
+    from lanefree.engines.simulation import Simulation
     from lanefree.locality.auditing import audit
     from lanefree.model.errors import InputError, RunError
     from lanefree.reports.result import Result, open_run
@@ -21,11 +23,13 @@ __version__ = "1.0.0"
 __all__ = [
     "Detection",
     "InputError",
+    "Law",
     "Observation",
     "Result",
     "RunError",
     "Scenario",
     "Setup",
+    "Simulation",
     "Tracker",
     "audit",
     "load",
@@ -38,7 +42,9 @@ __all__ = [
 
 # Imported on first use, so that `--help` and an actor load only what they need.
 _HOMES = {
-    "agents.controllers.interface": ("Detection", "Observation", "Setup", "Tracker"),
+    "agents.controllers.interface": ("Detection", "Observation", "Setup"),
+    "agents.controllers.parts": ("Law", "Tracker"),
+    "engines.simulation": ("Simulation",),
     "engines.running": ("run",),
     "locality.auditing": ("audit",),
     "model.errors": ("InputError", "RunError"),

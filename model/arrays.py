@@ -23,3 +23,7 @@ class Buffer:
         if count > len(self.rows):
             self.rows = np.empty((count + count // 4 + 16, self.rows.shape[1]), self.rows.dtype)
         return self.rows
+
+    def first(self, count: int) -> NDArray[Any]:
+        """Just `count` rows."""
+        return self.reserve(count)[:count]

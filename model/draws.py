@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import inline, kernel
 
 PLACEMENT, TYPES, LOSS, JITTER, COMMAND_LOSS, POSITION_NOISE, STATE_NOISE = range(7)
@@ -49,7 +49,13 @@ def normal_pair(seed: int, stream: int, step: int, observer: int, target: int) -
 
 
 @kernel
-def fill_uniform(seed: int, stream: int, step: int, out: Floats) -> None:
-    """One draw for each vehicle."""
+def _fill(seed: int, stream: int, step: int, ids: Ints, out: Floats) -> None:
     for i in range(len(out)):
-        out[i] = uniform(seed, stream, step, i, 0)
+        out[i] = uniform(seed, stream, step, ids[i], 0)
+
+
+def for_each(seed: int, stream: int, step: int, ids: Ints) -> Floats:
+    """A draw from [0, 1) for each vehicle."""
+    out = np.empty(len(ids))
+    _fill(seed, stream, step, ids, out)
+    return out

@@ -29,6 +29,15 @@ def least_safety_distance(length: float, lateral_weight: float, heading_limit: f
     return length * max(2 * math.sqrt(lateral_weight) * sine, longest)
 
 
+def touching_distance(length: float, lateral_weight: float, heading_limit: float, bend: float) -> float:
+    """The d beyond which two bodies up to this long cannot meet, on a road whose lines have curvatures up to `bend`.
+
+    Between two vehicles the road turns, which adds half of that angle to each heading.
+    """
+    turn = math.asin(min(0.5 * length * bend, 0.99))
+    return least_safety_distance(length, lateral_weight, min(heading_limit + turn, math.pi / 2)) / math.cos(turn)
+
+
 def vehicles_abreast(width: float, lateral_weight: float, safety_distance: float) -> float:
     """N = 2a √p / L; [S] (3.24)."""
     return width * math.sqrt(lateral_weight) / safety_distance

@@ -44,9 +44,10 @@ _packing = _Packing()
 
 def encode(message: Message) -> bytes:
     if type(message) is Commands:
-        token, step, table = message
+        token, step, table, notes = message
         cells = (table.shape[1], table.tobytes())
-        return _packing.pack({"version": VERSION, "type": "commands", "token": token, "step": step, "commands": cells})
+        fields = {"version": VERSION, "type": "commands", "token": token, "step": step, "commands": cells}
+        return _packing.pack(fields | {"notes": notes} if notes else fields)
     if type(message) is Observations:
         step, time, own, seen = message
         return _packing.pack(
@@ -78,7 +79,9 @@ def decode(data: bytes) -> Message:
             token, step = fields["token"], fields["step"]
             if type(token) is not bytes or type(step) is not int:
                 raise TypeError("token must be binary and step an integer")
-            return _new(Commands, (token, step, _table(fields["commands"])))
+            notes = fields.get("notes")
+            notes = [note for note in notes if type(note) is str] if type(notes) is list else ()
+            return _new(Commands, (token, step, _table(fields["commands"]), notes))
         kind = _OTHERS[name]
         return kind(*(_checked(field, fields[field], form) for field, form in kind.__annotations__.items()))
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, msgpack.UnpackException) as error:

@@ -20,11 +20,18 @@ from lanefree.protocol.messages import (
     Observations,
     Ready,
     Refusal,
+    Selection,
     Welcome,
+    selection,
 )
 from lanefree.protocol.tables import COMMAND_COLUMNS
 
 REJECTIONS = ("malformed", "oversized", "unauthenticated", "stale", "repeated")
+_MOST_NOTES = 20
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text[:2000])
 
 
 def largest_message(vehicles: int) -> int:
@@ -51,7 +58,7 @@ class Seat:
     peer: bytes
     token: bytes
     vehicles: list[int]
-    rows: slice | Ints  # the same vehicles, as an index
+    selection: Selection  # the same vehicles
     ready: bool = False
     answered: int = -1  # the last step that it answered, in time or not
 
@@ -66,23 +73,25 @@ class Exchange:
         self._limit = largest_message(self._count)
         self.seats: dict[bytes, Seat] = {}
         self.rejected = dict.fromkeys(REJECTIONS, 0)
-        #: The seats that have not yet answered in this period, and the commands of those that have.
-        self.waiting: set[Seat] = set()
+        #: The seats that have not yet answered in this period, with their rows, and the commands of those that have.
+        self.waiting: dict[Seat, slice | Ints] = {}
         self.commands: Floats = np.empty((0, len(COMMAND_COLUMNS)))
+        #: What the agents want the user to know, each once.
+        self.notes: dict[str, None] = {}
 
     def absent(self) -> list[int]:
         """The vehicles that have no agent yet, or one that is not ready."""
         absent = ~self._seated
         for seat in self.seats.values():
-            absent[seat.rows] = not seat.ready
+            absent[seat.vehicles] = not seat.ready
         return np.flatnonzero(absent).tolist()
 
     def open_period(self, observations: Observations) -> list[tuple[Seat, bytes]]:
         """Each seat's part of the observations, encoded. From here on only answers to them count."""
         self._step = observations.step
-        self.waiting = set(self.seats.values())
-        self.commands = np.zeros((self._count, len(COMMAND_COLUMNS)))
-        return [(seat, codec.encode(observations.of(seat.rows))) for seat in self.seats.values()]
+        self.waiting = {seat: observations.rows(seat.selection) for seat in self.seats.values()}
+        self.commands = np.zeros((len(observations.own), len(COMMAND_COLUMNS)))
+        return [(seat, codec.encode(observations.of(seat.selection))) for seat in self.seats.values()]
 
     def receive(self, peer: bytes, frames: list[bytes]) -> Message | None:
         """Act on a message or count it as rejected, and return the reply if there is one."""
@@ -105,7 +114,7 @@ class Exchange:
         if isinstance(message, Commands):
             return self._command(seat, message)
         if isinstance(message, Failure):
-            raise RunError("".join(c if c.isprintable() else " " for c in message.reason[:2000]))
+            raise RunError(_printable(message.reason))
         if seat.ready:
             return self._reject("repeated")
         seat.ready = True
@@ -128,9 +137,7 @@ class Exchange:
         if self._seated[vehicles].any():
             return self._reject("repeated", "one of those vehicles already has an agent")
         self._seated[vehicles] = True
-        unbroken = vehicles[-1] - vehicles[0] + 1 == len(vehicles)
-        rows = slice(vehicles[0], vehicles[-1] + 1) if unbroken else np.array(vehicles)
-        seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, rows)
+        seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
         return self._welcome(vehicles)._replace(token=seat.token)
 
     def _command(self, seat: Seat, message: Commands) -> Refusal | None:
@@ -144,6 +151,7 @@ class Exchange:
         if seat not in self.waiting:
             return self._reject("repeated")
         seat.answered = message.step
-        self.waiting.remove(seat)
-        self.commands[seat.rows] = message.commands
+        self.commands[self.waiting.pop(seat)] = message.commands
+        for note in message.notes[: _MOST_NOTES - len(self.notes)]:
+            self.notes[_printable(note)] = None
         return None

@@ -8,16 +8,32 @@ agent  Hello ──▶  ◀── Welcome or Refusal                            
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.protocol.tables import OBSERVER
+from lanefree.protocol.tables import OBSERVER, VEHICLE
 
 VERSION = 1
 SECRET_BYTES = 16
 RANDOM_SEED_BYTES = 16
+
+#: Some vehicles' ids, rising. A range is quicker to find in a table.
+Selection = range | Ints
+
+
+def selection(vehicles: Sequence[int] | Ints) -> Selection:
+    unbroken = vehicles[-1] - vehicles[0] + 1 == len(vehicles)
+    return range(vehicles[0], vehicles[-1] + 1) if unbroken else np.array(vehicles)
+
+
+def _rows(ids: Floats, vehicles: Selection) -> slice | Ints:
+    if isinstance(vehicles, range):
+        first = bisect_left(ids, vehicles.start)
+        return slice(first, bisect_left(ids, vehicles.stop, first))
+    return np.flatnonzero(np.isin(ids.astype(np.int64), vehicles, kind="table"))
 
 
 class Hello(NamedTuple):
@@ -46,6 +62,8 @@ class Welcome(NamedTuple):
     states: bool  # detections have speed and heading
     complete: bool  # no detection is lost or held back, so a neighbour that is missing is out of range
     realtime: bool
+    set_points: list[float]
+    controllers: dict[str, Any]  # of the types that have a table of their own, by name
 
 
 class Ready(NamedTuple):
@@ -58,20 +76,21 @@ class Observations(NamedTuple):
     own: Floats
     detections: Floats
 
-    def of(self, vehicles: slice | Ints) -> "Observations":
-        """The part of the whole fleet's observations that belongs to these vehicles."""
-        observers = self.detections[:, OBSERVER]
-        if not isinstance(vehicles, slice):
-            return Observations(self.step, self.time, self.own[vehicles], self.detections[np.isin(observers, vehicles)])
-        first = bisect_left(observers, vehicles.start)
-        seen = self.detections[first : bisect_left(observers, vehicles.stop, first)]
-        return Observations(self.step, self.time, self.own[vehicles], seen)
+    def rows(self, vehicles: Selection) -> slice | Ints:
+        """Where these vehicles stand in `own`."""
+        return _rows(self.own[:, VEHICLE], vehicles)
+
+    def of(self, vehicles: Selection) -> "Observations":
+        """The part that belongs to these vehicles."""
+        seen = self.detections[_rows(self.detections[:, OBSERVER], vehicles)]
+        return Observations(self.step, self.time, self.own[self.rows(vehicles)], seen)
 
 
 class Commands(NamedTuple):
     token: bytes
     step: int
     commands: Floats
+    notes: Sequence[str] = ()  # for the user, about this run
 
 
 class Failure(NamedTuple):

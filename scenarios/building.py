@@ -5,11 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from lanefree.model import limits
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.energy.survey import survey
+from lanefree.model.energy.survey import Surveyor
 from lanefree.model.errors import InputError, PlacementError
-from lanefree.model.motion.neighbours import Sweep
 from lanefree.scenarios import code
 from lanefree.scenarios.keys import faults
 from lanefree.scenarios.keys.fields import Table
@@ -72,10 +73,13 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         table.check_law(road, controller)
     functions, function_names = code.find_functions(source, controller, road, fleet) if with_code else (None, ())
     viscous = controller.kind in BUILT_IN and (controller.viscosity > 0 or "kappa" in function_names)
+    borrows_viscous = controller.viscosity > 0 and "law" in source.data.get("controller", {})
     settings = settings.model_copy(
         update={
             "vehicles": vehicles,
-            "sensing": _filled(settings.sensing, {"radius": controller.interaction_radius, "states": viscous}),
+            "sensing": _filled(
+                settings.sensing, {"radius": controller.interaction_radius, "states": viscous or borrows_viscous}
+            ),
             "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO}),
         }
     )
@@ -87,9 +91,10 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         check_vehicles(road, start_file, controller.kind in BUILT_IN)
     else:
         (start, types), at = place(settings.seed, vehicles, road, fleet, types), "vehicle {}".format
+    found = {"controller.kind": user_controller, "controller.functions": functions}
     scenario = Scenario(
-        source, settings, road, fleet, tuple(kinds), types, start,
-        Gains.from_settings(controller.model_dump()), user_controller, functions, tuple(notes),
+        source, settings, road, fleet, tuple(kinds), types, start, np.full(len(types), controller.set_point),
+        Gains.from_settings(controller.model_dump()), {key: each for key, each in found.items() if each}, tuple(notes),
     )  # fmt: skip
     _check_separation(scenario, at)
     return scenario
@@ -140,7 +145,7 @@ def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:
     road, start, types = scenario.road, scenario.start, scenario.types
     # Only the closest pair matters here, and a small radius keeps the search short.
     gains = scenario.gains._replace(interaction_radius=0.0)
-    found = survey(road.geometry, scenario.fleet, gains, types, start, Sweep(road.lap, start))
+    found = Surveyor(road.geometry, scenario.fleet, gains)(scenario.roster, start)
     if found.min_gap <= 0:
         i, j = found.tightest
         safety = scenario.fleet.safety_distance[types[i], types[j]]

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
+from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Curve, Road
 from lanefree.model.usercode import UserCode
 from lanefree.scenarios import dotted
@@ -34,9 +36,10 @@ class Scenario:
     type_names: tuple[str, ...]
     types: Ints
     start: Floats
+    set_points: Floats
     gains: Gains
-    controller: UserCode | None
-    functions: UserCode | None
+    #: The user's Python, by the key that names it.
+    code: dict[str, UserCode]
     #: What is allowed but may not be meant.
     notes: tuple[str, ...]
 
@@ -45,9 +48,18 @@ class Scenario:
         return self.source.name
 
     @property
-    def code(self) -> dict[str, UserCode]:
-        found = {"controller.kind": self.controller, "controller.functions": self.functions}
-        return {key: code for key, code in found.items() if code}
+    def controller(self) -> UserCode | None:
+        return self.code.get("controller.kind")
+
+    @property
+    def functions(self) -> UserCode | None:
+        return self.code.get("controller.functions")
+
+    @property
+    def roster(self) -> Roster:
+        """Of the start."""
+        count = len(self.start)
+        return Roster(np.arange(count), self.types[:count], self.set_points[:count])
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.start)} vehicles, {self.settings.duration:g} s>"

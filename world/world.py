@@ -3,9 +3,6 @@
 from typing import Any
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.energy.functions import compiled_functions
-from lanefree.model.energy.survey import Survey, survey
-from lanefree.model.motion.neighbours import Sweep
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
@@ -24,12 +21,10 @@ class World:
         self.step, self.time = 0, 0.0
         #: Never changed in place, so it can be kept.
         self.state: Floats = scenario.start
+        self.roster = scenario.roster
         self.violation: Violation | None = None
-        self._functions = compiled_functions(scenario.functions)
-        self._gains = self._functions.attach(scenario.gains)
-        self._sweep = Sweep(scenario.road.lap, self.state)
         self._sensor, self._actuators = Sensor(scenario), Actuators(scenario)
-        self._monitor = Monitor(scenario, self._sweep, self.survey(self.state))
+        self._monitor = Monitor(scenario)
 
     @property
     def over(self) -> bool:
@@ -40,13 +35,17 @@ class World:
         """The controls in force."""
         return self._actuators.controls
 
+    @property
+    def now(self) -> Segment:
+        return Segment(0.0, self.state, self.controls, self.roster)
+
     def observe(self) -> Observations:
-        return self._sensor.observe(self.step, self.state)
+        return self._sensor.observe(self.step, self.roster, self.state)
 
     def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
         """Move every vehicle through one period, or to the first violation. Returns how they moved."""
         actuators, last = self._actuators, self.step + 1 == self._steps
-        actuators.send(self.step, self.time, commands, late)
+        actuators.send(self.step, self.time, self.roster, commands, late)
         span = self._duration - self.time if last else self._period
         segments: list[Segment] = []
         if actuators.offset:
@@ -60,12 +59,8 @@ class World:
         return segments
 
     def _move(self, segments: list[Segment], begin: float, end: float) -> None:
-        segments.append(Segment(begin, self.state, self.controls))
-        self.state, self.violation = self._monitor.move(self.state, self.controls, self.time + begin, end - begin)
-
-    def survey(self, state: Floats) -> Survey:
-        scenario = self.scenario
-        return survey(scenario.road.geometry, scenario.fleet, self._gains, scenario.types, state, self._sweep)
+        segments.append(Segment(begin, self.state, self.controls, self.roster))
+        self.state, self.violation = self._monitor.move(segments[-1], self.time + begin, end - begin)
 
     def report(self) -> dict[str, Any]:
         """The world's part of the summary."""

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.tracking import tracks as tracking
+from lanefree.agents.stage import Turn
 from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
 from lanefree.model.roads import Road
-from lanefree.model.roads.kernels import distance
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import RANDOM_SEED_BYTES
 
@@ -62,15 +60,15 @@ class Observation:
 class Setup:
     """What a vehicle knows from the start."""
 
-    def __init__(self, known: Knowledge, index: int) -> None:
-        welcome = known.welcome
-        self._known, self._type = known, welcome.types[index]
+    def __init__(self, known: Knowledge, vehicle: int) -> None:
+        welcome, index = known.welcome, int(known.index(vehicle))
+        self._known = known
         self._seed = welcome.random_seeds[index * RANDOM_SEED_BYTES : (index + 1) * RANDOM_SEED_BYTES]
-        self.vehicle: int = welcome.vehicles[index]
+        self.vehicle = vehicle
         self.road: Road = known.road
-        self.length = float(known.fleet.length[self._type])
+        self.length = float(known.fleet.length[welcome.types[index]])
         self.period: float = welcome.period
-        self.set_point: float = known.controller["set_point"]
+        self.set_point: float = welcome.set_points[index]
         self.interaction_radius: float = known.controller["interaction_radius"]
         self.params: dict[str, Any] = copy.deepcopy(known.controller["params"])
 
@@ -79,58 +77,28 @@ class Setup:
         """The vehicle's own random numbers, which repeat with the scenario's seed."""
         return np.random.default_rng(int.from_bytes(self._seed, "little"))
 
-    def _detection(
-        self, neighbour: float, kind: float, age: float, d: float, along: float, across: float, *state: float
-    ) -> Detection:
-        fleet, (speed, heading) = self._known.fleet, state or (None, None)
-        length, safety = fleet.length.item(int(kind)), fleet.safety_distance.item(self._type, int(kind))
-        return Detection(int(neighbour), age, d, along, across, speed, heading, length, safety)
+
+def detections_of(known: Knowledge, own_type: int, rows: list[list[float]]) -> tuple[Detection, ...]:
+    """From rows of a table of detections."""
+    length, safety = known.fleet.length.item, known.fleet.safety_distance[own_type].item
+    return tuple(
+        Detection(
+            int(row[t.ID]), row[t.AGE], row[t.DISTANCE], row[t.ALONG], row[t.ACROSS],
+            *(row[t.SPEED :] or (None, None)), length(int(row[t.TYPE])), safety(int(row[t.TYPE])),
+        )
+        for row in rows
+    )  # fmt: skip
 
 
-def observation_of(setup: Setup, time: float, own: Floats, rows: Floats) -> Observation:
-    """One vehicle's observation. The tables are copied, so that they lead to no other vehicle's rows."""
-    _, along, across, heading, speed = own.tolist()
-    detections = tuple(
-        setup._detection(*row[t.ID : t.ALONG], row[t.DISTANCE], row[t.ALONG], row[t.ACROSS], *row[t.SPEED :])
-        for row in rows.tolist()
-    )
-    return Observation(
-        time,
-        setup.vehicle,
-        along,
-        across,
-        heading,
-        speed,
-        detections,
-        own[None].copy(),
-        rows.copy(),
-        setup.road,
-    )
-
-
-class Tracker:
-    """Remembers neighbours between detections, as the built-in controllers do.
-
-    `tracking` ("hold" or "predict") and `timeout` default to the scenario's `controller.tracking` and
-    `controller.track_timeout`.
-    """
-
-    def __init__(self, setup: Setup, tracking: str | None = None, timeout: float | None = None) -> None:
-        if tracking not in (None, "hold", "predict"):
-            raise InputError(f"tracking = {tracking!r}: use 'hold' or 'predict'.")
-        self._setup, self._tracks = setup, setup._known.tracks(1, tracking, timeout)
-
-    def update(self, observation: Observation) -> tuple[Detection, ...]:
-        """Take in an observation, and return each neighbour where it is believed to be now."""
-        setup, tracks, time = self._setup, self._tracks, observation.time
-        tracks.update(time, observation._own, observation._rows)
-        believed = []
-        for row, (along, across) in zip(
-            tracks.rows.tolist(), tracks.offsets(time, observation._own).tolist(), strict=True
-        ):
-            weight = setup._known.fleet.lateral_weight.item(setup._type, int(row[tracking.TYPE]))
-            d = distance(setup.road.geometry, observation.across, along, across, weight)
-            state = (row[tracking.SPEED], row[tracking.HEADING]) if setup._known.welcome.states else ()
-            age = time - row[tracking.MEASURED]
-            believed.append(setup._detection(row[tracking.ID], row[tracking.TYPE], age, d, along, across, *state))
-        return tuple(believed)
+def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
+    """Each vehicle's observation. The tables are copied, so that they lead to no other vehicle's rows."""
+    ends = np.searchsorted(turn.detections[:, t.OBSERVER], turn.own[:, t.VEHICLE], "right").tolist()
+    observations = []
+    for i, (own_type, first, last) in enumerate(zip(turn.types.tolist(), [0, *ends], ends, strict=False)):
+        own, rows = turn.own[i : i + 1].copy(), turn.detections[first:last].copy()
+        vehicle, along, across, heading, speed = own[0].tolist()
+        detections = detections_of(known, own_type, rows.tolist())
+        observations.append(
+            Observation(turn.time, int(vehicle), along, across, heading, speed, detections, own, rows, known.road)
+        )
+    return observations

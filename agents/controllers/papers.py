@@ -1,43 +1,32 @@
 """The papers' controllers, for any number of vehicles at once."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.laws.discretization import SCRATCH, lookahead, sample
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import direct
+from lanefree.agents.laws.discretization import SCRATCH, Batch, lookahead, sample
+from lanefree.agents.stage import Turn
+from lanefree.model.binding import Bound
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.errors import RunError
 from lanefree.model.usercode import UserCode, describe_exception
-from lanefree.protocol.messages import Observations, Welcome
-from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
+from lanefree.protocol.tables import VEHICLE
 
 
-class BuiltIn:
-    def __init__(self, welcome: Welcome, functions: UserCode | None) -> None:
-        known = Knowledge(welcome)
+class PapersLaw:
+    def __init__(self, known: Knowledge, functions: UserCode | None = None) -> None:
         self._functions = compiled_functions(functions)
-        gains = self._functions.attach(Gains.from_settings(known.controller))
-        self._tracks = tracks = known.tracks(len(known.types))
-        self._commands = table = np.empty((len(known.types), len(COMMAND_COLUMNS)))
-        fixed: tuple[Any, ...] = (known.road.geometry, known.fleet, gains, known.types, tracks.ends, table)
-        step: Any = sample
+        model = known.road.geometry, known.fleet, self._functions.attach(Gains.from_settings(known.controller))
         if known.controller["discretization"] == "lookahead":
-            step, fixed = lookahead, (*fixed, welcome.period, np.empty(SCRATCH))
-        self._step = partial(direct(step, *fixed, 0.0, table, table), *fixed)
-        #: These vehicles' part of dH/dt under the continuous law, as of the last call. For `sample` only.
+            self._step = Bound(lookahead, *model, known.welcome.period, np.zeros(1, SCRATCH))
+        else:
+            self._step = Bound(sample, *model)
+        #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.
         self.energy_rate = np.nan
 
-    def act(self, observations: Observations) -> Floats:
-        """The commands, which last until the next call."""
-        _, time, own, detections = observations
-        self._tracks.update(time, own, detections)
-        self.energy_rate = self._step(time, own, self._tracks.rows)
+    def act(self, turn: Turn) -> None:
+        batch = Batch(turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands)
+        self.energy_rate = self._step(batch)
         if error := self._functions.error:
-            vehicle = int(own[np.isnan(self._commands).any(axis=1).argmax(), VEHICLE])
-            raise RunError(f"vehicle {vehicle} at t = {time:.6g} s: a function raised {describe_exception(error)}")
-        return self._commands
+            vehicle = int(turn.own[np.isnan(turn.commands).any(axis=1).argmax(), VEHICLE])
+            raise RunError(f"vehicle {vehicle} at t = {turn.time:.6g} s: a function raised {describe_exception(error)}")

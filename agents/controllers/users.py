@@ -1,71 +1,58 @@
 """Users' controllers: one instance for each vehicle."""
 
+import random
 from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.interface import Setup, Tracker, observation_of
+from lanefree.agents.controllers.answers import read_command
+from lanefree.agents.controllers.interface import Setup, observations_in
 from lanefree.agents.knowledge import Knowledge
-from lanefree.model.arrays import Floats
+from lanefree.agents.stage import Turn
 from lanefree.model.errors import RunError
 from lanefree.model.usercode import UserCode, describe_exception
-from lanefree.protocol.messages import Observations, Welcome
-from lanefree.protocol.tables import COMMAND_COLUMNS, OBSERVER, OWN_COLUMNS, VEHICLE, detection_columns
+
+_GLOBAL_DRAWS = (
+    "The controller draws from a global generator (np.random or random), so the result depends on the engine and "
+    "not on the seed. Use setup.rng."
+)
 
 
-class Custom:
-    def __init__(self, welcome: Welcome, code: UserCode) -> None:
-        self._class, known = code.load(), Knowledge(welcome)
-        self._setups = [Setup(known, index) for index in range(len(welcome.vehicles))]
-        self._states = welcome.states
-        self._instances: list[Any] = []
-        #: The vehicle whose code is running, for whoever has to report that it hangs.
-        self.current = welcome.vehicles[0]
-        self._warm_up()
+def _global_generators() -> tuple[Any, ...]:
+    state: Any = np.random.get_state(legacy=False)["state"]
+    return random.getstate(), *(part.tobytes() if hasattr(part, "tobytes") else part for part in state.values())
 
-    def _warm_up(self) -> None:
-        """Load or compile the kernels that a controller can reach, so that they do not count as its time."""
-        setup = self._setups[0]
-        own, rows = np.ones(len(OWN_COLUMNS)), np.zeros((1, len(detection_columns(self._states))))
-        own[VEHICLE] = 0
-        Tracker(setup).update(observation_of(setup, 0.0, own, rows))
-        setup.road.curvature(0.0, setup.road.edges[1])
-        setup.road.to_plane(0.0, 0.0)
 
-    def _start(self) -> None:
-        for setup in self._setups:
-            self.current = setup.vehicle
-            try:
-                self._instances.append(self._class(setup))
-            except (Exception, SystemExit) as error:
+class UsersClass:
+    def __init__(self, known: Knowledge, code: UserCode) -> None:
+        self._class, self._known = code.load(), known
+        self._instances: dict[int, Any] = {}
+
+    def act(self, turn: Turn) -> None:
+        generators = _global_generators()
+        observations = observations_in(self._known, turn)
+        for observation in observations:
+            if observation.vehicle not in self._instances:
+                turn.current, setup = observation.vehicle, Setup(self._known, observation.vehicle)
+                self._instances[setup.vehicle] = _called(turn, "its controller's __init__", self._class, setup)
+        for i, observation in enumerate(observations):
+            turn.current = observation.vehicle
+            answer = _called(turn, "its controller", self._instances[observation.vehicle].act, observation)
+            if (command := read_command(answer)) is None:
                 raise RunError(
-                    f"vehicle {setup.vehicle} at t = 0 s: its controller's __init__ raised {describe_exception(error)}"
-                ) from error
-
-    def act(self, observations: Observations) -> Floats:
-        _, time, own, detections = observations
-        if not self._instances:
-            self._start()
-        ends = np.searchsorted(detections[:, OBSERVER], own[:, VEHICLE], "right").tolist()
-        commands = np.empty((len(own), len(COMMAND_COLUMNS)))
-        for i, (setup, instance, first, last) in enumerate(
-            zip(self._setups, self._instances, [0, *ends], ends, strict=False)
-        ):
-            self.current = setup.vehicle
-            observation = observation_of(setup, time, own[i], detections[first:last])
-            try:
-                answer = instance.act(observation)
-            except (Exception, SystemExit) as error:
-                raise RunError(
-                    f"vehicle {setup.vehicle} at t = {time:.6g} s: its controller raised {describe_exception(error)}"
-                ) from error
-            try:
-                acceleration, steering = answer
-                # The sum refuses text and None, which NumPy would turn into numbers.
-                commands[i] = float(acceleration + 0.0), float(steering + 0.0)
-            except (TypeError, ValueError, OverflowError):
-                raise RunError(
-                    f"vehicle {setup.vehicle} at t = {time:.6g} s: its controller returned {repr(answer)[:80]}. "
+                    f"vehicle {turn.current} at t = {turn.time:.6g} s: its controller returned {repr(answer)[:80]}. "
                     "Return two numbers: acceleration, steering."
-                ) from None
-        return commands
+                )
+            turn.commands[i] = command
+        turn.current = None
+        if generators != _global_generators():
+            turn.notes += (_GLOBAL_DRAWS,)
+
+
+def _called(turn: Turn, what: str, function: Any, argument: Any) -> Any:
+    try:
+        return function(argument)
+    except (Exception, SystemExit) as error:
+        raise RunError(
+            f"vehicle {turn.current} at t = {turn.time:.6g} s: {what} raised {describe_exception(error)}"
+        ) from error

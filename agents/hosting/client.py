@@ -5,8 +5,8 @@ from functools import partial
 
 import zmq
 
-from lanefree.agents.pipeline.agent import Code, make_agent
-from lanefree.model.errors import InputError, RunError
+from lanefree.agents.pipeline.stages import Code, make_agent
+from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import name_vehicles
@@ -36,11 +36,12 @@ def drive(access: Access, code: Code, patience: float) -> None:
             socket.setsockopt(zmq.CURVE_PUBLICKEY, public)
             socket.setsockopt(zmq.CURVE_SECRETKEY, private)
             socket.setsockopt(zmq.CURVE_SERVERKEY, access.server_key.encode())
+        socket.setsockopt(zmq.IPV6, "[" in access.endpoint)
         socket.connect(access.endpoint)
         try:
             _converse(socket, access, code)
         except zmq.Again:
-            raise RunError(
+            raise MachineryError(
                 f"{name_vehicles(list(access.vehicles))}: the world at {access.endpoint} was silent for {patience:g} s."
             ) from None
 
@@ -55,7 +56,7 @@ def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code) -> None:
         socket.send(codec.encode(Ready(welcome.token)))
         receive = partial(_newest, socket) if welcome.realtime else socket.recv
         while type(message := codec.decode(receive())) is Observations:
-            socket.send(codec.encode(Commands(welcome.token, message.step, agent.act(message))))
+            socket.send(codec.encode(Commands(welcome.token, message.step, agent.act(message), [*agent.notes])))
     except RunError as error:
         socket.send(codec.encode(Failure(welcome.token, str(error))))
     except InputError as error:

@@ -25,18 +25,28 @@ _OUTSIDE = 4.0  # the error of a substep that leaves the law's domain
 
 @inline
 def rates_of(
-    road: Geometry, gains: Gains, sums: Sums, edge: float, across: float, c: float, s: float, speed: float
+    road: Geometry,
+    gains: Gains,
+    set_point: float,
+    sums: Sums,
+    edge: float,
+    across: float,
+    c: float,
+    s: float,
+    speed: float,
 ) -> State:
-    push, turn, _ = respond(road, gains, forces_on(road, gains, sums, edge, across, c, s, speed))
+    push, turn, _ = respond(road, gains, forces_on(road, gains, set_point, sums, edge, across, c, s, speed))
     ahead, aside = drift(road, across, c, s, speed)
     return ahead, aside, turn, push
 
 
 @inline
-def _rates(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, sums: Sums, state: State) -> State:
+def _rates(
+    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, set_point: float, sums: Sums, state: State
+) -> State:
     _, across, heading, speed = state
     c, s = cos_sin(heading)
-    return rates_of(road, gains, sums, edge_push(road, fleet, gains, own_type, across), across, c, s, speed)
+    return rates_of(road, gains, set_point, sums, edge_push(road, fleet, gains, own_type, across), across, c, s, speed)
 
 
 @inline
@@ -71,12 +81,20 @@ def heun(
 
 @kernel
 def integrate(
-    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, tracks: Floats, time: float, period: float, start: State
+    road: Geometry,
+    fleet: Fleet,
+    gains: Gains,
+    own_type: int,
+    set_point: float,
+    tracks: Floats,
+    time: float,
+    period: float,
+    start: State,
 ) -> State:
     """The state one period after `start`."""
     moving, origin = neighbours_move(gains, tracks), (time, start[0], start[1])
     sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, origin)
-    rates = _rates(road, fleet, gains, own_type, sums, start)
+    rates = _rates(road, fleet, gains, own_type, set_point, sums, start)
     state, done, step, sped, turned = start, 0.0, period, 0.0, 0.0
     for _ in range(_MOST_SUBSTEPS):
         last = step >= period - done
@@ -86,7 +104,7 @@ def integrate(
             if moving:
                 now = (time + done + step, new[0], new[1])
                 sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, now)
-            later = _rates(road, fleet, gains, own_type, sums, new)
+            later = _rates(road, fleet, gains, own_type, set_point, sums, new)
             new, error = heun(road, period, state, step, rates, later, sped, turned)
         if math.isnan(new[2] + new[3]) or (last and error <= 1.0):
             return new
@@ -95,7 +113,7 @@ def integrate(
             state, done = new, done + step
             if moving:
                 sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, (time + done, state[0], state[1]))
-            rates = _rates(road, fleet, gains, own_type, sums, state)
+            rates = _rates(road, fleet, gains, own_type, set_point, sums, state)
         step *= min(max(0.9 / math.sqrt(error + 1e-30), 0.2), 3.0)
     # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
     return moved(state, period - done, (rates[0], rates[1], 0.0, 0.0))

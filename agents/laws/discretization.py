@@ -1,6 +1,7 @@
 """From a law in continuous time to one command for a period: `sample` and `lookahead`."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,14 @@ from lanefree.protocol import tables as t
 
 _INSIDE = 1.0 - 1e-9
 # `lookahead` takes a block of vehicles through short passes, which the processor can overlap or vectorize.
-# Its scratch has a run of _BLOCK numbers for each quantity that one pass hands to the next.
 _BLOCK = 64
-_START, _SUMS, _POINT, _EDGE, _RATES, _FIRST_RATES, _END, _ERROR = 0, 4, 9, 13, 14, 18, 22, 26
-SCRATCH = 27 * _BLOCK
+#: What one pass hands to the next: each number of a quantity has a row, and each vehicle of the block a column.
+SCRATCH = np.dtype(
+    [(name, float, (4, _BLOCK)) for name in ("start", "point", "rates", "first_rates", "end")]
+    + [("sums", float, (len(Sums._fields), _BLOCK))]
+    + [(name, float, _BLOCK) for name in ("set_point", "edge", "error")]
+)
+Scratch = Any
 
 
 @inline
@@ -34,36 +39,31 @@ def _own_state(road: Geometry, own: Floats) -> State:
 
 
 @inline
-def _at(k: int, quantity: int) -> np.uint64:
-    # Unsigned, since a check for a negative index would keep a loop from being vectorized.
-    return np.uint64(quantity * _BLOCK + k)
+def _store(rows: Floats, k: np.uint64, values: tuple[float, ...]) -> None:
+    for row in range(len(values)):
+        rows[row, k] = values[row]
 
 
 @inline
-def _store(scratch: Floats, k: int, first: int, values: tuple[float, ...]) -> None:
-    for offset in range(len(values)):
-        scratch[_at(k, first + offset)] = values[offset]
+def _stored(rows: Floats, k: np.uint64) -> State:
+    return rows[0, k], rows[1, k], rows[2, k], rows[3, k]
 
 
 @inline
-def _stored(scratch: Floats, k: int, first: int) -> State:
-    return scratch[_at(k, first)], scratch[_at(k, first + 1)], scratch[_at(k, first + 2)], scratch[_at(k, first + 3)]
-
-
-@inline
-def _aim(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, state: State, scratch: Floats, k: int) -> None:
+def _aim(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, state: State, at: Scratch, k: np.uint64) -> None:
     """Set the point at which `_evaluate` takes the law."""
     c, s = cos_sin(state[2])
-    _store(scratch, k, _POINT, (state[1], c, s, state[3], edge_push(road, fleet, gains, own_type, state[1])))
+    _store(at.point, k, (state[1], c, s, state[3]))
+    at.edge[k] = edge_push(road, fleet, gains, own_type, state[1])
 
 
 @inline
-def _evaluate(road: Geometry, gains: Gains, scratch: Floats, count: int) -> None:
-    for k in range(count):
-        push_along, push_across, drag, pull_along = _stored(scratch, k, _SUMS)
-        sums = Sums(push_along, push_across, drag, pull_along, scratch[_at(k, _SUMS + 4)])
-        across, c, s, speed = _stored(scratch, k, _POINT)
-        _store(scratch, k, _RATES, rates_of(road, gains, sums, scratch[_at(k, _EDGE)], across, c, s, speed))
+def _evaluate(road: Geometry, gains: Gains, at: Scratch, count: int) -> None:
+    for column in range(count):
+        # Unsigned, since a check for a negative index would keep a loop from being vectorized.
+        k = np.uint64(column)
+        sums = Sums(*_stored(at.sums, k), at.sums[4, k])
+        _store(at.rates, k, rates_of(road, gains, at.set_point[k], sums, at.edge[k], *_stored(at.point, k)))
 
 
 @inline
@@ -84,100 +84,84 @@ def _command(
     return (speed - own[t.OWN_SPEED]) / period, atan(length * turned / travelled)
 
 
+class Batch(NamedTuple):
+    """What the kernels need of a turn."""
+
+    time: float
+    own: Floats
+    types: Ints
+    set_points: Floats
+    estimates: Floats
+    ends: Ints
+    commands: Floats
+
+
 @inline
-def _look_ahead(
-    road: Geometry,
-    fleet: Fleet,
-    gains: Gains,
-    types: Ints,
-    ends: Ints,
-    out: Floats,
-    period: float,
-    scratch: Floats,
-    time: float,
-    own: Floats,
-    tracks: Floats,
-) -> None:
+def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: Scratch, batch: Batch) -> None:
+    time, own, types, set_points, tracks, ends, out = batch
     moving = neighbours_move(gains, tracks)
     for first in range(0, len(own), _BLOCK):
         count = min(_BLOCK, len(own) - first)
-        for k in range(count):
-            i = first + k
-            start, near = _own_state(road, own[i]), tracks[ends[i - 1] if i else 0 : ends[i]]
+        for i in range(first, first + count):
+            k, start, near = np.uint64(i - first), _own_state(road, own[i]), tracks[ends[i - 1] if i else 0 : ends[i]]
             now = (time, start[0], start[1])
-            _store(scratch, k, _START, start)
-            _store(scratch, k, _SUMS, sum_neighbours(road, fleet, gains, types[i], near, now, now))
-            _aim(road, fleet, gains, types[i], start, scratch, k)
-        _evaluate(road, gains, scratch, count)
+            at.set_point[k] = set_points[i]
+            _store(at.start, k, start)
+            _store(at.sums, k, sum_neighbours(road, fleet, gains, types[i], near, now, now))
+            _aim(road, fleet, gains, types[i], start, at, k)
+        _evaluate(road, gains, at, count)
         # For a calm vehicle one substep is enough, so the whole block tries that first.
-        for k in range(count):
-            i, start, rates = first + k, _stored(scratch, k, _START), _stored(scratch, k, _RATES)
-            _store(scratch, k, _FIRST_RATES, rates)
+        for i in range(first, first + count):
+            k = np.uint64(i - first)
+            start, rates = _stored(at.start, k), _stored(at.rates, k)
+            _store(at.first_rates, k, rates)
             guess = moved(start, period, rates)
             if admissible(road, guess):
-                _aim(road, fleet, gains, types[i], guess, scratch, k)
+                _aim(road, fleet, gains, types[i], guess, at, k)
                 if moving:
                     near = tracks[ends[i - 1] if i else 0 : ends[i]]
                     now, then = (time, start[0], start[1]), (time + period, guess[0], guess[1])
-                    _store(scratch, k, _SUMS, sum_neighbours(road, fleet, gains, types[i], near, now, then))
-        _evaluate(road, gains, scratch, count)
-        for k in range(count):
-            rates, later = _stored(scratch, k, _FIRST_RATES), _stored(scratch, k, _RATES)
-            end, error = heun(road, period, _stored(scratch, k, _START), period, rates, later, 0.0, 0.0)
-            _store(scratch, k, _END, (*end, error))
-        for k in range(count):
-            i, start, end = first + k, _stored(scratch, k, _START), _stored(scratch, k, _END)
-            if not scratch[_at(k, _ERROR)] <= 1.0:
+                    _store(at.sums, k, sum_neighbours(road, fleet, gains, types[i], near, now, then))
+        _evaluate(road, gains, at, count)
+        for column in range(count):
+            k = np.uint64(column)
+            rates, later = _stored(at.first_rates, k), _stored(at.rates, k)
+            end, at.error[k] = heun(road, period, _stored(at.start, k), period, rates, later, 0.0, 0.0)
+            _store(at.end, k, end)
+        for i in range(first, first + count):
+            k = np.uint64(i - first)
+            start, end = _stored(at.start, k), _stored(at.end, k)
+            if not at.error[k] <= 1.0:
                 near = tracks[ends[i - 1] if i else 0 : ends[i]]
-                end = integrate(road, fleet, gains, types[i], near, time, period, start)
+                end = integrate(road, fleet, gains, types[i], set_points[i], near, time, period, start)
             out[i, t.ACCELERATION], out[i, t.STEERING] = _command(
                 road, fleet.length[types[i]], period, own[i], start, end
             )
 
 
 @kernel
-def lookahead(
-    road: Geometry,
-    fleet: Fleet,
-    gains: Gains,
-    types: Ints,
-    ends: Ints,
-    out: Floats,
-    period: float,
-    scratch: Floats,
-    time: float,
-    own: Floats,
-    tracks: Floats,
-) -> None:
+def lookahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, batch: Batch) -> None:
     """The command that changes speed and heading as the vehicle's own closed loop would over the period."""
     if is_plainest(road, gains):
         # In this copy the compiler knows the law, and so can vectorize it. The bits are the same.
         road, gains = as_plainest(road, gains)
-        _look_ahead(road, fleet, gains, types, ends, out, period, scratch, time, own, tracks)
+        _look_ahead(road, fleet, gains, period, scratch[0], batch)
     else:
-        _look_ahead(road, fleet, gains, types, ends, out, period, scratch, time, own, tracks)
+        _look_ahead(road, fleet, gains, period, scratch[0], batch)
 
 
 @kernel
-def sample(
-    road: Geometry,
-    fleet: Fleet,
-    gains: Gains,
-    types: Ints,
-    ends: Ints,
-    out: Floats,
-    time: float,
-    own: Floats,
-    tracks: Floats,
-) -> float:
+def sample(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch) -> float:
     """The law's command at this instant. Returns these vehicles' part of dH/dt."""
+    time, own, types, set_points, tracks, ends, out = batch
     first, energy_rate = 0, 0.0
     for i in range(len(own)):
         along, across, heading, speed = _own_state(road, own[i])
         now = (time, along, across)
         sums = sum_neighbours(road, fleet, gains, types[i], tracks[first : ends[i]], now, now)
         c, s = cos_sin(heading)
-        on = forces_on(road, gains, sums, edge_push(road, fleet, gains, types[i], across), across, c, s, speed)
+        edge = edge_push(road, fleet, gains, types[i], across)
+        on = forces_on(road, gains, set_points[i], sums, edge, across, c, s, speed)
         push, turn, dissipated = respond(road, gains, on)
         out[i, t.ACCELERATION], curvature = realize(road, along, across, heading, speed, push, turn)
         out[i, t.STEERING] = atan(fleet.length[types[i]] * curvature)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lanefree.agents.tracking import tracks as tracking
+from lanefree.agents.tracking import estimates as e
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline
 from lanefree.model.energy import potentials
@@ -38,6 +38,7 @@ class Forces(NamedTuple):
     s: float
     v: float
     across: float
+    set_point: float  # v* or ω*
     error: float  # e
     push_along: float
     push_across: float  # with U′
@@ -48,17 +49,17 @@ class Forces(NamedTuple):
 @inline
 def neighbours_move(gains: Gains, tracks: Floats) -> bool:
     """Whether the vehicle knows its neighbours' velocities, and so can move them on while it looks ahead."""
-    return tracking.predicts(tracks) or potentials.is_viscous(gains)
+    return potentials.is_viscous(gains) or (len(tracks) > 0 and e.moves(tracks[0]))
 
 
 @inline
 def _offset(road: Geometry, gains: Gains, track: Floats, start: Moment, now: Moment) -> tuple[float, float]:
     """A held track keeps its offset until the period starts, and within it too unless its velocity is known."""
-    d_along, d_across = tracking.offset(road, track, now[0], now[1], now[2])
-    if tracking.predicts(track) or not potentials.is_viscous(gains):
+    d_along, d_across = e.offset(road, track, now[0], now[1], now[2])
+    if e.moves(track) or not potentials.is_viscous(gains):
         return d_along, d_across
     there = start[1] + d_along, start[2] + d_across
-    ahead, aside = tracking.rates(road, there[0], there[1], track[tracking.HEADING], track[tracking.SPEED])
+    ahead, aside = e.rates(road, there[0], there[1], track[e.HEADING], track[e.SPEED])
     elapsed = now[0] - start[0]
     return d_along + (ahead * elapsed - (now[1] - start[1])), d_across + (aside * elapsed - (now[2] - start[2]))
 
@@ -71,15 +72,15 @@ def sum_neighbours(
     _, along, across = now
     push_along = push_across = drag = pull_along = pull_across = 0.0
     for track in tracks:
-        if not tracking.predicts(track) and track[tracking.DISTANCE] >= gains.interaction_radius:
+        if not e.moves(track) and track[e.DISTANCE] >= gains.interaction_radius:
             continue
-        other_type = int(track[tracking.TYPE])
+        other_type = int(track[e.TYPE])
         weight, safety = fleet.lateral_weight[own_type, other_type], fleet.safety_distance[own_type, other_type]
         d_along, d_across = _offset(road, gains, track, start, now)
         d = distance(road, across, d_along, d_across, weight)
         if d >= gains.interaction_radius:
             continue
-        gap = track[tracking.DISTANCE] - safety
+        gap = track[e.DISTANCE] - safety
         floor = min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
         felt = max(d, safety + (min(max(gap, _SMALLEST_GAP), floor) if gap > 0.0 else floor))
         slope = potentials.repulsion_slope(gains, felt, safety) / max(d, 1e-100)
@@ -88,7 +89,7 @@ def sum_neighbours(
         push_across += slope * by_across
         if potentials.is_viscous(gains):
             there = across + d_across
-            heading, speed = to_law(road, along + d_along, there, track[tracking.HEADING], track[tracking.SPEED])
+            heading, speed = to_law(road, along + d_along, there, track[e.HEADING], track[e.SPEED])
             c, s = cos_sin(heading)
             ahead, aside = flow(road, there, c, s, speed)
             kappa = potentials.viscosity(gains, felt, safety)
@@ -106,11 +107,11 @@ def edge_push(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, across:
 
 @inline
 def forces_on(
-    road: Geometry, gains: Gains, sums: Sums, edge: float, across: float, c: float, s: float, v: float
+    road: Geometry, gains: Gains, set_point: float, sums: Sums, edge: float, across: float, c: float, s: float, v: float
 ) -> Forces:
     ahead, aside = flow(road, across, c, s, v)
     return Forces(
-        c, s, v, across, ahead - gains.set_point, sums.push_along, sums.push_across + edge,
+        c, s, v, across, set_point, ahead - set_point, sums.push_along, sums.push_across + edge,
         sums.pull_along - sums.drag * potentials.shaped(gains.g1, 1.0, ahead),
         sums.pull_across - sums.drag * potentials.shaped(gains.g2, 1.0, aside),
     )  # fmt: skip

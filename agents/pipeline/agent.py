@@ -1,22 +1,65 @@
-"""An agent drives some vehicles, each from its own observations alone."""
+"""An agent drives some vehicles, each from its own observations alone. Those with one controller are a batch."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
-from lanefree.agents.controllers.papers import BuiltIn
-from lanefree.agents.controllers.users import Custom
-from lanefree.model.usercode import UserCode
-from lanefree.protocol.messages import Welcome
+import numpy as np
 
-Agent = BuiltIn | Custom
-
-
-class Code(NamedTuple):
-    """A user's Python. It comes from whoever starts the agent, never from the world's socket."""
-
-    controller: UserCode | None = None
-    functions: UserCode | None = None
+from lanefree.agents.knowledge import Knowledge
+from lanefree.agents.stage import Stage, Turn
+from lanefree.model.arrays import Floats
+from lanefree.protocol.messages import Observations, Selection, Welcome, selection
+from lanefree.protocol.tables import COMMAND_COLUMNS
 
 
-def make_agent(welcome: Welcome, code: Code) -> Agent:
-    """An agent whose kernels are loaded, so that its first period is no slower than the others."""
-    return Custom(welcome, code.controller) if code.controller else BuiltIn(welcome, code.functions)
+class Pipeline:
+    """The stages of one batch. `vehicles` is None if that is all of its agent's."""
+
+    def __init__(self, known: Knowledge, stages: list[Stage], vehicles: Selection | None) -> None:
+        self.known, self.stages, self._vehicles = known, stages, vehicles
+        self.turn: Turn | None = None
+
+    def act(self, observations: Observations, given: Floats | None, out: Floats) -> tuple[str, ...]:
+        rows = slice(None) if self._vehicles is None else observations.rows(self._vehicles)
+        seen = observations if self._vehicles is None else observations.of(self._vehicles)
+        self.turn = turn = self.known.turn(seen.time, seen.own, seen.detections, self.turn)
+        turn.given = None if given is None else given[rows]
+        for stage in self.stages:
+            stage.act(turn)
+        out[rows] = turn.commands
+        return turn.notes
+
+
+class Agent:
+    """`stages` makes those of a batch. With several `threads`, each controller's vehicles are split among them."""
+
+    def __init__(self, welcome: Welcome, stages: Callable[[Knowledge], list[Stage]], threads: int = 1) -> None:
+        tables = [name if name in welcome.controllers else None for name in welcome.fleet["names"]]
+        ids, types = np.array(welcome.vehicles), np.array(welcome.types)
+        batches = []
+        for name in dict.fromkeys(tables):
+            members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]
+            if len(members):
+                known = Knowledge(welcome, name)
+                batches += [(known, part) for part in np.array_split(members, min(threads, len(members)))]
+        self.pipelines = [
+            Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
+        ]
+        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        #: What the user should be told, each once.
+        self.notes: dict[str, None] = {}
+
+    @property
+    def current(self) -> int | None:
+        """The vehicle whose user's code is running."""
+        running = (pipeline.turn.current for pipeline in self.pipelines if pipeline.turn)
+        return next((vehicle for vehicle in running if vehicle is not None), None)
+
+    def act(self, observations: Observations, given: Floats | None = None) -> Floats:
+        """A command for each row of the own states. Those `given` replace the controllers', NaN standing for none."""
+        out, pool = np.empty((len(observations.own), len(COMMAND_COLUMNS))), self._pool
+        pending = [pool.submit(each.act, observations, given, out) for each in self.pipelines[1:]] if pool else []
+        notes = [each.act(observations, given, out) for each in self.pipelines[: 1 if pool else None]]
+        for each in notes + [future.result() for future in pending]:
+            self.notes |= dict.fromkeys(each)
+        return out

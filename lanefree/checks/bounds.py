@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from lanefree.agents.controllers.papers import BuiltIn
-from lanefree.engines.stepping.local import agent_for
+from lanefree.agents.controllers.papers import PapersLaw
+from lanefree.agents.knowledge import Knowledge
+from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.energy import potentials
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
+from lanefree.model.energy.survey import Surveyor
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
+from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
 
 _SHARES = np.unique(np.concatenate([np.geomspace(1e-12, 1e-2, 200), np.linspace(1e-2, 1, 400)]))
@@ -41,16 +44,21 @@ def _clearance(potential: Callable[[float], float], pole: float, end: float, ene
     return abs(end - pole)
 
 
+def energy_rate(scenario: Scenario) -> float:
+    """dH/dt at the start, under the continuous law with perfect sensing."""
+    ideal = load(scenario, {"sensing": None, "actuation": None, "controller.discretization": "sample"})
+    known, (_, time, own, detections) = Knowledge(Welcomer(ideal)(ideal.roster.ids.tolist())), World(ideal).observe()
+    turn, law = known.turn(time, own, detections), PapersLaw(known, ideal.functions)
+    Tracks(known).act(turn)
+    law.act(turn)
+    return law.energy_rate
+
+
 def guarantees(scenario: Scenario) -> Guarantees:
     """For a built-in controller with perfect sensing and actuation."""
-    ideal = load(scenario, {"sensing": None, "actuation": None, "controller.discretization": "sample"})
-    world, agent = World(ideal), agent_for(ideal, range(len(ideal.start)))
-    assert isinstance(agent, BuiltIn)
-    agent.act(world.observe())
-    energy = world.survey(world.state).energy
-
     functions = compiled_functions(scenario.functions)
     gains, road, fleet = functions.attach(scenario.gains), scenario.road.geometry, scenario.fleet
+    energy = Surveyor(road, fleet, gains)(scenario.roster, scenario.start).energy
     kinds, counts = np.unique(scenario.types, return_counts=True)
     pairs = ~np.diag(counts == 1)
     gaps = {
@@ -70,7 +78,7 @@ def guarantees(scenario: Scenario) -> Guarantees:
     bounded = scenario.settings.road.bounds_acceleration() and not (gains.relativistic or potentials.is_viscous(gains))
     return Guarantees(
         energy,
-        agent.energy_rate,
+        energy_rate(scenario),
         min((safety + gap for safety, gap in gaps.items()), default=None),
         min(gaps.values(), default=None),
         edge,

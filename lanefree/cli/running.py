@@ -13,7 +13,7 @@ from lanefree.model.errors import RunError
 
 if TYPE_CHECKING:
     from lanefree.engines.running import Engine
-    from lanefree.engines.stepping.loop import Job
+    from lanefree.engines.stepping.stepper import Job
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that is in --out.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Keep to the wall clock; a late command is dropped.")]
@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Run a scenario and say whether it was safe."""
     from lanefree.engines.running import choose_engine
-    from lanefree.engines.stepping.loop import Job
+    from lanefree.engines.stepping.stepper import Job
 
     loaded = common.load_scenario(scenario, changes)
     chosen = choose_engine(loaded, engine, actors, address, realtime)
@@ -60,7 +60,7 @@ def world(
     """Serve a world to agents that you start yourself, in any language."""
     from lanefree.engines.running import check_seconds
     from lanefree.engines.sockets.outside_agents import run_for_others
-    from lanefree.engines.stepping.loop import Job
+    from lanefree.engines.stepping.stepper import Job
 
     check_seconds("--wait", wait)
     loaded = common.load_scenario(scenario, changes)
@@ -88,6 +88,7 @@ def _run_and_tell(job: "Job", name: str, engine: "Engine", overwrite: bool, repo
             raise
         result = error.result
         common.complain(error, common.FAULT)
+    common.print_notes(result.summary["notes"][len(job.scenario.notes) :])
     print(verdict.headline(result.summary | {"error": None}))
     lines = [*verdict.details(result.summary, job.scenario.road.pace_unit), ("folder", os.fspath(job.folder))]
     if (job.folder / OVERVIEW).exists():

@@ -3,7 +3,8 @@
 import contextlib
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_local
-from lanefree.engines.stepping.loop import Job, Outcome, Progress, engine_details, simulate
-from lanefree.model.errors import InputError, RunError
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, simulate
+from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.reports.result import Result
 from lanefree.results import folder as run_folder
 from lanefree.results.files import held, write_json
+from lanefree.results.recorder import failure_entries
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 
@@ -76,30 +78,43 @@ def choose_engine(scenario: Scenario, engine: str, actors: int | None, address: 
     return lambda job, interrupts, progress: run_on_ray(job, actors, address, interrupts, progress)
 
 
-def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Progress) -> Result:
-    """The result, also if interrupted. Raises RunError with it if the run failed."""
+@contextlib.contextmanager
+def admitted(job: Job, overwrite: bool, progress: Progress) -> Iterator[Job]:
+    """Refuse a job that cannot be done, and hold its folder meanwhile."""
     check_seconds("--timeout", job.timeout)
     folder = job.folder.expanduser().absolute() if job.folder else None
-    job = Job(job.scenario, folder, job.timeout, job.realtime)
     with held(folder) if folder else contextlib.nullcontext():
         if folder:
             run_folder.check_writable(folder, list(job.scenario.files()), overwrite)
         if remark := capacity.check_fits(job.scenario, folder):
             progress(f"note: {remark}")
-        before = _summary_stamp(folder)
+        yield replace(job, folder=folder)
+
+
+def concluded(job: Job, outcome: Outcome, progress: Progress) -> Result:
+    """The result, with its picture in the folder. Raises RunError with it if the run failed."""
+    result = Result(outcome.summary, job.folder, job.scenario, outcome.batches)
+    if job.folder:
+        progress("drawing the overview")
+        _draw_overview(result, job.folder)
+    if outcome.summary["status"] == "failed":
+        kind = MachineryError if outcome.summary.get("cause") == "machinery" else RunError
+        failure = kind(outcome.summary["error"])
+        failure.result = result
+        raise failure from outcome.cause
+    return result
+
+
+def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Progress) -> Result:
+    """The result, also if interrupted."""
+    with admitted(job, overwrite, progress) as job:
+        before = _summary_stamp(job.folder)
         with Interrupts() as interrupts:
             try:
                 outcome = engine(job, interrupts, progress)
             except (RunError, KeyboardInterrupt) as error:
                 outcome = _salvage(job, name, error, before)
-        result = Result(outcome.summary, folder, job.scenario, outcome.batches)
-        if folder:
-            progress("drawing the overview")
-            _draw_overview(result, folder)
-    if outcome.summary["status"] == "failed":
-        failure = RunError(outcome.summary["error"])
-        failure.result = result
-        raise failure from outcome.cause
+        result = concluded(job, outcome, progress)
     if interrupts.requested and outcome.summary["finished"]:
         raise KeyboardInterrupt
     return result
@@ -113,10 +128,10 @@ def _summary_stamp(folder: Path | None) -> int | None:
 def _salvage(job: Job, engine: str, error: BaseException, before: int | None) -> Outcome:
     """What can be kept when an engine ends without an outcome."""
     if job.folder and _summary_stamp(job.folder) not in (before, None):
-        failed = isinstance(error, RunError)
+        failure = error if isinstance(error, RunError) else None
         summary = run_folder.read_summary(job.folder)
         if not summary["finished"]:
-            summary |= {"status": "failed" if failed else "interrupted", "error": str(error) or None}
+            summary |= {"status": "failed" if failure else "interrupted"} | failure_entries(failure)
             with contextlib.suppress(OSError):  # The last checkpoint then shows that the run is unfinished.
                 write_json(job.folder / run_folder.SUMMARY, summary)
         return Outcome(summary, None)

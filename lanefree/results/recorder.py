@@ -1,27 +1,27 @@
 """Records a run as it goes, and writes its summary."""
 
-import math
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import lanefree
-from lanefree.model.arrays import Floats
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
+from lanefree.model.motion.past import Segment
 from lanefree.protocol.messages import Observations
 from lanefree.results import folder as run_folder
 from lanefree.results.beliefs import Beliefs
-from lanefree.results.columns import COLUMNS, Moment
+from lanefree.results.columns import COLUMNS
+from lanefree.results.convergence import Convergence
 from lanefree.results.files import finite, write_json
 from lanefree.results.tables import TableWriter
 from lanefree.world.world import World
 
-#: A fleet has settled once every error is below this share of the set-point, and every heading below this.
-SETTLED = 0.01
 _CHECKPOINT_SECONDS = 1.0
 _UNFINISHED = "the run is still going, or it was killed or ran out of disk space"
 
@@ -39,21 +39,19 @@ def failure_entries(error: RunError | None) -> dict[str, str | None]:
 
 
 class Recorder:
-    """`details` returns the engine's part of the summary."""
+    """`details` returns the engine's part of the summary. `aside` gives the measuring a thread of its own."""
 
-    def __init__(self, world: World, folder: Path | None, details: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, world: World, folder: Path | None, details: Callable[[], dict[str, Any]], aside: bool) -> None:
         self._world, self._folder, self._details = world, folder, details
         scenario = world.scenario
         settings = scenario.settings
         self._every = settings.output.every
-        # The summary follows H and the errors once a second, so that it does not depend on what is recorded.
+        # Settling is judged once a second, so that it does not depend on what is recorded.
         self._second = max(1, round(1 / settings.period))
         self._beliefs = Beliefs(scenario) if self._every and settings.output.beliefs else None
-        self._ids = np.arange(len(scenario.start))
-        self._first: float | None = None
-        self._last: Moment | None = None
-        self._largest_rise = 0.0
-        self._settled_at: float | None = None
+        self._convergence = Convergence(scenario)
+        self._pool = ThreadPoolExecutor(1) if aside else None
+        self._pending: Future[None] | None = None
         self._began = self._saved = time.monotonic()
         self._inputs: list[str] = []
         if folder:
@@ -68,24 +66,34 @@ class Recorder:
         if self._beliefs:
             self._beliefs.update(observations)
             if observations.step % self._every == 0:
-                rows = self._beliefs.rows(observations)
+                rows = self._beliefs.rows()
                 rows[:, 0] = _tidy(observations.time)
                 self.tables["beliefs"].add(rows)
 
-    def moved(self, step: int, when: float, state: Floats, controls: Floats) -> None:
+    def moved(self, step: int, when: float, segments: list[Segment]) -> None:
         """Note the state at the start of a step, with the controls that were then applied."""
-        summarized, recorded = step % self._second == 0, step % (self._every or self._second) == 0
-        if summarized or recorded:
-            self._add(when, state, controls, summarized, recorded)
+        self._catch_up()
+        work = _tidy(when), segments[0], step % self._second == 0, step % (self._every or self._second) == 0
+        if self._pool:
+            self._pending = self._pool.submit(self._add, *work)
+        else:
+            self._add(*work)
         if self._folder and time.monotonic() - self._saved > _CHECKPOINT_SECONDS:
-            for table in self.tables.values():
-                table.flush()
-            write_json(self._folder / run_folder.SUMMARY, self.summary("interrupted") | {"error": _UNFINISHED})
-            self._saved = time.monotonic()
+            self.save()
+
+    def save(self) -> dict[str, Any]:
+        """Make all that was recorded readable, and return the summary so far."""
+        summary = self.summary("interrupted") | {"error": _UNFINISHED}
+        for table in self.tables.values():
+            table.flush()
+        if self._folder:
+            write_json(self._folder / run_folder.SUMMARY, summary)
+        self._saved = time.monotonic()
+        return summary
 
     def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
-        world = self._world
-        self._add(world.time, world.state, world.controls, summarized=True, recorded=True)
+        self._catch_up()
+        self._add(_tidy(self._world.time), self._world.now, judged=True, recorded=True)
         summary = self.summary(status, error)
         for table in self.tables.values():
             table.finish()
@@ -93,40 +101,40 @@ class Recorder:
             write_json(self._folder / run_folder.SUMMARY, summary)
         return summary
 
-    def abandon(self) -> None:
+    def give_up(self, error: RunError) -> dict[str, Any]:
+        """When the disk has refused: the figures so far, which are stored if there is still room for them."""
+        with suppress(OSError):
+            self._catch_up()
+        summary = self.summary("failed", error)
+        if self._folder:
+            with suppress(OSError):
+                write_json(self._folder / run_folder.SUMMARY, summary)
+        return summary
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown()
         for table in self.tables.values():
             table.abandon()
 
-    def _add(self, when: float, state: Floats, controls: Floats, summarized: bool, recorded: bool) -> None:
-        when = _tidy(when)
-        found = self._world.survey(state)
-        row = Moment(
-            when, found.energy, found.min_distance, found.min_gap, found.set_point_error, found.heading_error,
-            float(np.abs(controls[:, true.ACCELERATION]).max()),
-        )  # fmt: skip
-        if summarized:
-            self._follow(row)
+    def _catch_up(self) -> None:
+        if pending := self._pending:
+            self._pending = None
+            pending.result()
+
+    def _add(self, when: float, now: Segment, judged: bool, recorded: bool) -> None:
+        moment = self._convergence.follow(when, now, judged)
         if recorded:
-            self.tables["history"].add(np.array([row]))
+            self.tables["history"].add(np.array([moment]))
         if recorded and self._every:
-            rows = np.empty((len(state), len(COLUMNS["trajectory"])))
-            rows[:, 0], rows[:, 1], rows[:, 2:6] = when, self._ids, state[:, : true.ALONG]
-            rows[:, 6:8], rows[:, 8:] = controls[:, : true.CURVATURE], state[:, true.ALONG :]
+            rows = np.empty((len(now.state), len(COLUMNS["trajectory"])))
+            rows[:, 0], rows[:, 1], rows[:, 2:6] = when, now.roster.ids, now.state[:, : true.ALONG]
+            rows[:, 6:8], rows[:, 8:] = now.controls[:, : true.CURVATURE], now.state[:, true.ALONG :]
             self.tables["trajectory"].add(rows)
 
-    def _follow(self, now: Moment) -> None:
-        if self._last is None:
-            self._first = now.energy
-        elif math.isfinite(rise := now.energy - self._last.energy):
-            self._largest_rise = max(self._largest_rise, rise)
-        calm = max(now.set_point_error / self._world.scenario.gains.set_point, now.heading_error) < SETTLED
-        if not calm or self._settled_at is None:
-            self._settled_at = now.time if calm else None
-        self._last = now
-
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
-        world, scenario = self._world, self._world.scenario
-        last = self._last._asdict() if self._last else {}
+        self._catch_up()
+        world, scenario, details = self._world, self._world.scenario, dict(self._details())
         seconds = time.monotonic() - self._began
         summary = {
             "format_version": run_folder.FORMAT_VERSION,
@@ -136,21 +144,13 @@ class Recorder:
             "status": status,
             "finished": status in ("ok", "violation"),
             **failure_entries(error),
-            "notes": scenario.notes,
+            "notes": [*scenario.notes, *details.pop("notes", ())],
             "vehicles": len(scenario.start),
             "steps": world.step,
             "time": world.time,
             **world.report(),
-            "final_error": last.get("set_point_error"),
-            "final_heading": last.get("heading_error"),
-            "final_acceleration": last.get("acceleration"),
-            "settling_time": None if world.violation else self._settled_at,
-            "energy": {
-                "initial": self._first,
-                "final": last.get("energy"),
-                "largest_rise": self._largest_rise,
-            },
-            **self._details(),
+            **self._convergence.report(not world.violation),
+            **details,
             "timing": {
                 "seconds": seconds,
                 "vehicle_steps_per_second": world.step * len(scenario.start) / seconds,

@@ -6,6 +6,7 @@ from lanefree.protocol.exchange import name_vehicles
 
 _BROKEN = {
     "separation": "came within the safety distance",
+    "contact": "touched",
     "edge": "left the road",
     "speed": "left the range of speeds",
     "heading": "reached the heading limit",

@@ -18,7 +18,7 @@ from lanefree.model.roads.kernels import edge_potential
 
 class Gains(NamedTuple):
     relativistic: bool  # PRCC, else NCC
-    set_point: float  # v* or ω*
+    set_point: float  # the table's v* or ω*; a vehicle may have its own
     interaction_radius: float  # λ
     speed_gain: float  # k_v
     heading_gain: float  # k_h
@@ -39,8 +39,6 @@ class Gains(NamedTuple):
     f1: int = 0
     f2: int = 0
 
-    # `agents.laws.as_plainest` relies on the order of these fields.
-
     @staticmethod
     def from_settings(controller: Mapping[str, Any]) -> "Gains":
         """From a scenario's `controller` table. A road without a lateral inertia has b = 1."""
@@ -48,7 +46,7 @@ class Gains(NamedTuple):
             name: float(value) for name, value in controller.items() if name in Gains._fields and value is not None
         }
         values: dict[str, Any] = {"lateral_inertia": 1.0} | given
-        return Gains(relativistic=controller["kind"] == "prcc", **values)
+        return Gains(relativistic=controller["law"] == "prcc", **values)
 
 
 def _call_address(_context: Any, address: Any, a: Any, b: Any, c: Any) -> Any:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from lanefree.model.arrays import Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
+from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, drift, to_law, window
@@ -19,10 +21,11 @@ from lanefree.model.trig import cos_sin
 class Survey(NamedTuple):
     energy: float  # infinite outside the set on which H is defined
     set_point_error: float  # the largest |e|
+    relative_error: float  # the largest |e| over its vehicle's set-point
     heading_error: float  # the largest |relative heading|
     min_distance: float  # the least d
     min_gap: float  # the least d − L
-    closest: tuple[int, int]
+    closest: tuple[int, int]  # rows
     tightest: tuple[int, int]  # the pair of `min_gap`
 
 
@@ -33,14 +36,18 @@ def pair_distance(road: Geometry, state: Floats, i: int, j: int, weight: float) 
 
 
 @kernel
-def _singles(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats) -> tuple[float, float, float]:
+def _singles(
+    road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Floats
+) -> tuple[float, float, float, float]:
     """Σ [K + U + heading term], with K = (e² + b v²s²)/2, over (v_max − v) v for the PRCC; [R] (15), (26)."""
-    energy = worst_error = worst_heading = 0.0
+    energy = worst_error = worst_share = worst_heading = 0.0
+    types = roster.types
     for i in range(len(state)):
         across, relative = state[i, ACROSS], state[i, RELATIVE_HEADING]
         heading, v = to_law(road, state[i, ALONG], across, relative, state[i, SPEED])
         c, s = cos_sin(heading)
-        error = drift(road, across, c, s, v)[0] - gains.set_point
+        error = drift(road, across, c, s, v)[0] - roster.set_points[i]
+        worst_share = max(worst_share, abs(error) / roster.set_points[i])
         worst_error, worst_heading = max(worst_error, abs(error)), max(worst_heading, abs(relative))
         inside = road.low < across < road.high and c > road.law_heading_cosine
         if not inside or (gains.relativistic and not 0.0 < v < road.law_speed_limit):
@@ -51,7 +58,7 @@ def _singles(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Flo
             kinetic /= (road.law_speed_limit - v) * v
         edge = fleet.edge_repulsion[types[i]] * potentials.edge(road, gains, across, fleet.free_band[types[i]])
         energy += kinetic + edge + potentials.heading_penalty(road, gains, c)
-    return energy, worst_error, worst_heading
+    return energy, worst_error, worst_share, worst_heading
 
 
 @kernel
@@ -75,15 +82,20 @@ def _pairs(
     return energy, least, least_gap, closest, tightest
 
 
-def survey(road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats, sweep: Sweep) -> Survey:
-    own, error, heading = _singles(road, fleet, gains, types, state)
-    largest_safety = float(fleet.safety_distance.max())
-    reach = max(gains.interaction_radius, largest_safety)
-    while True:
-        mutual, least, gap, closest, tightest = _pairs(
-            road, fleet, gains, types, state, sweep.pairs(state, window(road, reach))
-        )
-        # No pair beyond the reach can be closer than those found. Otherwise look further.
-        if len(state) < 2 or gap + largest_safety <= reach or reach == math.inf:
-            return Survey(own + mutual, error, heading, least, gap, closest, tightest)
-        reach = min(2 * reach, gap + largest_safety)
+class Surveyor:
+    def __init__(self, road: Geometry, fleet: Fleet, gains: Gains) -> None:
+        self._singles, self._pairs = Bound(_singles, road, fleet, gains), Bound(_pairs, road, fleet, gains)
+        self._window, self._sweep = Bound(window, road), Sweep(road.lap)
+        self._largest_safety = float(fleet.safety_distance.max())
+        self._reach = max(gains.interaction_radius, self._largest_safety)
+
+    def __call__(self, roster: Roster, state: Floats) -> Survey:
+        own, *errors = self._singles(roster, state)
+        reach = self._reach
+        while True:
+            pairs = self._sweep.pairs(state, self._window(reach))
+            mutual, least, gap, closest, tightest = self._pairs(roster.types, state, pairs)
+            # No pair beyond the reach can be closer than those found. Otherwise look further.
+            if len(state) < 2 or gap + self._largest_safety <= reach or reach == math.inf:
+                return Survey._make((own + mutual, *errors, least, gap, closest, tightest))
+            reach = min(2 * reach, gap + self._largest_safety)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lanefree.model.arrays import Buffer, Floats, Ids
+from lanefree.model.binding import Bound
 from lanefree.model.compiled import kernel
 from lanefree.model.motion.state import ALONG
 
@@ -39,16 +40,18 @@ def _sweep(state: Floats, order: Ids, along: Floats, lap: float, window: float, 
 class Sweep:
     """Remembers the vehicles' order along the road from one search to the next."""
 
-    def __init__(self, lap: float, state: Floats) -> None:
-        self._order = np.argsort(state[:, ALONG], kind="stable").astype(np.uint32)
-        self._lap = lap
-        self._along = np.empty(len(state))
+    def __init__(self, lap: float) -> None:
+        self._lap, self._sweep = lap, Bound(_sweep)
+        self._order, self._along = np.empty(0, np.uint32), np.empty(0)
         self._pairs = Buffer(2, np.uint32)
 
     def pairs(self, state: Floats, window: float) -> Ids:
-        """Each pair whose `along` differs by at most `window`, once. Valid until the next call."""
+        """Each pair of rows whose `along` differs by at most `window`, once. Valid until the next call."""
+        if len(state) != len(self._order):
+            self._order = np.argsort(state[:, ALONG], kind="stable").astype(np.uint32)
+            self._along = np.empty(len(state))
         while True:
-            found = _sweep(state, self._order, self._along, self._lap, window, self._pairs.rows)
+            found = self._sweep(state, self._order, self._along, self._lap, window, self._pairs.rows)
             if found <= len(self._pairs.rows):
                 return self._pairs.rows[:found]
             self._pairs.reserve(found)

@@ -5,6 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 from lanefree.model.arrays import Floats
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import advance
 from lanefree.model.roads.geometry import Geometry
 
@@ -15,6 +16,7 @@ class Segment(NamedTuple):
     offset: float  # from the start of the period
     state: Floats
     controls: Floats
+    roster: Roster
 
 
 def in_periods(delay: float, period: float) -> tuple[int, float]:

@@ -7,7 +7,7 @@ from lanefree.model.bicycle import exact_step
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.roads import Road
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import locate, metres
+from lanefree.model.roads.kernels import fold, locate, metres
 
 STATE_COLUMNS = ("x", "y", "heading", "speed", "along", "across", "relative_heading")
 X, Y, HEADING, SPEED, ALONG, ACROSS, RELATIVE_HEADING = range(7)
@@ -33,11 +33,18 @@ def state_after(road: Geometry, state: Floats, controls: Floats, i: int, time: f
     )
     near = state[i, ALONG] + 0.5 * (speed + new_speed) * time / metres(road, state[i, ACROSS])
     along, across, relative = locate(road, x, y, heading, near)
-    return x, y, heading, new_speed, along, across, relative
+    return fold(road, x), y, heading, new_speed, along, across, relative
+
+
+@inline
+def peaks_within(state: Floats, controls: Floats, i: int, time: float) -> tuple[float, float]:
+    """Vehicle i's top speed and largest acceleration, without sign, while it holds its controls for `time`."""
+    speed, acceleration = state[i, SPEED], controls[i, ACCELERATION]
+    return max(speed, abs(speed + acceleration * time)), abs(acceleration)
 
 
 @kernel
-def _advance(road: Geometry, state: Floats, controls: Floats, time: float, out: Floats) -> None:
+def fill_advanced(road: Geometry, state: Floats, controls: Floats, time: float, out: Floats) -> None:
     for i in range(len(state)):
         row = state_after(road, state, controls, i, time)
         out[i, X], out[i, Y], out[i, HEADING], out[i, SPEED] = row[:4]
@@ -47,5 +54,5 @@ def _advance(road: Geometry, state: Floats, controls: Floats, time: float, out: 
 def advance(road: Geometry, state: Floats, controls: Floats, time: float) -> Floats:
     """The states after every vehicle has held its controls for `time`."""
     out = np.empty_like(state)
-    _advance(road, state, controls, time, out)
+    fill_advanced(road, state, controls, time, out)
     return out

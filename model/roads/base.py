@@ -49,6 +49,12 @@ class Road(ABC):
     def heading_limit(self) -> float:
         return self.geometry.heading_limit
 
+    @property
+    def fastest_set_point(self) -> float:
+        """Beyond this the papers' theorems do not hold: cos Θ ≥ v*/v_max, on the outermost line."""
+        road = self.geometry
+        return road.law_speed_limit * road.law_heading_cosine / kernels.metres(road, road.high)
+
     def curvature(self, along: float, across: float) -> float:
         """The curvature, positive to the left, with which a vehicle keeps its `across`."""
         return kernels.lane_curvature(self.geometry, float(along), float(across))

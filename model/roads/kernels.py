@@ -9,7 +9,7 @@ import math
 from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
-from lanefree.model.roads.geometry import CURVE, RING, Geometry
+from lanefree.model.roads.geometry import CURVE, RING, STRAIGHT, Geometry
 from lanefree.model.roads.spline import frame, project
 
 
@@ -22,7 +22,13 @@ def locate(road: Geometry, x: float, y: float, heading: float, near: float) -> t
     if road.kind == CURVE:
         along, across, direction = project(road.spline, road.lap, x, y, near)
         return along, across, wrap(heading - direction, math.tau)
-    return x, y, wrap(heading, math.tau)
+    return wrap(x, road.lap), y, wrap(heading, math.tau)
+
+
+@inline
+def fold(road: Geometry, x: float) -> float:
+    """An x in the plane, or a difference of two. A straight loop has both within half a lap."""
+    return wrap(x, road.lap) if road.kind == STRAIGHT else x
 
 
 @inline

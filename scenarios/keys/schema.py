@@ -7,6 +7,7 @@ either off or derived from other keys, in `building.py`.
 import math
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from lanefree.model import limits
@@ -48,6 +49,7 @@ class Vehicles(Table):
 
 class Controller(Table):
     kind: str = "ncc"
+    law: Literal["ncc", "prcc"] = "ncc"
     discretization: Literal["lookahead", "sample"] = "lookahead"
     tracking: Literal["hold", "predict"] = "hold"
     track_timeout: NonNegative = 0.5
@@ -85,12 +87,6 @@ class Sensing(Table):
     speed_noise: NonNegative = 0.0
     heading_noise: NonNegative = 0.0
 
-    @property
-    def complete(self) -> bool:
-        """Whether every detection is delivered, and in the period that it is due."""
-        lossy = self.loss or any(loss for _, loss in self.loss_by_distance)
-        return not (lossy or self.jitter or self.blackouts)
-
 
 class Actuation(Table):
     delay: NonNegative = 0.0
@@ -125,3 +121,16 @@ class Settings(Table, Generic[AnyRoad]):
     def steps(self) -> int:
         """The number of periods. The last is cut short if the duration is no multiple of the period."""
         return max(1, math.ceil(self.duration / self.period * (1 - 1e-12)))
+
+    @property
+    def complete(self) -> bool:
+        """Whether every detection is delivered in the period that it is due. A fault that cannot strike is none."""
+        sensing, table = self.sensing, self.sensing.loss_by_distance
+        radius = sensing.radius or 0.0
+        distances = [0.0, radius, *(distance for distance, _ in table if distance < radius)]
+        lossy = sensing.loss or (table and np.interp(distances, *np.transpose(table)).any())
+        return not (lossy or sensing.jitter or any(map(self._strikes, sensing.blackouts)))
+
+    def _strikes(self, blackout: Blackout) -> bool:
+        step = max(1, math.ceil(blackout.start / self.period - 1e-9))
+        return blackout.vehicles != [] and step < self.steps and (step + 1e-9) * self.period < blackout.end

@@ -9,7 +9,7 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from lanefree.model.errors import InputError
-from lanefree.scenarios.keys.roads import ROAD_TABLES
+from lanefree.scenarios.keys.roads import ROAD_TABLES, RoadTable
 from lanefree.scenarios.keys.schema import FORMAT_VERSION, Settings
 
 _SHAPES = {
@@ -37,10 +37,9 @@ def validate(data: dict[str, Any]) -> Settings[Any]:
     if not isinstance(kind, str) or kind not in ROAD_TABLES:
         raise InputError(f"road.kind = {kind!r}: no such road. {suggestion(str(kind), ROAD_TABLES)}")
     table = ROAD_TABLES[kind]
-    defaults = table.gains | (table.prcc_gains if controller.get("kind") == "prcc" else {})
     model = Settings[table]  # type: ignore[valid-type]
     try:
-        settings = model.model_validate(data | {"road": road, "controller": defaults | controller})
+        settings = model.model_validate(data | {"road": road, "controller": _with_defaults(table, controller)})
     except ValidationError as error:
         # A value that fits no branch of a union fails once for each; the first says enough.
         messages: dict[str, str] = {}
@@ -49,6 +48,15 @@ def validate(data: dict[str, Any]) -> Settings[Any]:
         raise InputError("\n".join(list(messages.values())[:10])) from None
     _check_params("controller.params", settings.controller.params)
     return settings
+
+
+def _with_defaults(road: type[RoadTable], controller: dict[str, Any]) -> dict[str, Any]:
+    kind = controller.get("kind", "prcc" if controller.get("law") == "prcc" else "ncc")
+    if kind in ("ncc", "prcc"):
+        controller = (
+            controller | {"kind": kind} | ({"law": kind} if controller.get("law", kind) in ("ncc", "prcc") else {})
+        )
+    return road.gains | (road.prcc_gains if controller.get("law") == "prcc" else {}) | controller
 
 
 def _table(data: dict[str, Any], name: str) -> dict[str, Any]:

@@ -90,8 +90,7 @@ def _by_share(seed: int, types: Types, count: int) -> Ints:
     exact = shares / shares.sum() * count
     counts = np.floor(exact + 1e-9).astype(np.int64)
     counts[np.argsort(counts - exact, kind="stable")[: count - counts.sum()]] += 1
-    keys = np.empty(count)
-    draws.fill_uniform(seed, draws.TYPES, 0, keys)
+    keys = draws.for_each(seed, draws.TYPES, 0, np.arange(count))
     return np.repeat(np.arange(len(types)), counts)[np.argsort(keys, kind="stable")]
 
 

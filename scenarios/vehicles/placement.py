@@ -101,9 +101,7 @@ def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) 
             raise InputError(f"vehicles.{key} = {getattr(vehicles, key)}: it must be {rule}.")
 
     def draw(key: int, low: float, high: float) -> Floats:
-        shares = np.empty(count)
-        draws.fill_uniform(seed, draws.PLACEMENT, key, shares)
-        return low + (high - low) * shares
+        return low + (high - low) * draws.for_each(seed, draws.PLACEMENT, key, np.arange(count))
 
     metres = kernels.metres(geometry, middle)
     span = road.lap if vehicles.spacing is None else count * vehicles.spacing / metres

@@ -5,6 +5,7 @@ import pytest
 from support import DERIVED_SCENARIOS, PAPER_SCENARIOS, by_time, reference, reference_start, run
 
 import lanefree
+from lanefree.checks.bounds import energy_rate
 from lanefree.engines.stepping.local import agent_for
 from lanefree.model.motion.state import advance
 from lanefree.world.world import World
@@ -14,7 +15,7 @@ SAMPLE = {"controller.discretization": "sample"}
 
 def first_instant(scenario):
     world, agent = World(scenario), agent_for(scenario, range(len(scenario.start)))
-    return world, agent.act(world.observe()), agent.energy_rate
+    return world, agent.act(world.observe()), energy_rate(scenario)
 
 
 def energy_slope(scenario, world, commands):

@@ -38,7 +38,7 @@ def test_the_series_for_small_angles_are_as_exact_as_the_library(x):
 @given(st.integers(0, 1000), st.integers(1, 40), st.sampled_from([math.inf, 100.0]), st.floats(0, 120))
 def test_the_sweep_finds_each_near_pair_once(seed, count, lap, window):
     rng, state = np.random.default_rng(seed), np.zeros((count, 7))
-    sweep = Sweep(lap, state)
+    sweep = Sweep(lap)
     for _ in range(2):
         along = state[:, ALONG] = rng.integers(-50, 50, count)
         gaps = {(i, j): abs(along[i] - along[j]) for i, j in combinations(range(count), 2)}

@@ -11,6 +11,7 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import kernel
 from lanefree.model.errors import RunError
 from lanefree.model.motion.past import in_periods
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ACCELERATION, ACROSS, ALONG, CURVATURE, STEERING
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature
@@ -19,13 +20,13 @@ from lanefree.protocol import tables as t
 from lanefree.scenarios.scenario import Scenario
 
 # Far beyond any law's demand, and small enough that the monitor's bounds stay finite.
-_LARGEST_ACCELERATION = 1e30
+LARGEST_ACCELERATION = 1e30
 
 
 @kernel
 def _first_invalid(commands: Floats) -> int:
     for i in range(len(commands)):
-        possible = abs(commands[i, t.ACCELERATION]) < _LARGEST_ACCELERATION
+        possible = abs(commands[i, t.ACCELERATION]) < LARGEST_ACCELERATION
         if not (possible and abs(commands[i, t.STEERING]) < 0.5 * math.pi):
             return i
     return -1
@@ -86,27 +87,26 @@ class Actuators:
         self._counts = dict.fromkeys(("sent", "lost", "late", "saturated"), 0)
         #: The largest acceleration and steering applied, and the largest acceleration asked for.
         self.peaks = np.zeros(3)
-        #: Until its first command arrives, a vehicle keeps its speed and follows the road.
+        #: Until its first command arrives, a vehicle keeps its speed and its first line's curvature.
         self.controls = np.empty((len(scenario.start), 3))
         _follow_the_road(scenario.road.geometry, self._lengths, scenario.start, self.controls)
         if actuation.delay:
             self.peaks[1] = np.abs(self.controls[:, STEERING]).max()
 
-    def send(self, step: int, time: float, commands: Floats, late: Ints | None) -> None:
+    def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
         if (i := _first_invalid(commands)) >= 0:
             raise RunError(
-                f"vehicle {i} at t = {time:.6g} s: its controller returned acceleration {commands[i, 0]:g} and "
+                f"vehicle {roster.ids[i]} at t = {time:.6g} s: its controller returned acceleration {commands[i, 0]:g} and "
                 f"steering {commands[i, 1]:g}. Both must be finite, and the steering within ±π/2."
             )
         commands = commands.copy()
         self._counts["sent"] += len(commands)
         if late is not None:
-            commands[late] = np.nan
+            commands[roster.rows(late)] = np.nan
             self._counts["late"] += len(late)
         if self._loss:
-            chances = np.empty(len(commands))
-            draws.fill_uniform(self._seed, draws.COMMAND_LOSS, step, chances)
+            chances = draws.for_each(self._seed, draws.COMMAND_LOSS, step, roster.ids)
             lost = (chances < self._loss) & ~np.isnan(commands[:, 0])
             commands[lost] = np.nan
             self._counts["lost"] += int(lost.sum())

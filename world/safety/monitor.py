@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanefree.model.arrays import Floats
-from lanefree.model.energy.survey import Survey
+from lanefree.model.binding import Bound
+from lanefree.model.energy.survey import Surveyor
+from lanefree.model.fleet import touching_distance
 from lanefree.model.motion.neighbours import Sweep
-from lanefree.model.motion.state import advance
+from lanefree.model.motion.past import Segment
+from lanefree.model.motion.state import fill_advanced
 from lanefree.model.roads.kernels import window
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.safety import ranges
+from lanefree.world.safety.bodies import first_touch
 from lanefree.world.safety.separation import FIRST, LEAST, LEAST_GAP, SECOND, WHEN, first_contact
 
 
@@ -22,31 +26,51 @@ class Violation(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, scenario: Scenario, sweep: Sweep, start: Survey) -> None:
-        self._road, self._fleet, self._types = scenario.road.geometry, scenario.fleet, scenario.types
-        self._sweep = sweep
-        self._largest_safety = float(scenario.fleet.safety_distance.max())
+    def __init__(self, scenario: Scenario) -> None:
+        self._road, self._fleet = road, fleet = scenario.road.geometry, scenario.fleet
+        self._advance, self._first_breach = Bound(fill_advanced, road), Bound(ranges.first_breach, road)
+        self._first_contact, self._first_touch = (
+            Bound(first_contact, road, fleet),
+            Bound(first_touch, road, fleet.length),
+        )
+        self._window, self._sweep = Bound(window, road), Sweep(road.lap)
+        self._largest_safety = float(fleet.safety_distance.max())
+        # On a bend, or with a short L, bodies can meet at a d above L: this much above, at most.
+        longer, stretch = np.maximum.outer(fleet.length, fleet.length), scenario.road.distortion
+        touching = np.vectorize(touching_distance)(longer, fleet.lateral_weight, road.heading_limit, 2 * road.bend)
+        self._bodies_reach = float((stretch * touching - fleet.safety_distance).max())
+        start = Surveyor(road, fleet, scenario.gains._replace(interaction_radius=0.0))(scenario.roster, scenario.start)
         self._records = np.array([start.min_distance, 0.0, *start.closest, start.min_gap])
+        self._types = scenario.types
 
-    def move(self, start: Floats, controls: Floats, clock: float, span: float) -> tuple[Floats, Violation | None]:
+    def _after(self, start: Floats, controls: Floats, time: float) -> Floats:
+        end = np.empty_like(start)
+        self._advance(start, controls, time, end)
+        return end
+
+    def move(self, segment: Segment, clock: float, span: float) -> tuple[Floats, Violation | None]:
         """The state `span` after `clock`, or at the first violation before then."""
+        _, start, controls, roster = segment
         road, violation = self._road, None
-        end = advance(road, start, controls, span)
-        time, kind, vehicle, fastest = ranges.first_breach(road, start, end, controls, span)
+        end = self._after(start, controls, span)
+        time, kind, row, fastest = self._first_breach(start, end, controls, span)
         if time < math.inf:
-            span, violation = time, Violation(ranges.KINDS[kind], clock + time, [vehicle])
-            end = advance(road, start, controls, span)
+            span, violation = time, Violation(ranges.KINDS[kind], clock + time, [int(roster.ids[row])])
+            end = self._after(start, controls, span)
         # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
-        reach = window(road, self._largest_safety + max(float(self._records[LEAST_GAP]), 0.0))
+        reach = self._window(self._largest_safety + max(float(self._records[LEAST_GAP]), self._bodies_reach, 0.0))
         pairs = self._sweep.pairs(start, reach + road.progress * min(fastest, road.speed_limit) * span)
-        model, before = (road, self._fleet, self._types), self._records.copy()
-        time, i, j = first_contact(*model, start, end, controls, pairs, clock, span, self._records)
+        before = self._records.copy()
+        found = *self._first_contact(roster, start, end, controls, pairs, clock, span, self._records), "separation"
+        if self._records[LEAST_GAP] <= self._bodies_reach:
+            found = min(found, (*self._first_touch(roster.types, start, controls, pairs, span), "contact"))
+        time, i, j, name = found
         if time < math.inf:
-            violation = Violation("separation", clock + time, [i, j])
-            end = advance(road, start, controls, time)
+            violation = Violation(name, clock + time, roster.ids[[i, j]].tolist())
+            end = self._after(start, controls, time)
             # The search has looked beyond the end of the run, and what it saw there never happened.
             self._records = before
-            first_contact(*model, start, end, controls, pairs, clock, time, self._records)
+            self._first_contact(roster, start, end, controls, pairs, clock, time, self._records)
         return end, violation
 
     def report(self) -> dict[str, Any]:

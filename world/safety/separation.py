@@ -11,6 +11,7 @@ from lanefree.model.arrays import Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ACCELERATION, ACROSS, ALONG, CURVATURE, SPEED, state_after
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import chord
@@ -18,7 +19,7 @@ from lanefree.world.safety.ranges import RESOLUTION
 
 #: Metres. The closest approach is found this exactly; a violation is never missed by it.
 TOLERANCE = 1e-5
-#: The records: the least d with its time and pair, and the least d − L.
+#: The records: the least d with its time and the pair's ids, and the least d − L.
 LEAST, WHEN, FIRST, SECOND, LEAST_GAP = range(5)
 
 Vector = tuple[float, float]
@@ -62,6 +63,7 @@ def _search(
     start: Floats,
     controls: Floats,
     pair: tuple[int, int],
+    ids: Ints,
     root: float,
     safety: float,
     sway: float,
@@ -80,7 +82,7 @@ def _search(
         after = _vector(road, root, (own[ALONG], own[ACROSS]), (other[ALONG], other[ACROSS]))
         d = math.sqrt(after[0] ** 2 + after[1] ** 2)
         if d < records[LEAST]:
-            records[LEAST], records[WHEN], records[FIRST], records[SECOND] = d, clock + later, i, j
+            records[LEAST], records[WHEN], records[FIRST], records[SECOND] = d, clock + later, ids[i], ids[j]
         records[LEAST_GAP] = min(records[LEAST_GAP], d - safety)
         if _nearest(before, after) - 0.125 * sway * (later - time) ** 2 <= _threshold(records, safety):
             if step > RESOLUTION * max(span, 1.0):
@@ -96,7 +98,7 @@ def _search(
 def first_contact(
     road: Geometry,
     fleet: Fleet,
-    types: Ints,
+    roster: Roster,
     start: Floats,
     end: Floats,
     controls: Floats,
@@ -106,7 +108,7 @@ def first_contact(
     records: Floats,
 ) -> tuple[float, int, int]:
     """Update the records, and return the time (infinite if there is none) and pair of the first d ≤ L."""
-    first, one, other = math.inf, 0, 0
+    first, one, other, types = math.inf, 0, 0, roster.types
     for row in range(len(pairs)):
         i, j = min(pairs[row, 0], pairs[row, 1]), max(pairs[row, 0], pairs[row, 1])
         safety, root = (
@@ -116,7 +118,9 @@ def first_contact(
         sway = _sway(road, root, start, end, controls, i) + _sway(road, root, start, end, controls, j)
         nearest = _nearest(_stored(road, root, start, i, j), _stored(road, root, end, i, j))
         if nearest - 0.125 * sway * span * span <= _threshold(records, safety):
-            time = _search(road, start, controls, (i, j), root, safety, sway, clock, min(span, first), records)
+            time = _search(
+                road, start, controls, (i, j), roster.ids, root, safety, sway, clock, min(span, first), records
+            )
             if time < first:
                 first, one, other = time, i, j
     return first, one, other

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from lanefree.model import draws
-from lanefree.model.arrays import Buffer, Floats
+from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
+from lanefree.model.motion.roster import row_of
 from lanefree.protocol import tables as t
 from lanefree.world.sensing.links import link_key
 
@@ -28,6 +29,7 @@ def _pass_on(
     period: float,
     jitter: float,
     lap: float,
+    ids: Ints,
     own: Floats,
     fresh: Floats,
     waiting: Floats,
@@ -45,7 +47,7 @@ def _pass_on(
             old += 1
         # The newest that is due overtakes those before it, which are then of no use.
         if due >= 0:
-            row, observer = out[delivered], own[int(waiting[due, t.OBSERVER])]
+            row, observer = out[delivered], own[row_of(ids, waiting[due, t.OBSERVER])]
             for column in range(columns):
                 row[column] = waiting[due, column]
             row[t.AGE] += (step - waiting[due, _SENT]) * period
@@ -60,8 +62,9 @@ def _pass_on(
             row, i, j = still[kept], int(fresh[new, t.OBSERVER]), int(fresh[new, t.ID])
             for column in range(columns):
                 row[column] = fresh[new, column]
-            row[t.MOVED_ALONG] = own[i, t.OWN_ALONG] - row[t.MOVED_ALONG]
-            row[t.MOVED_ACROSS] = own[i, t.OWN_ACROSS] - row[t.MOVED_ACROSS]
+            observer = own[row_of(ids, i)]
+            row[t.MOVED_ALONG] = observer[t.OWN_ALONG] - row[t.MOVED_ALONG]
+            row[t.MOVED_ACROSS] = observer[t.OWN_ACROSS] - row[t.MOVED_ACROSS]
             row[_SENT] = step
             row[_DUE] = step + math.floor(draws.uniform(seed, draws.JITTER, step, i, j) * jitter / period) + 1
             kept += 1
@@ -75,10 +78,10 @@ class Jitter:
         self._queues, self._out = [Buffer(columns + 2), Buffer(columns + 2)], Buffer(columns)
         self.waiting: Floats = np.empty((0, columns + 2))
 
-    def pass_on(self, step: int, own: Floats, fresh: Floats) -> Floats:
+    def pass_on(self, step: int, ids: Ints, own: Floats, fresh: Floats) -> Floats:
         """Take in this period's detections, and hand over those that are due: at most one on a link."""
         still = self._queues[step % 2].reserve(len(self.waiting) + len(fresh))
         out = self._out.reserve(len(self.waiting))
-        kept, delivered = _pass_on(self._seed, step, *self._timing, own, fresh, self.waiting, still, out)
+        kept, delivered = _pass_on(self._seed, step, *self._timing, ids, own, fresh, self.waiting, still, out)
         self.waiting = still[:kept]
         return out[:delivered]

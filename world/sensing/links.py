@@ -109,7 +109,7 @@ class Links:
 
     def lose(self, step: int, detections: Floats) -> tuple[Floats, int]:
         """The detections that survive, and the number of runs of losses that began."""
-        new = self._buffers[step % 2].reserve(len(detections))[: len(detections)]
+        new = self._buffers[step % 2].first(len(detections))
         kept, runs = _lose(self._seed, step, self._loss, self._burst, self._table, self._links, new, detections)
         self._links = new
         return detections[:kept], runs

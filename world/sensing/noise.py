@@ -1,10 +1,11 @@
 """Measurement noise."""
 
 from lanefree.model import draws
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import kernel
 from lanefree.model.fleet import Fleet
+from lanefree.model.motion.roster import Roster, row_of
 from lanefree.model.motion.state import ACROSS
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, metres
@@ -15,7 +16,7 @@ from lanefree.protocol import tables as t
 def add_noise(
     road: Geometry,
     fleet: Fleet,
-    types: Ints,
+    roster: Roster,
     then: Floats,
     seed: int,
     step: int,
@@ -25,15 +26,16 @@ def add_noise(
     """Add normal errors: in metres along and across the road, in speed, and in heading."""
     position, speed, heading = sizes
     for row in detections:
-        i, j = int(row[t.OBSERVER]), int(row[t.ID])
+        link = int(row[t.OBSERVER]), int(row[t.ID])
         if position > 0.0:
-            ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, i, j)
+            i, j = row_of(roster.ids, link[0]), row_of(roster.ids, link[1])
+            ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, *link)
             row[t.ALONG] = wrap(row[t.ALONG] + position * ahead / metres(road, then[j, ACROSS]), road.lap)
             row[t.ACROSS] += position * aside
             # The true distance would give the noise away.
-            weight = fleet.lateral_weight[types[i], types[j]]
+            weight = fleet.lateral_weight[roster.types[i], roster.types[j]]
             row[t.DISTANCE] = distance(road, then[i, ACROSS], row[t.ALONG], row[t.ACROSS], weight)
         if len(row) > t.SPEED and (speed > 0.0 or heading > 0.0):
-            faster, turned = draws.normal_pair(seed, draws.STATE_NOISE, step, i, j)
+            faster, turned = draws.normal_pair(seed, draws.STATE_NOISE, step, *link)
             row[t.SPEED] += speed * faster
             row[t.HEADING] += heading * turned

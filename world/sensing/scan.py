@@ -4,11 +4,13 @@ import numpy as np
 
 from lanefree.model.arrays import Buffer, Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
+from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy.survey import pair_distance
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import state as true
 from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.roster import Roster
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, window
 from lanefree.protocol import tables as t
@@ -49,35 +51,35 @@ def _sort(ids: Ids, first: int, last: int) -> None:
 def _measure(
     road: Geometry,
     fleet: Fleet,
-    types: Ints,
+    roster: Roster,
     then: Floats,
     now: Floats,
     age: float,
     pairs: Ids,
     ends: Ints,
-    ids: Ids,
+    near: Ids,
     own: Floats,
     out: Floats,
 ) -> None:
     for row in range(len(pairs)):
         i, j = pairs[row, 0], pairs[row, 1]
-        ids[ends[i]], ids[ends[j]] = j, i
+        near[ends[i]], near[ends[j]] = j, i
         ends[i] += 1
         ends[j] += 1
-    first = 0
+    first, ids, types = 0, roster.ids, roster.types
     for i in range(len(now)):
-        own[i, t.VEHICLE] = i
+        own[i, t.VEHICLE] = ids[i]
         own[i, t.OWN_ALONG], own[i, t.OWN_ACROSS] = now[i, true.ALONG], now[i, true.ACROSS]
         own[i, t.OWN_HEADING], own[i, t.OWN_SPEED] = now[i, true.RELATIVE_HEADING], now[i, true.SPEED]
         along, across, weights = then[i, true.ALONG], then[i, true.ACROSS], fleet.lateral_weight[types[i]]
         moved = wrap(now[i, true.ALONG] - along, road.lap), now[i, true.ACROSS] - across
         # A fixed order of neighbours gives every engine the same sums.
-        _sort(ids, first, ends[i])
+        _sort(near, first, ends[i])
         for row in range(first, ends[i]):
-            j, seen = ids[row], out[row]
+            j, seen = near[row], out[row]
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
             d = distance(road, across, d_along, d_across, weights[types[j]])
-            seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = i, j, types[j], age
+            seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = ids[i], ids[j], types[j], age
             seen[t.ALONG], seen[t.ACROSS], seen[t.DISTANCE] = d_along, d_across, d
             seen[t.MOVED_ALONG], seen[t.MOVED_ACROSS] = moved
             if len(seen) > t.SPEED:
@@ -86,19 +88,17 @@ def _measure(
 
 
 class Scanner:
-    def __init__(self, road: Geometry, fleet: Fleet, types: Ints, start: Floats, radius: float, states: bool) -> None:
-        self._model = (road, fleet, types)
+    def __init__(self, road: Geometry, fleet: Fleet, radius: float, states: bool) -> None:
+        self._keep_in_range, self._measure = Bound(_keep_in_range, road, fleet), Bound(_measure, road, fleet)
         self._radius, self._window = radius, window(road, radius)
-        self._sweep = Sweep(road.lap, start)
-        self._ends = np.empty(len(start), np.int64)
-        self._ids = Buffer(1, np.uint32)
-        self._own = np.empty((len(start), len(t.OWN_COLUMNS)))
-        self._detections = Buffer(len(t.detection_columns(states)))
+        self._sweep = Sweep(road.lap)
+        self._ends, self._near = Buffer(1, np.int64), Buffer(1, np.uint32)
+        self._own, self._detections = Buffer(len(t.OWN_COLUMNS)), Buffer(len(t.detection_columns(states)))
 
-    def scan(self, then: Floats, now: Floats, age: float) -> tuple[Floats, Floats]:
+    def scan(self, roster: Roster, then: Floats, now: Floats, age: float) -> tuple[Floats, Floats]:
         """Own states now, and detections as of `then`. Both are valid until the next call."""
-        pairs = self._sweep.pairs(then, self._window)
-        kept = _keep_in_range(*self._model, then, self._radius, pairs, self._ends)
-        ids, detections = self._ids.reserve(2 * kept).ravel(), self._detections.reserve(2 * kept)[: 2 * kept]
-        _measure(*self._model, then, now, age, pairs[:kept], self._ends, ids, self._own, detections)
-        return self._own, detections
+        pairs, ends = self._sweep.pairs(then, self._window), self._ends.first(len(now)).ravel()
+        kept = self._keep_in_range(roster.types, then, self._radius, pairs, ends)
+        own, detections = self._own.first(len(now)), self._detections.first(2 * kept)
+        self._measure(roster, then, now, age, pairs[:kept], ends, self._near.reserve(2 * kept).ravel(), own, detections)
+        return own, detections

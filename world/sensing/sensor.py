@@ -7,6 +7,7 @@ import numpy as np
 
 from lanefree.model.arrays import Floats
 from lanefree.model.motion.past import Past
+from lanefree.model.motion.roster import Roster
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
@@ -35,21 +36,21 @@ class Sensor:
         self._sensing = sensing = settings.sensing
         assert sensing.radius is not None
         self._seed, self._period = settings.seed, settings.period
-        self._model = (road, scenario.fleet, scenario.types)
-        self._scanner = Scanner(*self._model, scenario.start, sensing.radius, bool(sensing.states))
+        self._model = (road, scenario.fleet)
+        self._scanner = Scanner(*self._model, sensing.radius, bool(sensing.states))
         self._noise = (sensing.position_noise, sensing.speed_noise, sensing.heading_noise)
-        self._links = None if sensing.complete else Links(settings.seed, sensing)
+        self._links = None if settings.complete else Links(settings.seed, sensing)
         columns = len(t.detection_columns(bool(sensing.states)))
         self._jitter = Jitter(settings.seed, sensing.jitter, settings.period, road.lap, columns)
         self._tally = _Tally()
         #: Whoever moves the vehicles adds each period to this.
         self.past = Past(road, scenario.start, sensing.delay, settings.period)
 
-    def observe(self, step: int, now: Floats) -> Observations:
+    def observe(self, step: int, roster: Roster, now: Floats) -> Observations:
         """The observations of this step. Call it once for each step; the tables last until the next call."""
         time, tally, full = step * self._period, self._tally, self.past.full
         then, age = self.past.delayed(now), self._sensing.delay if full else time
-        own, detections = self._scanner.scan(then, now, age)
+        own, detections = self._scanner.scan(roster, then, now, age)
         measured = len(detections)
         tally.measured += measured
         tally.initial += measured * (step == 0)
@@ -60,10 +61,10 @@ class Sensor:
         if any(self._noise):
             # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
             repeated = age >= time * (1 - 1e-9)
-            add_noise(*self._model, then, self._seed, 0 if repeated else step, self._noise, detections)
+            add_noise(*self._model, roster, then, self._seed, 0 if repeated else step, self._noise, detections)
         if step and self._sensing.jitter:
-            detections = self._jitter.pass_on(step, own, detections)
-        if step and self._sensing.blackouts:
+            detections = self._jitter.pass_on(step, roster.ids, own, detections)
+        if step and self._links and self._sensing.blackouts:
             detections = self._black_out(time, detections)
         tally.delivered += len(detections)
         total, worst, unseen = (

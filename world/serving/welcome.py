@@ -1,4 +1,4 @@
-"""What an agent is told at the start: the road and its own parameters, never the seed or a start."""
+"""What an agent is told at the start: the road and its own parameters, but no start."""
 
 import hashlib
 
@@ -12,8 +12,8 @@ from lanefree.scenarios.scenario import Scenario
 class Welcomer:
     def __init__(self, scenario: Scenario, realtime: bool = False) -> None:
         settings = scenario.settings
-        self._types = scenario.types
-        # A one-way function, so that a vehicle's random numbers do not reveal the scenario's.
+        self._types, self._set_points = scenario.types, scenario.set_points
+        # Unrelated to the faults' draws. It hides nothing: a small seed can be found by trying.
         stream = hashlib.shake_128(b"lanefree controllers %d" % settings.seed)
         seeds = stream.digest(RANDOM_SEED_BYTES * len(scenario.types))
         self._seeds = np.frombuffer(seeds, np.uint8).reshape(-1, RANDOM_SEED_BYTES)
@@ -32,12 +32,17 @@ class Welcomer:
             | {name: table.tolist() for name, table in scenario.fleet._asdict().items()},
             controller=controller,
             states=bool(settings.sensing.states),
-            complete=settings.sensing.complete,
+            complete=settings.complete,
             realtime=realtime,
+            set_points=[],
+            controllers={},
         )
 
     def __call__(self, vehicles: list[int]) -> Welcome:
         rows = np.array(vehicles)
         return self._common._replace(
-            vehicles=vehicles, types=self._types[rows].tolist(), random_seeds=self._seeds[rows].tobytes()
+            vehicles=vehicles,
+            types=self._types[rows].tolist(),
+            set_points=self._set_points[rows].tolist(),
+            random_seeds=self._seeds[rows].tobytes(),
         )

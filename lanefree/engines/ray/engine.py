@@ -11,7 +11,7 @@ from lanefree.engines.ray.cluster import on_ray
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import code_of, compile_law
-from lanefree.engines.stepping.loop import Job, Outcome, Progress
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.world.serving.server import LOOPBACK

@@ -7,7 +7,7 @@ from typing import Any
 
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.sockets.served_world import serve
-from lanefree.engines.stepping.loop import Job, Outcome, Progress
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress
 from lanefree.model.errors import InputError
 from lanefree.protocol.access import Access
 from lanefree.protocol.messages import VERSION

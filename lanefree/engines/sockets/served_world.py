@@ -1,17 +1,16 @@
 """A world that serves agents over ZeroMQ: for Ray's actors, or for agents that someone else starts."""
 
 import os
+from contextlib import closing
 from typing import Any, Protocol
 
 import numpy as np
 
-from lanefree.engines.stepping.loop import Job, Outcome, engine_details, simulate
+from lanefree.engines.stepping.stepper import Job, Outcome, Stepper, engine_details, simulate
 from lanefree.protocol.access import Access
 from lanefree.protocol.tables import COMMAND_COLUMNS
-from lanefree.results.beliefs import Beliefs
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
-from lanefree.world.world import World
 
 
 class Host(Protocol):
@@ -35,13 +34,9 @@ class Host(Protocol):
 
 def _rehearse(scenario: Scenario) -> None:
     """Load or compile the kernels, which must count neither as lateness nor as silence."""
-    world, beliefs = World(scenario), Beliefs(scenario) if scenario.settings.output.beliefs else None
-    while world.step < 2 and not world.over:
-        observations = world.observe()
-        if beliefs:
-            beliefs.update(observations)
-            beliefs.rows(observations)
-        world.advance(np.zeros((len(scenario.start), len(COMMAND_COLUMNS))))
+    with closing(Stepper(Job(scenario, None, 0.0))) as stepper:
+        while stepper.world.step < 2 and not stepper.world.over:
+            stepper.step(lambda seen: (np.zeros((len(seen.own), len(COMMAND_COLUMNS))), None))
 
 
 def serve(job: Job, bind: str, host: Host) -> Outcome:

@@ -1,4 +1,4 @@
-"""What fits in memory and on disk, estimated before a run starts."""
+"""What fits in memory, on disk and on the cores, estimated before a run starts."""
 
 import math
 import shutil
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from lanefree.engines.processes.cores import usable_cores
 from lanefree.model.errors import InputError
 from lanefree.model.motion.state import ALONG
 from lanefree.model.roads.kernels import window
@@ -23,6 +24,14 @@ _ROW_BYTES = 8 * len(COLUMNS["trajectory"])
 _REMARKABLE_BYTES = 2e9
 #: Up to this many vehicles have an actor each by default, if they fit. More only take long to start.
 _MOST_BY_DEFAULT_PER_NODE = 64
+#: With fewer vehicles, waking a thread costs more than it saves.
+_VEHICLES_PER_THREAD = 2_000
+
+
+def useful_threads(scenario: Scenario) -> int:
+    if scenario.code:
+        return 1  # A user's Python need not be safe to run in threads.
+    return max(1, min(usable_cores(), len(scenario.start) // _VEHICLES_PER_THREAD))
 
 
 def free_memory() -> float:

@@ -1,13 +1,15 @@
 """The `local` engine: the world and the agents in this process, with no sockets."""
 
 import os
-from contextlib import closing, nullcontext
+from typing import Any
 
-from lanefree.agents.controllers.users import Custom
-from lanefree.agents.pipeline.agent import Agent, Code, make_agent
+import numpy as np
+
+from lanefree.agents.pipeline.agent import Agent
+from lanefree.agents.pipeline.stages import Code, make_agent
 from lanefree.engines.processes.interrupts import Interrupts, Overdue
-from lanefree.engines.stepping.loop import Job, Outcome, Progress, engine_details, simulate
-from lanefree.engines.stepping.threads import Team, useful_threads
+from lanefree.engines.stepping.capacity import useful_threads
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, simulate
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import MachineryError
 from lanefree.protocol.messages import Observations
@@ -16,45 +18,53 @@ from lanefree.world.serving.welcome import Welcomer
 
 
 def code_of(scenario: Scenario) -> Code:
-    return Code(scenario.controller, scenario.functions)
+    return scenario.code
 
 
-def agent_for(scenario: Scenario, vehicles: range) -> Agent:
-    return make_agent(Welcomer(scenario)(list(vehicles)), code_of(scenario))
+def agent_for(scenario: Scenario, vehicles: range | None = None, threads: int = 1) -> Agent:
+    """For all vehicles, unless some are named."""
+    return make_agent(Welcomer(scenario)(list(vehicles or range(len(scenario.types)))), scenario.code, threads)
 
 
 def compile_law(scenario: Scenario) -> None:
     """Fill Numba's cache here, so that actors or workers do not all compile at the same time."""
-    agent_for(scenario, range(1))
+    first_of_each_type = sorted(np.unique(scenario.types, return_index=True)[1].tolist())
+    make_agent(Welcomer(scenario)(first_of_each_type), scenario.code)
 
 
-def act_in_time(agent: Agent | Team, observations: Observations, interrupts: Interrupts, timeout: float) -> Floats:
-    if not isinstance(agent, Custom):
-        return agent.act(observations)
-    try:
-        with interrupts.users_code(timeout):
-            return agent.act(observations)
-    except Overdue:
-        raise MachineryError(
-            f"vehicle {agent.current} at t = {observations.time:.6g} s: no command within {timeout:g} s. "
-            "The controller hangs; if it is only slow, raise --timeout."
-        ) from None
+class LocalDriver:
+    """An agent in this process. A user's code in it has `timeout` seconds for a period."""
+
+    def __init__(
+        self, scenario: Scenario, interrupts: Interrupts, timeout: float, vehicles: range | None = None
+    ) -> None:
+        self.agent = agent_for(scenario, vehicles, useful_threads(scenario))
+        self._interrupts, self._timeout = interrupts, timeout
+        self._may_hang = any(key.endswith(".kind") for key in scenario.code)
+
+    def __call__(self, observations: Observations, given: Floats | None = None) -> tuple[Floats, None]:
+        if not self._may_hang:
+            return self.agent.act(observations, given), None
+        try:
+            with self._interrupts.users_code(self._timeout):
+                return self.agent.act(observations, given), None
+        except Overdue:
+            raise MachineryError(
+                f"vehicle {self.agent.current} at t = {observations.time:.6g} s: no command within "
+                f"{self._timeout:g} s. The controller hangs; if it is only slow, raise --timeout."
+            ) from None
+
+    def details(self) -> dict[str, Any]:
+        return engine_details("local", {"world": os.getpid()}) | {"notes": list(self.agent.notes)}
 
 
 def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
-    scenario, threads = job.scenario, useful_threads(job.scenario)
-    agent = Team(scenario, threads) if threads > 1 else agent_for(scenario, range(len(scenario.start)))
-
-    def driver(observations: Observations) -> tuple[Floats, None]:
-        return act_in_time(agent, observations, interrupts, job.timeout), None
-
     def each_step(time: float) -> None:
         interrupts.check()
         progress(time)
 
-    details = engine_details("local", {"world": os.getpid()})
-    with closing(agent) if isinstance(agent, Team) else nullcontext():
-        return simulate(job, driver, lambda: details, each_step)
+    driver = LocalDriver(job.scenario, interrupts, job.timeout)
+    return simulate(job, driver, driver.details, each_step)
 
 
 def run_quietly(scenario: Scenario, timeout: float, interrupts: Interrupts) -> Outcome:

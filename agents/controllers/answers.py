@@ -1,0 +1,43 @@
+"""What a user returns as a command: read as it was meant, or refused."""
+
+from collections.abc import Mapping, Set
+from typing import Any
+
+from lanefree.protocol.tables import COMMAND_COLUMNS
+
+_NAMES = (
+    {"acceleration", "accel", "acc", "throttle"},
+    {"steering", "steering_angle", "steer", "steer_angle", "delta"},
+)
+
+
+def _by_name(answer: Any) -> Mapping[Any, Any]:
+    """The entries of a named tuple, a dictionary, a Series or an object with attributes."""
+    if hasattr(answer, "_asdict"):
+        return dict(answer._asdict())
+    if hasattr(answer, "keys"):
+        return dict(answer)
+    return {name: getattr(answer, name) for name in COMMAND_COLUMNS if hasattr(answer, name)}
+
+
+def _in_order(answer: Any) -> Any:
+    named = _by_name(answer)
+    found = [[key for key in named if str(key).lower() in names] for names in _NAMES]
+    if len(named) == 2 and sum(map(len, found)) == 1:
+        found = [keys or [key for key in named if [key] not in found] for keys in found]
+    if all(len(keys) == 1 for keys in found):
+        return [named[key] for (key,) in found]
+    return None if isinstance(answer, Mapping | Set | bytes | bytearray) else answer
+
+
+def read_command(answer: Any) -> tuple[float, float] | None:
+    """The acceleration and steering, or None if this is no pair of real numbers."""
+    try:
+        acceleration, steering = answer if type(answer) is tuple else _in_order(answer)
+        # The sums refuse text and None, which NumPy would turn into numbers.
+        acceleration, steering = acceleration + 0.0, steering + 0.0
+        if isinstance(acceleration, complex) or isinstance(steering, complex):
+            return None
+        return float(acceleration), float(steering)
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        return None

@@ -1,0 +1,48 @@
+"""Which stages a vehicle has, and in what order."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from lanefree.agents.controllers.papers import PapersLaw
+from lanefree.agents.controllers.parts import load_kernels
+from lanefree.agents.controllers.users import UsersClass
+from lanefree.agents.knowledge import Knowledge
+from lanefree.agents.pipeline.agent import Agent
+from lanefree.agents.stage import Given, Stage
+from lanefree.agents.tracking.tracks import Tracks
+from lanefree.model.usercode import UserCode
+from lanefree.protocol.messages import Welcome
+from lanefree.protocol.tables import detection_columns
+
+#: A user's Python, by the key that names it. It comes from whoever starts the agent, never from the world's socket.
+Code = Mapping[str, UserCode]
+
+
+def _controller(code: Code, known: Knowledge) -> list[Stage]:
+    if known.controller["kind"] == "user":
+        return [UsersClass(known, code[f"{known.key}.kind"])]
+    return [Tracks(known), PapersLaw(known, code.get(f"{known.key}.functions"))]
+
+
+def _after_controller(known: Knowledge) -> list[Stage]:
+    return [Given()]
+
+
+def _stages(code: Code, known: Knowledge) -> list[Stage]:
+    return _controller(code, known) + _after_controller(known)
+
+
+def make_agent(welcome: Welcome, code: Code, threads: int = 1) -> Agent:
+    """An agent whose kernels are loaded, so that its first period is no slower than the others."""
+    agent = Agent(welcome, partial(_stages, code), threads)
+    for known in dict.fromkeys(pipeline.known for pipeline in agent.pipelines):
+        road, users = known.road, known.controller["kind"] == "user"
+        own = np.array([[welcome.vehicles[0], 0.0, sum(road.edges) / 2, 0.0, road.speed_limit / 2]])
+        turn = known.turn(0.0, own, np.zeros((0, len(detection_columns(welcome.states)))))
+        if users:
+            load_kernels(known, turn)
+        for stage in _after_controller(known) if users else _stages(code, known):
+            stage.act(turn)
+    return agent

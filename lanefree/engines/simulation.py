@@ -1,0 +1,134 @@
+"""A run that its user steps."""
+
+import math
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lanefree.agents.controllers.answers import read_command
+from lanefree.agents.controllers.interface import Observation, observations_in
+from lanefree.agents.knowledge import Knowledge
+from lanefree.engines.processes import TIMEOUT
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.running import admitted, concluded
+from lanefree.engines.stepping.local import LocalDriver
+from lanefree.engines.stepping.stepper import Job, Stepper
+from lanefree.model.arrays import Floats
+from lanefree.model.errors import InputError, RunError
+from lanefree.protocol.exchange import name_vehicles
+from lanefree.protocol.tables import COMMAND_COLUMNS
+from lanefree.reports.result import Result
+from lanefree.scenarios.building import load
+from lanefree.scenarios.scenario import ScenarioLike
+from lanefree.world.actuation.actuators import LARGEST_ACCELERATION
+
+_BY_HAND = "Some commands were given through Simulation.step, so running this scenario does not repeat the run."
+
+
+class Simulation:
+    """A run in this process, one period at a time. The arguments are those of `lanefree.run`."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        overwrite: bool = False,
+        timeout: float = TIMEOUT,
+    ) -> None:
+        job = Job(load(scenario), None if out is None else Path(out), timeout)
+        self._result: Result | None = None
+        self._closed = False
+        with ExitStack() as stack:
+            self._job = stack.enter_context(admitted(job, overwrite, lambda _: None))
+            self._driver = LocalDriver(job.scenario, Interrupts(), timeout)
+            self._stepper = stack.enter_context(closing(Stepper(self._job, self._driver.details)))
+            self._held = stack.pop_all()
+        self._known = Knowledge(self._driver.agent.pipelines[0].known.welcome)
+
+    def __enter__(self) -> "Simulation":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def over(self) -> bool:
+        """Whether the run has reached its duration or a violation, has failed, or was closed."""
+        return self._closed
+
+    @property
+    def time(self) -> float:
+        return self._stepper.world.time
+
+    def observe(self) -> dict[int, Observation]:
+        """What each vehicle is told in this period, by id. It can be called again, and kept."""
+        self._check_running("observe")
+        _, time, own, detections = self._stepper.observe()
+        return {each.vehicle: each for each in observations_in(self._known, self._known.turn(time, own, detections))}
+
+    def step(self, commands: Mapping[int, Any] | None = None) -> None:
+        """One period, in which these vehicles obey (acceleration, steering) and the others their controllers.
+
+        Misuse raises InputError and changes nothing. A controller that fails ends the run with RunError.
+        """
+        self._check_running("step")
+        given = self._table_of({} if commands is None else commands)
+        if given is not None:
+            self._driver.agent.notes[_BY_HAND] = None
+        try:
+            self._stepper.step(lambda observations: self._driver(observations, given))
+        except (KeyboardInterrupt, RunError, OSError) as error:
+            self._end(error)
+            raise
+        if self._stepper.world.over:
+            self._end(None)
+
+    def result(self) -> Result:
+        """The run's result. Before its end that is the run so far, with the status `interrupted`."""
+        if self._result:
+            return self._result
+        outcome = self._stepper.so_far()
+        return Result(outcome.summary, self._job.folder, self._job.scenario, outcome.batches)
+
+    def close(self) -> None:
+        """End the run where it is, and complete its folder."""
+        if not self._closed:
+            self._end(None)
+
+    def _end(self, ended_by: BaseException | None) -> None:
+        self._closed = True
+        with self._held:
+            try:
+                self._result = concluded(self._job, self._stepper.finish(ended_by), lambda _: None)
+            except RunError as failure:
+                self._result = failure.result
+                raise
+
+    def _check_running(self, what: str) -> None:
+        if self._closed:
+            raise InputError(f"cannot {what}: the run is over, at t = {self.time:.6g} s. Ask `over` first.")
+
+    def _table_of(self, commands: Any) -> Floats | None:
+        if not hasattr(commands, "items"):
+            raise InputError(f"step({repr(commands)[:80]}): give a dictionary of ids and (acceleration, steering).")
+        if not len(commands):
+            return None
+        ids = self._stepper.world.roster.ids.tolist()
+        rows = {vehicle: row for row, vehicle in enumerate(ids)}
+        table = np.full((len(ids), len(COMMAND_COLUMNS)), np.nan)
+        for vehicle, answer in commands.items():
+            if isinstance(vehicle, bool) or vehicle not in rows:
+                raise InputError(f"no vehicle has the id {vehicle!r}. On the road now: {name_vehicles(ids)}.")
+            command = read_command(answer)
+            if not (command and abs(command[0]) < LARGEST_ACCELERATION and abs(command[1]) < math.pi / 2):
+                raise InputError(
+                    f"vehicle {vehicle}: {repr(answer)[:80]} is no command. Give two finite numbers: the "
+                    "acceleration, and a steering angle within ±π/2."
+                )
+            table[rows[vehicle]] = command
+        return table

@@ -1,0 +1,127 @@
+"""The step of a run. The engines, the audit and `Simulation` all take this one."""
+
+import errno
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lanefree.engines.stepping.capacity import useful_threads
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.errors import MachineryError, RunError
+from lanefree.model.motion.past import Segment
+from lanefree.protocol.exchange import REJECTIONS
+from lanefree.protocol.messages import Observations
+from lanefree.results.recorder import Recorder
+from lanefree.results.recording import Batches
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.world import World
+
+#: Returns the commands for some observations, and the vehicles whose command did not come in time.
+Driver = Callable[[Observations], tuple[Floats, Ints | None]]
+#: Is told the simulated time, or a remark for the user.
+Progress = Callable[[float | str], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    folder: Path | None
+    timeout: float
+    realtime: bool = False
+
+
+class Outcome(NamedTuple):
+    summary: dict[str, Any]
+    batches: Batches | None  # the tables, if there is no folder
+    cause: BaseException | None = None  # what a user's code raised, if that was in this process
+
+
+def engine_details(engine: str, processes: dict[str, Any]) -> dict[str, Any]:
+    """An engine's part of the summary, before a server adds to it."""
+    return {
+        "engine": engine,
+        "processes": {"world": None, "connections": 0, "encrypted": False, "actors": [], "nodes": []} | processes,
+        "rejected_messages": dict.fromkeys((*REJECTIONS, "disconnected"), 0),
+        "realtime": None,
+    }
+
+
+class Stepper:
+    """A world and its recorder. `details` returns the engine's part of the summary."""
+
+    def __init__(self, job: Job, details: Callable[[], dict[str, Any]] = dict) -> None:
+        self._folder, self.world = job.folder, World(job.scenario)
+        try:
+            self._recorder = Recorder(self.world, job.folder, details, useful_threads(job.scenario) > 1)
+        except OSError as error:
+            raise self._cannot_write(error) from None
+        self._seen: Observations | None = None
+
+    def observe(self) -> Observations:
+        """This period's observations. Their tables last until the next period's."""
+        if self._seen is None:
+            self._seen = self.world.observe()
+            self._recorder.observed(self._seen)
+        return self._seen
+
+    def step(self, driver: Driver) -> list[Segment]:
+        """One period. Returns how the vehicles moved."""
+        step, time = self.world.step, self.world.time
+        segments = self.world.advance(*driver(self.observe()))
+        self._seen = None
+        self._recorder.moved(step, time, segments)
+        return segments
+
+    def so_far(self) -> Outcome:
+        return self._outcome(self._recorder.save())
+
+    def finish(self, ended_by: BaseException | None = None) -> Outcome:
+        """Complete the record: of a whole run, or of one that a RunError, an OSError or Ctrl-C has ended."""
+        recorder, failure = self._recorder, ended_by if isinstance(ended_by, RunError) else None
+        unsafe, whole = self.world.violation, self.world.over and not ended_by
+        status = "failed" if failure else "violation" if unsafe else "ok" if whole else "interrupted"
+        try:
+            if isinstance(ended_by, OSError):
+                raise ended_by
+            return self._outcome(recorder.finish(status, failure), failure and failure.__cause__)
+        except OSError as error:
+            return self._outcome(recorder.give_up(self._cannot_write(error)))
+
+    def close(self) -> None:
+        self._recorder.close()
+
+    def _outcome(self, summary: dict[str, Any], cause: BaseException | None = None) -> Outcome:
+        batches = {name: list(table.batches) for name, table in self._recorder.tables.items()}
+        return Outcome(summary, None if self._folder else batches, cause)
+
+    def _cannot_write(self, error: OSError) -> MachineryError:
+        files = error.errno in (errno.EMFILE, errno.ENFILE)
+        fix = "Allow more open files, as with `ulimit -n 4096`." if files else "Free some space, or raise output.every."
+        return MachineryError(
+            f"cannot write to {self._folder} at t = {self.world.time:.6g} s: {error.strerror or error}. What was "
+            f"written stays readable. {fix}"
+        )
+
+
+def simulate(
+    job: Job,
+    driver: Driver,
+    details: Callable[[], dict[str, Any]],
+    each_step: Callable[[float], None],
+    prepare: Callable[[], None] = lambda: None,
+    finishing: Callable[[], None] = lambda: None,
+) -> Outcome:
+    """Run to the end, or until a callback raises RunError or KeyboardInterrupt. What was simulated is kept."""
+    with closing(Stepper(job, details)) as stepper:
+        ended_by = None
+        try:
+            prepare()
+            while not stepper.world.over:
+                each_step(stepper.world.time)
+                stepper.step(driver)
+        except (KeyboardInterrupt, RunError, OSError) as error:
+            ended_by = error
+        finishing()
+        return stepper.finish(ended_by)
