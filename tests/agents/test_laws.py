@@ -7,10 +7,17 @@ from support import DERIVED_SCENARIOS, PAPER_SCENARIOS, by_time, reference, refe
 import lanefree
 from lanefree.checks.bounds import energy_rate
 from lanefree.engines.stepping.local import agent_for
+from lanefree.model.energy.functions import compiled_functions
+from lanefree.model.energy.survey import Surveyor
 from lanefree.model.motion.state import advance
 from lanefree.world.world import World
 
 SAMPLE = {"controller.discretization": "sample"}
+
+
+def survey(scenario, state):
+    functions = compiled_functions(scenario.functions)
+    return Surveyor(scenario.road.geometry, scenario.fleet, functions.attach(scenario.gains))(scenario.roster, state)
 
 
 def first_instant(scenario):
@@ -22,7 +29,9 @@ def energy_slope(scenario, world, commands):
     """dH/dt by differences along the real motion."""
     curvature = np.tan(commands[:, 1]) / scenario.fleet.length[scenario.types]
     controls, h = np.column_stack([commands, curvature]), min(1e-5, 1e-3 / np.abs(commands).max())
-    after = [world.survey(advance(scenario.road.geometry, world.state, controls, k * h)).energy for k in (-2, -1, 1, 2)]
+    after = [
+        survey(scenario, advance(scenario.road.geometry, world.state, controls, k * h)).energy for k in (-2, -1, 1, 2)
+    ]
     return np.dot([1, -8, 8, -1], after) / (12 * h)
 
 
@@ -32,7 +41,7 @@ def test_commands_energy_and_its_rate_match_the_reference(name, start):
     world, commands, rate = first_instant(lanefree.load(name, reference_start(name, start) | SAMPLE))
     energy = reference("energy", name, start)
     np.testing.assert_allclose(commands, reference("commands", name, start)[["acceleration", "steering"]], rtol=1e-9)
-    assert world.survey(world.state).energy == pytest.approx(energy["energy"].item(), rel=1e-9)
+    assert survey(scenario, world.state).energy == pytest.approx(energy["energy"].item(), rel=1e-9)
     assert rate == pytest.approx(energy["energy_rate"].item(), rel=1e-9)
 
 

@@ -97,8 +97,9 @@ class Actuators:
         """Take the commands of a step. Those of the `late` vehicles never came."""
         if (i := _first_invalid(commands)) >= 0:
             raise RunError(
-                f"vehicle {roster.ids[i]} at t = {time:.6g} s: its controller returned acceleration {commands[i, 0]:g} and "
-                f"steering {commands[i, 1]:g}. Both must be finite, and the steering within ±π/2."
+                f"vehicle {roster.ids[i]} at t = {time:.6g} s: its controller returned acceleration "
+                f"{commands[i, 0]:g} and steering {commands[i, 1]:g}. Both must be finite, and the steering "
+                "within ±π/2."
             )
         commands = commands.copy()
         self._counts["sent"] += len(commands)
