@@ -34,9 +34,10 @@ def load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> 
     `overrides` maps dotted keys to values, as `--set` does; None restores a key's default.
     Raises `InputError` for anything that is wrong with it.
     """
+    overrides = {} if overrides is None else dict(overrides)
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
-    return build(source_of(scenario).changed(overrides or {}))
+    return build(source_of(scenario).changed(overrides))
 
 
 def source_of(scenario: ScenarioLike) -> Source:

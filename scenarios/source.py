@@ -14,6 +14,7 @@ from lanefree.model import limits
 from lanefree.model.errors import InputError
 from lanefree.scenarios import dotted
 from lanefree.scenarios.dotted import Names
+from lanefree.scenarios.imports import module_file
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.readers.objects import as_file
 from lanefree.scenarios.readers.text import decode, read_bytes
@@ -202,9 +203,9 @@ def _anchored(names: Names, value: Any, folder: Path) -> Any:
         return absolute(value)
     if isinstance(value, str) and _is_code(names):
         location, name, is_file = split_reference(value)
-        # A module beside the scenario is on nobody's import path, least of all another machine's.
-        if not is_file and name and os.path.isfile(folder / f"{location}.py"):
-            location, is_file = f"{location}.py", True
+        # A module that is not installed is on nobody's import path, least of all another machine's.
+        if not is_file and (name or names[-1] == "functions") and (file := module_file(location, folder)):
+            location, is_file = str(file), True
         if is_file:
             return absolute(location) + (f":{name}" if name else "")
     return value

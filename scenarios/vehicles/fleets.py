@@ -53,7 +53,7 @@ def _by_name(types: Types, start: StartFile) -> Ints:
             fix = suggestion(name, types) if types else f"Add a table [vehicles.types.{name}], or remove the column."
             raise InputError(f"{start.sheet.at(row)}: type = {name!r} is not in vehicles.types. {fix}")
         indices.append(known[name.casefold()])
-        if start.lengths is not None and start.lengths[row] != lengths[indices[-1]]:
+        if start.lengths is not None and not math.isclose(start.lengths[row], lengths[indices[-1]] or 0):
             raise InputError(
                 f"{start.sheet.at(row)}: length = {start.lengths[row]:g}, but a {name} is "
                 f"{lengths[indices[-1]]:g} m long. Correct it, or remove the column."
@@ -68,7 +68,7 @@ def _by_length(types: Types, start: StartFile) -> tuple[Types, Ints]:
         raise InputError(f"{start.sheet.name} has {len(lengths):,} different lengths. Round them to {limits.TYPES:,}.")
     indices = []
     for length, row in zip(lengths.tolist(), rows.tolist(), strict=True):
-        names = [name for name, kind in types.items() if kind.length == length]
+        names = [name for name, kind in types.items() if math.isclose(kind.length or 0, length)]
         if len(names) > 1:
             raise InputError(
                 f"{start.sheet.at(row)}: length = {length:g} fits {' and '.join(names)}. Add a type column."
