@@ -15,10 +15,12 @@ def _down(value: float) -> float:
     return math.floor(value / step) * step
 
 
-def roomy_values(room: float, width: float, speed_limit: float) -> list[str]:
+def roomy_values(room: float, width: float, speed_limit: float, closed: bool) -> list[str]:
     """For a road no wider than its least radius: that at most doubles L, and takes a third off the speed limit."""
     narrower = [f"road.width = {_down(room):g}"] if room < width else []
-    return [*narrower, f"controller.set_point = {_down(0.6 * speed_limit):g} or less"]
+    # A closed road spreads its vehicles over the lap, but an open one packs them too closely for twice L.
+    spacing = ["vehicles.spacing = 30"] if narrower and not closed else []
+    return [*narrower, *spacing, f"controller.set_point = {_down(0.6 * speed_limit):g} or less"]
 
 
 def check_bend(road: Road, largest_safety: float, interaction_radius: float) -> None:
@@ -32,7 +34,7 @@ def check_bend(road: Road, largest_safety: float, interaction_radius: float) -> 
             f"road.centreline: the bend near x = {x:.1f}, y = {y:.1f} has a radius of {1 / abs(curvature):.3g} m. "
             f"At road.width = {road.width:g} it stretches the safety distance from {given:.4g} to "
             f"{largest_safety:.4g} m, and controller.interaction_radius = {interaction_radius:g} must exceed that. "
-            f"Ease the bend, or set {', '.join(roomy_values(room, road.width, road.speed_limit))}."
+            f"Ease the bend, or set {', '.join(roomy_values(room, road.width, road.speed_limit, road.closed))}."
         )
 
 

@@ -172,5 +172,5 @@ def _why_not(line: Line, points: Floats, fit: _Fit, width: float, smoothing: flo
             f"{'The' if cause else 'the'} road overlaps itself near {place}, with {found[0]:.3g} m between its parts. "
         )
         room = min(room, 0.95 * found[0])
-    changes += roomy_values(room, width, speed_limit)
+    changes += roomy_values(room, width, speed_limit, best.closed)
     return f"{cause}Change the line, or set {', '.join(changes)}."

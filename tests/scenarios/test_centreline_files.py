@@ -176,7 +176,7 @@ def test_show_gives_the_safety_distance_that_is_used(capsys):
 
 
 def test_a_corner_between_long_straights_stays_a_corner():
-    corner = np.array([[-500, 0], [0, 0], [400, 300]])
-    road = load({"type": "LineString", "coordinates": ((*corner, 500, 0)) / DEGREE + (10, 50)}, closed=False).road
+    corner = np.array([[0, 0], [500, 0], [900, 300]])
+    road = load({"type": "LineString", "coordinates": corner / DEGREE + np.array([10, 50])}, closed=False).road
     x, y, _ = road.to_plane(np.linspace(0, 495, 200), 0)
     assert road.length == pytest.approx(1000, abs=2) and np.abs(y).max() < 3 and x[-1] == pytest.approx(495, abs=1)

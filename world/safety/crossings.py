@@ -42,7 +42,7 @@ def first_meeting(
         half = np.sqrt(np.maximum(safety**2 - np.abs(offset + nearest * closing) ** 2, 0) / rate)
         share = np.where(distance <= safety, (nearest - half).clip(0, 1), np.inf)
         k = int(share.argmin())
-        distance[k] = abs(offset[k] + share[k] * closing[k])
+        distance[k] = min(abs(offset[k] + share[k] * closing[k]), safety[k])
     else:
         k = int(distance.argmin())
     records[LEAST_GAP] = min(records[LEAST_GAP], distance[k] - safety[k])
