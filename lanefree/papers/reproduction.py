@@ -25,8 +25,8 @@ from lanefree.papers.experiments import (
 )
 from lanefree.papers.ring_figures import ring_figures
 from lanefree.papers.straight_figures import straight_figures
-from lanefree.reports.style import save
-from lanefree.results.files import held
+from lanefree.reports.style import own_settings, save
+from lanefree.results.files import held, replacing
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.trials import seed_list
 
@@ -75,16 +75,20 @@ def reproduce_papers(
             [{"experiment": item[0], "seed": item[1]} | done[item] for item in items if item[1] is not None]
         )
         claims = judge(measured)
-        measured.to_csv(folder / "measurements.csv", index=False)
-        claims.to_csv(folder / "claims.csv", index=False)
+        _write(folder / "measurements.csv", measured.to_csv(index=False))
+        _write(folder / "claims.csv", claims.to_csv(index=False))
         runs = {name: done[name, None, period] for name in EXPERIMENTS | EXTRAS}
         departures = {name: _departure(runs[name], done[name, None, 2 * period]) for name in _CROSS_CHECKED}
-        (folder / "README.md").write_text(
-            _page(claims, seeds, period, departures) + _draw(folder, runs, period), "utf-8"
-        )
+        _write(folder / "README.md", _page(claims, seeds, period, departures) + _draw(folder, runs, period))
     return claims
 
 
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, "utf-8")
+
+
+@own_settings()
 def _draw(folder: Path, runs: dict[str, Observed], period: float) -> str:
     """Save the figures, and return the part of the page that shows them."""
     page = ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.reports.reading import Block, row_count, rows
+from lanefree.reports.reading import Frames, Rows, by_vehicle, heads, row_count, rows
 from lanefree.reports.thinning import Envelope
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.scenarios.scenario import Scenario
@@ -56,18 +56,19 @@ class Chart:
 class Motion:
     """Gathers the charts of speed, acceleration and heading from the blocks of a trajectory."""
 
-    def __init__(self, scenario: Scenario, frames: int, vehicles: Ints, points: int) -> None:
+    def __init__(self, scenario: Scenario, frames: Frames, vehicles: Ints, points: int) -> None:
         self._scenario, self._vehicles = scenario, vehicles
-        self._envelopes = [Envelope(frames, len(vehicles) + 2, points) for _ in MOTION]
+        self._some = len(vehicles) < len(frames.vehicles)
+        self._envelopes = [Envelope(len(frames), len(vehicles) + 2, points) for _ in MOTION]
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Rows) -> None:
+        first = heads(block["time"])
         for name, envelope in zip(MOTION, self._envelopes, strict=True):
-            values = block[name]
-            series = np.column_stack([values.min(axis=1), values.max(axis=1), values[:, self._vehicles]])
-            envelope.add(block["time"][:, 0], series)
+            band = [pick.reduceat(block[name], first) for pick in (np.minimum, np.maximum)]
+            envelope.add(block["time"][first], np.column_stack([*band, by_vehicle(block, name, self._vehicles)]))
 
     def charts(self) -> list[Chart]:
-        road, some = self._scenario.road, len(self._vehicles) < len(self._scenario.start)
+        road, some = self._scenario.road, self._some
         titles = "Speed (m/s)", "Acceleration (m/s²)", "Heading relative to the road (rad)"
         charts = []
         for name, title, envelope in zip(MOTION, titles, self._envelopes, strict=True):
@@ -92,7 +93,7 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
     """The largest set-point error, acceleration and heading, which can stand in for `Motion`; distance; energy."""
     scenario, summary, total = scenario_of(result), result.summary, row_count(result, "history")
     envelope, infinite = Envelope(total, len(_HISTORY) - 1, points), []
-    for part in rows(result, "history", _HISTORY, 0, total):
+    for part in rows(result, "history", _HISTORY):
         infinite += part[0, np.isinf(part[1])][:1].tolist()
         envelope.add(part[0], np.where(np.isfinite(part[1:]), part[1:], np.nan).T)
     times, values = envelope.result()
@@ -130,7 +131,7 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
     ]
 
 
-def chart_notes(scenario: Scenario, charts: list[Chart]) -> list[str]:
+def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[str]:
     """What the charts leave out."""
     notes, every = [], scenario.settings.output.every
     if every == 0:
@@ -141,7 +142,6 @@ def chart_notes(scenario: Scenario, charts: list[Chart]) -> list[str]:
         notes.append("Charts are thinned in time, keeping the least and greatest value of each interval.")
     if charts[0].band is not None:
         notes.append(
-            f"Lines are thinned to {len(charts[0].vehicles)} of {len(scenario.start):,} vehicles; "
-            "the grey band spans them all."
+            f"Lines are thinned to {len(charts[0].vehicles)} of {vehicles:,} vehicles; the grey band spans them all."
         )
     return notes

@@ -1,7 +1,10 @@
 """A run as a GIF or an MP4."""
 
 import math
+import subprocess
+import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +14,9 @@ from PIL import Image
 
 from lanefree.model.errors import InputError, RunError
 from lanefree.reports import scene, style
-from lanefree.reports.reading import Block, frame_count, frames_at
+from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.shapes import Shapes
-from lanefree.reports.thinning import every_nth, focus_of
+from lanefree.reports.thinning import anchor_of, every_nth, focus_of
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import headline
 
@@ -26,10 +29,11 @@ _FOLLOWED_METRES = 160.0
 class _Film:
     """Recorded frames only: nothing is interpolated."""
 
-    def __init__(self, result: Recording, most: int, dpi: int) -> None:
+    def __init__(self, result: Recording, frames: Frames, most: int, dpi: int) -> None:
         self._result, self._scenario = result, scenario_of(result)
         self._shapes, self._focus = Shapes(self._scenario.road), focus_of(result.summary)
-        settings, total = self._scenario.settings, frame_count(result)
+        self._frames = frames
+        settings, total = self._scenario.settings, len(frames)
         interval = settings.period * settings.output.every
         stride = max(1, math.ceil((total - 1) / most), round(0.05 / interval))
         self.rate = 10 if stride == 1 and interval > 0.075 else 20
@@ -52,12 +56,12 @@ class _Film:
         self._scale = figure.text(0.98, bottom, "", va="center", ha="right", size=8, color=style.MUTED)
 
     def pictures(self) -> Iterator[Image.Image]:
-        for number, frame in enumerate(frames_at(self._result, scene.POSE, self._wanted), 1):
+        for number, frame in enumerate(self._frames.each(scene.POSE, self._wanted), 1):
             self._draw(frame, number == len(self._wanted))
             yield Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
-    def _draw(self, frame: Block, last: bool) -> None:
-        axes, shapes, summary, leader = self._axes, self._shapes, self._result.summary, self._focus[0]
+    def _draw(self, frame: Rows, last: bool) -> None:
+        axes, shapes, summary, leader = self._axes, self._shapes, self._result.summary, anchor_of(frame, self._focus)
         for artist in (*axes.collections, *axes.lines, *axes.texts):
             artist.remove()
         if shapes.compact:
@@ -65,14 +69,19 @@ class _Film:
             scale = f"picture {view[1] - view[0]:.0f} m wide"
         else:
             view = scene.view_of(shapes, frame, leader, _FOLLOWED_METRES, self._aspect)
-            scale = f"following vehicle {leader}; picture {view[1] - view[0]:.0f} m wide, lines 20 m apart"
+            scale = f"following vehicle {frame['vehicle'][leader]}; "
+            scale += f"picture {view[1] - view[0]:.0f} m wide, lines 20 m apart"
             # Without marks on the road, a camera that follows would make the traffic seem to stand still.
             gap, count = 20 / shapes.scale, math.ceil((view[1] - view[0]) / 20)
             along = gap * (round(frame["along"][leader] / gap) + np.arange(-count, count + 1))
-            if shapes.road.lap < math.inf:
+            if shapes.loop:
+                # Counted from the loop's own zero, so that they do not jump at the seam.
+                marks = gap * np.arange(-(shapes.road.lap / 2 // gap), shapes.road.lap / 2 / gap)
+                along = frame["along"][leader] + shapes.seam(marks - frame["along"][leader])
+            elif shapes.road.lap < math.inf:
                 along = gap * np.arange(shapes.road.extent[0] // gap + 1, shapes.road.extent[1] / gap)
-            x, y, _ = shapes.road.to_plane(along[:, None], [*shapes.road.edges, 0.0])
-            x[:, 2] = np.nan
+            x, y = shapes.to_plane(along[:, None], [*shapes.road.edges, 0.0])
+            y[:, 2] = np.nan
             axes.plot(x.ravel(), y.ravel(), color="white", lw=1.2, zorder=0.8)
         culprits = self._focus if summary["violation"] else []
         scene.draw_scene(axes, shapes, self._scenario, frame, view, culprits, numbers=False)
@@ -83,8 +92,7 @@ class _Film:
         self._title.set_color(style.status_colour(summary["status"]) if last else style.INK)
         self._clock.set_text(f"t = {frame['time'][0]:.2f} s    {self._pace}")
         self._scale.set_text(scale)
-        with style.quiet_fonts():
-            self._canvas.draw()
+        self._canvas.draw()
 
 
 def _palette() -> Image.Image:
@@ -100,40 +108,32 @@ def _palette() -> Image.Image:
     return palette
 
 
-def write_gif(result: Recording, path: Path) -> None:
-    film, palette = _Film(result, GIF_FRAMES, 100), _palette()
+@style.own_settings()
+def write_gif(result: Recording, frames: Frames, path: Path) -> None:
+    film, palette = _Film(result, frames, GIF_FRAMES, 100), _palette()
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in film.pictures())
     durations = [1000 // film.rate] * len(rest) + [1000 * _HOLD_SECONDS]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations if rest else durations[0], loop=0)
 
 
-def write_mp4(result: Recording, path: Path) -> None:
+@style.own_settings()
+def write_mp4(result: Recording, frames: Frames, path: Path) -> None:
     try:
         import imageio_ffmpeg
     except ImportError:
         raise InputError("an .mp4 needs the extra `video`. Run pip install imageio-ffmpeg, or export a .gif.") from None
-    film = _Film(result, MP4_FRAMES, 160)
-    # An absolute path cannot be taken for one of ffmpeg's options or protocols.
-    writer = imageio_ffmpeg.write_frames(
-        str(path.absolute()),
-        film.size,
-        fps=film.rate,
-        macro_block_size=2,
-        quality=6,
-        output_params=["-preset", "veryfast"],
-    )
-    try:
-        writer.send(None)
-        for picture in film.pictures():
-            writer.send(picture.tobytes())
-        for _ in range(_HOLD_SECONDS * film.rate):
-            writer.send(picture.tobytes())
-    except (OSError, RuntimeError) as error:
-        raise RunError(f"ffmpeg could not write the film: {style.plain(str(error), 200)}") from None
-    finally:
-        writer.close()
-    # The writer does not report a failure that comes after the last frame, such as a full disk.
-    try:
-        imageio_ffmpeg.count_frames_and_secs(str(path.absolute()))
-    except RuntimeError:
-        raise RunError("ffmpeg left a film that cannot be read. Check that the disk has space.") from None
+    film = _Film(result, frames, MP4_FRAMES, 160)
+    source = f"-f rawvideo -pix_fmt rgb24 -s {film.size[0]}x{film.size[1]} -r {film.rate} -i -"
+    options = f"-y -v error -xerror {source} -c:v libx264 -pix_fmt yuv420p -crf 20 -preset veryfast"
+    # The library's own writer ignores how ffmpeg ended. An absolute path cannot be taken for an option or protocol.
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), *options.split(), path.absolute()]
+    with tempfile.TemporaryFile() as log:
+        with suppress(BrokenPipeError), subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as ffmpeg:
+            assert ffmpeg.stdin
+            for picture in film.pictures():
+                ffmpeg.stdin.write(picture.tobytes())
+            ffmpeg.stdin.writelines([picture.tobytes()] * (_HOLD_SECONDS * film.rate))
+        log.seek(0)
+        said = style.plain(log.read().decode(errors="replace"), 200)
+    if ffmpeg.returncode or said:
+        raise RunError(f"ffmpeg could not write the film ({said or 'it was stopped'}). Check that the disk has space.")

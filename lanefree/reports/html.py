@@ -9,22 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex
 
 from lanefree.model.errors import InputError
-from lanefree.model.motion import state as true
 from lanefree.reports import style
 from lanefree.reports.charts import Chart, Motion, chart_notes, history_charts
-from lanefree.reports.reading import frame_count
+from lanefree.reports.reading import Frames
 from lanefree.reports.replay import VEHICLES, replay
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.targets import checked_target
-from lanefree.reports.thinning import focus_of, nearest
+from lanefree.reports.thinning import focus_of, with_lines
+from lanefree.reports.timespace import SPEEDS, TimeSpace, time_space
 from lanefree.results.files import finite, replacing
 from lanefree.results.folder import REPORT
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 
-_SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "panel.js", "main.js"
+_SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "timespace.js", "panel.js", "main.js"
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 
@@ -45,13 +46,13 @@ def write_report(result: Recording, path: Path | None) -> Path:
 
 def page_data(result: Recording) -> dict[str, Any]:
     scenario, summary = scenario_of(result), result.summary
-    settings, focus, total = scenario.settings, focus_of(summary), frame_count(result)
-    charts, frames, notes = history_charts(result, _MOST_POINTS), None, []
-    if total:
-        lines, _ = nearest(scenario.road, scenario.start[:, true.ALONG], focus, VEHICLES)
-        motion = Motion(scenario, total, lines, min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // len(lines))))
-        chosen = replay(result, total, motion)
-        charts[:3], frames, notes = motion.charts(), chosen.data, chosen.notes
+    settings, focus, frames, shapes = scenario.settings, focus_of(summary), Frames(result), Shapes(scenario.road)
+    charts, film, notes = history_charts(result, _MOST_POINTS), None, []
+    if len(frames):
+        lines = with_lines(scenario.road, frames, focus, VEHICLES)
+        motion = Motion(scenario, frames, lines, min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // len(lines))))
+        chosen = replay(result, frames, shapes, motion)
+        charts[:3], film, notes = motion.charts(), chosen.data, chosen.notes
     elif settings.output.every:
         notes = ["The run ended before it recorded any trajectory, so there is no replay."]
     return {
@@ -60,7 +61,7 @@ def page_data(result: Recording) -> dict[str, Any]:
         "status": summary["status"],
         "headline": headline(summary),
         "details": details(summary, scenario.road.pace_unit),
-        "notes": [*notes, *chart_notes(scenario, charts), *summary["notes"]],
+        "notes": [*notes, *chart_notes(scenario, charts, len(frames.vehicles)), *summary["notes"]],
         "scenario": scenario.to_toml(),
         "violation": summary["violation"],
         "closest": summary["closest"],
@@ -74,29 +75,39 @@ def page_data(result: Recording) -> dict[str, Any]:
             "safety": scenario.fleet.safety_distance,
             "weight": scenario.fleet.lateral_weight,
         },
-        "road": _road(Shapes(scenario.road)),
-        "frames": frames,
+        "road": _road(shapes),
+        "frames": film,
+        "stopped": style.STOPPED,
+        "diagram": _diagram(time_space(frames, shapes, 1000, 280)),
         "charts": [_chart(chart) for chart in charts],
     }
 
 
 def _road(shapes: Shapes) -> dict[str, Any]:
     road = shapes.road
-    x, y, direction = road.to_plane(shapes.stations[:, None], road.edges)
+    x, y = shapes.to_plane(shapes.stations[:, None], road.edges)
     return {
         "lap": road.lap,
         "edges": road.edges,
         "compact": shapes.compact,
         "straight": not road.geometry.bend,
+        "loop": shapes.loop,
         "box": shapes.box,
         "stations": shapes.stations,
         "x": [x[:, 0], x[:, 1]],
         "y": [y[:, 0], y[:, 1]],
-        "direction": np.unwrap(direction[:, 0]),
+        "direction": np.unwrap(road.to_plane(shapes.stations, shapes.middle)[2]),
         "metres": shapes.metres(np.array(road.edges)),
         "offsets": shapes.offsets,
         "unitChords": shapes.unit_chords,
     }
+
+
+def _diagram(diagram: TimeSpace | None) -> dict[str, Any] | None:
+    if diagram is None:
+        return None
+    colours = [to_hex(SPEEDS(share)) for share in np.linspace(0, 1, 9)]
+    return vars(diagram) | {"speeds": base64.b64encode(diagram.png()).decode(), "colours": colours}
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

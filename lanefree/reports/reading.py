@@ -1,92 +1,109 @@
-"""A run's tables in pieces of bounded size. A frame is the trajectory's rows of one recorded time."""
+"""A run's tables in pieces of bounded size. A frame is the trajectory's rows of one recorded time, by rising id."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
-from lanefree.results.recording import Recording, batches_of
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.motion.state import STATE_COLUMNS
+from lanefree.results.recording import Recording, batches_of, pieces_of, scenario_of
 
-#: Columns by name, each with a row for each frame and a column for each vehicle.
-Block = dict[str, Floats]
-
-
-def _parquet(result: Recording, name: str) -> Path | None:
-    path = result.folder and result.folder / f"{name}.parquet"
-    return path if path and path.exists() else None
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged ({error}). Run {path.with_name('scenario.toml')} again.")
+#: Columns by name, with `time`, `vehicle`, the number of its `type`, and the number of the row's `frame`.
+Rows = dict[str, NDArray[Any]]
 
 
 def row_count(result: Recording, name: str) -> int:
-    if path := _parquet(result, name):
-        try:
-            return int(pq.read_metadata(path).num_rows)
-        except (pa.ArrowInvalid, OSError) as error:
-            raise _damaged(path, error) from None
-    return sum(len(batch) for batch in batches_of(result, name))
+    return sum(len(batch) for _, batch in pieces_of(result, name, ["time"]))
 
 
-def frame_count(result: Recording) -> int:
-    """The whole frames. An unfinished run can end within one."""
-    return row_count(result, "trajectory") // int(result.summary["vehicles"])
+def rows(result: Recording, name: str, columns: Sequence[str]) -> Iterator[Floats]:
+    """A table, as arrays that are indexed by column and then by row."""
+    for _, batch in pieces_of(result, name, columns):
+        yield np.array([batch.column(column).to_numpy() for column in columns], float)
 
 
-def _batches(result: Recording, name: str, columns: Sequence[str], first: int) -> Iterator[tuple[int, Any]]:
-    """Batches with the number of their first row. Parquet lets us skip columns, and most rows before `first`."""
-    row = 0
-    if path := _parquet(result, name):
-        try:
-            with pq.ParquetFile(path) as file:
-                for group in range(file.num_row_groups):
-                    size = file.metadata.row_group(group).num_rows
-                    if row + size > first:
-                        yield row, file.read_row_group(group, list(columns), use_threads=False)
-                    row += size
-        except (pa.ArrowInvalid, OSError) as error:
-            raise _damaged(path, error) from None
-    else:
-        for batch in batches_of(result, name):
-            yield row, batch
-            row += len(batch)
+def picked(table: Rows, which: Any) -> Rows:
+    return {name: values[which] for name, values in table.items()}
 
 
-def rows(result: Recording, name: str, columns: Sequence[str], first: int, end: int) -> Iterator[Floats]:
-    """Rows `first` to `end` of a table, as arrays that are indexed by column and then by row."""
-    for row, batch in _batches(result, name, columns, first):
-        if row >= end:
-            return
-        if row + len(batch) > first:
-            part = slice(max(first - row, 0), end - row)
-            yield np.array([batch.column(column).to_numpy()[part] for column in columns], float)
+def heads(times: Floats) -> Ints:
+    """The first row of each frame."""
+    return np.flatnonzero(np.diff(times, prepend=np.nan))
 
 
-def blocks(result: Recording, columns: Sequence[str], end: int, first: int = 0) -> Iterator[tuple[int, Block]]:
-    """Frames `first` to `end`, several at a time, with the number of the first in each block."""
-    count, size = result.summary["vehicles"], 0
-    waiting: list[Floats] = []
-    for part in rows(result, "trajectory", columns, first * count, end * count):
-        waiting.append(part)
-        size += part.shape[1]
-        if frames := size // count:
-            joined = np.concatenate(waiting, axis=1) if len(waiting) > 1 else part
-            size -= frames * count
-            waiting = [joined[:, frames * count :].copy()] if size else []
-            yield first, {name: joined[i, : frames * count].reshape(frames, count) for i, name in enumerate(columns)}
-            first += frames
+def by_vehicle(block: Rows, name: str, vehicles: Ints) -> Floats:
+    """A row for each frame and a column for each of these rising ids, with NaN while one is off the road."""
+    frames = np.cumsum(np.diff(block["time"], prepend=block["time"][0]) != 0)
+    table, among = np.full((frames[-1] + 1, len(vehicles)), np.nan), np.isin(block["vehicle"], vehicles)
+    table[frames[among], np.searchsorted(vehicles, block["vehicle"][among])] = block[name][among]
+    return table
 
 
-def frames_at(result: Recording, columns: Sequence[str], wanted: Sequence[int]) -> Iterator[Block]:
-    """The frames with these rising numbers, with one value for each vehicle in a column."""
-    chosen = set(wanted)
-    for first, block in blocks(result, columns, wanted[-1] + 1, wanted[0]):
-        for row in range(len(block[columns[0]])):
-            if first + row in chosen:
-                yield {name: values[row] for name, values in block.items()}
+class Frames:
+    """The frames of a trajectory, as far as it went when this was made. They need not hold the same vehicles."""
+
+    def __init__(self, result: Recording) -> None:
+        self._result, self._scenario = result, scenario_of(result)
+        times, starts, end = [np.empty(0)], [np.empty(0, np.int64)], 0
+        for row, batch in pieces_of(result, "trajectory", ["time"]):
+            time, end = batch.column("time").to_numpy(), row + len(batch)
+            times.append(time[first := heads(time)])
+            starts.append(row + first)
+        first = heads(np.concatenate(times))
+        self.times, self._starts = np.concatenate(times)[first], np.append(np.concatenate(starts)[first], end)
+        sizes = np.diff(self._starts, prepend=-len(self._scenario.start))
+        if not result.summary["finished"] and len(self) and sizes[-1] < sizes[-2]:
+            # An unfinished table may end within a frame.
+            self.times, self._starts = self.times[:-1], self._starts[:-1]
+        #: The most vehicles in a frame.
+        self.widest = int(np.diff(self._starts).max(initial=1))
+        numbers = {name: number for number, name in enumerate(self._scenario.type_names)}
+        types = {
+            vehicle: numbers[name]
+            for batch in batches_of(result, "vehicles")
+            for vehicle, name in zip(batch.column("vehicle").to_pylist(), batch.column("type").to_pylist(), strict=True)
+        }
+        #: All that were ever on the road.
+        self.vehicles: Ints = np.array(sorted(types), np.int64)
+        self._kinds = np.array([types[vehicle] for vehicle in self.vehicles.tolist()], np.int64)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def start(self) -> Rows:
+        """The scenario's start as a frame, which even a run without a trajectory has."""
+        count = len(self._scenario.start)
+        known = {"time": np.zeros(count), "vehicle": np.arange(count), "type": self._scenario.types}
+        return known | dict(zip(STATE_COLUMNS, self._scenario.start.T, strict=True))
+
+    def blocks(self, columns: Sequence[str], wanted: Sequence[int] | None = None) -> Iterator[Rows]:
+        """All frames, or those with these rising numbers, several at a time. Little else is read."""
+        names, starts = list(dict.fromkeys(("time", "vehicle", *columns))), self._starts
+        chosen = np.zeros(len(starts), bool)
+        chosen[slice(-1) if wanted is None else list(wanted)] = True
+
+        def needed(first: int, end: int) -> bool:
+            low, high = np.searchsorted(starts, [first, end - 1], "right")
+            return bool(chosen[low - 1 : high].any())
+
+        waiting: list[Rows] = []
+        for row, batch in pieces_of(self._result, "trajectory", names, needed):
+            numbers = np.searchsorted(starts, np.arange(row, row + len(batch) + 1), "right") - 1
+            frame, following = numbers[:-1], numbers[-1]
+            part = {name: batch.column(name).to_numpy() for name in names} | {"frame": frame}
+            whole, kept = frame < following, chosen[frame]
+            if (whole & kept).any():
+                waiting.append(picked(part, whole & kept))
+                block = {name: np.concatenate([piece[name] for piece in waiting]) for name in part}
+                yield block | {"type": self._kinds[np.searchsorted(self.vehicles, block["vehicle"])]}
+                waiting = []
+            if (kept & ~whole).any():
+                waiting.append(picked(part, kept & ~whole))
+
+    def each(self, columns: Sequence[str], wanted: Sequence[int] | None = None) -> Iterator[Rows]:
+        """The same, one at a time."""
+        for block in self.blocks(columns, wanted):
+            first = heads(block["time"]).tolist()
+            yield from (picked(block, slice(*part)) for part in zip(first, [*first[1:], None], strict=True))

@@ -2,20 +2,24 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from lanefree.model.arrays import Floats, Ints
 from lanefree.reports.charts import MOTION, Motion
-from lanefree.reports.reading import blocks, row_count, rows
-from lanefree.reports.thinning import every_nth, focus_of, nearest
+from lanefree.reports.reading import Frames, heads, picked, row_count, rows
+from lanefree.reports.shapes import Shapes
+from lanefree.reports.thinning import anchor_of, every_nth, focus_of, nearest
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, scenario_of
 
 VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
 _FEWEST_FRAMES = 24
 _POSE_BYTES, _TRACK_BYTES = 32, 20
+#: The id in a slot that a frame does not fill.
+_NOBODY = 2**31 - 1
 #: `along` stays a double: a single cannot tell metres apart at x = 10,000 km.
 _STORED = {"along": "<f8", "across": "<f4", "relative_heading": "<f4", "speed": "<f4", "acceleration": "<f4"}
 
@@ -26,10 +30,10 @@ class Replay:
     notes: list[str]
 
 
-def _choose_frames(result: Recording, total: int, shown: int) -> tuple[list[int], int]:
+def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[int], int]:
     """The frames to keep, and the stride between those that are not near the end or the closest approach."""
-    settings, summary = scenario_of(result).settings, result.summary
-    tracks = row_count(result, "beliefs") / (total * summary["vehicles"])
+    summary, total = result.summary, len(frames)
+    tracks = row_count(result, "beliefs") / (total * frames.widest)
     most = max(_FEWEST_FRAMES, min(FRAMES, int(BYTES / (shown * (_POSE_BYTES + tracks * _TRACK_BYTES)))))
     if total <= most:
         return list(range(total)), 1
@@ -37,36 +41,38 @@ def _choose_frames(result: Recording, total: int, shown: int) -> tuple[list[int]
     stride = math.ceil(total / (most - 2 * dense))
     kept = {*every_nth(total, stride), *range(total - dense, total)}
     if closest := summary["closest"]:
-        middle = round(closest["time"] / (settings.period * settings.output.every))
+        middle = int(np.abs(frames.times - closest["time"]).argmin())
         kept.update(range(max(0, middle - dense // 2), min(total, middle + dense // 2 + 1)))
     return sorted(kept), stride
 
 
-def replay(result: Recording, total: int, motion: Motion) -> Replay:
-    """Reads the `total` frames once, and feeds them all to `motion`."""
-    scenario, focus = scenario_of(result), focus_of(result.summary)
-    count = len(scenario.start)
-    wanted, stride = _choose_frames(result, total, min(count, VEHICLES))
-    chosen, columns = set(wanted), tuple(dict.fromkeys(("time", "x", "y", *_STORED, *MOTION)))
-    kept: dict[str, list[Any]] = {name: [] for name in (*columns, "id", "reach")}
-    for first, block in blocks(result, columns, total):
+def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) -> Replay:
+    """Reads the frames once, and feeds them all to `motion`."""
+    scenario, focus, total, count = scenario_of(result), focus_of(result.summary), len(frames), frames.widest
+    shown, columns = min(count, VEHICLES), ("x", "y", *_STORED, *MOTION)
+    wanted, stride = _choose_frames(result, frames, shown)
+    places, times = {number: place for place, number in enumerate(wanted)}, frames.times[wanted]
+    table = {name: np.zeros((len(wanted), shown)) for name in (*columns, "type", "vehicle")}
+    table["vehicle"][:] = _NOBODY
+    reach, anchor = np.empty((2, len(wanted)))
+    for block in frames.blocks(columns):
         motion.add(block)
-        for row in range(len(block["time"])):
-            if first + row in chosen:
-                ids, reach = nearest(scenario.road, block["along"][row], focus, VEHICLES)
-                kept["id"].append(ids)
-                kept["reach"].append(reach)
-                for name in columns:
-                    kept[name].append(block[name][row, ids])
-    table = {name: np.array(values) for name, values in kept.items()}
-    ids, times = table["id"], table["time"][:, 0]
+        for first, end in pairwise([*heads(block["time"]).tolist(), len(block["time"])]):
+            if (place := places.get(block["frame"][first])) is not None:
+                frame = picked(block, slice(first, end))
+                near, reach[place] = nearest(scenario.road, frame, focus, VEHICLES)
+                anchor[place] = frame["vehicle"][anchor_of(frame, focus)]
+                for name, values in table.items():
+                    values[place, : len(near)] = frame[name][near]
+    ids, recorded = table["vehicle"].astype(np.int64), scenario.settings.output.beliefs
     data = {name: table[name].astype(kind) for name, kind in _STORED.items()} | {
         "times": times,
-        "shown": ids.shape[1],
+        "shown": shown,
         "id": ids.astype("<i4"),
-        "type": scenario.types[ids].astype("<u2"),
-        "reach": table["reach"],
-        "beliefs": _beliefs(result, times, ids, table["x"], table["y"]) if scenario.settings.output.beliefs else None,
+        "type": table["type"].astype("<u2"),
+        "anchor": anchor,
+        "reach": reach,
+        "beliefs": _beliefs(result, shapes, times, ids, table["x"], table["y"]) if recorded else None,
     }
     notes = []
     if stride > 1:
@@ -84,20 +90,20 @@ def replay(result: Recording, total: int, motion: Motion) -> Replay:
     return Replay(data, notes)
 
 
-def _beliefs(result: Recording, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:
+def _beliefs(result: Recording, shapes: Shapes, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:
     """Tracks, ordered by frame and observer. Those of slot s are the rows from `starts[s]` to `starts[s + 1]`."""
-    count, summary = result.summary["vehicles"], result.summary
+    count, summary = _NOBODY + 1, result.summary
     keys = (np.arange(len(times))[:, None] * count + ids).ravel()
     # The tables need not round a time alike.
     slack = 1e-6 * scenario_of(result).settings.period
     parts, latest = [np.empty((6, 0))], -math.inf
-    for part in rows(result, "beliefs", COLUMNS["beliefs"], 0, row_count(result, "beliefs")):
+    for part in rows(result, "beliefs", COLUMNS["beliefs"]):
         time, vehicle, neighbour, age, measured, at_x, at_y = part
         frame = np.minimum(np.searchsorted(times, time - slack), len(times) - 1)
         key = frame * count + vehicle.astype(np.int64)
         slot = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
         # Offsets from the observer are small, so that singles hold them.
-        tracks = np.array([slot, neighbour, age, measured, at_x - x.ravel()[slot], at_y - y.ravel()[slot]])
+        tracks = np.array([slot, neighbour, age, measured, shapes.seam(at_x - x.ravel()[slot]), at_y - y.ravel()[slot]])
         parts.append(tracks[:, (np.abs(times[frame] - time) <= slack) & (keys[slot] == key)])
         latest = time[-1]
     slot, neighbour, age, measured, dx, dy = np.concatenate(parts, axis=1)

@@ -18,11 +18,11 @@ class Result(Recording):
         summary = self.summary
         return f"<Result {summary['scenario']}: {summary['status']} at t = {summary['time']:.6g} s>"
 
-    def plot(self) -> "Figure":
-        """The overview picture."""
-        from lanefree.reports.overview import overview
+    def plot(self, figure: str = "overview") -> "Figure":
+        """The overview picture, or the diagram "time-space"."""
+        from lanefree.reports.exports import figure_of
 
-        return overview(self)
+        return figure_of(self, figure)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the replay page, by default as report.html in the run's folder."""
@@ -30,11 +30,11 @@ class Result(Recording):
 
         return write_report(self, None if path is None else Path(path))
 
-    def export(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+    def export(self, path: str | os.PathLike[str], overwrite: bool = False, *, figure: str = "overview") -> Path:
         """Write a .gif, .mp4, .png, .pdf, .svg, .csv, or .xml (SUMO floating-car data)."""
         from lanefree.reports.exports import export
 
-        return export(self, Path(path), overwrite)
+        return export(self, Path(path), overwrite, figure)
 
     def _repr_png_(self) -> bytes:
         from lanefree.reports.style import png_bytes

@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Floats
 from lanefree.reports import style
-from lanefree.reports.reading import Block
-from lanefree.reports.shapes import Shapes
+from lanefree.reports.reading import Rows, picked
+from lanefree.reports.shapes import Shapes, find_partners
 from lanefree.scenarios.scenario import Scenario
 
-POSE = ("time", "x", "y", "heading", "along", "across")
+POSE = ("x", "y", "heading", "along", "across", "speed")
 #: Left, right, bottom and top.
 View = tuple[float, float, float, float]
 _NUMBERED_UP_TO = 30
@@ -28,9 +28,9 @@ def whole_view(box: View, aspect: float) -> View:
     return view_around((left + right) / 2, (bottom + top) / 2, width, width / aspect)
 
 
-def view_of(shapes: Shapes, frame: Block, vehicle: int, width: float, aspect: float) -> View:
-    """The road at a vehicle, at least `width` metres wide."""
-    x, y, _ = shapes.road.to_plane(frame["along"][vehicle], shapes.middle)
+def view_of(shapes: Shapes, frame: Rows, row: int, width: float, aspect: float) -> View:
+    """The road at a row's vehicle, at least `width` metres wide."""
+    x, y = shapes.to_plane(frame["along"][row], shapes.middle)
     width = max(width, 1.3 * shapes.road.width * max(aspect, 1))
     return view_around(float(x), float(y), width, width / aspect)
 
@@ -44,45 +44,58 @@ def draw_road(axes: Axes, shapes: Shapes, first: float, last: float) -> None:
     surface = np.concatenate([edges[0], edges[1, ::-1]])
     axes.add_collection(PolyCollection([surface], facecolors=style.ROAD, linewidths=0, zorder=0.6), autolim=False)
     axes.add_collection(LineCollection(list(edges), colors=style.MUTED, linewidths=0.9, zorder=1), autolim=False)
+    if shapes.loop:
+        seams = shapes.road.lap * (
+            np.arange(np.ceil(first / shapes.road.lap - 0.5), last / shapes.road.lap - 0.49) + 0.5
+        )
+        axes.vlines(seams, *shapes.road.edges, colors=style.MUTED, linewidths=0.9, linestyles=":", zorder=1)
 
 
-def _safety_outlines(shapes: Shapes, scenario: Scenario, frame: Block, ids: Ints) -> Floats:
+def _safety_outlines(shapes: Shapes, scenario: Scenario, frame: Rows) -> Floats:
     """L and p belong to a pair of types, so each outline is the one for the vehicle's tightest neighbour."""
-    fleet, types, along, across = scenario.fleet, scenario.types[ids], frame["along"][ids], frame["across"][ids]
+    fleet, types, along, across = scenario.fleet, frame["type"], frame["along"], frame["across"]
     partners = types.copy()
-    if len(fleet.length) > 1 and len(ids) > 1:
-        for i, own in enumerate(types):
-            d = shapes.distance(across[i], along - along[i], across - across[i], fleet.lateral_weight[own, types])
-            d[i] = np.inf
-            partners[i] = types[np.argmin(d - fleet.safety_distance[own, types])]
+    if len(fleet.length) > 1:
+        find_partners(shapes.road.geometry, fleet, types, along, across, partners)
     return shapes.outlines(along, across, fleet.safety_distance[types, partners], fleet.lateral_weight[types, partners])
 
 
 def draw_scene(
-    axes: Axes, shapes: Shapes, scenario: Scenario, frame: Block, view: View, culprits: list[int], numbers: bool
+    axes: Axes, shapes: Shapes, scenario: Scenario, frame: Rows, view: View, culprits: list[int], numbers: bool
 ) -> None:
     left, right, bottom, top = view
+    middle, reach = (left + right) / 2, right - left + top - bottom
+    if shapes.loop:
+        frame = frame | dict.fromkeys(("x", "along"), middle + shapes.seam(frame["x"] - middle))
     x, y, margin = frame["x"], frame["y"], 2 * scenario.fleet.safety_distance.max() + scenario.fleet.length.max()
-    ids = np.flatnonzero((x > left - margin) & (x < right + margin) & (y > bottom - margin) & (y < top + margin))
-    along, reach = frame["along"][ids] if len(ids) else frame["along"], right - left + top - bottom
+    near = (x > left - margin) & (x < right + margin) & (y > bottom - margin) & (y < top + margin)
+    along = frame["along"][near] if near.any() else frame["along"]
+    if shapes.loop:
+        along, reach = np.array([middle]), shapes.road.lap / 2
     draw_road(axes, shapes, along.min() - reach, along.max() + reach)
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
-    if not len(ids):
-        return
+    if near.any():
+        _draw_vehicles(axes, shapes, scenario, picked(frame, near), culprits, numbers)
+
+
+def _draw_vehicles(
+    axes: Axes, shapes: Shapes, scenario: Scenario, frame: Rows, culprits: list[int], numbers: bool
+) -> None:
+    ids, x, y = frame["vehicle"], frame["x"], frame["y"]
     colours = to_rgba_array([colour_of(i, culprits) for i in ids.tolist()])
     faint = colours * [1, 1, 1, 0.13]
-    outlines = list(_safety_outlines(shapes, scenario, frame, ids))
+    outlines = list(_safety_outlines(shapes, scenario, frame))
     axes.add_collection(PolyCollection(outlines, fc=faint, ec=colours * [1, 1, 1, 0.6], lw=0.6), autolim=False)
 
     # The model's body is a segment. It is drawn as a slim dart, to show which way it points.
-    length, rear = scenario.fleet.length[scenario.types[ids], None], (x[ids] + 1j * y[ids])[:, None]
+    length, rear = scenario.fleet.length[frame["type"], None], (x + 1j * y)[:, None]
     body = length * [0, 0.7, 1, 0.7, 0] + 1j * np.minimum(0.12 * length, 0.6) * [1, 1, 0, -1, -1]
-    body = rear + body * np.exp(1j * frame["heading"][ids, None])
+    body = rear + body * np.exp(1j * frame["heading"][:, None])
     bodies = list(np.stack([body.real, body.imag], axis=-1))
     axes.add_collection(PolyCollection(bodies, fc=colours, lw=0, zorder=3), autolim=False)
-    axes.plot(x[ids], y[ids], "o", color=style.INK, markersize=2.2, markeredgewidth=0, zorder=4)
-    for i in ids.tolist():
+    axes.plot(x, y, "o", color=style.INK, markersize=2.2, markeredgewidth=0, zorder=4)
+    if (stopped := frame["speed"] < style.STOPPED).any():
+        axes.plot(x[stopped], y[stopped], "s", color=style.INK, markersize=5.5, mec="white", mew=0.6, zorder=5)
+    for i, at in zip(ids.tolist(), zip(x, y, strict=True), strict=True):
         if i in culprits or (numbers and len(ids) <= _NUMBERED_UP_TO):
-            axes.annotate(
-                str(i), (x[i], y[i]), (-2, 3), textcoords="offset points", ha="right", fontsize=7.5, color=style.INK
-            )
+            axes.annotate(str(i), at, (-3, 4), textcoords="offset points", ha="right", fontsize=7.5, color=style.INK)

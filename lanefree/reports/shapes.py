@@ -1,11 +1,17 @@
 """The road and its distance d, in forms that can be drawn. page/road.js reads the same tables."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.bicycle import wrap
+from lanefree.model.compiled import kernel
+from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road, kernels
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import distance
 
 #: How far, in metres, a straight line between two stations may stray from the road.
 _SAG = 0.001
@@ -15,6 +21,18 @@ _COMPACT = 320.0
 
 def wrapped(along: Floats, lap: float) -> Floats:
     return along if lap == math.inf else along - lap * np.round(along / lap)
+
+
+@kernel
+def find_partners(road: Geometry, fleet: Fleet, types: Ints, along: Floats, across: Floats, out: Ints) -> None:
+    """For each vehicle, the type of the neighbour with the least d − L."""
+    for i, own in enumerate(types):
+        least = math.inf
+        for j, other in enumerate(types):
+            ahead, weight = wrap(along[j] - along[i], road.lap), fleet.lateral_weight[own, other]
+            gap = distance(road, across[i], ahead, across[j] - across[i], weight) - fleet.safety_distance[own, other]
+            if j != i and gap < least:
+                least, out[i] = gap, other
 
 
 class Shapes:
@@ -27,12 +45,14 @@ class Shapes:
         #: On every road, chord = √(metres(across) · metres(other across)) · unit_chord(difference in along).
         self.offsets = np.linspace(0, road.lap / 2, 513) if road.lap < math.inf else np.array([0, 2.0**50])
         self.unit_chords = np.array([kernels.chord(road.geometry, middle, x, 0.0) for x in self.offsets]) / self.scale
-        self.bounded = math.isfinite(road.extent[1] - road.extent[0])
+        #: A straight road that closes. It is drawn unrolled, with half a lap on either side of the picture's middle.
+        self.loop = road.lap < math.inf and not road.geometry.bend
+        self.bounded = math.isfinite(road.extent[1] - road.extent[0]) and not self.loop
         self.stations = self._stations()
         x, y, _ = road.to_plane(np.clip(self.stations, *road.extent)[:, None], road.edges)
         #: Left, right, bottom and top of the part of the road whose shape is given.
         self.box = float(x.min()), float(x.max()), float(y.min()), float(y.max())
-        self.compact = bool(road.lap < math.inf and max(np.ptp(x), np.ptp(y)) <= _COMPACT)
+        self.compact = bool(road.lap < math.inf and not self.loop and max(np.ptp(x), np.ptp(y)) <= _COMPACT)
 
     def _stations(self) -> Floats:
         """Values of `along` between which the road is as good as straight. It runs straight on beyond them."""
@@ -50,9 +70,14 @@ class Shapes:
         low, high = self._metres
         return low + (high - low) * (across - self.road.edges[0]) / self.road.width
 
-    def distance(self, across: Floats, d_along: Floats, d_across: Floats, weight: Floats) -> Floats:
-        unit = np.interp(np.abs(wrapped(d_along, self.road.lap)), self.offsets, self.unit_chords)
-        return np.sqrt(np.abs(self.metres(across) * self.metres(across + d_across)) * unit**2 + weight * d_across**2)
+    def to_plane(self, along: Any, across: Any) -> tuple[Floats, Floats]:
+        """x and y, which on a straight loop run on past the seam."""
+        x, y, _ = self.road.to_plane(along, across)
+        return np.broadcast_to(along, y.shape) if self.loop else x, y
+
+    def seam(self, d_x: Floats) -> Floats:
+        """A difference in x, the short way round on a straight loop."""
+        return wrapped(d_x, self.road.lap) if self.loop else d_x
 
     def outlines(self, along: Floats, across: Floats, level: Floats, weight: Floats) -> Floats:
         """For each position, the points (x, y) at which d equals its `level`."""
@@ -61,11 +86,11 @@ class Shapes:
         stretch = np.sqrt(np.maximum(np.abs(self.metres(across[:, None]) * self.metres(other)), 1e-12))
         unit = level[:, None] * np.cos(angle) / stretch
         ahead = np.sign(unit) * np.interp(np.abs(unit), self.unit_chords, self.offsets)
-        return np.stack(self.road.to_plane(along[:, None] + ahead, other)[:2], axis=-1)
+        return np.stack(self.to_plane(along[:, None] + ahead, other), axis=-1)
 
     def edges(self, first: float, last: float) -> Floats:
         """The points (x, y) of the two edges: a whole closed road, or an open one at least from `first` to `last`."""
         along = self.stations if self.road.lap < math.inf else np.unique([first, *self.stations, last])
         if not self.bounded:
             along = np.array([first, last])
-        return np.stack(self.road.to_plane(along, np.array(self.road.edges)[:, None])[:2], axis=-1)
+        return np.stack(self.to_plane(along, np.array(self.road.edges)[:, None]), axis=-1)

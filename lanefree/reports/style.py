@@ -2,12 +2,14 @@
 
 import io
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -20,10 +22,33 @@ SAFE, UNSAFE, UNFINISHED = "#16794c", "#c62828", "#a15c00"
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c6d31", "#cc79a7", "#4d5b6b")
 #: Keywords for any text that holds a user's words, which must not be read as mathtext or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: A vehicle below this many m/s is drawn as stopped. SUMO counts it as halting.
+STOPPED = 0.1
+#: Matplotlib's own settings, but for those that say nothing of the look, or how fonts are embedded for a publisher.
+_SETTINGS = {
+    key: matplotlib.rcParamsDefault[key]
+    for key in matplotlib.rcParamsDefault
+    if not key.startswith(("backend", "interactive")) and not key.endswith("fonttype")
+}
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """Build and draw figures in this, since a matplotlibrc can ask for anything, such as a LaTeX that is not there."""
+    with _DRAWING, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes, which is warning enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 class Picture(Figure):
     """A figure that a notebook shows even if pyplot was never imported."""
+
+    def draw(self, renderer: Any) -> None:
+        # Ticks are made only now.
+        with own_settings():
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return png_bytes(self)
@@ -51,6 +76,7 @@ def blank_figure(size: tuple[float, float], constrained: bool = True) -> Figure:
     return figure
 
 
+@own_settings()
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, title: str = "", **subplots: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -80,22 +106,14 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_ylabel(y, fontsize=9, color=MUTED, **LITERAL)
 
 
-@contextmanager
-def quiet_fonts() -> Iterator[None]:
-    """A name in a script that the font lacks shows as boxes, which is warning enough."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
 def save(figure: Figure, path: Path, dpi: int = 130) -> None:
     """In the format that the extension names."""
-    with replacing(path) as temporary, quiet_fonts():
+    with replacing(path) as temporary, own_settings():
         figure.savefig(temporary, dpi=dpi)
 
 
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with quiet_fonts():
+    with own_settings():
         figure.savefig(buffer, format="png", dpi=100)
     return buffer.getvalue()

@@ -1,38 +1,43 @@
 """The whole trajectory as text: CSV, and SUMO's floating-car data. Both are streamed and lose no digit."""
 
 import re
+from itertools import islice
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
+import pyarrow as pa
 from pyarrow import csv
 
-from lanefree.reports.reading import blocks, frame_count
+from lanefree.reports.reading import Frames, heads
+from lanefree.reports.shapes import Shapes
 from lanefree.results.columns import COLUMNS
-from lanefree.results.recording import Recording, batches_of, scenario_of
+from lanefree.results.recording import Recording, scenario_of
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_csv(result: Recording, path: Path) -> None:
+def write_csv(_: Recording, frames: Frames, path: Path) -> None:
     with path.open("wb") as file:
         file.write(",".join(COLUMNS["trajectory"]).encode() + b"\n")
-        for batch in batches_of(result, "trajectory"):
+        for block in frames.blocks(COLUMNS["trajectory"]):
+            batch = pa.record_batch({name: block[name] for name in COLUMNS["trajectory"]})
             csv.write_csv(batch, file, csv.WriteOptions(include_header=False))
 
 
-def write_fcd(result: Recording, path: Path) -> None:
+def write_fcd(result: Recording, frames: Frames, path: Path) -> None:
     """SUMO places a vehicle by its front bumper, and measures its angle in degrees clockwise from north."""
     scenario = scenario_of(result)
-    quoted = [quoteattr(_NOT_XML.sub("\ufffd", name)) for name in scenario.type_names]
-    names, length = [quoted[kind] for kind in scenario.types], scenario.fleet.length[scenario.types]
-    columns = "time", "x", "y", "heading", "speed", "acceleration"
+    names = [quoteattr(_NOT_XML.sub("\ufffd", name)) for name in scenario.type_names]
+    shapes = Shapes(scenario.road)
     with path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<fcd-export>\n')
-        for _, block in blocks(result, columns, frame_count(result)):
-            heading = block["heading"]
+        for block in frames.blocks(("x", "y", "heading", "speed", "acceleration")):
+            heading, length = block["heading"], scenario.fleet.length[block["type"]]
             fields = (
-                block["x"] + length * np.cos(heading),
+                block["vehicle"],
+                block["type"],
+                shapes.seam(block["x"] + length * np.cos(heading)),
                 block["y"] + length * np.sin(heading),
                 # Twice, because the remainder of a tiny negative angle rounds up to 360.
                 (90 - np.degrees(heading)) % 360 % 360,
@@ -40,12 +45,14 @@ def write_fcd(result: Recording, path: Path) -> None:
                 np.maximum(block["speed"], 0.0),
                 block["acceleration"],
             )
-            for time, frame in zip(block["time"][:, 0], np.stack(fields, axis=-1), strict=True):
+            first, vehicles = heads(block["time"]), zip(*(field.tolist() for field in fields), strict=True)
+            for time, count in zip(block["time"][first], np.diff(first, append=len(heading)), strict=True):
                 file.write(f'    <timestep time="{np.format_float_positional(time, trim="0")}">\n')
+                # SUMO's tools skip a vehicle that has no lane, or has its attributes in another order.
                 file.writelines(
-                    f'        <vehicle id="{i}" x="{x}" y="{y}" angle="{angle}" type={names[i]} '
-                    f'speed="{speed}" acceleration="{acceleration}"/>\n'
-                    for i, (x, y, angle, speed, acceleration) in enumerate(frame.tolist())
+                    f'        <vehicle id="{i}" x="{x}" y="{y}" angle="{angle}" type={names[kind]} '
+                    f'speed="{speed}" lane="road_0" acceleration="{acceleration}"/>\n'
+                    for i, kind, x, y, angle, speed, acceleration in islice(vehicles, count)
                 )
                 file.write("    </timestep>\n")
         file.write("</fcd-export>\n")

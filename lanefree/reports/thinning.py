@@ -7,6 +7,7 @@ import numpy as np
 
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.roads import Road
+from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.shapes import wrapped
 
 
@@ -24,6 +25,8 @@ class Envelope:
         if self.stride == 1:
             self._keep(times, values)
             return
+        # The table of a run that still goes on has grown since it was counted.
+        times, values = times[: self._total - self._seen], values[: self._total - self._seen]
         if not self._seen:
             self._keep(times[:1], values[:1])
         start = 0
@@ -66,11 +69,25 @@ def focus_of(summary: dict[str, Any]) -> list[int]:
     return list((summary["violation"] or summary["closest"] or {"vehicles": [0]})["vehicles"])
 
 
-def nearest(road: Road, along: Floats, focus: list[int], count: int) -> tuple[Ints, float]:
-    """The focus and the vehicles next to its first, by rising id; and how far along the road that is all of them."""
+def anchor_of(frame: Rows, focus: list[int]) -> int:
+    """The row of the first of the focus, or while that is off the road, of the vehicle with the nearest id."""
+    return int(np.abs(frame["vehicle"] - focus[0]).argmin())
+
+
+def nearest(road: Road, frame: Rows, focus: list[int], count: int) -> tuple[Ints, float]:
+    """The rising rows of the focus and the vehicles next to it; and how far along the road that is all of them."""
+    along = frame["along"]
     if len(along) <= count:
         return np.arange(len(along)), math.inf
-    offsets = np.abs(wrapped(along - along[focus[0]], road.lap))
-    offsets[focus] = -1.0
+    offsets = np.abs(wrapped(along - along[anchor_of(frame, focus)], road.lap))
+    offsets[np.isin(frame["vehicle"], focus)] = -1.0
     order = np.argpartition(offsets, count)
     return np.sort(order[:count]), float(offsets[order[count]])
+
+
+def with_lines(road: Road, frames: Frames, focus: list[int], count: int) -> Ints:
+    """The ids of the vehicles that get a line in a chart: all, or the focus and those that start next to it."""
+    if len(frames.vehicles) <= count:
+        return frames.vehicles
+    start = frames.start()
+    return np.union1d(start["vehicle"][nearest(road, start, focus, count)[0]], focus)

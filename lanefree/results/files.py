@@ -1,5 +1,6 @@
 """Writing files so that a crash never leaves half of one, and holding a folder against other writers."""
 
+import errno
 import fcntl
 import json
 import math
@@ -19,6 +20,10 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         temporary.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or error.filename == str(temporary):
+            error.filename = str(path)
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 

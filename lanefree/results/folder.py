@@ -22,6 +22,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / SUMMARY, FORMAT_VERSION, "a run's folder")
 
 
+def stamp_of(folder: Path) -> tuple[int, int] | None:
+    """What tells a run from a later one in the same folder: each writes its scenario once, as a new file."""
+    with suppress(OSError):
+        status = (folder / "scenario.toml").stat()
+        return status.st_ino, status.st_mtime_ns
+    return None
+
+
 def _parents(name: str) -> list[str]:
     """The sub-folders on the way to a file, innermost first."""
     return [str(parent) for parent in Path(name).parents][:-1]

@@ -1,14 +1,18 @@
 """What a run recorded, in memory or in a folder."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
+from lanefree.model.errors import InputError
 from lanefree.results.columns import COLUMNS, VEHICLE_COLUMNS
-from lanefree.results.tables import read_batches, schema_of
+from lanefree.results.folder import read_summary, stamp_of
+from lanefree.results.tables import Needed, Pieces, numbered, read_pieces, schema_of
 from lanefree.scenarios.building import reopen
 from lanefree.scenarios.scenario import Scenario
 
@@ -26,6 +30,7 @@ class Recording:
     ) -> None:
         self.summary, self.folder = summary, folder
         self._scenario, self._in_memory = scenario, batches
+        self._stamp, self._timing = folder and stamp_of(folder), dict(summary.get("timing", {}))
 
     @cached_property
     def trajectory(self) -> "DataFrame":
@@ -45,11 +50,7 @@ class Recording:
     @cached_property
     def vehicles(self) -> "DataFrame":
         """A row for each vehicle that was ever on the road."""
-        if self._in_memory is not None:
-            stored = "vehicles" in self._in_memory
-        else:
-            stored = bool(self.folder and (self.folder / "vehicles.parquet").exists())
-        return self._table("vehicles") if stored else _starters(scenario_of(self))
+        return self._table("vehicles")
 
     def _table(self, name: str) -> "DataFrame":
         batches = list(batches_of(self, name))
@@ -57,31 +58,56 @@ class Recording:
         return pa.Table.from_batches(batches, schema).to_pandas()
 
 
-def batches_of(result: Recording, name: str) -> Iterator[pa.RecordBatch]:
+def _check_unreplaced(result: Recording, folder: Path) -> None:
+    # A run that still goes on keeps its stamp, and one that was copied or edited keeps its timing.
+    same = result._stamp and stamp_of(folder) == result._stamp
+    if not same and read_summary(folder).get("timing", {}) != result._timing:
+        raise InputError(
+            f"another run has replaced this one in {folder}, so its tables are gone. Give each run its own `out`, or "
+            "none; lanefree.open_run opens the run that is there now."
+        )
+
+
+def pieces_of(
+    result: Recording, name: str, columns: Sequence[str] | None = None, needed: Needed = lambda *_: True
+) -> Pieces:
     """One of a result's tables, without holding all of it in memory."""
-    if result._in_memory is not None:
-        return iter(result._in_memory[name])
-    assert result.folder
-    return read_batches(result.folder, name, result.summary["finished"])
+    memory, folder = result._in_memory, result.folder
+    if memory is None:
+        assert folder
+        _check_unreplaced(result, folder)
+    if name == "vehicles" and not (name in memory if memory else folder and (folder / "vehicles.parquet").exists()):
+        return numbered([_starters(scenario_of(result))], needed)
+    if memory is not None:
+        return numbered(memory[name], needed)
+    assert folder
+    pieces = read_pieces(folder, name, result.summary["finished"], columns, needed)
+    first = list(islice(pieces, 1))
+    _check_unreplaced(result, folder)  # Now that the file is open, nothing can take it away.
+    return chain(first, pieces)
+
+
+def batches_of(result: Recording, name: str) -> Iterator[pa.RecordBatch]:
+    return (batch for _, batch in pieces_of(result, name))
 
 
 def scenario_of(result: Recording) -> Scenario:
     """The scenario of a result, without its Python: looking at a folder must not run code from it."""
     if result._scenario is None:
         assert result.folder
+        _check_unreplaced(result, result.folder)
         result._scenario = reopen(result.folder)
     return result._scenario
 
 
-def _starters(scenario: Scenario) -> "DataFrame":
+def _starters(scenario: Scenario) -> pa.RecordBatch:
     """What a scenario tells of its vehicles, for a run that was killed or comes from release 1."""
-    from pandas import DataFrame
-
+    count = len(scenario.types)
     known = {
-        "vehicle": range(len(scenario.types)),
+        "vehicle": np.arange(count),
         "type": [scenario.type_names[kind] for kind in scenario.types],
         "length": scenario.fleet.length[scenario.types],
-        "set_point": scenario.gains.set_point,
-        "entered": 0.0,
+        "set_point": np.full(count, scenario.gains.set_point),
+        "entered": np.zeros(count),
     }
-    return DataFrame(known).reindex(columns=VEHICLE_COLUMNS)
+    return pa.record_batch({name: known.get(name, np.full(count, np.nan)) for name in VEHICLE_COLUMNS})

@@ -4,7 +4,7 @@ A Parquet file cannot be read until it is closed. So rows go to an Arrow stream,
 read up to wherever it stops, and move into the Parquet file when the run ends.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,10 @@ from lanefree.results.files import replacing
 JOURNAL = ".unfinished.arrows"
 _INTEGERS = ("vehicle", "neighbour")
 _BATCH_ROWS = 32_768
+#: Batches, each with the number of its first row.
+Pieces = Iterator[tuple[int, pa.RecordBatch]]
+#: Whether any of the rows from one number up to another is needed.
+Needed = Callable[[int, int], bool]
 
 
 def schema_of(columns: Sequence[str]) -> pa.Schema:
@@ -94,14 +98,26 @@ def _journal_batches(path: Path) -> Iterator[pa.RecordBatch]:
         yield from pa.ipc.open_stream(file)
 
 
-def read_batches(folder: Path, name: str, finished: bool) -> Iterator[Any]:
-    """A table's rows, a batch at a time. One that an unfinished run never began has none."""
-    path, journal = folder / f"{name}.parquet", folder / (name + JOURNAL)
+def numbered(batches: Iterable[pa.RecordBatch], needed: Needed, row: int = 0) -> Pieces:
+    for batch in batches:
+        if len(batch) and needed(row, row + len(batch)):
+            yield row, batch
+        row += len(batch)
+
+
+def read_pieces(folder: Path, name: str, finished: bool, columns: Sequence[str] | None, needed: Needed) -> Pieces:
+    """A table's needed rows, with at least these columns. One that an unfinished run never began has none."""
+    path, journal, row = folder / f"{name}.parquet", folder / (name + JOURNAL), 0
     if path.exists() or (finished and not journal.exists()):
         try:
             with pq.ParquetFile(path) as file:
-                yield from file.iter_batches(_BATCH_ROWS)
+                for group in range(file.num_row_groups):
+                    size = file.metadata.row_group(group).num_rows
+                    if size and needed(row, row + size):
+                        batches = file.iter_batches(_BATCH_ROWS, [group], columns, use_threads=False)
+                        yield from numbered(batches, needed, row)
+                    row += size
         except (pa.ArrowInvalid, OSError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). Run {folder / 'scenario.toml'} again.") from None
     elif journal.exists():
-        yield from _journal_batches(journal)
+        yield from numbered(_journal_batches(journal), needed)

@@ -1,8 +1,12 @@
 import math
+import resource
+import runpy
 import sys
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
@@ -40,6 +44,51 @@ def test_sumo_validates_and_reads_the_floating_car_data(ring, tmp_path):
         rear = float(vehicle.x) - length * math.sin(bearing), float(vehicle.y) - length * math.cos(bearing)
         assert rear == pytest.approx((row.x, row.y), abs=1e-9) and 0 <= bearing < math.tau
         assert (math.sin(bearing), math.cos(bearing)) == pytest.approx((math.cos(row.heading), math.sin(row.heading)))
+
+
+def test_sumos_plot_trajectories_finds_every_point(ring, tmp_path, monkeypatch):
+    tools = Path(pytest.importorskip("sumo").SUMO_HOME) / "tools"
+    monkeypatch.syspath_prepend(tools)
+    arguments = [ring.export(tmp_path / "fcd.xml"), "-t", "ts", "--blind", "--csv-output", "points.csv"]
+    monkeypatch.setattr(sys, "argv", ["plot_trajectories.py", *map(str, arguments), "-o", "plot.svg"])
+    runpy.run_path(str(tools / "plot_trajectories.py"), run_name="__main__")
+    points = [line.split()[:2] for line in Path("points.csv").read_text().splitlines() if " " in line]
+    assert np.array_equal(np.array(points, float), ring.trajectory.sort_values(["vehicle", "time"])[["time", "speed"]])
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xml", "a.png", "a.pdf", "a.gif", "a.mp4", "a.html"])
+def test_a_full_disk_leaves_no_file(ring, tmp_path, monkeypatch, name):
+    monkeypatch.setattr(film, "GIF_FRAMES", 1)
+    monkeypatch.setattr(film, "MP4_FRAMES", 1)
+    if name == "a.mp4":
+        pytest.importorskip("imageio_ffmpeg")
+    write = (
+        ring.report if name == "a.html" else partial(ring.export, figure="time-space" if ".p" in name else "overview")
+    )
+    size, before = write(name).stat().st_size, resource.getrlimit(resource.RLIMIT_FSIZE)
+    Path(name).unlink()
+    # All but the last bytes fit, which is the failure that a writer most easily overlooks.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size - 20, before[1]))
+    try:
+        with pytest.raises((OSError, lanefree.RunError), match=rf"'{name}'|disk has space"):
+            write(name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_matplotlibrc_changes_no_picture_and_is_left_as_it_was(ring, monkeypatch):
+    monkeypatch.setattr(film, "GIF_FRAMES", 1)
+
+    def pictures():
+        return [ring.export(name, True).read_bytes() for name in ("a.gif", "a.png")]
+
+    expected = pictures()
+    odd = {"text.usetex": True, "savefig.bbox": "tight", "font.size": 40, "image.origin": "lower", "lines.marker": "x"}
+    with matplotlib.rc_context(odd):
+        assert pictures() == expected
+        ring.plot("time-space").savefig("mine.png")
+        assert all(matplotlib.rcParams[key] == value for key, value in odd.items())
 
 
 def test_a_type_name_stays_text_in_xml(tmp_path):

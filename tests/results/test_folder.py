@@ -1,12 +1,15 @@
-"""A run's folder: copies of inputs in sub-folders, and the table of vehicles."""
+"""A run's folder: copies of inputs in sub-folders, the table of vehicles, and results that outlive their folder."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, run
 
 import lanefree
+from lanefree.reports.overview import overview
+from lanefree.results.files import write_json
 from lanefree.results.folder import begin, check_writable
 from lanefree.results.tables import write_table
 
@@ -77,3 +80,43 @@ def test_a_table_written_at_once_reads_the_same_from_memory_and_from_a_folder(tm
             (folder / "summary.json").write_text('{"format_version": 1, "finished": true}')
         result = lanefree.open_run(folder) if folder else lanefree.Result({}, None, None, {"vehicles": batches})
         assert result.vehicles.to_dict("list") == {name: list(values) for name, values in columns.items()}
+
+
+@pytest.fixture
+def no_picture(monkeypatch):
+    monkeypatch.setattr("lanefree.reports.style.save", lambda *_: None)
+    monkeypatch.setattr(lanefree.Result, "plot", lambda *_: None)
+
+
+@pytest.mark.parametrize("count", [4, 10])
+def test_a_result_never_shows_the_rows_of_a_run_that_replaced_it(no_picture, count):
+    first = run("straight", {"duration": 0.3}, out="run")
+    results, history = [first, lanefree.open_run("run"), pickle.loads(pickle.dumps(first))], first.history
+    second = run("straight", {"duration": 0.3, "vehicles.count": count, "seed": 1}, out="run", overwrite=True)
+    uses = [lambda r: r.trajectory, lambda r: r.beliefs, lambda r: r.vehicles, lambda r: r.report(), overview]
+    for result in results:
+        for use in *uses, lambda r: r.export("a.csv"), lambda r: r.export("a.png"):
+            with pytest.raises(lanefree.InputError, match="another run has replaced this one"):
+                use(result)
+    assert first.history is history and not list(Path().glob("a.*")) and not Path("run/report.html").exists()
+    # A remark in its scenario does not make it another run.
+    Path("run/scenario.toml").write_text(Path("run/scenario.toml").read_text() + "# good\n")
+    assert len(second.trajectory) == 4 * count
+
+
+def test_a_run_that_goes_on_is_still_the_same_run(no_picture):
+    final = run("straight", {"duration": 0.3}, out="run").summary
+    write_json(Path("run/summary.json"), final | {"finished": False, "timing": {"seconds": 0.0}})
+    early = lanefree.open_run("run")
+    write_json(Path("run/summary.json"), final)
+    assert len(early.trajectory) == 40
+
+
+@pytest.mark.parametrize("out", [None, "run"])
+def test_results_pickle(no_picture, out):
+    result = run("straight", {"duration": 0.3}, out=out)
+    for original in [result, lanefree.open_run(out)] if out else [result]:
+        copy = pickle.loads(pickle.dumps(original))
+        assert copy.summary == result.summary and copy.export("a.xml", True).stat().st_size
+        for table in "trajectory", "history", "beliefs", "vehicles":
+            assert len(getattr(copy, table)) and getattr(copy, table).equals(getattr(result, table))

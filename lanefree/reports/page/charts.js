@@ -10,9 +10,9 @@ function ticks(low, high, count) {
 }
 
 class Chart {
-  constructor(data, seek) {
+  constructor(data, seek, figure = add($("charts"), "figure")) {
     this.data = data;
-    const figure = add($("charts"), "figure"), caption = add(figure, "figcaption");
+    const caption = add(figure, "figcaption");
     figure.id = "chart-" + data.key;
     const remark = data.mark ? `○ least of the run ${data.mark[2]}` : data.note;
     add(add(caption, "span", data.title + " "), "small", remark);
@@ -74,11 +74,15 @@ class Chart {
   }
 
   drawBackdrop() {
-    const { times, band, vehicles, limits, mark, span, held } = this.data;
     [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     this.inner = this.width - MARGIN.left - MARGIN.right;
     const pen = surface(this.backdrop, this.width, this.height);
     this.drawAxes(pen);
+    this.drawData(pen);
+  }
+
+  drawData(pen) {
+    const { times, band, vehicles, limits, mark, span, held } = this.data;
     if (band) {
       const side = (column) => Array.from(times).flatMap((time, i) =>
         (held && i ? [i - 1, i] : [i]).map((row) => [this.x(time), this.y(band[2 * row + column])]));

@@ -3,6 +3,9 @@
 // Within this many metres of the sensing radius, the page's rounding cannot tell in from out.
 const BORDER = 0.001;
 
+// The id in the slots that a frame does not fill.
+const NOBODY = 2 ** 31 - 1;
+
 function slotOf(frame, id) {
   const slot = lastAtMost(film.id, id, frame * film.shown, (frame + 1) * film.shown - 1);
   return film.id[slot] === id ? slot : -1;
@@ -11,7 +14,7 @@ function slotOf(frame, id) {
 // `share` moves each vehicle that much of the way to the next frame, for smooth playing.
 function vehiclesAt(frame, share = 0) {
   const vehicles = new Map();
-  for (let slot = frame * film.shown; slot < (frame + 1) * film.shown; slot++) {
+  for (let slot = frame * film.shown; slot < (frame + 1) * film.shown && film.id[slot] !== NOBODY; slot++) {
     const id = film.id[slot], next = share ? slotOf(frame + 1, id) : -1, to = next < 0 ? slot : next;
     const blend = (values) => values[slot] + share * (values[to] - values[slot]);
     const along = film.along[slot] + share * wrap(film.along[to] - film.along[slot]), across = blend(film.across);
@@ -21,6 +24,13 @@ function vehiclesAt(frame, share = 0) {
   return vehicles;
 }
 
+// Moves the vehicles of a straight loop by whole laps, to within half a lap of `middle`.
+function unroll(vehicles, middle) {
+  for (const vehicle of vehicles.values()) vehicle.along = vehicle.at[0] = middle + wrap(vehicle.along - middle);
+}
+
+const anchorOf = (vehicles) => vehicles.get(film.anchor[state.frame]);
+const isStopped = (vehicle) => film.speed[vehicle.slot] < run.stopped;
 const hasBeliefs = (frame) => Boolean(film.beliefs) && frame < film.beliefs.frames;
 
 // A row for each neighbour that `own` tracked or had in range, nearest first.
@@ -31,6 +41,7 @@ function knowledgeOf(own, vehicles) {
     const believed = [own.at[0] + beliefs.dx[i], own.at[1] + beliefs.dy[i]];
     const row = { id, truth, age, believed, measured: beliefs.measured[i], kind: age > 1e-7 ? "stale" : "fresh" };
     if (truth) {
+      believed[0] = truth.at[0] + seam(believed[0] - truth.at[0]);
       row.distance = distance(own, truth);
       row.error = Math.hypot(believed[0] - truth.at[0], believed[1] - truth.at[1]);
     }
@@ -48,7 +59,7 @@ function knowledgeOf(own, vehicles) {
 // Whether a replay that leaves vehicles out still has all those within this one's sensing radius.
 function seesAll(own, vehicles) {
   const sensed = Math.max(...road.edges.map((edge) => alongFor(run.radius, own.across, edge)));
-  return Math.abs(wrap(own.along - vehicles.get(run.focus[0]).along)) + sensed < film.reach[state.frame];
+  return Math.abs(wrap(own.along - anchorOf(vehicles).along)) + sensed < film.reach[state.frame];
 }
 
 // L and p belong to a pair of types. This is the neighbour with the least d − L.

@@ -4,7 +4,9 @@ const times = film ? film.times : run.charts[0].times;
 const LAST = times.length - 1;
 // Frames further apart than this are not blended, since the path between them would be a guess.
 const SMOOTH_SECONDS = 0.25;
-const charts = run.charts.map((data) => new Chart(data, (time) => show(nearestIndex(times, time))));
+const seek = (time) => show(nearestIndex(times, time));
+const charts = run.charts.map((data) => new Chart(data, seek));
+if (run.diagram) charts.push(new TimeSpace(run.diagram, seek));
 
 function render() {
   const { frame, selected, playing } = state, time = times[frame] ?? 0;
@@ -13,6 +15,7 @@ function render() {
   const gap = frame < LAST ? times[frame + 1] - time : Infinity;
   const smooth = playing && selected === null && gap <= SMOOTH_SECONDS;
   const vehicles = vehiclesAt(frame, smooth ? (state.time - time) / gap : 0), own = vehicles.get(selected);
+  if (road.loop) unroll(vehicles, $("follow").checked ? (own ?? anchorOf(vehicles)).along : camera.x);
   const rows = own && hasBeliefs(frame) ? knowledgeOf(own, vehicles) : null;
   drawScene(vehicles, own, rows);
   writeKnowledge(own, vehicles, rows);

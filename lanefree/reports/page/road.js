@@ -1,4 +1,4 @@
-// The road and its distance d, from the tables of shapes.py. Nothing here knows the kind of road.
+// The road and its distance d, from the tables of shapes.py. A straight loop is drawn unrolled.
 
 const road = run.road;
 const [LOW, HIGH] = road.edges;
@@ -11,13 +11,15 @@ function interpolate(xs, ys, x) {
 }
 
 const wrap = (along) => (road.lap ? along - road.lap * Math.round(along / road.lap) : along);
+// A difference in x, the short way round on a straight loop.
+const seam = (x) => (road.loop ? wrap(x) : x);
 const between = (low, high, across) => low + ((high - low) * (across - LOW)) / (HIGH - LOW);
 const metres = (across) => between(road.metres[0], road.metres[1], across);
 const stretch = (across, other) => Math.sqrt(Math.max(Math.abs(metres(across) * metres(other)), 1e-12));
 const direction = (along) => interpolate(road.stations, road.direction, wrap(along));
 
 function toPlane(along, across) {
-  const at = wrap(along);
+  const at = road.loop ? along : wrap(along);
   return [road.x, road.y].map(([low, high]) =>
     between(interpolate(road.stations, low, at), interpolate(road.stations, high, at), across));
 }

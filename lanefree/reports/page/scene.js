@@ -64,6 +64,7 @@ function hatching() {
 function drawRoad(anchor) {
   const far = Math.hypot(camera.x - anchor.at[0], camera.y - anchor.at[1]) + 2 * camera.width;
   let first = road.lap ? -road.lap / 2 : anchor.along - far, last = road.lap ? road.lap / 2 : anchor.along + far;
+  if (road.loop) [first, last] = [camera.x + first, camera.x + last];
   if (!road.lap && !road.straight) {
     [first, last] = [Math.min(first, road.stations[0]), Math.max(last, road.stations.at(-1))];
   }
@@ -74,13 +75,22 @@ function drawRoad(anchor) {
   // Marks across the road show that it moves under a camera that follows.
   const gap = (20 * 2 ** Math.max(0, Math.ceil(Math.log2(Math.max(camera.width, (last - first) / 100) / 640))))
     / metres(MIDDLE);
-  for (let along = gap * Math.ceil(first / gap); along < last && !road.compact; along += gap) {
-    trace(road.edges.map((across) => toPlane(along, across)), false);
+  const mark = (along) => trace(road.edges.map((across) => toPlane(along, across)), false);
+  const unrolled = (along) => (road.loop ? camera.x + wrap(along - camera.x) : along);
+  const [low, high] = road.lap ? [-road.lap / 2, road.lap / 2] : [first, last];
+  for (let along = gap * Math.ceil(low / gap); along < high && !road.compact; along += gap) {
+    mark(unrolled(along));
     paint("white", 0, 1, 1.5);
+  }
+  if (road.loop) {
+    mark(unrolled(high));
+    paint(tone("muted"), 0, 1, 1.2, [2, 3]);
   }
   if (reach < Infinity) {
     const from = anchor.along + reach, to = anchor.along - reach;
-    for (const [a, b] of road.lap ? [[from, to + road.lap]] : [[first, to], [from, last]]) {
+    const laps = (road.loop ? [-road.lap, 0] : [0]).map((shift) => [from + shift, to + shift + road.lap]);
+    for (let [a, b] of road.lap ? laps : [[first, to], [from, last]]) {
+      if (road.loop) [a, b] = [Math.max(a, first), Math.min(b, last)];
       if (a >= b) continue;
       surfaceOf(edgesBetween(a, b));
       paint(hatching(), 0.7, 0);
@@ -101,6 +111,10 @@ function drawBody(vehicle, colour, strength) {
   paint(colour, strength, 0);
   circle(vehicle.at, clamp(0.3 * zoom(), 1.2, 3));
   paint(tone("ink"), Math.sqrt(strength), 0);
+  if (isStopped(vehicle)) {
+    const [left, top] = toPixels(vehicle.at);
+    pen.fillRect(left - 4, top - 4, 8, 8);
+  }
 }
 
 function drawSensing(vehicle, colour, fill) {
@@ -134,12 +148,12 @@ function drawScale() {
   pen.fillStyle = tone("ink");
   pen.fillRect(12, y, length * zoom(), 2);
   write(`${figures(length, 1)} m`, [12, y - 5], tone("ink"), "left");
-  const centre = `centre: x = ${Math.round(camera.x)} m, y = ${Math.round(camera.y)} m`;
+  const centre = `centre: x = ${Math.round(seam(camera.x))} m, y = ${Math.round(camera.y)} m`;
   write(centre, [scene.clientWidth - 10, y + 2], tone("muted"), "right");
 }
 
 function drawScene(vehicles, own, rows) {
-  const anchor = vehicles.get(run.focus[0]), followed = own ?? anchor;
+  const anchor = anchorOf(vehicles), followed = own ?? anchor;
   const width = scene.clientWidth, height = scene.clientHeight, scale = zoom();
   if ($("follow").checked) {
     // On the middle of the road the picture is calmer, if the whole width fits.
