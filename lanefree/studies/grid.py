@@ -9,18 +9,21 @@ import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice, product
+from pathlib import Path
 from typing import Any
 
 import tomli_w
+from pandas import DataFrame
 
 from lanefree.engines.stepping.local import compile_law
 from lanefree.model.energy.functions import supplied
 from lanefree.model.errors import InputError
+from lanefree.scenarios import dotted
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
 from lanefree.studies.code_text import code_text
 from lanefree.studies.inputs import Layout, moved, numbered
 from lanefree.studies.reads import digest_of
-from lanefree.studies.trials import MOST_RUNS, first_placed, users_code, value_at
+from lanefree.studies.trials import MOST_RUNS, first_placed
 
 
 def toml_text(value: Any) -> str:
@@ -43,11 +46,20 @@ def set_flags(changes: Mapping[str, Any]) -> str:
 
 def _label(value: Any) -> Any:
     """A value as a table's cell."""
+    if isinstance(value, DataFrame):
+        return f"table {digest_of(value.to_csv().encode())[:8]}"
     value = plain(value)
     if value is None or isinstance(value, str | int | float):
         return value
     live = callable(value) or (isinstance(value, dict) and any(map(callable, value.values())))
     return name_of(value) if live or inspect.ismodule(value) else toml_text(value)
+
+
+def _value_at(data: dict[str, Any], key: str) -> Any:
+    try:
+        return dotted.get(data, key)
+    except KeyError:
+        return None
 
 
 def _importable(live: Any) -> bool:
@@ -82,10 +94,10 @@ class Grid:
         self.notes: dict[str, None] = {}
         self._code: dict[str, None] = {}
         self._state: dict[str, None] = {}
+        self._trees: set[Path] = set()
         self.has_users_code = False
         self._validate()
-        paths = [path for source in sources for path in source.files]
-        self.layout = Layout(paths)
+        self.layout = Layout(sources, self._trees)
         #: Of the objects in memory that code without a file can reach.
         self.state = digest_of("".join(self._state).encode())
 
@@ -93,7 +105,11 @@ class Grid:
     def _listed(key: str, values: Iterable[Any]) -> list[Any]:
         if key == "seed":
             raise InputError("--vary seed: every cell runs with the same seeds. Use --seeds.")
-        single = isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not getattr(values, "ndim", 1)
+        single = (
+            isinstance(values, str | Mapping | DataFrame)
+            or not isinstance(values, Iterable)
+            or not getattr(values, "ndim", 1)
+        )
         if single or not (listed := list(islice(values, MOST_RUNS + 1))):
             raise InputError(f"--vary {key}: give a list of at least one value.")
         labels = [_label(value) for value in listed]
@@ -109,9 +125,11 @@ class Grid:
                 cell = ", ".join(f"{key} = {value}" for key, value in self.labels(number * len(self.seeds)).items())
                 raise InputError(f"with {cell}: {error}") from None
             self.notes |= dict.fromkeys(scenario.notes)
-            for code in users_code(scenario):
+            for code in scenario.code.values():
                 self.has_users_code = True
-                if not code.sources:
+                if code.sources:
+                    self._trees.add(Path(code.root))
+                else:
                     found = code.load()
                     for thing in [found] if hasattr(found, "act") else supplied(found).values():
                         self._code[code_text(thing)] = self._state[code_text(thing, deep=True)] = None
@@ -141,7 +159,7 @@ class Grid:
             if not _importable(live):
                 return f"# No command can rerun this: {key} was defined in Python. Use lanefree.run there."
         data = source.relocated(self.layout.folders)
-        flags = {key: value_at(data, key) for key in changes}
+        flags = {key: _value_at(data, key) for key in changes}
         return f"lanefree run {shlex.quote(self._file_name(index))} {set_flags(flags)} --engine local"
 
     def fingerprint(self) -> str:

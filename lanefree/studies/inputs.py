@@ -1,9 +1,10 @@
 """Where a sweep's folder keeps the copies of its files."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from lanefree.scenarios.source import Source
 from lanefree.studies.reads import MISSING, WRITTEN, Reads, digest_of, is_installed
 
 _LARGEST_COPY = 100 * 2**20
@@ -14,14 +15,14 @@ def numbered(folders: Iterable[str]) -> dict[str, str]:
 
 
 class Layout:
-    """A folder with Python in it keeps the tree below it, so that its code finds its packages and its data."""
+    """The `trees` that hold users' code keep their shape, so that the code finds its packages and its data."""
 
-    def __init__(self, paths: list[str]) -> None:
-        code = [Path(path) for path in paths if path.endswith(".py")]
-        # A package is imported by its folder's name.
-        self._trees = {path.parent.parent if path.name == "__init__.py" else path.parent for path in code}
-        folders = [Path(path).parent for path in paths]
-        self._roots = numbered(str(self._tree_of(folder) or folder) for folder in folders)
+    def __init__(self, sources: Sequence[Source], trees: set[Path]) -> None:
+        self._sources, self._trees = sources, trees
+        folders = [Path(path).parent for source in sources for path in source.files]
+        # A tree takes the number of its first folder, so that no number of an older, flat layout changes hands.
+        flat = numbered(map(str, folders))
+        self._roots = {str(self._tree_of(folder) or folder): flat[str(folder)] for folder in reversed(folders)}
         self.folders = {str(folder): self._place(folder, self._tree_of(folder) or folder) for folder in folders}
 
     def _tree_of(self, folder: Path) -> Path | None:
@@ -29,6 +30,11 @@ class Layout:
 
     def _place(self, path: Path, root: Path) -> str:
         return str(self._roots[str(root)] / path.relative_to(root))
+
+    def _is_spelt_out(self, path: Path) -> bool:
+        """If so, a rerun finds it where it is. Else it may have been reached from the code's own place."""
+        texts = (text for source in self._sources for text in (str(source.data).encode(), *source.files.values()))
+        return any(os.fsencode(path) in text for text in texts)
 
     def data_files(self, reads: Reads) -> tuple[dict[str, bytes], list[str]]:
         """Copies of files that a controller opened, where a rerun will look for them, and those that have none."""
@@ -39,7 +45,8 @@ class Layout:
             if not name.startswith("file ") or digest in (MISSING, WRITTEN) or is_installed(str(path)):
                 continue
             if path.is_absolute() and not tree:
-                continue  # It is found where it is.
+                lacking += [str(path)] * (not self._is_spelt_out(path))
+                continue
             place = self._place(path, tree) if tree else str(path)
             # Hidden files tend to hold secrets, and a sweep's folder is passed around.
             hidden = any(part.startswith(".") for part in Path(place).parts)

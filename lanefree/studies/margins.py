@@ -19,7 +19,7 @@ from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing
 from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.reads import Reads, decisive, merge
-from lanefree.studies.trials import Trial, done, first_placed, log_notes, seed_list, value_at
+from lanefree.studies.trials import Trial, done, first_placed, log_notes, seed_list
 
 _INTERVALS = 10
 
@@ -107,7 +107,7 @@ def plan_search(
     for value in (high, low):
         scenario = first_placed(source, {key: value}, seeds)
     values: list[Any] = [_tidy(value) for value in np.linspace(low, high, _INTERVALS + 1)]
-    if isinstance(value_at(scenario.settings.model_dump(), key), int):
+    if isinstance(scenario[key], int):
         values = sorted({round(value) for value in values})
     compile_law(scenario)
     return Search(key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds, limits)

@@ -22,7 +22,7 @@ _UNITS = {
     **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},
     **{"traffic_flow": "vehicles/h", "traffic_density": "vehicles/km"},
 }
-_MOST_CURVES, _MOST_COUNTS = 8, 40
+_MOST_CURVES, _MOST_COUNTS = 8, 15
 
 
 def plot_means(cells: pd.DataFrame, axes: Axis, name: str, figure: str, remarks: list[str]) -> Figure:
@@ -44,19 +44,20 @@ def plot_means(cells: pd.DataFrame, axes: Axis, name: str, figure: str, remarks:
             own = where(own, key, value)
         places = lay_along(plot, axes[along])
         for index, value in enumerate(axes[curves] if curves else [None]):
-            _curve(plot, where(own, curves, value) if curves else own, along, axes[along], places, index, len(own))
+            _curve(plot, where(own, curves, value) if curves else own, along, axes[along], places, index)
         named = ", ".join(f"{key} = {value}" for key, value in zip(others, panel, strict=True))
         unit = f" ({_UNITS[figure]})" if figure in _UNITS else ""
         label(plot, plain(named, 45, 2), key_title(along), f"{figure}{unit}" * (number % columns == 0))
+    if cells[["ended_early", "without_figure", "failed"]].any(axis=None):
+        low, high = plots[0].get_ylim()
+        plots[0].set_ylim(low, high + 0.05 * (high - low) * (len(axes[curves]) if curves else 1))
     values = enumerate(axes[curves] if curves else [])
-    handles = [Line2D([], [], color=colour(index), label=tick(f"{curves} = {value}")) for index, value in values]
+    handles = [Line2D([], [], color=colour(index), label=f"{tick(curves)} = {tick(value)}") for index, value in values]
     picture.legend(handles=handles + _key(cells), loc="outside lower center", ncols=2, fontsize=8, frameon=False)
     return picture
 
 
-def _curve(
-    plot: Axes, cells: pd.DataFrame, key: str, values: list[Any], places: list[Any], index: int, crowd: int
-) -> None:
+def _curve(plot: Axes, cells: pd.DataFrame, key: str, values: list[Any], places: list[Any], index: int) -> None:
     found = [
         (x, cell) for x, value in zip(places, values, strict=True) for cell in where(cells, key, value).itertuples()
     ]
@@ -70,20 +71,24 @@ def _curve(
         plot.plot([x, x], [cell.low, cell.high], "_-", color=ink, linewidth=0.8)
         plot.plot(x, cell.mean, "o", color=ink, markerfacecolor=ink if cell.runs == total else "white")
         plot.plot(x, cell.mean_ended_early, "x", color=ink)
-        for count, y in ((cell.runs, cell.mean), (cell.ended_early, cell.mean_ended_early)):
-            if cell.runs < total and crowd <= _MOST_COUNTS and math.isfinite(y):
-                plot.annotate(f"{count}/{total}", (x, y), (5, 3), textcoords="offset points", color=ink, fontsize=7)
+        if cell.runs < total and len(places) <= _MOST_COUNTS:
+            at_top: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+            plot.annotate(
+                f"{cell.runs}/{total}", (x, 1), (0, -8 - 8 * index), color=ink, fontsize=7, ha="center", **at_top
+            )
 
 
 def _key(cells: pd.DataFrame) -> list[Line2D]:
     early, without, failed, capped = cells[["ended_early", "without_figure", "failed", "capped"]].sum()
+    void = cells["no_evidence"].sum()
     entries = [
         (True, "o", MUTED, "mean of the runs that reached the end, 95% interval"),
-        (early + without + failed, "o", "white", "the same, where that was not every run"),
-        (early, "x", MUTED, f"mean of those that a violation cut short ({early} runs)"),
-        (capped, "", MUTED, f"none within {HORIZON:g} s counts as {HORIZON:g} s ({capped} runs)"),
-        (without, "", MUTED, f"{without} runs have no such figure, and are left out"),
-        (failed, "", MUTED, f"{failed} runs failed, and are left out"),
+        (early + without + failed, "o", "white", "the same, of only the runs counted above it"),
+        (early, "x", MUTED, f"mean of those that a violation cut short ({early} in all)"),
+        (capped, "", MUTED, f"none within {HORIZON:g} s counts as {HORIZON:g} s ({capped} in all)"),
+        (without, "", MUTED, f"left out: {without} without this figure"),
+        (failed, "", MUTED, f"left out: {failed} that crashed"),
+        (void, "", MUTED, f"left out: {void} unfinished or unplaced"),
     ]
     return [
         Line2D([], [], linestyle="", marker=marker, color=MUTED, markerfacecolor=face, label=text)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy.stats import t as student
 
+from lanefree.studies.figures import NO_EVIDENCE
 from lanefree.studies.shares import by_cell, is_repeated, wilson
 
 #: A summary has no time to collision beyond this many seconds.
@@ -25,6 +26,7 @@ def means(runs: pd.DataFrame, keys: list[str], figure: str) -> pd.DataFrame:
 def _described(figure: str, cell: pd.DataFrame) -> dict[str, Any]:
     whole, early = (cell[cell["status"] == status] for status in ("ok", "violation"))
     values, cut = (runs[figure].dropna().astype(float) for runs in (whole, early))
+    left_out = int(cell["cause"].isin(NO_EVIDENCE).sum())
     count, repeated = len(values), is_repeated(whole)
     mean, low, high = values.replace(math.inf, HORIZON).mean(), math.nan, math.nan
     if figure == "shield_guaranteed" and count:
@@ -37,5 +39,6 @@ def _described(figure: str, cell: pd.DataFrame) -> dict[str, Any]:
         **{"ended_early": len(early), "mean_ended_early": cut.replace(math.inf, HORIZON).mean()},
         "capped": int((values == math.inf).sum() + (cut == math.inf).sum()),
         "without_figure": len(whole) - count,
-        "failed": len(cell) - len(whole) - len(early),
+        "failed": len(cell) - len(whole) - len(early) - left_out,
+        "no_evidence": left_out,
     }

@@ -61,7 +61,11 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
             picture = plot_shares(shares(table, list(axes)), axes, name, [f"{len(manifest['seeds'])} seeds", *remarks])
         elif table[figure].isna().all():
             old = any(figure not in row for row in rows.values())
-            why = "an earlier lanefree ran them. Repeat the sweep's command" if old else "it does not apply to them"
+            why = (
+                "an earlier lanefree ran them. Repeat the sweep's command"
+                if old
+                else "the summary leaves it empty for them"
+            )
             notes.append(f"no run has a value of {figure}, so it is not plotted: {why}.")
             continue
         else:

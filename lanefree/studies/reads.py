@@ -21,6 +21,7 @@ Reads = dict[str, str]
 WRITTEN = "(written)"
 MISSING = "(missing)"
 _NO_DATA = (".py", ".pyc", ".nbi", ".nbc")
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
 _watching: list[Reads] = []
 _written: set[str] = set()
@@ -123,7 +124,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         if sys._getframe(1).f_code is _content.__wrapped__.__code__:
             return
         path = os.path.normpath(os.fsdecode(arguments[0]))
-        if path.endswith(_NO_DATA) or "__pycache__" in path or path.startswith(("/proc/", "/sys/", "/dev/")):
+        if path.endswith(_NO_DATA) or "__pycache__" in path or path.startswith(_SYSTEM):
             return
         if arguments[2] & (os.O_WRONLY | os.O_CREAT):
             _written.add(f"file {path}")

@@ -12,7 +12,6 @@ from lanefree.engines.running import check_count
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.model.errors import InputError, PlacementError, RunError
-from lanefree.model.usercode import UserCode
 from lanefree.scenarios.building import build
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
@@ -68,21 +67,6 @@ def first_placed(source: Source, changes: Mapping[str, Any], seeds: list[int]) -
     raise InputError(f"{errors[0]}" + f" None of {len(errors)} seeds gave a start." * (len(errors) > 1))
 
 
-def users_code(scenario: Scenario) -> list[UserCode]:
-    return [code for code in (scenario.controller, scenario.functions) if code]
-
-
-def value_at(data: Any, key: str) -> Any:
-    """What a dotted key names in nested tables and lists, or None. A type's name may hold a dot itself."""
-    inner = dict(enumerate(data)) if isinstance(data, list | tuple) else data if isinstance(data, dict) else {}
-    for name in sorted(inner, key=lambda name: -len(str(name))):
-        if key == str(name):
-            return inner[name]
-        if key.startswith(f"{name}."):
-            return value_at(inner[name], key.removeprefix(f"{name}."))
-    return None
-
-
 def log_notes(news: float | str) -> None:
     """How a study that was called from Python tells what its table does not."""
     if isinstance(news, str) and news.startswith("note: "):
@@ -113,7 +97,7 @@ class Trial:
         source, began = self.sources[item[0]], time.monotonic()
         try:
             scenario = checked(source, item[1])
-            with watching(bool(users_code(scenario)), source.files) as reads:
+            with watching(bool(scenario.code), source.files) as reads:
                 summary = run_quietly(scenario, self.timeout, interrupts).summary
         except (InputError, RunError) as error:
             return done(error)

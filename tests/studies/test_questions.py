@@ -1,8 +1,10 @@
 """What a study is asked: its values and seeds, the figures that it plots, and the limits that it holds."""
 
+import contextlib
 import json
 import math
 import pickle
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 from support import cli, controller, flags, start_file
 
 import lanefree
+from lanefree.cli.common import load_scenario
 from lanefree.studies.figures import row_of
 from lanefree.studies.limits import limits_of
 
@@ -114,8 +117,20 @@ def test_a_folders_figure_is_plotted_with_its_interval_and_no_run_is_dropped():
     half = 3.182446 * math.sqrt(5 / 3) / 2  # Student's t with 3 degrees of freedom, for 2, 3, 4 and 5
     assert cell == pytest.approx(
         {"period": 1, "runs": 4, "mean": 3.5, "low": 3.5 - half, "high": 3.5 + half}
-        | {"ended_early": 1, "mean_ended_early": 0.1, "capped": 1, "without_figure": 0, "failed": 1}
+        | {"ended_early": 1, "mean_ended_early": 0.1, "capped": 1, "without_figure": 0, "failed": 1, "no_evidence": 0}
     )
     assert Path("out/min_time_to_collision.png").stat().st_size > 10_000
     code, _, err = cli("sweep", "out", "--plot", "traffic.flow")
     assert code == 2 and "no run has a value of traffic_flow" in err
+
+
+def test_items_of_lists_types_and_tables_can_be_varied_and_rerun(no_pictures):
+    starts = [pd.DataFrame({"x": [0, gap], "y": 0, "heading": 0, "speed": 30}) for gap in (15, 20)]
+    keys = {"duration": 0.5, "sensing.blackouts": [{"start": 0, "end": 0.1}], "vehicles.types": {"a 7.5t": {}}}
+    vary = {"vehicles.file": starts, "sensing.blackouts.0.end": [0.2, 0.4], 'vehicles.types."a 7.5t".length': [4]}
+    runs = lanefree.sweep(lanefree.load("highway", keys), vary, 1, "out", engine="local")
+    assert runs["min_distance"].round().tolist() == [15, 15, 20, 20] and runs["detections_loss"].nunique() == 2
+    with contextlib.chdir("out"):
+        flagged = shlex.split(runs["rerun"][3])
+        again = lanefree.run(load_scenario(flagged[2], flagged[4:-2:2]), "local")
+    assert row_of(again.summary)["energy_final"] == runs["energy_final"][3]

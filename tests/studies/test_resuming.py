@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from support import ROOT, cli, start_file
+from support import ROOT, start_file
 
 import lanefree
 from lanefree.model.errors import MachineryError
@@ -114,20 +114,24 @@ def test_a_controller_that_does_not_repeat_resumes_only_while_nothing_has_change
 
 
 def test_a_row_reruns_with_the_data_that_its_controller_opened():
-    kind = policy("float((HERE / 'data/a.txt').read_text()) + float(open('b.txt').read())")
+    kind = policy("float((HERE / 'data/a.txt').read_text()) + float(open('b.txt').read()) + laws.GAIN")
+    Path("code/policy.py").write_text("from helpers import laws" + Path("code/policy.py").read_text())
+    Path("code/helpers").mkdir()
+    Path("code/helpers/laws.py").write_text("GAIN = 0.5")
     Path("code/data").mkdir()
     Path("code/data/a.txt").write_text("1")
     Path("b.txt").write_text("0.25")
     command = sweep(kind, 1, 1)["rerun"][0]
     shutil.rmtree("code")
     with contextlib.chdir("out"):
-        cli(*shlex.split(command)[1:], "--out", "../again")
-    assert lanefree.open_run("again").summary["peak_acceleration"] == 1.25
+        again = lanefree.run(shlex.split(command)[2], "local")
+    assert again.summary["peak_acceleration"] == 1.75
 
 
-def test_a_rerun_names_the_file_that_it_lacks():
-    Path(".gain").write_text("1")
-    assert sweep(policy("open('.gain').read()"), 1, 1)["rerun"][0].endswith("needs '.gain', which is not copied here")
+@pytest.mark.parametrize(("name", "path"), [(".gain", "'.gain'"), ("gain", "HERE.parent / 'gain'")])
+def test_a_rerun_names_the_file_that_it_lacks(name, path):
+    Path(name).write_text("1")
+    assert sweep(policy(f"open({path}).read()"), 1, 1)["rerun"][0].endswith(f"{name}', which is not copied here")
 
 
 def test_runs_that_timed_out_are_no_evidence_and_run_again():
