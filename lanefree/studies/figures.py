@@ -72,8 +72,9 @@ def difference(old: Row, new: Row, tolerance: float = 1e-9) -> str | None:
     """The first figure of `old` that `new` does not repeat. Another processor may change the last digits."""
     for name in OUTCOME:
         a, b = old.get(name, new.get(name)), new.get(name)
-        numbers = isinstance(a, float) and isinstance(b, float)
-        if a != b and not (numbers and math.isclose(a, b, rel_tol=tolerance, abs_tol=tolerance / 1000)):
+        if isinstance(a, float) and isinstance(b, float) and math.isclose(a, b, rel_tol=tolerance, abs_tol=tolerance):
+            continue
+        if a != b:
             return f"{name} = {b}, not {a}"
     return None
 

@@ -1,6 +1,5 @@
 """The caller's side of a sweep: what it already has, and what its runs report."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +9,14 @@ from lanefree.studies.figures import FIGURES, ran
 from lanefree.studies.grid import Grid
 from lanefree.studies.reads import Reads, present
 from lanefree.studies.resuming import Completion
-
-Progress = Callable[[float | str], None]
+from lanefree.studies.trials import Progress, each_note_once
 
 
 class Ledger:
     """Keeps what the runs report, in the folder if there is one."""
 
     def __init__(self, grid: Grid, folder: Path | None, progress: Progress) -> None:
-        self._grid, self._folder, self._progress = grid, folder, progress
+        self._grid, self._folder, self._progress = grid, folder, each_note_once(progress)
         self.rows = store.begin(folder, grid) if folder else {}
         self._stored = {run: row for run, row in self.rows.items() if ran(row)}
         self._done, self._lacking = set(self._stored), ""
@@ -34,7 +32,7 @@ class Ledger:
         if stored:
             self._progress(f"note: {len(stored):,} of the {len(grid.runs):,} runs are already in {self._folder}")
         if state is None or any(not row.keys() >= {*FIGURES, "seconds"} for row in stored.values()):
-            reads, changed = {}, ["lanefree"]
+            reads, changed = {}, ["lanefree, and perhaps the data,"]
         elif state != grid.state:
             changed = ["an object that the controller names"]
         same = not changed and not grid.has_users_code and all(present(name) == reads[name] for name in reads)

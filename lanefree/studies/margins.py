@@ -19,7 +19,7 @@ from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing
 from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.reads import Reads, decisive, merge
-from lanefree.studies.trials import Trial, done, first_placed, log_notes, seed_list
+from lanefree.studies.trials import Trial, done, each_note_once, first_placed, log_notes, seed_list
 
 _INTERVALS = 10
 
@@ -43,7 +43,9 @@ class Search:
         def verdicts_of(values: Sequence[Any]) -> list[bool | None]:
             changes = [{self.key: value, "seed": seed} for value in values for seed in self.seeds]
             for index, result in run_all([(0, each) for each in changes]):
-                row, read, _ = done(result)
+                row, read, _, notes = done(result)
+                for note in notes:
+                    send(f"note: {note}")
                 edited.extend(decisive(merge(reads, read)))
                 rows.append(changes[index] | row | ({"broken_limit": self._broken(row)} if self.limits else {}))
                 send(len(rows))
@@ -119,7 +121,7 @@ def run_search(
     check_engine(engine, address=address)
     check_seconds("--timeout", timeout)
     key, down = search.key, search.values[0] > search.values[-1]
-    rows, edited = carry_out(search, Trial([source], timeout), engine, address, progress)
+    rows, edited = carry_out(search, Trial([source], timeout), engine, address, each_note_once(progress))
     if edited:
         raise InputError(f"while the search ran, {edited[0]} changed. Run it again.")
     rows.sort(key=lambda row: (-row[key] if down else row[key], row["seed"]))

@@ -98,7 +98,7 @@ def watching(users_code: bool, carried: Collection[str]) -> Iterator[Reads]:
             reads[f"module {path}"] = present(f"module {path}")
 
 
-class _WatchedEnvironment(os._Environ):  # type: ignore[type-arg]
+class _WatchedEnvironment(os._Environ):
     def __getitem__(self, key: str) -> Any:
         if isinstance(key, str):
             _note(f"variable {key}")

@@ -113,7 +113,6 @@ class Completion:
                     raise Stop("unchecked", f"{self._changes()}, and {_UNREPEATABLE}. {_REPEAT}")
                 self._repeats = False
                 self._send(("say", f"note: {_UNREPEATABLE}, so its rows cannot be checked or rerun. {_REPEAT}"))
-                break
             else:
                 again[run] = new
         return again
@@ -125,6 +124,8 @@ class Completion:
             raise Stop("edited", f"{edited[0]} changed")
         if news:
             self._send(("reads", self.reads))
+        for note in new.notes:
+            self._send(("say", f"note: {note}"))
         self._send(("row", run, new.row | {"seconds": round(new.seconds, 4)}))
         return changed
 

@@ -17,9 +17,9 @@ from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.studies import outputs, store
 from lanefree.studies.figures import NO_EVIDENCE, changed_nothing
 from lanefree.studies.grid import Grid
-from lanefree.studies.ledger import Ledger, Progress
+from lanefree.studies.ledger import Ledger
 from lanefree.studies.pool import carry_out
-from lanefree.studies.trials import Trial, log_notes, seed_list
+from lanefree.studies.trials import Progress, Trial, log_notes, seed_list
 
 
 def sweep(

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
@@ -23,6 +23,8 @@ MOST_RUNS = 1_000_000
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
 #: The index of a source, and changes to it.
 Item = tuple[int, dict[str, Any]]
+#: Is told how many runs are done, or a remark for the user.
+Progress = Callable[[float | str], None]
 
 
 def seed_list(seeds: int | Iterable[int], sources: Sequence[Source] = ()) -> list[int]:
@@ -73,10 +75,24 @@ def log_notes(news: float | str) -> None:
         logging.getLogger("lanefree").warning(news)
 
 
+def each_note_once(progress: Progress) -> Progress:
+    said: set[float | str] = set()
+
+    def tell(news: float | str) -> None:
+        if news not in said:
+            progress(news)
+        if isinstance(news, str):
+            said.add(news)
+
+    return tell
+
+
 class Done(NamedTuple):
     row: Row
     reads: Reads
     seconds: float
+    #: What the run remarked beyond its scenario.
+    notes: tuple[str, ...] = ()
 
 
 def done(result: Done | Exception) -> Done:
@@ -101,4 +117,5 @@ class Trial:
                 summary = run_quietly(scenario, self.timeout, interrupts).summary
         except (InputError, RunError) as error:
             return done(error)
-        return Done(row_of(summary), reads, time.monotonic() - began)
+        notes = tuple(note for note in summary["notes"] if note not in scenario.notes)
+        return Done(row_of(summary), reads, time.monotonic() - began, notes)

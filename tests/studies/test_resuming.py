@@ -107,7 +107,7 @@ def test_data_edited_while_the_sweep_runs_leaves_no_mixed_rows(read):
 def test_a_controller_that_does_not_repeat_resumes_only_while_nothing_has_changed(caplog):
     Path("gain.txt").write_text("1")
     kind = policy("random.random() * float(open('gain.txt').read())")
-    assert sweep(kind).equals(sweep(kind)) and "other figures each time" in caplog.text
+    assert sweep(kind).equals(sweep(kind)) and caplog.text.count("other figures each time") == 2
     Path("gain.txt").write_text("2.0")
     with pytest.raises(lanefree.InputError, match=r"cannot be checked: file gain\.txt changed"):
         sweep(kind)
