@@ -7,8 +7,9 @@ import numpy as np
 from lanefree.agents.stage import Turn
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.fleet import Fleet
+from lanefree.model.motion.limits import limits_table
 from lanefree.model.roads import road_from
-from lanefree.protocol.messages import Welcome
+from lanefree.protocol.messages import Observations, Welcome
 from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
 
 
@@ -19,6 +20,7 @@ class Knowledge:
         self.welcome = welcome
         self.road = road_from(welcome.road_kind, welcome.road)
         self.fleet = Fleet(*(np.array(welcome.fleet[field], float) for field in Fleet._fields))
+        self.limits = limits_table(welcome.actuation)
         self.controller: dict[str, Any] = welcome.controller if name is None else welcome.controllers[name]
         #: Where that table stands in the scenario.
         self.key = "controller" if name is None else f"vehicles.types.{name}.controller"
@@ -29,10 +31,12 @@ class Knowledge:
         """Where some vehicles stand in the welcome's lists."""
         return np.searchsorted(self._ids, np.asarray(vehicles, np.int64))
 
-    def turn(self, time: float, own: Floats, detections: Floats, last: Turn | None = None) -> Turn:
-        """A turn of these vehicles. The `last` one saves looking them up again."""
+    def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
+        """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""
+        _, time, own, detections, blind = seen
+        blinded = np.isin(own[:, VEHICLE], blind) if blind else np.zeros(len(own), bool)
         if last is None:
             index = self.index(own[:, VEHICLE])
             commands = np.zeros((len(own), len(COMMAND_COLUMNS)))
-            return Turn(time, own, detections, self._types[index], self._set_points[index], commands)
-        return Turn(time, own, detections, last.types, last.set_points, last.commands)
+            return Turn(time, own, detections, self._types[index], self._set_points[index], commands, blinded)
+        return Turn(time, own, detections, last.types, last.set_points, last.commands, blinded)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Flags, Floats, Ints
 
 
 @dataclass(slots=True)
@@ -18,11 +18,15 @@ class Turn:
     types: Ints
     set_points: Floats
     commands: Floats
+    #: Whose sensor is blacked out.
+    blind: Flags
     #: Commands from outside the pipeline, NaN standing for none.
     given: Floats | None = None
     #: From the tracker. Those of the ith vehicle are the rows from `ends[i - 1]` to `ends[i]`.
     estimates: Floats = field(init=False)
     ends: Ints = field(init=False)
+    #: From a shield, as `protocol.tables.SHIELD_COLUMNS` says.
+    shielded: Floats | None = None
     #: The vehicle whose user's code is running, for whoever has to say that it hangs.
     current: int | None = None
     #: What the user should be told of this run.

@@ -15,18 +15,10 @@ def wrap(value: float, turn: float) -> float:
 
 
 @inline
-def exact_step(
-    x: float, y: float, heading: float, speed: float, acceleration: float, curvature: float, time: float
-) -> tuple[float, float, float, float]:
-    """The state after `time`: along an arc of curvature tan δ / σ and of length vT + FT²/2."""
-    length = (speed + 0.5 * acceleration * time) * time
+def along_arc(x: float, y: float, heading: float, curvature: float, length: float) -> tuple[float, float, float]:
+    """The pose after some way at a fixed steering angle, which gives an arc of curvature tan δ / σ."""
     half = 0.5 * curvature * length
     # The chord is length · sin(half)/half, which stays exact as the steering goes to zero.
     ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else cos_sin(half)[1] / half
     cos, sin = cos_sin(heading + half)
-    return (
-        x + length * ratio * cos,
-        y + length * ratio * sin,
-        wrap(heading + 2.0 * half, math.tau),
-        speed + acceleration * time,
-    )
+    return x + length * ratio * cos, y + length * ratio * sin, wrap(heading + 2.0 * half, math.tau)

@@ -49,17 +49,16 @@ def encode(message: Message) -> bytes:
         fields = {"version": VERSION, "type": "commands", "token": token, "step": step, "commands": cells}
         return _packing.pack(fields | {"notes": notes} if notes else fields)
     if type(message) is Observations:
-        step, time, own, seen = message
-        return _packing.pack(
-            {
-                "version": VERSION,
-                "type": "observations",
-                "step": step,
-                "time": time,
-                "own": (own.shape[1], own.tobytes()),
-                "detections": (seen.shape[1], seen.tobytes()),
-            }
-        )
+        step, time, own, seen, blind = message
+        fields = {
+            "version": VERSION,
+            "type": "observations",
+            "step": step,
+            "time": time,
+            "own": (own.shape[1], own.tobytes()),
+            "detections": (seen.shape[1], seen.tobytes()),
+        }
+        return _packing.pack(fields | {"blind": blind} if blind else fields)
     return _packing.pack({"version": VERSION, "type": type(message).__name__.lower(), **message._asdict()})
 
 
@@ -74,7 +73,8 @@ def decode(data: bytes) -> Message:
             step, time = fields["step"], fields["time"]
             if type(step) is not int or type(time) is not float:
                 raise TypeError("step must be an integer and time a float")
-            return _new(Observations, (step, time, _table(fields["own"]), _table(fields["detections"])))
+            blind = _checked("blind", fields["blind"], list[int]) if "blind" in fields else ()
+            return _new(Observations, (step, time, _table(fields["own"]), _table(fields["detections"]), blind))
         if name == "commands":
             token, step = fields["token"], fields["step"]
             if type(token) is not bytes or type(step) is not int:

@@ -69,7 +69,7 @@ class Exchange:
         self._welcome = welcome
         self._count = len(self._secrets)
         self._seated = np.zeros(self._count, bool)
-        self._step = -1
+        self._step, self._columns = -1, len(COMMAND_COLUMNS)
         self._limit = largest_message(self._count)
         self.seats: dict[bytes, Seat] = {}
         self.rejected = dict.fromkeys(REJECTIONS, 0)
@@ -90,7 +90,8 @@ class Exchange:
         """Each seat's part of the observations, encoded. From here on only answers to them count."""
         self._step = observations.step
         self.waiting = {seat: observations.rows(seat.selection) for seat in self.seats.values()}
-        self.commands = np.zeros((len(observations.own), len(COMMAND_COLUMNS)))
+        self.commands = np.zeros((len(observations.own), self._columns))
+        self.commands[:, len(COMMAND_COLUMNS) :] = np.nan
         return [(seat, codec.encode(observations.of(seat.selection))) for seat in self.seats.values()]
 
     def receive(self, peer: bytes, frames: list[bytes]) -> Message | None:
@@ -138,10 +139,13 @@ class Exchange:
             return self._reject("repeated", "one of those vehicles already has an agent")
         self._seated[vehicles] = True
         seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
-        return self._welcome(vehicles)._replace(token=seat.token)
+        welcome = self._welcome(vehicles)
+        self._columns = len(welcome.command_columns)
+        return welcome._replace(token=seat.token)
 
     def _command(self, seat: Seat, message: Commands) -> Refusal | None:
-        if message.commands.shape != (len(seat.vehicles), len(COMMAND_COLUMNS)):
+        rows, columns = message.commands.shape
+        if rows != len(seat.vehicles) or columns not in (len(COMMAND_COLUMNS), self._columns):
             return self._reject("malformed")
         if not 0 <= message.step <= self._step:
             return self._reject("stale")
@@ -151,7 +155,7 @@ class Exchange:
         if seat not in self.waiting:
             return self._reject("repeated")
         seat.answered = message.step
-        self.commands[self.waiting.pop(seat)] = message.commands
+        self.commands[self.waiting.pop(seat), :columns] = message.commands
         for note in message.notes[: _MOST_NOTES - len(self.notes)]:
             self.notes[_printable(note)] = None
         return None

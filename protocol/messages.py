@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.protocol.tables import OBSERVER, VEHICLE
+from lanefree.protocol.tables import COMMAND_COLUMNS, OBSERVER, SHIELD_COLUMNS, VEHICLE
 
 VERSION = 1
 SECRET_BYTES = 16
@@ -64,6 +64,14 @@ class Welcome(NamedTuple):
     realtime: bool
     set_points: list[float]
     controllers: dict[str, Any]  # of the types that have a table of their own, by name
+    actuation: list[dict[str, float]]  # by type
+    sensing: dict[str, Any]
+    events: list[dict[str, Any]]  # those that these vehicles take part in
+
+    @property
+    def command_columns(self) -> tuple[str, ...]:
+        shielded = any(self.controllers.get(name, self.controller).get("shield") for name in self.fleet["names"])
+        return COMMAND_COLUMNS + SHIELD_COLUMNS * shielded
 
 
 class Ready(NamedTuple):
@@ -75,6 +83,7 @@ class Observations(NamedTuple):
     time: float
     own: Floats
     detections: Floats
+    blind: Sequence[int] = ()  # the vehicles whose sensor is blacked out
 
     def rows(self, vehicles: Selection) -> slice | Ints:
         """Where these vehicles stand in `own`."""
@@ -83,7 +92,8 @@ class Observations(NamedTuple):
     def of(self, vehicles: Selection) -> "Observations":
         """The part that belongs to these vehicles."""
         seen = self.detections[_rows(self.detections[:, OBSERVER], vehicles)]
-        return Observations(self.step, self.time, self.own[self.rows(vehicles)], seen)
+        blind = [vehicle for vehicle in self.blind if vehicle in vehicles]
+        return Observations(self.step, self.time, self.own[self.rows(vehicles)], seen, blind)
 
 
 class Commands(NamedTuple):

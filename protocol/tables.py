@@ -26,6 +26,11 @@ SPEED, HEADING = 9, 10
 COMMAND_COLUMNS = ("acceleration", "steering")
 ACCELERATION, STEERING = range(2)
 
+#: Follows a command where there is a shield: NaN if it let the command pass, else the id of the neighbour that it
+#: stepped in for, or −1 if that was for no neighbour.
+SHIELD_COLUMNS = ("shielded",)
+SHIELDED = 2
+
 
 def detection_columns(states: bool) -> tuple[str, ...]:
     return DETECTION_COLUMNS + STATE_COLUMNS if states else DETECTION_COLUMNS

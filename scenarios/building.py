@@ -5,21 +5,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from lanefree.model import limits
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import Surveyor
 from lanefree.model.errors import InputError, PlacementError
+from lanefree.model.fleet import Fleet
+from lanefree.model.roads import Road
+from lanefree.model.usercode import UserCode
 from lanefree.scenarios import code
 from lanefree.scenarios.keys import faults
+from lanefree.scenarios.keys.defaults import IDM_RADIUS
 from lanefree.scenarios.keys.fields import Table
-from lanefree.scenarios.keys.schema import BUILT_IN, Settings
+from lanefree.scenarios.keys.schema import LAWS, Settings
 from lanefree.scenarios.keys.validation import validate
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.scenarios.vehicles import fleets
+from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
+from lanefree.scenarios.vehicles.events import scripts_of
 from lanefree.scenarios.vehicles.placement import place, placement_defaults
 
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -56,49 +60,76 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     settings = validate(source.data)
     _check_steps(settings)
     table, controller = settings.road, settings.controller
-    road = table.build(source.read)
-    user_controller = code.find_controller(source, controller.kind) if with_code else None
+    road = table.build(source.read).with_standstill(table.standstill)
 
     vehicles, start_file = settings.vehicles, None
     if vehicles.file is None:
         vehicles = _filled(vehicles, placement_defaults(table, road))
     else:
-        start_file = read_start(vehicles.file, source.read("vehicles.file", vehicles.file), road, table.start_columns)
+        data, stored = source.read("vehicles.file", vehicles.file), None if with_code else vehicles.count
+        start_file = read_start(vehicles.file, data, road, table.start_columns, stored)
         vehicles = vehicles.model_copy(update={"count": _count(settings, start_file)})
     vehicles = vehicles.model_copy(update=fleets.design_values(vehicles, table, road))
     kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
     fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
 
-    if controller.kind in BUILT_IN:
-        _check_law(settings, float(fleet.safety_distance.max()))
-        table.check_law(road, controller)
-    functions, function_names = code.find_functions(source, controller, road, fleet) if with_code else (None, ())
-    viscous = controller.kind in BUILT_IN and (controller.viscosity > 0 or "kappa" in function_names)
-    borrows_viscous = controller.viscosity > 0 and "law" in source.data.get("controller", {})
+    notes += check_controllers(settings, road, fleet)
+    found, viscous = _find_code(source, settings, road, fleet, with_code)
     settings = settings.model_copy(
         update={
             "vehicles": vehicles,
-            "sensing": _filled(
-                settings.sensing, {"radius": controller.interaction_radius, "states": viscous or borrows_viscous}
-            ),
+            "sensing": _filled(settings.sensing, _sensing_defaults(source, settings, viscous)),
             "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO}),
         }
     )
-    notes += faults.check(settings, viscous) + _unused(settings)
+    notes += faults.check(settings, viscous)
 
     if start_file:
         start, at = start_file.state, start_file.sheet.at
-        notes += start_file.notes
-        check_vehicles(road, start_file, controller.kind in BUILT_IN)
+        check_vehicles(road, start_file, any(settings.controller_of(name).kind in LAWS for name in kinds))
     else:
         (start, types), at = place(settings.seed, vehicles, road, fleet, types), "vehicle {}".format
-    found = {"controller.kind": user_controller, "controller.functions": functions}
+    set_points = set_points_of(settings, road, list(kinds), types, start_file)
+    events, more = scripts_of(settings, road, start, source.read)
     scenario = Scenario(
-        source, settings, road, fleet, tuple(kinds), types, start, np.full(len(types), controller.set_point),
-        Gains.from_settings(controller.model_dump()), {key: each for key, each in found.items() if each}, tuple(notes),
+        source, settings, road, fleet, tuple(kinds), types, start, set_points,
+        Gains.from_settings(controller.model_dump()), found, tuple(events),
+        (*notes, *more, *(start_file.notes if start_file else ())),
     )  # fmt: skip
     _check_separation(scenario, at)
     return scenario
+
+
+def _find_code(
+    source: Source, settings: Settings[Any], road: Road, fleet: Fleet, wanted: bool
+) -> tuple[dict[str, UserCode], bool]:
+    """The user's Python by its key, and whether any law is viscous."""
+    found, viscous = {}, False
+    for key, controller in settings.controllers.items():
+        names: frozenset[str] = frozenset()
+        if wanted:
+            # A type that names no code of its own has the scenario's, which may be an object from Python.
+            live = {
+                f"{key}.{last}": source.live[f"controller.{last}"]
+                for last in ("kind", "functions")
+                if f"controller.{last}" in source.live
+                and getattr(controller, last) == getattr(settings.controller, last)
+            }
+            own = replace(source, live=live | source.live)
+            found[f"{key}.kind"] = code.find_controller(own, controller.kind, key)
+            found[f"{key}.functions"], names = code.find_functions(own, controller, road, fleet, key)
+        viscous |= controller.kind in LAWS and (controller.viscosity > 0 or "kappa" in names)
+    return {key: each for key, each in found.items() if each}, viscous
+
+
+def _sensing_defaults(source: Source, settings: Settings[Any], viscous: bool) -> dict[str, Any]:
+    tables = settings.controllers.values()
+    # A user's controller has always had no states by default, so only naming a law asks for them.
+    borrowed = "law" in source.data.get("controller", {}) and settings.controller.viscosity > 0
+    return {
+        "radius": max(IDM_RADIUS if table.kind == "idm" else table.interaction_radius for table in tables),
+        "states": viscous or borrowed or any(table.kind == "idm" for table in tables),
+    }
 
 
 def _filled(table: AnyTable, defaults: dict[str, Any]) -> AnyTable:
@@ -121,25 +152,6 @@ def _count(settings: Settings[Any], start: StartFile) -> int:
             "Remove vehicles.count: the file sets it."
         )
     return count
-
-
-def _check_law(settings: Settings[Any], largest_safety: float) -> None:
-    controller = settings.controller
-    if controller.interaction_radius <= largest_safety:
-        raise InputError(
-            f"controller.interaction_radius = {controller.interaction_radius:g}: the theorems need it above every "
-            f"safety distance, and the largest is {largest_safety:.4g} (from vehicles.safety_distance). Raise it."
-        )
-    settings.road.check_edge("controller.free_band", controller.free_band)
-    for name, kind in settings.vehicles.types.items():
-        if kind.free_band is not None:
-            settings.road.check_edge(f"vehicles.types.{name}.free_band", kind.free_band)
-
-
-def _unused(settings: Settings[Any]) -> list[str]:
-    if settings.controller.params and settings.controller.kind in BUILT_IN:
-        return ["controller.params has no effect on a built-in controller."]
-    return []
 
 
 def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:

@@ -11,12 +11,14 @@ import tomli_w
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
+from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Curve, Road
 from lanefree.model.usercode import UserCode
 from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.source import CODE_KEYS, TABLE_KEYS, Source
+from lanefree.scenarios.vehicles.events import Script
 
 #: A copy keeps these suffixes, and any other becomes .csv. The readers go by content.
 _SUFFIXES = (".geojson", ".json", ".gpx", ".kml", ".wkt", ".npy")
@@ -40,6 +42,7 @@ class Scenario:
     gains: Gains
     #: The user's Python, by the key that names it.
     code: dict[str, UserCode]
+    events: tuple[Script, ...]
     #: What is allowed but may not be meant.
     notes: tuple[str, ...]
 
@@ -54,6 +57,20 @@ class Scenario:
     @property
     def functions(self) -> UserCode | None:
         return self.code.get("controller.functions")
+
+    @property
+    def actuation(self) -> list[dict[str, float]]:
+        """By type."""
+        return [self.settings.actuation_of(name).model_dump(exclude_none=True) for name in self.type_names]
+
+    @property
+    def limits(self) -> Floats:
+        return limits_table(self.actuation)
+
+    @property
+    def shielded(self) -> bool:
+        """Whether any type has a shield."""
+        return any(self.settings.controller_of(name).shield for name in self.type_names)
 
     @property
     def roster(self) -> Roster:
@@ -112,7 +129,9 @@ class Scenario:
             return {key: value for key, value in table.items() if value not in ({}, "")}
 
         tables = pruned(self.settings.model_dump(exclude_none=True))
-        return {key: pruned(value) if isinstance(value, dict) else value for key, value in tables.items()}
+        return {
+            key: pruned(value) if isinstance(value, dict) else value for key, value in tables.items() if value != []
+        }
 
 
 #: What the functions of the public API accept as a scenario.

@@ -1,5 +1,6 @@
 """The true state of a run, one period at a time."""
 
+from itertools import pairwise
 from typing import Any
 
 from lanefree.model.arrays import Floats, Ints
@@ -48,29 +49,29 @@ class World:
         actuators.send(self.step, self.time, self.roster, commands, late)
         span = self._duration - self.time if last else self._period
         segments: list[Segment] = []
-        if actuators.offset:
-            self._move(segments, 0.0, min(actuators.offset, span))
-        if actuators.offset < span and not self.violation:
-            actuators.receive()
-            self._move(segments, actuators.offset, span)
+        for begin, end in pairwise([*(offset for offset in actuators.offsets if offset < span), span]):
+            segments.append(segment := actuators.receive(begin, end - begin, self.roster, self.state))
+            self.state, self.violation = self._monitor.move(segment, self.time + begin, end - begin)
+            actuators.moved(segment, self.violation.time - self.time - begin if self.violation else end - begin)
+            if self.violation:
+                break
         self._sensor.past.add(segments)
         self.step += 1
         self.time = self.violation.time if self.violation else self._duration if last else self.step * self._period
         return segments
 
-    def _move(self, segments: list[Segment], begin: float, end: float) -> None:
-        segments.append(Segment(begin, self.state, self.controls, self.roster))
-        self.state, self.violation = self._monitor.move(segments[-1], self.time + begin, end - begin)
-
     def report(self) -> dict[str, Any]:
         """The world's part of the summary."""
-        acceleration, steering, asked = self._actuators.peaks.tolist()
+        scenario, found = (
+            self.scenario,
+            {"violation": self.violation and self.violation._asdict(), **self._monitor.report()},
+        )
+        for event in (found["violation"], found["closest"]):
+            if event and len(scenario.type_names) > 1:
+                event["types"] = [scenario.type_names[kind] for kind in scenario.types[event["vehicles"]]]
         return {
-            "violation": self.violation._asdict() if self.violation else None,
-            **self._monitor.report(),
-            "peak_acceleration": acceleration,
-            "peak_steering": steering,
-            "peak_commanded_acceleration": asked,
+            **found,
+            "peak_commanded_acceleration": self._actuators.asked if self.step else None,
             "detections": self._sensor.report(),
             "commands": self._actuators.report(),
         }

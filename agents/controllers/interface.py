@@ -44,6 +44,7 @@ class Observation:
     heading: float  # relative to the road
     speed: float
     detections: tuple[Detection, ...]
+    blind: bool  # its sensor is blacked out
     _own: Floats = field(repr=False, compare=False)
     _rows: Floats = field(repr=False, compare=False)
     _road: Road = field(repr=False, compare=False)
@@ -99,6 +100,18 @@ def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
         vehicle, along, across, heading, speed = own[0].tolist()
         detections = detections_of(known, own_type, rows.tolist())
         observations.append(
-            Observation(turn.time, int(vehicle), along, across, heading, speed, detections, own, rows, known.road)
+            Observation(
+                turn.time,
+                int(vehicle),
+                along,
+                across,
+                heading,
+                speed,
+                detections,
+                turn.blind.item(i),
+                own,
+                rows,
+                known.road,
+            )
         )
     return observations

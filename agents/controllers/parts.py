@@ -8,6 +8,7 @@ from lanefree.agents.tracking import estimates as e
 from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.errors import InputError
 from lanefree.model.roads.kernels import distance
+from lanefree.protocol.messages import Observations
 
 
 class Tracker:
@@ -24,7 +25,8 @@ class Tracker:
         self._turn: Turn | None = None
 
     def _take(self, observation: Observation) -> Turn:
-        self._turn = turn = self._known.turn(observation.time, observation._own, observation._rows, self._turn)
+        seen = Observations(0, observation.time, observation._own, observation._rows)
+        self._turn = turn = self._known.turn(seen, self._turn)
         self._tracks.act(turn)
         return turn
 

@@ -11,6 +11,8 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
 from lanefree.model.errors import RunError
 from lanefree.model.usercode import UserCode, describe_exception
+from lanefree.protocol.commands import check_commands
+from lanefree.protocol.tables import VEHICLE
 
 _GLOBAL_DRAWS = (
     "The controller draws from a global generator (np.random or random), so the result depends on the engine and "
@@ -45,6 +47,8 @@ class UsersClass:
                 )
             turn.commands[i] = command
         turn.current = None
+        # Before a later stage can hide one.
+        check_commands(turn.commands, turn.own[:, VEHICLE], turn.time)
         if generators != _global_generators():
             turn.notes += (_GLOBAL_DRAWS,)
 

@@ -18,6 +18,7 @@ from lanefree.model.trig import atan, cos_sin
 from lanefree.protocol import tables as t
 
 _INSIDE = 1.0 - 1e-9
+_CREEP = 0.1  # of the speed limit
 # `lookahead` takes a block of vehicles through short passes, which the processor can overlap or vectorize.
 _BLOCK = 64
 #: What one pass hands to the next: each number of a quantity has a row, and each vehicle of the block a column.
@@ -30,9 +31,15 @@ Scratch = Any
 
 
 @inline
+def _felt_speed(road: Geometry, own: Floats) -> float:
+    """The laws are undefined at speed 0. Where that is allowed, a slow vehicle acts as a slightly faster one would."""
+    return max(own[t.OWN_SPEED], _CREEP * road.law_speed_limit) if road.standstill else own[t.OWN_SPEED]
+
+
+@inline
 def _own_state(road: Geometry, own: Floats) -> State:
     along, across = own[t.OWN_ALONG], own[t.OWN_ACROSS]
-    heading, speed = to_law(road, along, across, own[t.OWN_HEADING], own[t.OWN_SPEED])
+    heading, speed = to_law(road, along, across, own[t.OWN_HEADING], _felt_speed(road, own))
     # On a curve a vehicle can be safe and yet outside the law's tighter limits.
     limit = _INSIDE * road.law_heading_limit
     return along, across, min(max(heading, -limit), limit), min(speed, _INSIDE * road.law_speed_limit)
@@ -80,8 +87,8 @@ def _command(
     # The road turns with the way that the command really goes, which after hard braking is not the law's.
     reached = start[0] + 0.5 * period * (_pace(road, start) + _pace(road, end)) if road.bend else end[0]
     turned = heading - own[t.OWN_HEADING] + swing(road, start[0], reached)
-    travelled = 0.5 * (own[t.OWN_SPEED] + speed) * period
-    return (speed - own[t.OWN_SPEED]) / period, atan(length * turned / travelled)
+    travelled = 0.5 * (_felt_speed(road, own) + speed) * period
+    return (speed - _felt_speed(road, own)) / period, atan(length * turned / travelled)
 
 
 class Batch(NamedTuple):

@@ -9,7 +9,7 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
 from lanefree.model.arrays import Floats
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
-from lanefree.protocol.tables import COMMAND_COLUMNS
+from lanefree.protocol.tables import SHIELDED
 
 
 class Pipeline:
@@ -22,11 +22,13 @@ class Pipeline:
     def act(self, observations: Observations, given: Floats | None, out: Floats) -> tuple[str, ...]:
         rows = slice(None) if self._vehicles is None else observations.rows(self._vehicles)
         seen = observations if self._vehicles is None else observations.of(self._vehicles)
-        self.turn = turn = self.known.turn(seen.time, seen.own, seen.detections, self.turn)
+        self.turn = turn = self.known.turn(seen, self.turn)
         turn.given = None if given is None else given[rows]
         for stage in self.stages:
             stage.act(turn)
-        out[rows] = turn.commands
+        out[rows, :SHIELDED] = turn.commands
+        if out.shape[1] > SHIELDED:
+            out[rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
         return turn.notes
 
 
@@ -45,6 +47,7 @@ class Agent:
         self.pipelines = [
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
+        self._columns = len(welcome.command_columns)
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}
@@ -57,7 +60,7 @@ class Agent:
 
     def act(self, observations: Observations, given: Floats | None = None) -> Floats:
         """A command for each row of the own states. Those `given` replace the controllers', NaN standing for none."""
-        out, pool = np.empty((len(observations.own), len(COMMAND_COLUMNS))), self._pool
+        out, pool = np.empty((len(observations.own), self._columns)), self._pool
         pending = [pool.submit(each.act, observations, given, out) for each in self.pipelines[1:]] if pool else []
         notes = [each.act(observations, given, out) for each in self.pipelines[: 1 if pool else None]]
         for each in notes + [future.result() for future in pending]:

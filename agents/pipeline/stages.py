@@ -8,12 +8,13 @@ import numpy as np
 from lanefree.agents.controllers.papers import PapersLaw
 from lanefree.agents.controllers.parts import load_kernels
 from lanefree.agents.controllers.users import UsersClass
+from lanefree.agents.events import Events
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.stage import Given, Stage
 from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.usercode import UserCode
-from lanefree.protocol.messages import Welcome
+from lanefree.protocol.messages import Observations, Welcome
 from lanefree.protocol.tables import detection_columns
 
 #: A user's Python, by the key that names it. It comes from whoever starts the agent, never from the world's socket.
@@ -26,12 +27,22 @@ def _controller(code: Code, known: Knowledge) -> list[Stage]:
     return [Tracks(known), PapersLaw(known, code.get(f"{known.key}.functions"))]
 
 
+def _guards(known: Knowledge) -> list[Stage]:
+    """What has the last word, wherever a command came from."""
+    return []
+
+
 def _after_controller(known: Knowledge) -> list[Stage]:
-    return [Given()]
+    return [*([Events(known)] if known.welcome.events else []), Given(), *_guards(known)]
 
 
 def _stages(code: Code, known: Knowledge) -> list[Stage]:
     return _controller(code, known) + _after_controller(known)
+
+
+def stand_in(welcome: Welcome) -> Agent:
+    """The rest of the pipeline, for vehicles whose controller is an outside agent. Its commands are those given."""
+    return Agent(welcome, lambda known: [Given(), *([Events(known)] if welcome.events else []), *_guards(known)])
 
 
 def make_agent(welcome: Welcome, code: Code, threads: int = 1) -> Agent:
@@ -40,7 +51,7 @@ def make_agent(welcome: Welcome, code: Code, threads: int = 1) -> Agent:
     for known in dict.fromkeys(pipeline.known for pipeline in agent.pipelines):
         road, users = known.road, known.controller["kind"] == "user"
         own = np.array([[welcome.vehicles[0], 0.0, sum(road.edges) / 2, 0.0, road.speed_limit / 2]])
-        turn = known.turn(0.0, own, np.zeros((0, len(detection_columns(welcome.states)))))
+        turn = known.turn(Observations(0, 0.0, own, np.zeros((0, len(detection_columns(welcome.states))))))
         if users:
             load_kernels(known, turn)
         for stage in _after_controller(known) if users else _stages(code, known):

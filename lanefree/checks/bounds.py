@@ -15,6 +15,7 @@ from lanefree.model.energy import potentials
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import Surveyor
+from lanefree.model.motion.state import SPEED
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.welcome import Welcomer
@@ -47,8 +48,8 @@ def _clearance(potential: Callable[[float], float], pole: float, end: float, ene
 def energy_rate(scenario: Scenario) -> float:
     """dH/dt at the start, under the continuous law with perfect sensing."""
     ideal = load(scenario, {"sensing": None, "actuation": None, "controller.discretization": "sample"})
-    known, (_, time, own, detections) = Knowledge(Welcomer(ideal)(ideal.roster.ids.tolist())), World(ideal).observe()
-    turn, law = known.turn(time, own, detections), PapersLaw(known, ideal.functions)
+    known = Knowledge(Welcomer(ideal)(ideal.roster.ids.tolist()))
+    turn, law = known.turn(World(ideal).observe()), PapersLaw(known, ideal.functions)
     Tracks(known).act(turn)
     law.act(turn)
     return law.energy_rate
@@ -112,10 +113,24 @@ def _rounded(value: float, up: bool, places: int = 4) -> str:
     return f"{(math.ceil if up else math.floor)(value / unit) * unit:.{places}g}"
 
 
+def _uncovered(scenario: Scenario) -> str | None:
+    settings = scenario.settings
+    reasons = {
+        "a controller of your own": scenario.controller,
+        "idm": settings.controller.kind == "idm",
+        "types with controllers of their own": len(settings.controllers) > 1,
+        "vehicles with set-points of their own": settings.controller.set_point_range,
+        "events": settings.events,
+        "a shielded law": settings.controller.shield,
+        "vehicles that start at a standstill": not scenario.start[:, SPEED].all(),
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
 def describe_guarantees(scenario: Scenario) -> tuple[list[tuple[str, str]], str]:
     """Labelled lines, and when they hold."""
-    if scenario.controller:
-        return [], "The papers' guarantees do not cover a controller of your own."
+    if uncovered := _uncovered(scenario):
+        return [], f"The papers' guarantees do not cover {uncovered}."
     found = guarantees(scenario)
     lines = [("H(0)", f"{found.energy:.7g}, changing at {found.energy_rate:.7g} per second")]
     if found.separation is not None and found.gap is not None:

@@ -1,6 +1,5 @@
 """A run that its user steps."""
 
-import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
@@ -19,12 +18,12 @@ from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError, RunError
+from lanefree.protocol.commands import first_invalid
 from lanefree.protocol.exchange import name_vehicles
 from lanefree.protocol.tables import COMMAND_COLUMNS
 from lanefree.reports.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import ScenarioLike
-from lanefree.world.actuation.actuators import LARGEST_ACCELERATION
 
 _BY_HAND = "Some commands were given through Simulation.step, so running this scenario does not repeat the run."
 
@@ -68,8 +67,8 @@ class Simulation:
     def observe(self) -> dict[int, Observation]:
         """What each vehicle is told in this period, by id. It can be called again, and kept."""
         self._check_running("observe")
-        _, time, own, detections = self._stepper.observe()
-        return {each.vehicle: each for each in observations_in(self._known, self._known.turn(time, own, detections))}
+        turn = self._known.turn(self._stepper.observe())
+        return {each.vehicle: each for each in observations_in(self._known, turn)}
 
     def step(self, commands: Mapping[int, Any] | None = None) -> None:
         """One period, in which these vehicles obey (acceleration, steering) and the others their controllers.
@@ -125,7 +124,7 @@ class Simulation:
             if isinstance(vehicle, bool) or vehicle not in rows:
                 raise InputError(f"no vehicle has the id {vehicle!r}. On the road now: {name_vehicles(ids)}.")
             command = read_command(answer)
-            if not (command and abs(command[0]) < LARGEST_ACCELERATION and abs(command[1]) < math.pi / 2):
+            if command is None or first_invalid(np.array([command])) == 0:
                 raise InputError(
                     f"vehicle {vehicle}: {repr(answer)[:80]} is no command. Give two finite numbers: the "
                     "acceleration, and a steering angle within ±π/2."

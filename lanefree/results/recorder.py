@@ -4,22 +4,30 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import lanefree
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.messages import Observations
+from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
 from lanefree.results.beliefs import Beliefs
 from lanefree.results.columns import COLUMNS
-from lanefree.results.convergence import Convergence
 from lanefree.results.files import finite, write_json
-from lanefree.results.tables import TableWriter
+from lanefree.results.measures.amplification import Amplification
+from lanefree.results.measures.collisions import TimeToCollision
+from lanefree.results.measures.convergence import Convergence
+from lanefree.results.measures.journeys import Journeys
+from lanefree.results.measures.measure import Measure, Period
+from lanefree.results.recording import Batches
+from lanefree.results.tables import TableWriter, write_table
 from lanefree.world.world import World
 
 _CHECKPOINT_SECONDS = 1.0
@@ -46,10 +54,16 @@ class Recorder:
         scenario = world.scenario
         settings = scenario.settings
         self._every = settings.output.every
-        # Settling is judged once a second, so that it does not depend on what is recorded.
-        self._second = max(1, round(1 / settings.period))
+        self._stride = self._every or settings.steps_in_a_second
         self._beliefs = Beliefs(scenario) if self._every and settings.output.beliefs else None
-        self._convergence = Convergence(scenario)
+        self._convergence, self._journeys = Convergence(scenario), Journeys(scenario)
+        self._measures: list[Measure] = [
+            self._journeys,
+            TimeToCollision(scenario),
+            Amplification(scenario),
+            self._convergence,
+        ]
+        self._interventions = np.zeros(len(scenario.types), np.int64)
         self._pool = ThreadPoolExecutor(1) if aside else None
         self._pending: Future[None] | None = None
         self._began = self._saved = time.monotonic()
@@ -58,7 +72,8 @@ class Recorder:
             files = scenario.files()
             self._inputs = list(files)
             run_folder.begin(folder, self.summary("interrupted") | {"error": _UNFINISHED}, files)
-        self.tables = {name: TableWriter(folder, name, columns) for name, columns in COLUMNS.items()}
+        names = [name for name in COLUMNS if name != "interventions" or scenario.shielded]
+        self._tables = {name: TableWriter(folder, name, COLUMNS[name]) for name in names}
 
     def observed(self, observations: Observations) -> None:
         if observations.step == 0:
@@ -68,12 +83,15 @@ class Recorder:
             if observations.step % self._every == 0:
                 rows = self._beliefs.rows()
                 rows[:, 0] = _tidy(observations.time)
-                self.tables["beliefs"].add(rows)
+                self._tables["beliefs"].add(rows)
 
-    def moved(self, step: int, when: float, segments: list[Segment]) -> None:
-        """Note the state at the start of a step, with the controls that were then applied."""
+    def moved(self, step: int, when: float, commands: Floats, segments: list[Segment]) -> None:
+        """Note a step that began at `when`, and that the world has just made."""
         self._catch_up()
-        work = _tidy(when), segments[0], step % self._second == 0, step % (self._every or self._second) == 0
+        spans = [b - a for a, b in pairwise([*(segment.offset for segment in segments), self._world.time - when])]
+        work = Period(_tidy(when), list(zip(segments, spans, strict=True)), self._world.state), step % self._stride == 0
+        if commands.shape[1] > SHIELDED:
+            self._note_shields(_tidy(when), segments[0].roster.ids, commands[:, SHIELDED])
         if self._pool:
             self._pending = self._pool.submit(self._add, *work)
         else:
@@ -84,7 +102,7 @@ class Recorder:
     def save(self) -> dict[str, Any]:
         """Make all that was recorded readable, and return the summary so far."""
         summary = self.summary("interrupted") | {"error": _UNFINISHED}
-        for table in self.tables.values():
+        for table in self._tables.values():
             table.flush()
         if self._folder:
             write_json(self._folder / run_folder.SUMMARY, summary)
@@ -93,11 +111,12 @@ class Recorder:
 
     def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
-        self._add(_tidy(self._world.time), self._world.now, judged=True, recorded=True)
+        self._add(Period(_tidy(self._world.time), [(self._world.now, 0.0)], self._world.state), recorded=True)
         summary = self.summary(status, error)
-        for table in self.tables.values():
+        for table in self._tables.values():
             table.finish()
         if self._folder:
+            write_table(self._folder, "vehicles", self._vehicles())
             write_json(self._folder / run_folder.SUMMARY, summary)
         return summary
 
@@ -111,10 +130,20 @@ class Recorder:
                 write_json(self._folder / run_folder.SUMMARY, summary)
         return summary
 
+    def batches(self) -> Batches | None:
+        """The tables so far, if there is no folder."""
+        if self._folder:
+            return None
+        tables = {name: list(table.batches) for name, table in self._tables.items()}
+        return {"interventions": [], **tables, "vehicles": write_table(None, "vehicles", self._vehicles())}
+
+    def _vehicles(self) -> dict[str, Any]:
+        return self._journeys.table() | {"interventions": self._interventions.copy()}
+
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown()
-        for table in self.tables.values():
+        for table in self._tables.values():
             table.abandon()
 
     def _catch_up(self) -> None:
@@ -122,15 +151,23 @@ class Recorder:
             self._pending = None
             pending.result()
 
-    def _add(self, when: float, now: Segment, judged: bool, recorded: bool) -> None:
-        moment = self._convergence.follow(when, now, judged)
+    def _note_shields(self, when: float, ids: Ints, shielded: Floats) -> None:
+        rows = np.flatnonzero(np.isfinite(shielded))
+        self._interventions[ids[rows]] += 1
+        if self._every and len(rows):
+            self._tables["interventions"].add(np.column_stack([np.full(len(rows), when), ids[rows], shielded[rows]]))
+
+    def _add(self, period: Period, recorded: bool) -> None:
+        when, now = period.time, period.start
+        for measure in self._measures:
+            measure.add(period)
         if recorded:
-            self.tables["history"].add(np.array([moment]))
+            self._tables["history"].add(np.array([self._convergence.last]))
         if recorded and self._every:
             rows = np.empty((len(now.state), len(COLUMNS["trajectory"])))
             rows[:, 0], rows[:, 1], rows[:, 2:6] = when, now.roster.ids, now.state[:, : true.ALONG]
             rows[:, 6:8], rows[:, 8:] = now.controls[:, : true.CURVATURE], now.state[:, true.ALONG :]
-            self.tables["trajectory"].add(rows)
+            self._tables["trajectory"].add(rows)
 
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
@@ -146,10 +183,15 @@ class Recorder:
             **failure_entries(error),
             "notes": [*scenario.notes, *details.pop("notes", ())],
             "vehicles": len(scenario.start),
+            "types": {
+                name: n for name, n in zip(scenario.type_names, np.bincount(scenario.types).tolist(), strict=False) if n
+            },
             "steps": world.step,
             "time": world.time,
             **world.report(),
-            **self._convergence.report(not world.violation),
+            **{key: value for measure in self._measures for key, value in measure.report().items()},
+            **({"settling_time": None} if world.violation else {}),
+            "shield": {"interventions": int(self._interventions.sum())} if scenario.shielded else None,
             **details,
             "timing": {
                 "seconds": seconds,

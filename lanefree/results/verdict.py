@@ -4,6 +4,7 @@ from typing import Any
 
 from lanefree.protocol.exchange import name_vehicles
 
+_GRAVITY = 9.81
 _BROKEN = {
     "separation": "came within the safety distance",
     "contact": "touched",
@@ -17,10 +18,16 @@ def _names(vehicles: list[int]) -> str:
     return f"vehicles {vehicles[0]} and {vehicles[1]}" if len(vehicles) == 2 else name_vehicles(vehicles)
 
 
+def _types(summary: dict[str, Any], event: str) -> str:
+    names = summary[event].get("types")
+    return f" ({' and '.join(names)})" if names else ""
+
+
 def headline(summary: dict[str, Any]) -> str:
     count, when = summary["vehicles"], f"{summary['time']:.6g} s"
     if violation := summary["violation"]:
-        return f"UNSAFE: {_names(violation['vehicles'])} {_BROKEN[violation['kind']]} at t = {when}"
+        who = _names(violation["vehicles"]) + _types(summary, "violation")
+        return f"UNSAFE: {who} {_BROKEN[violation['kind']]} at t = {when}"
     if summary["status"] == "ok":
         return f"SAFE: {count:,} vehicle{'s' * (count > 1)} stayed in the safe set for {when}"
     cause = f": {summary['error']}" if summary["error"] else ""
@@ -30,11 +37,13 @@ def headline(summary: dict[str, Any]) -> str:
 def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
     """Labelled lines to go under the headline."""
     lines = []
+    if len(types := summary.get("types", {})) > 1:
+        lines.append(("fleet", ", ".join(f"{count:,} {name}" for name, count in types.items())))
     if closest := summary["closest"]:
         lines.append((
             "closest approach",
-            f"{summary['min_distance']:.3f} m, {_names(closest['vehicles'])} at t = {closest['time']:.2f} s "
-            f"(safety distance {closest['safety_distance']:.3g} m)",
+            f"{summary['min_distance']:.3f} m, {_names(closest['vehicles'])}{_types(summary, 'closest')} "
+            f"at t = {closest['time']:.2f} s (safety distance {closest['safety_distance']:.3g} m)",
         ))  # fmt: skip
         if summary["min_gap"] < summary["min_distance"] - closest["safety_distance"] - 1e-3:
             lines.append(("smallest gap", f"{summary['min_gap']:.3f} m beyond a pair's own safety distance"))
@@ -46,14 +55,44 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
             + f"; at the end {summary['final_error']:.2g} {pace_unit} from the set-point, "
             f"heading {summary['final_heading']:.2g} rad",
         ))  # fmt: skip
-    lines.append((
-        "peak acceleration",
-        f"{summary['peak_acceleration']:.3g} m/s², steering {summary['peak_steering']:.3g} rad",
-    ))  # fmt: skip
+    lines += _peaks(summary) + _traffic(summary)
     energy = summary["energy"]
     if energy["initial"] is not None and energy["final"] is not None and not summary["violation"]:
         lines.append(("energy H", f"{energy['initial']:.4g} to {energy['final']:.4g}"))
     return lines + _channel(summary) + [("processes", _processes(summary))]
+
+
+def _peaks(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    along, sideways, jerk = (summary.get(f"peak_{name}") for name in ("acceleration", "lateral_acceleration", "jerk"))
+    if along is None:
+        return []
+    steering = f"steering {summary['peak_steering']:.3g} rad"
+    if sideways is None:  # A run of release 1
+        return [("peak acceleration", f"{along:.3g} m/s² along the path (sideways: not recorded), {steering}")]
+    text = f"{along:.3g} m/s² along the path, {sideways:.3g} m/s² sideways; jerk {jerk:.3g} m/s³, {steering}"
+    lines = [("peak acceleration", text)]
+    if (most := max(along, sideways)) > _GRAVITY * (1 + 1e-9):
+        lines.append((
+            "warning",
+            f"that is {most / _GRAVITY:.3g} g, and no car's tyres give much beyond 1 g. The actuation keys set limits.",
+        ))  # fmt: skip
+    return lines
+
+
+def _traffic(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    lines, traffic = [], summary.get("traffic") or {}
+    if (soonest := summary.get("min_time_to_collision")) is not None and not summary["violation"]:
+        lines.append(("time to collision", f"{soonest:.3g} s at the least"))
+    if (ratio := summary.get("amplification")) is not None:
+        lines.append(
+            ("amplification", f"the rearmost vehicle's speed varied {ratio:.3g} times as much as the foremost's")
+        )
+    if traffic.get("mean_speed") is not None:
+        edie = (
+            "" if traffic["flow"] is None else "; {flow:,.0f} vehicles an hour at {density:.3g} a km".format(**traffic)
+        )
+        lines.append(("traffic", f"{traffic['distance']:,.4g} km at {traffic['mean_speed']:.4g} m/s on average{edie}"))
+    return lines
 
 
 def _channel(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -3,17 +3,18 @@
 import numpy as np
 
 from lanefree.model.arrays import Floats
-from lanefree.model.bicycle import exact_step
+from lanefree.model.bicycle import along_arc
 from lanefree.model.compiled import inline, kernel
+from lanefree.model.motion.drivetrain import top_speed, travel
 from lanefree.model.roads import Road
-from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.geometry import STRAIGHT, Geometry
 from lanefree.model.roads.kernels import fold, locate, metres
 
 STATE_COLUMNS = ("x", "y", "heading", "speed", "along", "across", "relative_heading")
 X, Y, HEADING, SPEED, ALONG, ACROSS, RELATIVE_HEADING = range(7)
 
-#: The table of controls in force.
-ACCELERATION, STEERING, CURVATURE = range(3)
+#: The table of controls in force. The acceleration is that of the moment, and follows TARGET with the time LAG.
+ACCELERATION, STEERING, CURVATURE, TARGET, LAG = range(CONTROLS := 5)
 
 Row = tuple[float, float, float, float, float, float, float]
 
@@ -21,26 +22,33 @@ Row = tuple[float, float, float, float, float, float, float]
 def state_table(road: Road, x: Floats, y: Floats, heading: Floats, speed: Floats) -> Floats:
     """The states of vehicles at these poses in the plane."""
     heading = heading - 2 * np.pi * np.round(heading / (2 * np.pi))
-    return np.column_stack([x, y, heading, speed, *road.from_plane(x, y, heading)])
+    along, across, relative = road.from_plane(x, y, heading)
+    return np.column_stack([along if road.geometry.kind == STRAIGHT else x, y, heading, speed, along, across, relative])
+
+
+@inline
+def drive_of(state: Floats, controls: Floats, i: int) -> tuple[float, float, float, float]:
+    """What `drivetrain` needs of vehicle i."""
+    return state[i, SPEED], controls[i, ACCELERATION], controls[i, TARGET], controls[i, LAG]
 
 
 @inline
 def state_after(road: Geometry, state: Floats, controls: Floats, i: int, time: float) -> Row:
     """Vehicle i's row after it has held its controls for `time`."""
-    speed, acceleration = state[i, SPEED], controls[i, ACCELERATION]
-    x, y, heading, new_speed = exact_step(
-        state[i, X], state[i, Y], state[i, HEADING], speed, acceleration, controls[i, CURVATURE], time
-    )
+    speed, a, u, lag = drive_of(state, controls, i)
+    way, new_speed, _ = travel(speed, a, u, lag, time, road.standstill)
+    x, y, heading = along_arc(state[i, X], state[i, Y], state[i, HEADING], controls[i, CURVATURE], way)
     near = state[i, ALONG] + 0.5 * (speed + new_speed) * time / metres(road, state[i, ACROSS])
     along, across, relative = locate(road, x, y, heading, near)
     return fold(road, x), y, heading, new_speed, along, across, relative
 
 
 @inline
-def peaks_within(state: Floats, controls: Floats, i: int, time: float) -> tuple[float, float]:
-    """Vehicle i's top speed and largest acceleration, without sign, while it holds its controls for `time`."""
-    speed, acceleration = state[i, SPEED], controls[i, ACCELERATION]
-    return max(speed, abs(speed + acceleration * time)), abs(acceleration)
+def peaks_within(road: Geometry, state: Floats, controls: Floats, i: int, time: float) -> tuple[float, float]:
+    """Vehicle i's top speed while it holds its controls for `time`, and a bound on the size of its acceleration."""
+    speed, a, u, lag = drive_of(state, controls, i)
+    top = top_speed(speed, a, u, lag, time, road.standstill)
+    return top, max(abs(a), abs(u)) if top > 0.0 else 0.0
 
 
 @kernel

@@ -13,5 +13,7 @@ _KINDS: dict[str, type[Road]] = {"straight": Straight, "ring": Ring, "curve": Cu
 
 
 def road_from(kind: str, description: dict[str, Any]) -> Road:
-    """The road whose `describe()` gave `description`."""
-    return _KINDS[kind](**description)
+    """The road whose `describe()` gave `description`, to which `standstill` may have been added."""
+    shape = dict(description)
+    standstill = shape.pop("standstill", False)
+    return _KINDS[kind](**shape).with_standstill(standstill)

@@ -25,7 +25,7 @@ class Road(ABC):
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Plain values from which `road_from` builds this road again, to the bit."""
+        """Plain values from which `road_from` builds this road again, to the bit, but for `standstill`."""
 
     @property
     def edges(self) -> tuple[float, float]:
@@ -48,6 +48,19 @@ class Road(ABC):
     @property
     def heading_limit(self) -> float:
         return self.geometry.heading_limit
+
+    @property
+    def standstill(self) -> bool:
+        return self.geometry.standstill
+
+    @property
+    def lap_length(self) -> float:
+        """In metres, along the middle; infinite on an open road."""
+        return self.lap * kernels.metres(self.geometry, sum(self.edges) / 2)
+
+    def with_standstill(self, allowed: bool) -> "Road":
+        self.geometry = self.geometry._replace(standstill=allowed)
+        return self
 
     @property
     def fastest_set_point(self) -> float:

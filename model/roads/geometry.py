@@ -27,3 +27,4 @@ class Geometry(NamedTuple):
     chord_push: float  # a vehicle adds at most chord_push · a + chord_bend · v² to |chord″|
     chord_bend: float
     spline: Floats  # a curve's centreline; no rows on other roads
+    standstill: bool = False  # speed 0 is allowed

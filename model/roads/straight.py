@@ -1,4 +1,4 @@
-"""The endless straight road |y| < a of [S]."""
+"""The straight road |y| < a of [S]: endless, or a loop."""
 
 import math
 from typing import Any
@@ -14,12 +14,17 @@ class Straight(Road):
 
     kind = "straight"
 
-    def __init__(self, width: float, speed_limit: float, heading_limit: float) -> None:
+    def __init__(
+        self, width: float, speed_limit: float, heading_limit: float, length: float = math.inf, closed: bool = False
+    ) -> None:
+        self.length = length
+        if closed:
+            self.extent = (-length / 2, length / 2)
         self.geometry = Geometry(
             kind=STRAIGHT,
             low=-width / 2,
             high=width / 2,
-            lap=math.inf,
+            lap=float(length) if closed else math.inf,
             speed_limit=float(speed_limit),
             heading_limit=float(heading_limit),
             law_speed_limit=float(speed_limit),
@@ -34,4 +39,5 @@ class Straight(Road):
         )
 
     def describe(self) -> dict[str, Any]:
-        return {"width": self.width, "speed_limit": self.speed_limit, "heading_limit": self.heading_limit}
+        ends = {"length": self.length, "closed": self.lap < math.inf} if self.length < math.inf else {}
+        return {"width": self.width, "speed_limit": self.speed_limit, "heading_limit": self.heading_limit} | ends

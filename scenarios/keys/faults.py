@@ -4,18 +4,20 @@ from itertools import pairwise
 from typing import Any
 
 from lanefree.model.errors import InputError
-from lanefree.scenarios.keys.schema import BUILT_IN, Sensing, Settings
+from lanefree.scenarios.keys.schema import LAWS, Sensing, Settings
 
 
 def check(settings: Settings[Any], viscous: bool) -> list[str]:
     """Refuse what cannot work, and return notes on what may not be meant."""
-    sensing, controller = settings.sensing, settings.controller
+    sensing = settings.sensing
     assert sensing.radius is not None
     if viscous and not sensing.states:
         raise InputError(
             "sensing.states = false, but a viscous controller needs its neighbours' speed and heading. "
             "Set sensing.states = true, or controller.viscosity = 0."
         )
+    if not sensing.states and any(controller.kind == "idm" for controller in settings.controllers.values()):
+        raise InputError("sensing.states = false, but idm needs its neighbours' speed. Set sensing.states = true.")
     _check_loss(sensing)
     for blackout in sensing.blackouts:
         if blackout.end <= blackout.start:
@@ -25,12 +27,12 @@ def check(settings: Settings[Any], viscous: bool) -> list[str]:
                 f"sensing.blackouts: vehicles = {blackout.vehicles}, but ids run from 0 to "
                 f"{settings.vehicles.count - 1}. Use those."
             )
-    notes = []
-    if controller.kind in BUILT_IN and sensing.radius < controller.interaction_radius:
-        notes.append(
-            f"sensing.radius = {sensing.radius:g} is below controller.interaction_radius = "
-            f"{controller.interaction_radius:g}, so the law misses neighbours that it should feel."
-        )
+    notes = [
+        f"sensing.radius = {sensing.radius:g} is below {key}.interaction_radius = "
+        f"{controller.interaction_radius:g}, so the law misses neighbours that it should feel."
+        for key, controller in settings.controllers.items()
+        if controller.kind in LAWS and sensing.radius < controller.interaction_radius
+    ]
     if not sensing.states and (sensing.speed_noise or sensing.heading_noise):
         notes.append("sensing.speed_noise and sensing.heading_noise have no effect while sensing.states is false.")
     return notes

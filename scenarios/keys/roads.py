@@ -32,6 +32,7 @@ class RoadTable(Table):
     start_columns: ClassVar[tuple[str, ...]] = ()
 
     kind: str
+    standstill: bool = False
 
     def build(self, read: Read) -> "Road":
         raise NotImplementedError
@@ -90,6 +91,11 @@ class _Strip(RoadTable):
                 f"allows at most {most:.4g} m/s{bends}. Lower the set-point or the heading limit, or raise "
                 "the speed limit."
             )
+        if road.lap <= 2 * controller.interaction_radius:
+            raise InputError(
+                f"controller.interaction_radius = {controller.interaction_radius:g}: a closed road must be "
+                f"longer than twice this, and it is {road.lap:.4g} m long. Lower the radius."
+            )
         if controller.lateral_inertia is not None:
             raise InputError(
                 f"controller.lateral_inertia = {controller.lateral_inertia:g}: only the ring's laws have it. Remove it."
@@ -98,11 +104,15 @@ class _Strip(RoadTable):
 
 class StraightTable(_Strip):
     kind: Literal["straight"] = "straight"
+    length: Positive | None = None
+    closed: bool = False
 
     def build(self, read: Read) -> "Road":
         from lanefree.model.roads import Straight
 
-        return Straight(self.width, self.speed_limit, self.heading_limit)
+        if self.closed != (self.length is not None):
+            raise InputError("road.length and road.closed = true together make a straight loop. Give both.")
+        return Straight(self.width, self.speed_limit, self.heading_limit, self.length or math.inf, self.closed)
 
     def bounds_acceleration(self) -> bool:
         return True
@@ -121,14 +131,6 @@ class CurveTable(_Strip):
         data = read("road.centreline", self.centreline)
         spline, length = fit_centreline(self.centreline, data, self.closed, self.width, self.smoothing)
         return Curve(spline, length, self.closed, self.width, self.speed_limit, self.heading_limit)
-
-    def check_law(self, road: "Road", controller: "Controller") -> None:
-        super().check_law(road, controller)
-        if road.lap <= 2 * controller.interaction_radius:
-            raise InputError(
-                f"controller.interaction_radius = {controller.interaction_radius:g}: a closed road must be "
-                f"longer than twice this, and it is {road.lap:.4g} m long. Lower the radius."
-            )
 
 
 class RingTable(RoadTable):

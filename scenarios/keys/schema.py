@@ -8,14 +8,53 @@ import math
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from lanefree.model import limits
-from lanefree.scenarios.keys.fields import NonNegative, Pair, Positive, Share, Table, Whole
+from lanefree.scenarios.keys.fields import Integer, NonNegative, Pair, Positive, Share, Table, Whole
 from lanefree.scenarios.keys.roads import RoadTable
 
 FORMAT_VERSION = 1
-BUILT_IN = ("ncc", "prcc")
+LAWS = ("ncc", "prcc")
+BUILT_IN = (*LAWS, "idm")
+
+
+class Controller(Table):
+    kind: str = "ncc"
+    law: Literal["ncc", "prcc"] = "ncc"
+    discretization: Literal["lookahead", "sample"] = "lookahead"
+    tracking: Literal["hold", "predict"] = "hold"
+    track_timeout: NonNegative = 0.5
+    set_point: Positive
+    set_point_range: Pair | Literal["file"] | None = None
+    interaction_radius: Positive
+    speed_gain: Positive
+    heading_gain: Positive
+    repulsion: Positive
+    viscosity: NonNegative = 0.0
+    heading_barrier: Positive
+    lateral_inertia: Positive | None = None
+    free_band: Positive
+    edge_repulsion: Positive
+    smoothing: Positive = 0.2
+    time_gap: NonNegative | None = None
+    standstill_gap: Positive | None = None
+    acceleration: Positive | None = None
+    comfortable_braking: Positive | None = None
+    overtaking: bool | None = None
+    shield: bool = False
+    functions: str | None = None
+    params: dict[str, Any] = Field(default={})
+
+
+class Actuation(Table):
+    delay: NonNegative = 0.0
+    loss: Share = 0.0
+    max_acceleration: Positive | None = None
+    max_braking: Positive | None = None
+    max_steering: Annotated[float, Field(gt=0, lt=math.pi / 2)] | None = None
+    max_lateral_acceleration: Positive | None = None
+    lag: NonNegative = 0.0
 
 
 class VehicleType(Table):
@@ -23,6 +62,8 @@ class VehicleType(Table):
     share: Share | None = None
     free_band: Positive | None = None
     edge_repulsion: Positive | None = None
+    controller: Controller | None = None
+    actuation: Actuation | None = None
 
 
 class TypePair(Table):
@@ -36,7 +77,7 @@ class Vehicles(Table):
     length: Positive = 5.0
     safety_distance: Positive | Literal["auto"] | None = None
     lateral_weight: Positive | Literal["auto"] = 5.11
-    placement: Literal["random", "column"] = "random"
+    placement: Literal["random", "column", "recoverable"] = "random"
     spacing: Positive | None = None
     spacing_spread: NonNegative = 2.0
     clearance: NonNegative = 3.0
@@ -45,27 +86,6 @@ class Vehicles(Table):
     speed_range: Pair | None = None
     types: dict[str, VehicleType] = Field(default={}, max_length=limits.TYPES)
     pairs: dict[str, dict[str, TypePair]] = Field(default={})
-
-
-class Controller(Table):
-    kind: str = "ncc"
-    law: Literal["ncc", "prcc"] = "ncc"
-    discretization: Literal["lookahead", "sample"] = "lookahead"
-    tracking: Literal["hold", "predict"] = "hold"
-    track_timeout: NonNegative = 0.5
-    set_point: Positive
-    interaction_radius: Positive
-    speed_gain: Positive
-    heading_gain: Positive
-    repulsion: Positive
-    viscosity: NonNegative = 0.0
-    heading_barrier: Positive
-    lateral_inertia: Positive | None = None
-    free_band: Positive
-    edge_repulsion: Positive
-    smoothing: Positive = 0.2
-    functions: str | None = None
-    params: dict[str, Any] = Field(default={})
 
 
 class Blackout(Table):
@@ -88,15 +108,28 @@ class Sensing(Table):
     heading_noise: NonNegative = 0.0
 
 
-class Actuation(Table):
-    delay: NonNegative = 0.0
-    loss: Share = 0.0
-    max_acceleration: Positive | None = None
-    max_braking: Positive | None = None
-    max_steering: Annotated[float, Field(gt=0, lt=math.pi / 2)] | None = None
+class Swing(Table):
+    mean: NonNegative
+    amplitude: NonNegative
+    frequency: Positive
+
+
+class Event(Table):
+    start: NonNegative = 0.0
+    end: Positive | None = None
+    vehicles: list[Annotated[Integer, Field(ge=-1)]] = Field(default=[-1], min_length=1)
+    acceleration: Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)] | None = None
+    speed: (
+        Annotated[
+            Annotated[Swing, Tag("<table>")] | Annotated[str, Tag("<file>")],
+            Discriminator(lambda value: "<file>" if isinstance(value, str) else "<table>"),
+        ]
+        | None
+    ) = None
 
 
 class Output(Table):
+    warmup: NonNegative = 0.0
     every: Whole = 1
     beliefs: bool | None = None
 
@@ -115,12 +148,30 @@ class Settings(Table, Generic[AnyRoad]):
     controller: Controller
     sensing: Sensing = Sensing()
     actuation: Actuation = Actuation()
+    events: list[Event] = Field(default=[], max_length=limits.EVENTS)
     output: Output = Output()
+
+    @property
+    def controllers(self) -> dict[str, Controller]:
+        """The scenario's table and those of types, by key."""
+        types = self.vehicles.types.items()
+        own = {f"vehicles.types.{name}.controller": kind.controller for name, kind in types if kind.controller}
+        return {"controller": self.controller} | own
+
+    def controller_of(self, name: str) -> Controller:
+        return self.vehicles.types.get(name, VehicleType()).controller or self.controller
+
+    def actuation_of(self, name: str) -> Actuation:
+        return self.vehicles.types.get(name, VehicleType()).actuation or self.actuation
 
     @property
     def steps(self) -> int:
         """The number of periods. The last is cut short if the duration is no multiple of the period."""
         return max(1, math.ceil(self.duration / self.period * (1 - 1e-12)))
+
+    @property
+    def steps_in_a_second(self) -> int:
+        return max(1, round(1 / self.period))
 
     @property
     def complete(self) -> bool:

@@ -9,10 +9,14 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from lanefree.model.errors import InputError
-from lanefree.scenarios.keys.roads import ROAD_TABLES, RoadTable
+from lanefree.scenarios.keys.defaults import with_defaults
+from lanefree.scenarios.keys.roads import ROAD_TABLES
 from lanefree.scenarios.keys.schema import FORMAT_VERSION, Settings
 
 _SHAPES = {
+    "controller.set_point_range": 'Write the least and greatest set-point, as in [25, 33], or "file".',
+    "events": "Write [{start = 5, end = 10, vehicles = [-1], acceleration = -6}], or in place of acceleration "
+    'speed = "trace.csv" or speed = {mean = 25, amplitude = 2, frequency = 0.2}.',
     "sensing.blackouts": "Write [{start = 2.0, end = 3.5, vehicles = [0, 1]}]; vehicles is optional.",
     "sensing.loss_by_distance": "Write pairs of distance and loss: [[0, 0.0], [25, 0.4]].",
     "vehicles.speed_range": "Write the least and greatest speed: [28, 32].",
@@ -32,31 +36,23 @@ def validate(data: dict[str, Any]) -> Settings[Any]:
         raise InputError(
             f"format_version = {version!r}: this lanefree reads version {FORMAT_VERSION}. Upgrade lanefree."
         )
-    road, controller = _table(data, "road"), _table(data, "controller")
+    road, _ = _table(data, "road"), _table(data, "controller")
     kind = road.get("kind", "straight")
     if not isinstance(kind, str) or kind not in ROAD_TABLES:
         raise InputError(f"road.kind = {kind!r}: no such road. {suggestion(str(kind), ROAD_TABLES)}")
     table = ROAD_TABLES[kind]
     model = Settings[table]  # type: ignore[valid-type]
     try:
-        settings = model.model_validate(data | {"road": road, "controller": _with_defaults(table, controller)})
+        settings = model.model_validate(with_defaults(table, data | {"road": road}))
     except ValidationError as error:
         # A value that fits no branch of a union fails once for each; the first says enough.
         messages: dict[str, str] = {}
         for problem in error.errors():
             messages.setdefault(*_explain(model, kind, problem))
         raise InputError("\n".join(list(messages.values())[:10])) from None
-    _check_params("controller.params", settings.controller.params)
+    for key, controller in settings.controllers.items():
+        _check_params(f"{key}.params", controller.params)
     return settings
-
-
-def _with_defaults(road: type[RoadTable], controller: dict[str, Any]) -> dict[str, Any]:
-    kind = controller.get("kind", "prcc" if controller.get("law") == "prcc" else "ncc")
-    if kind in ("ncc", "prcc"):
-        controller = (
-            controller | {"kind": kind} | ({"law": kind} if controller.get("law", kind) in ("ncc", "prcc") else {})
-        )
-    return road.gains | (road.prcc_gains if controller.get("law") == "prcc" else {}) | controller
 
 
 def _table(data: dict[str, Any], name: str) -> dict[str, Any]:
@@ -74,10 +70,13 @@ def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
             yield from _keys(field.annotation, f"{prefix}{name}.")
     elif get_origin(annotation) in (dict, list):
         yield from _keys(get_args(annotation)[-1], f"{prefix}*.")
+    else:
+        for branch in get_args(annotation):
+            yield from _keys(branch, prefix)
 
 
 def _explain(model: type[BaseModel], road: str, problem: Any) -> tuple[str, str]:
-    branch = ("constrained-", "literal[")
+    branch = ("constrained-", "literal[", "list[", "<table>", "<file>")
     key = ".".join(str(part) for part in problem["loc"] if not str(part).startswith(branch))
     value = problem["input"]
     if problem["type"] == "extra_forbidden":
@@ -85,7 +84,7 @@ def _explain(model: type[BaseModel], road: str, problem: Any) -> tuple[str, str]
             inner, value = next(iter(value.items()))
             key += f".{inner}"
         return key, f"{key} = {value!r}: no such key. {_nearest_key(model, road, key)}"
-    shape = next((f" {hint}" for start, hint in _SHAPES.items() if key.startswith(start)), "")
+    shape = next((f" {hint}" for start, hint in _SHAPES.items() if f".{start}" in f".{key}"), "")
     if problem["type"] == "missing":
         return key, f"{key} is missing. Add it.{shape}"
     wanted = problem["msg"].replace("Input should", "it must").replace("List should", "it must")
@@ -95,7 +94,7 @@ def _explain(model: type[BaseModel], road: str, problem: Any) -> tuple[str, str]
         wanted = "it must be a table of keys"
     if problem["type"] == "float_type" and isinstance(value, str):
         wanted += ", in SI units, with a decimal point and no quotes or unit"
-    if len(problem["loc"]) > 1 and str(problem["loc"][-1]).startswith(branch):
+    if len(problem["loc"]) > 1 and str(problem["loc"][-1]).startswith(branch) and not shape:
         wanted += ', or "auto"'
     return key, f"{key} = {repr(value)[:80]}: {wanted}.{shape}"
 

@@ -134,12 +134,14 @@ def build_fleet(vehicles: Vehicles, controller: Controller, road: Road, types: T
     if not math.isclose(safety[i, j], least[i, j], rel_tol=2e-3) and safety[i, j] < least[i, j]:
         notes.append(
             f"A safety distance of {safety[i, j]:.4g} m is below the {least[i, j]:.4g} m that keeps vehicles of "
-            f"{max(lengths[i], lengths[j]):g} m apart, so a safe run may hide a collision."
+            f"{max(lengths[i], lengths[j]):g} m apart, so their bodies are checked as well."
         )
     fleet = Fleet(
         length=lengths,
-        free_band=np.array([kind.free_band or controller.free_band for kind in kinds]),
-        edge_repulsion=np.array([kind.edge_repulsion or controller.edge_repulsion for kind in kinds]),
+        free_band=np.array([kind.free_band or (kind.controller or controller).free_band for kind in kinds]),
+        edge_repulsion=np.array(
+            [kind.edge_repulsion or (kind.controller or controller).edge_repulsion for kind in kinds]
+        ),
         safety_distance=safety * road.distortion,
         lateral_weight=weight,
     )

@@ -93,7 +93,7 @@ def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) 
         ("heading_spread", vehicles.heading_spread < geometry.law_heading_limit, "below the heading limit"),
         (
             "speed_range",
-            0 < slow <= fast < geometry.law_speed_limit,
+            (slow > 0 or road.standstill) and slow <= fast < geometry.law_speed_limit,
             f"rising, within (0, {geometry.law_speed_limit:.4g})",
         ),
     ):

@@ -41,7 +41,7 @@ def test_commands_energy_and_its_rate_match_the_reference(name, start):
     world, commands, rate = first_instant(lanefree.load(name, reference_start(name, start) | SAMPLE))
     energy = reference("energy", name, start)
     np.testing.assert_allclose(commands, reference("commands", name, start)[["acceleration", "steering"]], rtol=1e-9)
-    assert survey(scenario, world.state).energy == pytest.approx(energy["energy"].item(), rel=1e-9)
+    assert survey(world.scenario, world.state).energy == pytest.approx(energy["energy"].item(), rel=1e-9)
     assert rate == pytest.approx(energy["energy_rate"].item(), rel=1e-9)
 
 

@@ -12,7 +12,8 @@ from support import by_time, observations_of, run, start_file
 
 import lanefree
 from lanefree.model import trig
-from lanefree.model.bicycle import exact_step
+from lanefree.model.bicycle import along_arc
+from lanefree.model.motion.drivetrain import travel
 from lanefree.model.motion.neighbours import Sweep
 from lanefree.model.motion.state import ALONG
 
@@ -26,7 +27,8 @@ def test_the_exact_step_solves_the_bicycle_also_as_steering_goes_to_zero(curvatu
 
     x, y, heading, speed = solve_ivp(rates, (0, 1), [3, 4, 0.7, 31], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
     expected = x, y, math.remainder(heading, math.tau), speed
-    assert exact_step(3.0, 4.0, 0.7, 31.0, -2.0, curvature, 1.0) == pytest.approx(expected, abs=1e-10)
+    way, later, _ = travel(31.0, -2.0, -2.0, 0.0, 1.0, False)
+    assert (*along_arc(3.0, 4.0, 0.7, curvature, way), later) == pytest.approx(expected, abs=1e-10)
 
 
 @given(st.floats(-0.1, 0.1))

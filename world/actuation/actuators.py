@@ -1,6 +1,5 @@
-"""From the commands that vehicles send to the controls that act on them: loss, delay, saturation."""
+"""The way of commands to their vehicles, with its loss and delay, and the controls that are in force."""
 
-import math
 from collections import deque
 from typing import Any
 
@@ -8,117 +7,72 @@ import numpy as np
 
 from lanefree.model import draws
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import kernel
-from lanefree.model.errors import RunError
-from lanefree.model.motion.past import in_periods
+from lanefree.model.binding import Bound
+from lanefree.model.motion.limits import DELAY, LAG, LOSS
+from lanefree.model.motion.past import Segment, in_periods
 from lanefree.model.motion.roster import Roster
-from lanefree.model.motion.state import ACCELERATION, ACROSS, ALONG, CURVATURE, STEERING
-from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import lane_curvature
-from lanefree.model.trig import tan
+from lanefree.model.motion.state import CONTROLS
 from lanefree.protocol import tables as t
+from lanefree.protocol.commands import check_commands
 from lanefree.scenarios.scenario import Scenario
-
-# Far beyond any law's demand, and small enough that the monitor's bounds stay finite.
-LARGEST_ACCELERATION = 1e30
-
-
-@kernel
-def _first_invalid(commands: Floats) -> int:
-    for i in range(len(commands)):
-        possible = abs(commands[i, t.ACCELERATION]) < LARGEST_ACCELERATION
-        if not (possible and abs(commands[i, t.STEERING]) < 0.5 * math.pi):
-            return i
-    return -1
-
-
-@kernel
-def _follow_the_road(road: Geometry, lengths: Floats, state: Floats, controls: Floats) -> None:
-    for i in range(len(state)):
-        curvature = lane_curvature(road, state[i, ALONG], state[i, ACROSS])
-        controls[i, ACCELERATION], controls[i, CURVATURE] = 0.0, curvature
-        controls[i, STEERING] = math.atan(curvature * lengths[i])
-
-
-@kernel
-def _apply(
-    commands: Floats,
-    lengths: Floats,
-    limits: tuple[float, float, float],
-    old: Floats,
-    new: Floats,
-    peaks: Floats,
-) -> int:
-    """Put commands in force, NaN standing for none. Returns how many were saturated."""
-    most, least, sharpest = limits
-    saturated = 0
-    hardest = turned = asked = 0.0
-    for i in range(len(commands)):
-        wanted, wanted_steering = commands[i, t.ACCELERATION], commands[i, t.STEERING]
-        if math.isnan(wanted):
-            acceleration, steering, curvature = old[i, ACCELERATION], old[i, STEERING], old[i, CURVATURE]
-        else:
-            acceleration, steering = (
-                min(max(wanted, least), most),
-                min(max(wanted_steering, -sharpest), sharpest),
-            )
-            curvature = tan(steering) / lengths[i]
-            saturated += acceleration != wanted or steering != wanted_steering
-            asked = max(asked, abs(wanted))
-        new[i, ACCELERATION], new[i, STEERING], new[i, CURVATURE] = acceleration, steering, curvature
-        hardest, turned = max(hardest, abs(acceleration)), max(turned, abs(steering))
-    peaks[0], peaks[1], peaks[2] = max(peaks[0], hardest), max(peaks[1], turned), max(peaks[2], asked)
-    return saturated
+from lanefree.world.actuation.controls import engage, first_controls, follow_drivetrain
 
 
 class Actuators:
     def __init__(self, scenario: Scenario) -> None:
-        settings, actuation = scenario.settings, scenario.settings.actuation
-        self._seed, self._loss = settings.seed, actuation.loss
-        self._lengths = scenario.fleet.length[scenario.types]
-        self._limits = (
-            actuation.max_acceleration or math.inf,
-            -(actuation.max_braking or math.inf),
-            actuation.max_steering or math.inf,
-        )
-        #: `offset` is when, within a period, commands arrive.
-        self._periods, self.offset = in_periods(actuation.delay, settings.period)
-        self._queue: deque[Floats] = deque()
+        settings, limits, road = scenario.settings, scenario.limits, scenario.road.geometry
+        self._seed, self._loss = settings.seed, limits[:, LOSS] if limits[:, LOSS].any() else None
+        self._engage = Bound(engage, road.standstill, scenario.fleet.length, limits)
+        self._follow = Bound(follow_drivetrain, road.standstill) if road.standstill or limits[:, LAG].any() else None
+        #: Each delay, as whole periods and a rest, and which types have it.
+        self._delays = [
+            (*in_periods(delay, settings.period), limits[:, DELAY] == delay) for delay in set(limits[:, DELAY].tolist())
+        ]
+        #: The times within a period at which controls can change.
+        self.offsets = sorted({0.0, *(rest for _, rest, _ in self._delays)})
+        self._sent: deque[Floats] = deque(maxlen=min(max(whole for whole, _, _ in self._delays), settings.steps) + 1)
         self._counts = dict.fromkeys(("sent", "lost", "late", "saturated"), 0)
-        #: The largest acceleration and steering applied, and the largest acceleration asked for.
-        self.peaks = np.zeros(3)
-        #: Until its first command arrives, a vehicle keeps its speed and its first line's curvature.
-        self.controls = np.empty((len(scenario.start), 3))
-        _follow_the_road(scenario.road.geometry, self._lengths, scenario.start, self.controls)
-        if actuation.delay:
-            self.peaks[1] = np.abs(self.controls[:, STEERING]).max()
+        #: The largest acceleration that a command has asked of a vehicle.
+        self.asked = 0.0
+        self.controls = np.empty((len(scenario.start), CONTROLS))
+        first_controls(road, scenario.fleet.length, limits, scenario.roster.types, scenario.start, self.controls)
 
     def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
-        if (i := _first_invalid(commands)) >= 0:
-            raise RunError(
-                f"vehicle {roster.ids[i]} at t = {time:.6g} s: its controller returned acceleration "
-                f"{commands[i, 0]:g} and steering {commands[i, 1]:g}. Both must be finite, and the steering "
-                "within ±π/2."
-            )
-        commands = commands.copy()
+        commands = np.array(commands[:, : len(t.COMMAND_COLUMNS)], float, order="C")
+        check_commands(commands, roster.ids, time)
         self._counts["sent"] += len(commands)
         if late is not None:
             commands[roster.rows(late)] = np.nan
             self._counts["late"] += len(late)
-        if self._loss:
+        if self._loss is not None:
             chances = draws.for_each(self._seed, draws.COMMAND_LOSS, step, roster.ids)
-            lost = (chances < self._loss) & ~np.isnan(commands[:, 0])
+            lost = (chances < self._loss[roster.types]) & ~np.isnan(commands[:, 0])
             commands[lost] = np.nan
             self._counts["lost"] += int(lost.sum())
-        self._queue.append(commands)
+        self._sent.append(commands)
 
-    def receive(self) -> None:
-        """Put the commands that are due in this period in force."""
-        if len(self._queue) > self._periods:
-            old, self.controls = self.controls, np.empty_like(self.controls)
-            due = self._queue.popleft()
-            self._counts["saturated"] += _apply(due, self._lengths, self._limits, old, self.controls, self.peaks)
+    def receive(self, offset: float, span: float, roster: Roster, state: Floats) -> Segment:
+        """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
+        old, self.controls = self.controls, np.empty_like(self.controls)
+        saturated, asked = self._engage(roster.types, state, span, self._due(offset, roster), old, self.controls)
+        self._counts["saturated"] += saturated
+        self.asked = max(self.asked, asked)
+        return Segment(offset, state, self.controls, roster)
+
+    def moved(self, segment: Segment, time: float) -> None:
+        if self._follow:
+            self.controls = self.controls.copy()
+            self._follow(segment.state, time, self.controls)
+
+    def _due(self, offset: float, roster: Roster) -> Floats:
+        arriving = [(whole, types) for whole, rest, types in self._delays if rest == offset and whole < len(self._sent)]
+        if arriving and len(self._delays) == 1:
+            return self._sent[-1 - arriving[0][0]]
+        due = np.full((len(roster.ids), len(t.COMMAND_COLUMNS)), np.nan)
+        for whole, types in arriving:
+            np.copyto(due, self._sent[-1 - whole], where=types[roster.types, None])
+        return due
 
     def report(self) -> dict[str, Any]:
         counts = self._counts

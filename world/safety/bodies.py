@@ -50,7 +50,7 @@ def first_touch(
         i, j = min(pairs[row, 0], pairs[row, 1]), max(pairs[row, 0], pairs[row, 1])
         reach, swing, push = 0.0, 1e-300, 0.0
         for k in (i, j):
-            top, hardest = peaks_within(start, controls, k, span)
+            top, hardest = peaks_within(road, start, controls, k, span)
             reach += lengths[types[k]] + top * span
             swing += lengths[types[k]] * top * abs(controls[k, CURVATURE])
             push += hardest + top * top * abs(controls[k, CURVATURE])

@@ -8,7 +8,16 @@ import math
 
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline, kernel
-from lanefree.model.motion.state import ACCELERATION, ACROSS, CURVATURE, RELATIVE_HEADING, SPEED, state_after
+from lanefree.model.motion.drivetrain import time_to
+from lanefree.model.motion.state import (
+    ACROSS,
+    CURVATURE,
+    RELATIVE_HEADING,
+    SPEED,
+    drive_of,
+    peaks_within,
+    state_after,
+)
 from lanefree.model.roads.geometry import Geometry
 
 KINDS = ("speed", "heading", "edge")
@@ -45,13 +54,13 @@ def _clear(
 @kernel
 def _search(road: Geometry, start: Floats, controls: Floats, i: int, span: float) -> tuple[float, int]:
     time, step = 0.0, span
-    speed, across, heading = start[i, SPEED], start[i, ACROSS], start[i, RELATIVE_HEADING]
+    across, heading = start[i, ACROSS], start[i, RELATIVE_HEADING]
+    top, hardest = peaks_within(road, start, controls, i, span)
     while time < span:
         later = min(time + step, span)
-        _, _, _, new_speed, _, new_across, new_heading = state_after(road, start, controls, i, later)
+        _, _, _, _, _, new_across, new_heading = state_after(road, start, controls, i, later)
         if not _clear(
-            road, max(speed, new_speed), controls[i, ACCELERATION], controls[i, CURVATURE], later - time,
-            (across, new_across), (heading, new_heading),
+            road, top, hardest, controls[i, CURVATURE], later - time, (across, new_across), (heading, new_heading),
         ):  # fmt: skip
             if step > RESOLUTION * max(span, 1.0):
                 step *= 0.5
@@ -60,7 +69,7 @@ def _search(road: Geometry, start: Floats, controls: Floats, i: int, span: float
                 return later, _HEADING
             if not road.low < new_across < road.high:
                 return later, _EDGE
-        time, step, speed, across, heading = later, 2.0 * step, new_speed, new_across, new_heading
+        time, step, across, heading = later, 2.0 * step, new_across, new_heading
     return math.inf, 0
 
 
@@ -72,20 +81,20 @@ def first_breach(
     first, kind, vehicle = math.inf, 0, 0
     fastest = 0.0
     for i in range(len(start)):
-        speed, new_speed = start[i, SPEED], end[i, SPEED]
-        acceleration, curvature = controls[i, ACCELERATION], controls[i, CURVATURE]
-        if not 0.0 < new_speed < road.speed_limit:
-            limit = road.speed_limit if acceleration > 0.0 else 0.0
-            time = min((limit - speed) / acceleration, span)
-            if time < first:
-                first, kind, vehicle = time, _SPEED, i
-        top = max(speed, abs(new_speed))
+        speed, a, u, lag = drive_of(start, controls, i)
+        top, hardest = peaks_within(road, start, controls, i, span)
+        time = time_to(road.speed_limit, 1.0, speed, a, u, lag, span) if top >= road.speed_limit else math.inf
+        if not road.standstill and speed + min(a, u) * span <= 0.0:
+            time = min(time, time_to(0.0, -1.0, speed, a, u, lag, span))
+        if time < first:
+            first, kind, vehicle = time, _SPEED, i
+        top = max(top, abs(end[i, SPEED]))
         fastest = max(fastest, top)
         across, heading = (
             (start[i, ACROSS], end[i, ACROSS]),
             (start[i, RELATIVE_HEADING], end[i, RELATIVE_HEADING]),
         )
-        if not _clear(road, top, acceleration, curvature, span, across, heading):
+        if not _clear(road, top, hardest, controls[i, CURVATURE], span, across, heading):
             time, found = _search(road, start, controls, i, min(span, first))
             if time < first:
                 first, kind, vehicle = time, found, i

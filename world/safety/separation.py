@@ -12,7 +12,7 @@ from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.roster import Roster
-from lanefree.model.motion.state import ACCELERATION, ACROSS, ALONG, CURVATURE, SPEED, state_after
+from lanefree.model.motion.state import ACROSS, ALONG, CURVATURE, peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import chord
 from lanefree.world.safety.ranges import RESOLUTION
@@ -45,10 +45,11 @@ def _nearest(a: Vector, b: Vector) -> float:
 
 
 @inline
-def _sway(road: Geometry, root: float, start: Floats, end: Floats, controls: Floats, i: int) -> float:
+def _sway(road: Geometry, root: float, start: Floats, controls: Floats, i: int, span: float) -> float:
     """Vehicle i's part of M."""
-    squared = max(start[i, SPEED], end[i, SPEED]) ** 2
-    push = abs(controls[i, ACCELERATION]) + squared * abs(controls[i, CURVATURE])
+    top, hardest = peaks_within(road, start, controls, i, span)
+    squared = top**2
+    push = hardest + squared * abs(controls[i, CURVATURE])
     return (road.chord_push + root) * push + (road.chord_bend + root * road.bend) * squared
 
 
@@ -115,7 +116,7 @@ def first_contact(
             fleet.safety_distance[types[i], types[j]],
             math.sqrt(fleet.lateral_weight[types[i], types[j]]),
         )
-        sway = _sway(road, root, start, end, controls, i) + _sway(road, root, start, end, controls, j)
+        sway = _sway(road, root, start, controls, i, span) + _sway(road, root, start, controls, j, span)
         nearest = _nearest(_stored(road, root, start, i, j), _stored(road, root, end, i, j))
         if nearest - 0.125 * sway * span * span <= _threshold(records, safety):
             time = _search(

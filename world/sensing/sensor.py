@@ -64,8 +64,9 @@ class Sensor:
             add_noise(*self._model, roster, then, self._seed, 0 if repeated else step, self._noise, detections)
         if step and self._sensing.jitter:
             detections = self._jitter.pass_on(step, roster.ids, own, detections)
-        if step and self._links and self._sensing.blackouts:
-            detections = self._black_out(time, detections)
+        if blind := self._blind(time, roster) if step and self._sensing.blackouts else ():
+            before, detections = len(detections), detections[~np.isin(detections[:, t.OBSERVER], blind)]
+            tally.blacked_out += before - len(detections)
         tally.delivered += len(detections)
         total, worst, unseen = (
             self._links.book(time, detections) if self._links else (age * measured, age * bool(measured), 0)
@@ -73,16 +74,14 @@ class Sensor:
         tally.age_sum += total
         tally.worst_age = max(tally.worst_age, worst)
         tally.unseen += unseen
-        return Observations(step, time, own, detections)
+        return Observations(step, time, own, detections, blind)
 
-    def _black_out(self, time: float, detections: Floats) -> Floats:
-        before = len(detections)
+    def _blind(self, time: float, roster: Roster) -> list[int]:
+        blind = np.zeros(len(roster.ids), bool)
         for blackout in self._sensing.blackouts:
             if blackout.start <= time + 1e-9 * self._period < blackout.end:
-                blind = blackout.vehicles
-                detections = detections[:0] if blind is None else detections[~np.isin(detections[:, t.OBSERVER], blind)]
-        self._tally.blacked_out += before - len(detections)
-        return detections
+                blind |= blackout.vehicles is None or np.isin(roster.ids, blackout.vehicles)
+        return roster.ids[blind].tolist()
 
     def report(self) -> dict[str, Any]:
         tally, waiting = self._tally, len(self._jitter.waiting)

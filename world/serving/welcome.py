@@ -1,12 +1,18 @@
 """What an agent is told at the start: the road and its own parameters, but no start."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
 from lanefree.protocol.messages import RANDOM_SEED_BYTES, Welcome
-from lanefree.scenarios.keys.schema import BUILT_IN
+from lanefree.scenarios.keys.schema import BUILT_IN, Controller
 from lanefree.scenarios.scenario import Scenario
+
+
+def _told(controller: Controller) -> dict[str, Any]:
+    table = controller.model_dump(exclude={"functions"}, exclude_none=True)
+    return table if controller.kind in BUILT_IN else table | {"kind": "user"}
 
 
 class Welcomer:
@@ -17,9 +23,7 @@ class Welcomer:
         stream = hashlib.shake_128(b"lanefree controllers %d" % settings.seed)
         seeds = stream.digest(RANDOM_SEED_BYTES * len(scenario.types))
         self._seeds = np.frombuffer(seeds, np.uint8).reshape(-1, RANDOM_SEED_BYTES)
-        controller = settings.controller.model_dump(exclude={"functions"}, exclude_none=True)
-        if controller["kind"] not in BUILT_IN:
-            controller["kind"] = "user"
+        self._events = scenario.events
         self._common = Welcome(
             token=b"",
             vehicles=[],
@@ -27,20 +31,27 @@ class Welcomer:
             random_seeds=b"",
             period=settings.period,
             road_kind=scenario.road.kind,
-            road=scenario.road.describe(),
+            road=scenario.road.describe() | ({"standstill": True} if scenario.road.standstill else {}),
             fleet={"names": list(scenario.type_names)}
             | {name: table.tolist() for name, table in scenario.fleet._asdict().items()},
-            controller=controller,
+            controller=_told(settings.controller),
             states=bool(settings.sensing.states),
             complete=settings.complete,
             realtime=realtime,
             set_points=[],
-            controllers={},
+            controllers={
+                name: _told(kind.controller) for name, kind in settings.vehicles.types.items() if kind.controller
+            },
+            actuation=scenario.actuation,
+            sensing=settings.sensing.model_dump(exclude={"blackouts"}, exclude_none=True),
+            events=[],
         )
 
     def __call__(self, vehicles: list[int]) -> Welcome:
         rows = np.array(vehicles)
+        events = [event._replace(vehicles=np.intersect1d(event.vehicles, rows).tolist()) for event in self._events]
         return self._common._replace(
+            events=[event._asdict() for event in events if event.vehicles],
             vehicles=vehicles,
             types=self._types[rows].tolist(),
             set_points=self._set_points[rows].tolist(),

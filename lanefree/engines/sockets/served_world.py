@@ -6,11 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lanefree.engines.stepping.stepper import Job, Outcome, Stepper, engine_details, simulate
+from lanefree.agents.pipeline.stages import stand_in
+from lanefree.engines.stepping.stepper import Driver, Job, Outcome, Stepper, engine_details, simulate
+from lanefree.model.arrays import Floats, Ints
 from lanefree.protocol.access import Access
-from lanefree.protocol.tables import COMMAND_COLUMNS
+from lanefree.protocol.commands import check_commands
+from lanefree.protocol.messages import Observations
+from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
+from lanefree.world.serving.welcome import Welcomer
 
 
 class Host(Protocol):
@@ -39,6 +44,22 @@ def _rehearse(scenario: Scenario) -> None:
             stepper.step(lambda seen: (np.zeros((len(seen.own), len(COMMAND_COLUMNS))), None))
 
 
+def _completing(scenario: Scenario, outside: Driver) -> Driver:
+    """Events and shields for agents that know nothing of them, from the same observations that those were sent."""
+    if not (scenario.events or scenario.shielded):
+        return outside
+    welcome = Welcomer(scenario)(list(range(len(scenario.types))))
+    agent = stand_in(welcome)
+
+    def driver(observations: Observations) -> tuple[Floats, Ints | None]:
+        commands, late = outside(observations)
+        given = np.ascontiguousarray(commands[:, : len(COMMAND_COLUMNS)])
+        check_commands(given, observations.own[:, VEHICLE], observations.time)
+        return agent.act(observations, given), late
+
+    return driver
+
+
 def serve(job: Job, bind: str, host: Host) -> Outcome:
     server = Server(job.scenario, bind, job.timeout, job.realtime, lambda: host.at(None))
 
@@ -51,11 +72,12 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
         }
         return engine_details(host.engine, processes) | server.report()
 
+    driver = _completing(job.scenario, server.commands) if host.engine == "external" else server.commands
     status = "failed"
     try:
         _rehearse(job.scenario)
         host.listening(server.access)
-        outcome = simulate(job, server.commands, details, host.at, lambda: server.gather(host.patience), host.finishing)
+        outcome = simulate(job, driver, details, host.at, lambda: server.gather(host.patience), host.finishing)
         status = outcome.summary["status"]
     finally:
         server.close(status)

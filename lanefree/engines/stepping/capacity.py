@@ -9,6 +9,7 @@ import psutil
 
 from lanefree.engines.processes.cores import usable_cores
 from lanefree.model.errors import InputError
+from lanefree.model.motion.limits import DELAY
 from lanefree.model.motion.state import ALONG
 from lanefree.model.roads.kernels import window
 from lanefree.results.columns import COLUMNS
@@ -54,7 +55,7 @@ def check_fits(scenario: Scenario, folder: Path | None) -> str | None:
     sensing = settings.sensing
     along = np.sort(scenario.start[:, ALONG])
     ahead = np.searchsorted(along, along + window(scenario.road.geometry, sensing.radius or 0.0)) - np.arange(count)
-    lag = min((sensing.delay + settings.actuation.delay) / settings.period, settings.steps)
+    lag = min((sensing.delay + scenario.limits[:, DELAY].max()) / settings.period, settings.steps)
     queued = min(sensing.jitter / settings.period, settings.steps) / 2
     needed = count * (_VEHICLE_BYTES + _PAST_BYTES * lag) + 2 * float((ahead - 1).sum()) * _DETECTION_BYTES * (
         1 + queued

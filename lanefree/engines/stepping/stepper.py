@@ -69,9 +69,10 @@ class Stepper:
     def step(self, driver: Driver) -> list[Segment]:
         """One period. Returns how the vehicles moved."""
         step, time = self.world.step, self.world.time
-        segments = self.world.advance(*driver(self.observe()))
+        commands, late = driver(self.observe())
+        segments = self.world.advance(commands, late)
         self._seen = None
-        self._recorder.moved(step, time, segments)
+        self._recorder.moved(step, time, commands, segments)
         return segments
 
     def so_far(self) -> Outcome:
@@ -93,8 +94,7 @@ class Stepper:
         self._recorder.close()
 
     def _outcome(self, summary: dict[str, Any], cause: BaseException | None = None) -> Outcome:
-        batches = {name: list(table.batches) for name, table in self._recorder.tables.items()}
-        return Outcome(summary, None if self._folder else batches, cause)
+        return Outcome(summary, self._recorder.batches(), cause)
 
     def _cannot_write(self, error: OSError) -> MachineryError:
         files = error.errno in (errno.EMFILE, errno.ENFILE)

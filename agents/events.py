@@ -1,0 +1,51 @@
+"""The stage at which a scripted event takes a vehicle over."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lanefree.agents.knowledge import Knowledge
+from lanefree.agents.stage import Turn
+from lanefree.agents.steering import steer_to
+from lanefree.model.arrays import Floats
+from lanefree.model.binding import Bound
+from lanefree.model.motion.limits import DELAY, LAG
+from lanefree.protocol import tables as t
+
+
+class Events:
+    def __init__(self, known: Knowledge) -> None:
+        self._known, self._period = known, known.welcome.period
+        self._events = [
+            event | {"trace": event["trace"] and np.array(event["trace"])} for event in known.welcome.events
+        ]
+        self._steer = Bound(steer_to, known.road.geometry)
+        self._steer(np.ones(len(t.OWN_COLUMNS)), 1.0, 1.0, 1.0, 0.0)  # Loads the kernel before it is due.
+        #: The line that each vehicle keeps, by event and id.
+        self._lines: dict[tuple[int, int], float] = {}
+
+    def act(self, turn: Turn) -> None:
+        now, ids = turn.time + 1e-9 * self._period, turn.own[:, t.VEHICLE]
+        for number, event in enumerate(self._events):
+            if event["start"] <= now < event["end"]:
+                for row in np.flatnonzero(np.isin(ids, event["vehicles"])).tolist():
+                    turn.commands[row] = self._command(number, turn.time, turn.own[row], turn.types[row])
+
+    def _command(self, number: int, time: float, own: Floats, kind: int) -> tuple[float, float]:
+        event, period, (delay, lag) = self._events[number], self._period, self._known.limits[kind, [DELAY, LAG]]
+        line = self._lines.setdefault((number, int(own[t.VEHICLE])), own[t.OWN_ACROSS])
+        steering = self._steer(own, line, self._known.fleet.length[kind], period, delay)
+        if event["acceleration"] is not None:
+            return event["acceleration"], steering
+        # Lead the profile by the delay and undo the lag, so that the speed itself follows it. Then mend what is left.
+        since = time - event["start"]
+        before, start, end, after = (_speed(event, since + delay + k * period) for k in (-1, 0, 1, 2))
+        ahead = (end - start) / period + lag * (after - end - start + before) / (2 * period**2)
+        return ahead + (_speed(event, since) - own[t.OWN_SPEED]) / (period + 3 * (lag + delay)), steering
+
+
+def _speed(event: dict[str, Any], since: float) -> float:
+    if swing := event["swing"]:
+        return swing["mean"] + swing["amplitude"] * math.sin(math.tau * swing["frequency"] * since)
+    return float(np.interp(since, *event["trace"]))
