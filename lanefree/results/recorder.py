@@ -172,7 +172,7 @@ class Recorder:
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
         world, scenario, details = self._world, self._world.scenario, dict(self._details())
-        seconds = time.monotonic() - self._began
+        seconds, found = time.monotonic() - self._began, world.report()
         summary = {
             "format_version": run_folder.FORMAT_VERSION,
             "lanefree_version": lanefree.__version__,
@@ -188,10 +188,10 @@ class Recorder:
             },
             "steps": world.step,
             "time": world.time,
-            **world.report(),
+            **found,
             **{key: value for measure in self._measures for key, value in measure.report().items()},
             **({"settling_time": None} if world.violation else {}),
-            "shield": {"interventions": int(self._interventions.sum())} if scenario.shielded else None,
+            "shield": found.get("shield") and {"interventions": int(self._interventions.sum()), **found["shield"]},
             **details,
             "timing": {
                 "seconds": seconds,
