@@ -18,6 +18,7 @@ from lanefree.scenarios.keys.defaults import IDM_RADIUS
 from lanefree.scenarios.keys.fields import Table
 from lanefree.scenarios.keys.schema import LAWS, Settings
 from lanefree.scenarios.keys.validation import validate
+from lanefree.scenarios.readers.bends import crossing_notes
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
@@ -73,7 +74,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
     fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
 
-    notes += check_controllers(settings, road, fleet)
+    notes += check_controllers(settings, road, fleet) + crossing_notes(road)
     found, viscous = _find_code(source, settings, road, fleet, with_code)
     settings = settings.model_copy(
         update={

@@ -146,8 +146,8 @@ def _salvage(job: Job, engine: str, error: BaseException, before: int | None) ->
 
 
 def _draw_overview(result: Result, folder: Path) -> None:
-    from lanefree.reports.style import save
+    # Neither a full disk nor settings that Matplotlib cannot read may turn a run that was saved into an error.
+    with contextlib.suppress(OSError, ValueError):
+        from lanefree.reports.style import save
 
-    # A full disk must not turn a run that was saved into an error.
-    with contextlib.suppress(OSError):
         save(result.plot(), folder / run_folder.OVERVIEW)

@@ -129,7 +129,9 @@ class CurveTable(_Strip):
         from lanefree.scenarios.readers.centreline import fit_centreline
 
         data = read("road.centreline", self.centreline)
-        spline, length = fit_centreline(self.centreline, data, self.closed, self.width, self.smoothing)
+        spline, length = fit_centreline(
+            self.centreline, data, self.closed, self.width, self.smoothing, self.speed_limit
+        )
         return Curve(spline, length, self.closed, self.width, self.speed_limit, self.heading_limit)
 
 

@@ -12,6 +12,7 @@ from lanefree.model.roads import Road
 from lanefree.model.roads.kernels import metres
 from lanefree.scenarios.keys.defaults import IDM
 from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller, Settings
+from lanefree.scenarios.readers.bends import check_bend
 from lanefree.scenarios.readers.starts import StartFile
 
 
@@ -36,6 +37,7 @@ def _check(settings: Settings[Any], road: Road, largest_safety: float, controlle
     if isinstance(spread, list) and not 0 < spread[0] <= spread[1]:
         raise InputError(f"controller.set_point_range = {spread}: give the least and the greatest, both above 0.")
     if controller.kind in LAWS:
+        check_bend(road, largest_safety, controller.interaction_radius)
         if controller.interaction_radius <= largest_safety:
             raise InputError(
                 f"controller.interaction_radius = {controller.interaction_radius:g}: the theorems need it above every "

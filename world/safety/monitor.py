@@ -16,6 +16,7 @@ from lanefree.model.roads.kernels import window
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.safety import ranges
 from lanefree.world.safety.bodies import first_touch
+from lanefree.world.safety.crossings import first_meeting
 from lanefree.world.safety.separation import FIRST, LEAST, LEAST_GAP, SECOND, WHEN, first_contact
 
 
@@ -41,7 +42,7 @@ class Monitor:
         self._bodies_reach = float((stretch * touching - fleet.safety_distance).max())
         start = Surveyor(road, fleet, scenario.gains._replace(interaction_radius=0.0))(scenario.roster, scenario.start)
         self._records = np.array([start.min_distance, 0.0, *start.closest, start.min_gap])
-        self._types = scenario.types
+        self._types, self._shape = scenario.types, scenario.road
 
     def _after(self, start: Floats, controls: Floats, time: float) -> Floats:
         end = np.empty_like(start)
@@ -56,6 +57,10 @@ class Monitor:
         time, kind, row, fastest = self._first_breach(start, end, controls, span)
         if time < math.inf:
             span, violation = time, Violation(ranges.KINDS[kind], clock + time, [int(roster.ids[row])])
+            end = self._after(start, controls, span)
+        time, *met = first_meeting(self._shape, self._fleet, roster.types, start, end, clock, span, self._records)
+        if time < math.inf:
+            span, violation = time, Violation("separation", clock + time, roster.ids[met].tolist())
             end = self._after(start, controls, span)
         # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
         reach = self._window(self._largest_safety + max(float(self._records[LEAST_GAP]), self._bodies_reach, 0.0))
