@@ -35,12 +35,17 @@ TIME = _spelt(
     ("ns nanos nanoseconds", 1e-9),
     ("min mins minutes", 60.0),
     ("h hr hours", 3600.0),
+    ("days", 86_400.0),
 )
 UNITS = LENGTH.keys() | ANGLE.keys() | SPEED.keys() | TIME.keys()
 
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*([^(\[]*?)\s*[)\]])?", re.DOTALL)
 _UNIT_AT_END = re.compile(rf"(|.+?)(?:_in)?(?:^|[_/,.]+)({'|'.join(map(re.escape, sorted(UNITS)))})")
+_UNIT_WITHIN = re.compile(
+    rf"(?<![a-z])({'|'.join(re.escape(unit) for unit in sorted(UNITS, key=len, reverse=True) if unit[1:])})(?![a-z])"
+    r"|(km|kph|mph|kilo|mile|milli|knot)\S*"
+)
 
 #: For each column that is wanted, patterns for its other names, the surest first. They see `name unit`.
 Spellings = Mapping[str, Sequence[str]]
@@ -55,7 +60,7 @@ class Column(NamedTuple):
 def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(
-            {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
+            {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0xFF08: "(", 0xFF09: ")"}
         )
     return cell.strip()
 
@@ -85,10 +90,15 @@ def _column(cell: str) -> Column:
 
 def _loosely(column: Column) -> tuple[str, str]:
     """With words and a unit that no bracket marks: `speed_mph`, `cycSecs`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", column.given)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", column.given)
     name = _column(spaced).name
-    match = None if column.unit else _UNIT_AT_END.fullmatch(name)
-    return (match[1], match[2]) if match else (name, column.unit)
+    if column.unit:
+        return name, column.unit
+    if match := _UNIT_AT_END.fullmatch(name):
+        return match[1], match[2]
+    # What only looks like a unit is taken for one too, and so refused: ignoring it would mean SI.
+    match = _UNIT_WITHIN.search(name)
+    return name, match[0] if match else ""
 
 
 def _respelt(header: list[Column], spellings: Spellings) -> list[Column]:

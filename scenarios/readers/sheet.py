@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,10 @@ class Sheet:
         self._check_marks()
         return values
 
+    def decimals(self, column: str) -> list[Decimal]:
+        """A column with every digit, in its own unit. Ask for `numbers` afterwards, which checks the marks."""
+        return [Decimal(self._number(index, column, word, 1e20)) for index, word in enumerate(self.words(column))]
+
     def _places(self, column: str) -> list[int]:
         return [place for place, name in enumerate(self.columns) if name == column]
 
@@ -156,7 +161,9 @@ class Sheet:
                 f"{self.name}, row {self._header_row}: {column} is in {unit!r}. Use one of "
                 f"{', '.join(sorted(one_each.values()))}."
             )
-        numbers = [self._number(index, column, word) for index, word in enumerate(self._words(place))]
+        numbers = [
+            float(self._number(index, column, word, limits.MAGNITUDE)) for index, word in enumerate(self._words(place))
+        ]
         return np.array(numbers) * known.get(unit, 1.0)
 
     def _take_units(self, row: int, cells: list[str]) -> bool:
@@ -164,7 +171,8 @@ class Sheet:
         units = [unit_of(cell) for cell in (cells[1:] if self._delimiter == " " and cells[0] == "#" else cells)]
         needed = 2 if tidy(cells[0]).startswith("#") else 1
         known = sum(unit in UNITS for unit in units)
-        if any(map(is_number, cells)) or known < needed or any(units[len(self.columns) :]):
+        blank = "-" in units and set(units) <= {"-", ""}
+        if any(map(is_number, cells)) or (known < needed and not blank) or any(units[len(self.columns) :]):
             return False
         for place, unit in enumerate(units[: len(self.columns)]):
             old = self._units[place]
@@ -187,7 +195,7 @@ class Sheet:
                     f"{self.columns[len(cells)] or 'one'} is empty or the others have moved. Fill in the row."
                 )
 
-    def _number(self, index: int, column: str, word: str) -> float:
+    def _number(self, index: int, column: str, word: str, limit: float) -> str:
         text = word.removeprefix("'")
         grouped = _GROUPED.fullmatch(text)
         unsure = bool(_THOUSANDS.fullmatch(text))
@@ -195,17 +203,17 @@ class Sheet:
             text = text.replace(grouped["mark"], "")
         mark = "," if "," in text else "." if "." in text else ""
         text = text.replace(",", ".")
-        if not PLAIN.fullmatch(text) or abs(float(text)) > limits.MAGNITUDE:
+        if not PLAIN.fullmatch(text) or abs(float(text)) > limit:
             raise InputError(
                 f"{self.at(index)}: {column} = {word[:40]!r} is not a finite number below "
-                f"{limits.MAGNITUDE:g}. Write a plain number."
+                f"{limit:g}. Write a plain number."
             )
         if mark:
             if mark not in self._first_with:
                 self._first_with[mark] = f"{self.at(index)}: {column} = {word}"
             if not unsure:
                 self._sure.add(mark)
-        return float(text)
+        return text
 
     def _check_marks(self) -> None:
         if len(self._first_with) == 2:

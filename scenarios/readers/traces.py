@@ -10,7 +10,7 @@ import numpy as np
 from lanefree.model import limits
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError
-from lanefree.scenarios.readers.header import SPEED, TIME, is_number
+from lanefree.scenarios.readers.header import SPEED, TIME
 from lanefree.scenarios.readers.sheet import Sheet
 
 _OTHER_SPEED = r"(?!.*(engine|motor|fan|wind|limit|max|min|av|mean|acc|err|vert|lat|ang|rot|yaw))"
@@ -29,7 +29,8 @@ _SPELLINGS = {
     ),
 }
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ,_]+)?(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,4}):(?P<s>[0-5]?\d(?:[.,]\d+)?)"
+    r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][A-Z]{3}[- ]\d{2,4})[T ,_]+)?"
+    r"(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,4}):(?P<s>[0-5]?\d(?:[.,]\d+)?)"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
@@ -42,7 +43,7 @@ def read_trace(path: str, data: bytes) -> tuple[Floats, Floats]:
     """Seconds from the first row, strictly rising, and speeds in m/s. The arrays are shared, so read-only."""
     sheet = Sheet(path, data, [("time", "speed")], _SPELLINGS)
     words = [word.removeprefix("'") for word in sheet.words("time")]
-    times = _from_clock(sheet, words) if ":" in words[0] else _from_numbers(sheet, words)
+    times = _from_clock(sheet, words) if ":" in words[0] else _from_numbers(sheet)
     (speeds,) = sheet.numbers("speed")
     if speeds.min() < 0:
         i = int(speeds.argmin())
@@ -68,25 +69,22 @@ def read_trace(path: str, data: bytes) -> tuple[Floats, Floats]:
     return times, speeds
 
 
-def _from_numbers(sheet: Sheet, words: list[str]) -> Floats:
-    for i, word in enumerate(words):
-        if not is_number(word) or abs(float(word.replace(",", "."))) > 1e20:
-            raise InputError(f"{sheet.at(i)}: time = {word[:40]!r} is not a time. Write seconds, or 12:03:04.5.")
+def _from_numbers(sheet: Sheet) -> Floats:
     # Seconds since 1970 leave a float too few digits for their fraction.
-    stamps = [Decimal(word.replace(",", ".")) for word in words]
+    stamps = sheet.decimals("time")
     unit = sheet.unit("time")
     if unit in ("", "utc", "unix", "epoch"):
         since_1970 = [name for name in ("s", "ms", "us", "ns") if 5e8 < float(stamps[0]) * TIME[name] < 5e9]
         unit = since_1970[0] if since_1970 else ""
     elif unit not in TIME:
-        raise InputError(f"{sheet.name}: time is in {unit!r}. Use one of s, ms, us, ns, min, h.")
+        raise InputError(f"{sheet.name}: time is in {unit!r}. Use one of s, ms, us, ns, min, h, days.")
     factor = Decimal(str(TIME.get(unit, 1)))
     times = np.array([float((stamp - stamps[0]) * factor) for stamp in stamps])
     step = np.median(np.diff(times)) if len(times) > 1 else 1.0
     if not unit and (0 < step < 5e-4 or step >= (20 if len(times) > 20 else 500)):
         raise InputError(
             f"{sheet.name}: time rises by {step:g} a row, which does not look like seconds. Name the column "
-            "'time (ms)' or 'time (s)', or write clock times."
+            "'time (ms)', 'time (s)' or 'time (days)', or write clock times."
         )
     if times.max() > limits.MAGNITUDE:
         raise InputError(f"{sheet.at(int(times.argmax()))}: the time is beyond {limits.MAGNITUDE:g} s. Correct it.")
@@ -95,7 +93,7 @@ def _from_numbers(sheet: Sheet, words: list[str]) -> Floats:
 
 def _from_clock(sheet: Sheet, words: list[str]) -> Floats:
     stamps: list[Decimal] = []
-    wrapped = 0
+    wrapped, date = 0, None
     for i, word in enumerate(words):
         match = _CLOCK.fullmatch(word)
         if not match:
@@ -118,7 +116,9 @@ def _from_clock(sheet: Sheet, words: list[str]) -> Floats:
             turn = _DAY if match["h"] else 3600
             if stamps and stamp + wrapped < stamps[-1] - Decimal("0.9") * turn:
                 wrapped += turn
-            stamp += wrapped
+            elif stamps and match["date"] != date:
+                raise InputError(f"{sheet.at(i)}: the date changes, but not at midnight. Write it as year-month-day.")
+            stamp, date = stamp + wrapped, match["date"]
         stamps.append(stamp)
     return np.array([float(stamp - stamps[0]) for stamp in stamps])
 
