@@ -42,6 +42,12 @@ EVERY_FAULT = {
     "actuation.max_braking": 8,
     "actuation.max_steering": 0.5,
 }
+CAR = {
+    "road.standstill": True,
+    "actuation.max_acceleration": 3,
+    "actuation.max_braking": 8,
+    "actuation.max_lateral_acceleration": 4,
+}
 
 
 def controller(name, **params):
@@ -78,6 +84,13 @@ def outcome(result):
     """A summary without what depends on the machine or the engine."""
     skipped = ("timing", "engine", "processes", "inputs", "scenario", "rejected_messages")
     return {key: value for key, value in result.summary.items() if key not in skipped}
+
+
+def assert_same(one, other):
+    """Two runs, to the bit."""
+    assert outcome(one) == outcome(other)
+    for name in ("trajectory", "history", "beliefs", "vehicles"):
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
 
 
 def observations_of(scenario):

@@ -1,6 +1,7 @@
 """Who may import whom."""
 
 import ast
+import graphlib
 
 import pytest
 from support import ROOT, python
@@ -13,6 +14,12 @@ ALLOWED = {
     "scenarios": {"model"},
     "world": {"model", "protocol", "scenarios"},
     "agents": {"model", "protocol"},
+}
+FOLDERS = {
+    "lanefree/" * (top != "lanefree") + str(path.parent.relative_to(ROOT)): path.parent
+    for top in ("lanefree", *ALLOWED)
+    for path in (ROOT / top).rglob("*.py")
+    if not path.parent.is_symlink()
 }
 
 
@@ -31,6 +38,22 @@ def test_nothing_imports_upward_and_agents_and_world_meet_only_in_the_protocol(l
     assert {"".join(name[1:2]) for name in names if name[0] == "lanefree"} == ALLOWED[layer] | {layer}
     # These layers are all that reads a socket.
     assert not {"pickle", "cloudpickle", "marshal", "ray"} & {name[0] for name in names}
+
+
+def folder_of(name):
+    parts = name.split(".")
+    return next(folder for n in range(len(parts), 0, -1) if (folder := "/".join(parts[:n])) in FOLDERS)
+
+
+def test_no_two_folders_import_each_other_however_indirectly():
+    # The package's own __init__.py is the index of public names, and loads none of them until it is asked.
+    uses = {
+        name: {folder_of(each) for path in folder.glob("*.py") for each in imports(path) if each.startswith("lanefree.")}
+        - {name, "lanefree"}
+        for name, folder in FOLDERS.items()
+    }
+    assert "lanefree/model/roads" in uses["lanefree/world/safety"]
+    graphlib.TopologicalSorter(uses).prepare()
 
 
 @pytest.mark.parametrize(

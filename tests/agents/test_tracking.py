@@ -62,3 +62,24 @@ def test_an_ideal_channel_leaves_no_ghosts():
 def test_a_long_delay_is_no_blind_start():
     found, _ = beliefs({"sensing.delay": 1.5, "sensing.loss": 1e-9})
     assert [tracks[0].offset for tracks in found[:16]] == [(20, 1)] * 16
+
+
+@pytest.mark.parametrize("delay", [0.09, 0.099, 0.199])
+def test_no_velocity_comes_from_a_sliver_of_a_period(delay):
+    found, _ = beliefs({"controller.tracking": "predict", "sensing.delay": delay, "sensing.position_noise": 0.1})
+    errors = [np.subtract(track.offset, true_offset(0.1 * step)) for step, (track,) in enumerate(found)]
+    assert np.abs(errors).max() < 1.5
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"sensing.blackouts": [{"start": 2, "end": 9}]},
+        {"sensing.blackouts": [{"start": 0.51, "end": 0.59}]},
+        {"sensing.blackouts": [{"start": 0, "end": 9, "vehicles": []}]},
+        {"sensing.loss_by_distance": [[25, 0], [30, 1]]},
+    ],
+)
+def test_a_fault_that_cannot_strike_leaves_no_ghosts_either(fault):
+    rows = [(0, 0, 0, 20), (20.5, 0, 0, 30)]
+    assert beliefs(fault, rows)[0] == beliefs({}, rows)[0]
