@@ -48,7 +48,9 @@ def folder_of(name):
 def test_no_two_folders_import_each_other_however_indirectly():
     # The package's own __init__.py is the index of public names, and loads none of them until it is asked.
     uses = {
-        name: {folder_of(each) for path in folder.glob("*.py") for each in imports(path) if each.startswith("lanefree.")}
+        name: {
+            folder_of(each) for path in folder.glob("*.py") for each in imports(path) if each.startswith("lanefree.")
+        }
         - {name, "lanefree"}
         for name, folder in FOLDERS.items()
     }

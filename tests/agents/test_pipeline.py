@@ -51,7 +51,9 @@ def test_batches_change_no_bit():
 
 
 def test_each_type_has_its_own_controller_and_limits_also_in_the_stored_run():
-    start = start_file([(0, 0, 0, 20, "car"), (500, 0, 0, 20, "van"), (1000, 0, 0, 20, "bus")], "x,y,heading,speed,type")
+    start = start_file(
+        [(0, 0, 0, 20, "car"), (500, 0, 0, 20, "van"), (1000, 0, 0, 20, "bus")], "x,y,heading,speed,type"
+    )
     mine = {key.removeprefix("controller."): value for key, value in controller("Fixed", acceleration=2).items()}
     types = {
         "car": {},

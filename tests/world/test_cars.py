@@ -82,7 +82,12 @@ def test_the_seam_of_a_loop_is_nowhere_special():
     np.testing.assert_allclose(by_time(across, "y", "speed"), by_time(away, "y", "speed"), atol=1e-6)
     for name in ("min_distance", "min_time_to_collision"):
         assert across.summary[name] == pytest.approx(away.summary[name], abs=1e-4)
-    crash = run("straight", start_file([(90, 0, 0, 30), (110, 0, 0, 10)]), controller("Coast"), {"road": {"length": 200, "closed": True}})
+    crash = run(
+        "straight",
+        start_file([(90, 0, 0, 30), (110, 0, 0, 10)]),
+        controller("Coast"),
+        {"road": {"length": 200, "closed": True}},
+    )
     assert crash.summary["violation"]["time"] == pytest.approx((20 - 5.59) / 20)
 
 
