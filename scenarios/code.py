@@ -32,53 +32,53 @@ def _find(source: Source, key: str, reference: str) -> tuple[UserCode, Any]:
         raise InputError(f"{key}: {error}") from None
 
 
-def find_controller(source: Source, kind: str) -> UserCode | None:
-    """The user's class, or None for a built-in law."""
+def find_controller(source: Source, kind: str, table: str = "controller") -> UserCode | None:
+    """The user's class, or None for a built-in controller."""
     if kind in BUILT_IN:
         return None
     if not split_reference(kind)[1]:
         raise InputError(
-            f"controller.kind = {kind!r}: use ncc, prcc, file.py:Class or module:Class. "
+            f"{table}.kind = {kind!r}: use {', '.join(BUILT_IN)}, file.py:Class or module:Class. "
             + ("Add the class." if kind.endswith(".py") else suggestion(kind, BUILT_IN))
         )
-    code, found = _find(source, "controller.kind", kind)
+    code, found = _find(source, f"{table}.kind", kind)
     if not isinstance(found, type) or not callable(getattr(found, "act", None)):
         raise InputError(
-            f"controller.kind = {kind!r}: it must be a class with __init__(self, setup) and act(self, observation)."
+            f"{table}.kind = {kind!r}: it must be a class with __init__(self, setup) and act(self, observation)."
         )
     return code
 
 
 def find_functions(
-    source: Source, controller: Controller, road: Road, fleet: Fleet
+    source: Source, controller: Controller, road: Road, fleet: Fleet, table: str = "controller"
 ) -> tuple[UserCode | None, frozenset[str]]:
     """The user's functions and their names. Refuses those that plainly break the papers' conditions."""
     if controller.functions is None:
         return None, frozenset()
-    code, holder = _find(source, "controller.functions", controller.functions)
+    code, holder = _find(source, f"{table}.functions", controller.functions)
     functions = supplied(holder)
     try:
-        _check_names(functions, controller)
+        _check_names(functions, controller, table)
         for safety in np.unique(fleet.safety_distance)[[0, -1]]:
             _check_pair_functions(functions, float(safety), controller.interaction_radius)
         if "U" in functions:
             _check_barrier(functions, "U", *road.edges, poles=road.edges)
         _check_scalar_functions(functions)
     except InputError as error:
-        raise InputError(f"controller.functions: {error}") from None
+        raise InputError(f"{table}.functions: {error}") from None
     return code, frozenset(functions)
 
 
-def _check_names(functions: dict[str, Shape], controller: Controller) -> None:
+def _check_names(functions: dict[str, Shape], controller: Controller, table: str) -> None:
     if not functions:
         raise InputError(f"it defines none of {', '.join(SIGNATURES)}. Define at least one.")
-    if controller.kind not in BUILT_IN:
+    if controller.kind not in ("ncc", "prcc"):
         raise InputError("they shape the built-in laws only. Remove the key, or use ncc or prcc.")
     viscous = controller.viscosity > 0 or "kappa" in functions
     needs = {
-        **dict.fromkeys(("f",), (controller.kind == "ncc", "controller.kind = 'ncc'")),
-        **dict.fromkeys(("f1", "f2"), (controller.kind == "prcc", "controller.kind = 'prcc'")),
-        **dict.fromkeys(("g1", "g2"), (viscous, "kappa, or controller.viscosity above 0")),
+        **dict.fromkeys(("f",), (controller.kind == "ncc", f"{table}.kind = 'ncc'")),
+        **dict.fromkeys(("f1", "f2"), (controller.kind == "prcc", f"{table}.kind = 'prcc'")),
+        **dict.fromkeys(("g1", "g2"), (viscous, f"kappa, or {table}.viscosity above 0")),
         "dV": ("V" in functions, "V"),
         "dU": ("U" in functions, "U"),
     }
