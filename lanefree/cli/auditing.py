@@ -15,6 +15,8 @@ def audit(scenario: ScenarioName, changes: Changes = None, timeout: Timeout = TI
     with common.progress_bar(None, "") as progress:
         found = run_audit(loaded, timeout, progress)
     print(found)
+    if found.passed is None:
+        raise typer.Exit(common.BAD_INPUT)
     cut = ", when it left the safe set" if found.violation else ""
     print(f"{'LOCAL as far as this run shows' if found.passed else 'NOT LOCAL'}: it covers {found.time:.6g} s{cut}.")
     if not found.passed:

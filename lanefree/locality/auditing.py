@@ -1,18 +1,25 @@
 """Runs the four checks."""
 
+import sys
+import tempfile
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import cloudpickle
 
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import check_seconds
 from lanefree.locality.delivered import check_delivered
+from lanefree.locality.files import redirect_file_functions
 from lanefree.locality.findings import Audit, Check
-from lanefree.locality.forks import in_clean_process
+from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.moving import check_moved
 from lanefree.locality.needs import check_needs
-from lanefree.locality.recording import record
+from lanefree.locality.recording import Recording, record
 from lanefree.locality.replay import check_replay
 from lanefree.model.errors import InputError
 from lanefree.scenarios.building import load
@@ -20,6 +27,23 @@ from lanefree.scenarios.scenario import Scenario, ScenarioLike
 
 #: Every message is kept, and every vehicle gets a process.
 _MOST_VEHICLES, _MOST_MESSAGES = 2_000, 2_000_000
+#: The periods that a run must cover to count, and those if a violation cut it short.
+_FEWEST_STEPS, _FEWEST_BEFORE_VIOLATION = 2, 10
+
+
+def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return lru_cache(**options)(function)
+
+
+def _reduce_cached(cached: Any) -> Any:
+    """A notebook's function with `functools.cache` would travel as its name, which no other process knows."""
+    module = None if cached.__module__ == "__main__" else sys.modules.get(cached.__module__)
+    if getattr(module, cached.__qualname__, None) is cached:
+        return cached.__qualname__
+    return _cached_again, (cached.__wrapped__, cached.cache_parameters())
+
+
+cloudpickle.Pickler.dispatch_table[type(lru_cache(print))] = _reduce_cached
 
 
 def audit(scenario: ScenarioLike, *, timeout: float = TIMEOUT) -> Audit:
@@ -46,16 +70,35 @@ def run_audit(scenario: Scenario, timeout: float, progress: Callable[[str], None
 
 def _audit(link: Link, scenario: Scenario, timeout: float) -> Audit:
     scenario.road.to_plane(0.0, 0.0)  # Starts Numba here, rather than in every clean process.
+    link.scratch.append(tempfile.mkdtemp(prefix="lanefree-audit-"))
+    clean = CleanProcesses(link.scratch[-1], link.check)
+    redirect_file_functions()
     link.send("recording a run")
-    recording = in_clean_process(partial(record, scenario, timeout))
+    recording = clean.call(partial(record, scenario, timeout))
+    clean = replace(clean, written=frozenset(path for path, use in recording.files.items() if use.changed))
     link.send("reading the messages")
     checks = [check_delivered(scenario, recording)]
     link.send("replaying each vehicle alone")
-    checks.append(check_replay(scenario, recording, link.check))
+    checks.append(check_replay(scenario, recording, clean))
     link.send("moving the vehicles that are out of range")
-    checks.append(check_moved(scenario, recording, link.check))
+    checks.append(check_moved(scenario, recording, clean))
     link.send("finding what the controller needs")
     needs, farthest, fields = Check("needs", None, "not measured: it uses more than its messages"), None, None
     if all(check.passed is not False for check in checks[1:]):
-        needs, farthest, fields = check_needs(scenario, recording, link.check)
-    return Audit((*checks, needs), farthest, fields, recording.time, recording.violation)
+        needs, farthest, fields = check_needs(scenario, recording, clean)
+    doubt = _doubt(scenario, recording, checks[0], checks[2])
+    return Audit((*checks, needs), farthest, fields, recording.time, recording.violation, doubt)
+
+
+def _doubt(scenario: Scenario, recording: Recording, delivered: Check, moved: Check) -> str | None:
+    if len(scenario.start) < 2:
+        return "one vehicle has nobody to share with. Raise vehicles.count."
+    if recording.violation and len(recording.commands) < _FEWEST_BEFORE_VIOLATION:
+        return "the run left the safe set at once. Try another seed, or a wider vehicles.spacing."
+    if len(recording.commands) < _FEWEST_STEPS:
+        return "the run ended after one period. Lengthen the duration."
+    if moved.passed is None:
+        return "no vehicle was out of another's range. Lower sensing.radius, or spread the vehicles out."
+    if delivered.passed is None:
+        return "no vehicle ever detected another. Start them closer together, or lengthen the duration."
+    return None

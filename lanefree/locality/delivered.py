@@ -49,6 +49,8 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
                 if d > sensing.radius + _ROUNDING:
                     return Check(_NAME, False, f"learned of vehicle {other:.0f}, {d:.4g} m away", vehicle, time)
                 count, farthest = count + 1, max(farthest, d)
+    if not count:
+        return Check(_NAME, None, "no vehicle ever detected another")
     fields = "with speed and heading, as sensing.states allows" if sensing.states else "none with speed or heading"
     return Check(
         _NAME, True, f"{count:,} detections, the farthest at {farthest:.3f} m of {sensing.radius:g} m; {fields}"

@@ -30,10 +30,15 @@ class Audit:
     #: The simulated seconds that the evidence covers, and whether the run ended there in a violation.
     time: float
     violation: bool
+    #: Why this run could not have shown that a controller is not local, and what to change. None if it could.
+    doubt: str | None = None
 
     @property
-    def passed(self) -> bool:
-        return all(check.passed is not False for check in self.checks)
+    def passed(self) -> bool | None:
+        """None if no check failed, but the run could show nothing."""
+        if any(check.passed is False for check in self.checks):
+            return False
+        return None if self.doubt else True
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.checks))
+        return "\n".join([*map(str, self.checks), *[f"NO VERDICT: {self.doubt}"] * (self.passed is None)])

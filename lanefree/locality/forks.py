@@ -3,16 +3,46 @@
 import os
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeVar
 
+from lanefree.locality.files import StandIns, swapping
+from lanefree.locality.leftovers import Leftover
 from lanefree.model.errors import InputError, RunError
 from lanefree.model.usercode import describe_exception
 
 Value = TypeVar("Value")
 
 
-def in_clean_process(function: Callable[[], Value]) -> Value:
+@dataclass(frozen=True)
+class CleanProcesses:
+    scratch: str
+    #: Raises once the audit should stop.
+    tick: Callable[[], None]
+    #: The files that the recorded run wrote. Each process has its own in their place.
+    written: frozenset[str] = frozenset()
+    emptied: tuple[Leftover, ...] = ()
+
+    def call(self, function: Callable[[], Value], keep_files: bool = False) -> Value:
+        return self.call_and_look(function, keep_files)[0]
+
+    def call_and_look(self, function: Callable[[], Value], keep_files: bool = False) -> tuple[Value, list[bool]]:
+        """Also whether each place that was emptied has been filled again."""
+
+        def prepared() -> tuple[Value, list[bool]]:
+            paths = self.written.union(*(leftover.files for leftover in self.emptied))
+            with swapping(StandIns(folder, paths, self.written if keep_files else ())):
+                looks = [leftover.empty() for leftover in self.emptied]
+                return function(), [look() for look in looks]
+
+        self.tick()
+        with tempfile.TemporaryDirectory(dir=self.scratch) as folder:
+            return _forked(prepared)
+
+
+def _forked(function: Callable[[], Value]) -> Value:
     read_end, write_end = os.pipe()
     if (pid := os.fork()) == 0:
         try:

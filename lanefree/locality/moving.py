@@ -1,6 +1,6 @@
 """Check 3: the whole fleet again, with the vehicles that one of them cannot sense somewhere else."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from lanefree.engines.stepping.local import agent_for
 from lanefree.locality.findings import Check
-from lanefree.locality.forks import in_clean_process
+from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, sensed
 from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
@@ -78,12 +78,11 @@ def _probe(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[floa
     return None, compared
 
 
-def check_moved(scenario: Scenario, recording: Recording, tick: Callable[[], None]) -> Check:
+def check_moved(scenario: Scenario, recording: Recording, clean: CleanProcesses) -> Check:
     count, compared = len(scenario.start), 0
     vehicles = np.unique(np.linspace(0, count - 1, _MOST_VEHICLES).round().astype(int)).tolist()
     for vehicle in vehicles:
-        tick()
-        time, more = in_clean_process(partial(_probe, scenario, recording, vehicle))
+        time, more = clean.call(partial(_probe, scenario, recording, vehicle), keep_files=True)
         if time is not None:
             return Check(_NAME, False, "changed its command when vehicles out of its range were moved", vehicle, time)
         compared += more

@@ -1,14 +1,14 @@
 """Check 4: offer more than the scenario does, then take parts away and see which ones mattered."""
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from lanefree.engines.stepping.local import agent_for
 from lanefree.locality.findings import Check
-from lanefree.locality.forks import in_clean_process
+from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, sensed
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
@@ -43,51 +43,68 @@ def _fields(scenario: Scenario) -> dict[str, list[Change]]:
     return fields
 
 
+class _Offer:
+    """The recorded motion as some sensors would show it, and what the controllers make of that."""
+
+    def __init__(self, scenario: Scenario, recording: Recording, clean: CleanProcesses, sensing: Sensing) -> None:
+        self._scenario = replace(scenario, settings=scenario.settings.model_copy(update={"sensing": sensing}))
+        self._recording, self._clean = recording, clean
+        self._seen = [
+            seen._replace(own=seen.own.copy(), detections=seen.detections.copy())
+            for seen in sensed(self._scenario, recording.motion)
+        ]
+        distances = np.unique(np.concatenate([seen.detections[:, t.DISTANCE] for seen in self._seen]))
+        self.distances: list[float] = [0.0, *distances.tolist()]
+        self._expected = clean.call(lambda: list(self._commands(lambda same: same)))
+
+    def _commands(self, change: Change) -> Iterator[Floats]:
+        agent = agent_for(self._scenario, range(len(self._scenario.start)))
+        return (self._recording.act(agent, seen._replace(detections=change(seen.detections))) for seen in self._seen)
+
+    def matters(self, change: Change) -> bool:
+        try:
+            return self._clean.call(lambda: not all(map(np.array_equal, self._commands(change), self._expected)))
+        except RunError:
+            return True
+
+    def farthest(self, least: float = 0.0) -> float:
+        """The distance beyond which no detection matters, or `least` if that is more."""
+
+        def enough(reach: float) -> bool:
+            return not self.matters(lambda seen: seen[seen[:, t.DISTANCE] <= reach])
+
+        if least and enough(least):
+            return least
+        return self.distances[min(bisect_left(self.distances, True, key=enough), len(self.distances) - 1)]
+
+
 def check_needs(
-    scenario: Scenario, recording: Recording, tick: Callable[[], None]
+    scenario: Scenario, recording: Recording, clean: CleanProcesses
 ) -> tuple[Check, float | None, tuple[str, ...] | None]:
     """The finding, the farthest detection that changed a command, and the fields that did."""
-    settings = scenario.settings
-    radius = _WIDER * max(settings.sensing.radius or 0.0, settings.controller.interaction_radius)
-    generous = replace(scenario, settings=settings.model_copy(update={"sensing": Sensing(radius=radius, states=True)}))
-    offers = [
-        seen._replace(own=seen.own.copy(), detections=seen.detections.copy())
-        for seen in sensed(generous, recording.motion)
-    ]
-    vehicles = range(len(scenario.start))
-
-    def baseline() -> list[Floats]:
-        agent = agent_for(generous, vehicles)
-        return [recording.act(agent, offer) for offer in offers]
-
+    sensing = scenario.settings.sensing
+    radius = _WIDER * max(sensing.radius or 0.0, scenario.settings.controller.interaction_radius)
+    # Some fields are of use only under faults, such as a speed that makes up for a delay.
+    perfect, faulty = Sensing(radius=radius, states=True), sensing.model_copy(update={"radius": radius, "states": True})
+    channels = [perfect] if perfect.model_dump() == faulty.model_dump() else [perfect, faulty]
     try:
-        expected = in_clean_process(baseline)
+        offers = [_Offer(scenario, recording, clean, channel) for channel in channels]
     except RunError as error:
         return Check(_NAME, None, f"not measured: with more on offer, {error}"), None, None
-
-    def matters(change: Change) -> bool:
-        def differs() -> bool:
-            agent = agent_for(generous, vehicles)
-            try:
-                return not all(
-                    np.array_equal(recording.act(agent, offer._replace(detections=change(offer.detections))), commands)
-                    for offer, commands in zip(offers, expected, strict=True)
-                )
-            except RunError:
-                return True
-
-        tick()
-        return in_clean_process(differs)
-
-    distances = [0.0, *np.unique(np.concatenate([offer.detections[:, t.DISTANCE] for offer in offers])).tolist()]
-    enough = bisect_left(distances, True, key=lambda d: not matters(lambda seen: seen[seen[:, t.DISTANCE] <= d]))
-    farthest = distances[min(enough, len(distances) - 1)]
-    used = tuple(name for name, changes in _fields(scenario).items() if any(map(matters, changes)))
     offered = f"offered {radius:g} m and neighbours' states"
-    if len(distances) == 1:
+    if len(offers[0].distances) == 1:
         return Check(_NAME, None, f"{offered}, but no vehicle came that near to another"), None, None
+    farthest = offers[0].farthest()
+    with_faults = offers[1].farthest(farthest) if offers[1:] else farthest
+    farthest = farthest or with_faults
+    used = tuple(
+        name
+        for name, changes in _fields(scenario).items()
+        if any(offer.matters(change) for offer in offers for change in changes)
+    )
     if not farthest:
         return Check(_NAME, None, f"{offered}: no detection ever changed a command"), 0.0, used
-    greedy = "; that is about all it was offered, so it may use more" * (farthest > 0.99 * distances[-1])
-    detail = f"{offered}: it used {', '.join(used) or 'only presence'}, out to {farthest:.3f} m{greedy}"
+    detail = f"{offered}: it used {', '.join(used) or 'only presence'}, out to {farthest:.3f} m"
+    detail += f" ({with_faults:.3f} m under this scenario's faults)" * (with_faults > farthest)
+    detail += "; that is about all it was offered, so it may use more" * (farthest > 0.99 * offers[0].distances[-1])
     return Check(_NAME, None, detail), farthest, used

@@ -1,17 +1,15 @@
 """The run that is audited: all controllers in one process, where sharing is easiest, fed from real messages."""
 
-import os
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.users import Custom
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.local import act_in_time, agent_for
+from lanefree.locality.files import Use, watching
+from lanefree.locality.leftovers import watching_environment
 from lanefree.model.arrays import Floats
 from lanefree.model.motion.past import Segment
 from lanefree.protocol import codec
@@ -32,8 +30,9 @@ class Recording:
     motion: list[list[Segment]] = field(default_factory=list)
     time: float = 0.0
     violation: bool = False
-    #: The first reader, time, writer and path of a file that went from one vehicle to another.
-    shared_file: tuple[int, float, int, str] | None = None
+    files: dict[str, Use] = field(default_factory=dict)
+    #: The environment variables that were looked up after the first period.
+    variables: set[str] = field(default_factory=set)
 
     def act(self, agent: Agent, observations: Observations) -> Floats:
         return act_in_time(agent, observations, Interrupts(), self.timeout).copy()
@@ -53,39 +52,25 @@ def sensed(scenario: Scenario, motion: Iterable[list[Segment]]) -> Iterator[Obse
         sensor.past.add(segments)
 
 
-def _watch_files(agent: Custom, world: World, recording: Recording) -> None:
-    """A file outlives a process, so a replay could find in it what it found the first time."""
-    writers: dict[str, set[int]] = {}
-
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "os.rename") or isinstance(name := arguments[event == "os.rename"], int):
-            return
-        path = os.path.abspath(os.fsdecode(name))
-        access = arguments[2] & os.O_ACCMODE if event == "open" else os.O_WRONLY
-        others = writers.get(path, set()) - {agent.current}
-        if others and access != os.O_WRONLY and not recording.shared_file:
-            recording.shared_file = (agent.current, world.time, min(others), path)
-        if access != os.O_RDONLY and not path.endswith((".pyc", ".nbi", ".nbc")):
-            writers.setdefault(path, set()).add(agent.current)
-
-    sys.addaudithook(hook)
-
-
 def record(scenario: Scenario, timeout: float) -> Recording:
     count, recording = len(scenario.start), Recording(timeout)
     world, agent = World(scenario), agent_for(scenario, range(count))
     exchange = Exchange(bytes(SECRET_BYTES * count), Welcomer(scenario))
     for vehicle in range(count):
         exchange.receive(b"\0%d" % vehicle, [codec.encode(Hello([vehicle], bytes(SECRET_BYTES)))])
-    if isinstance(agent, Custom):
-        _watch_files(agent, world, recording)
-    while not world.over:
-        messages = [data for _, data in exchange.open_period(world.observe())]
-        parts = [decoded(data) for data in messages]
-        own, detections = np.vstack([part.own for part in parts]), np.vstack([part.detections for part in parts])
-        commands = recording.act(agent, Observations(world.step, world.time, own, detections))
-        recording.messages.append(messages)
-        recording.commands.append(commands)
-        recording.motion.append(world.advance(commands))
+    with (
+        watching(lambda: (world.step, getattr(agent, "current", 0))) as recording.files,
+        watching_environment() as recording.variables,
+    ):
+        while not world.over:
+            messages = [data for _, data in exchange.open_period(world.observe())]
+            parts = [decoded(data) for data in messages]
+            own, detections = np.vstack([part.own for part in parts]), np.vstack([part.detections for part in parts])
+            commands = recording.act(agent, Observations(world.step, world.time, own, detections))
+            recording.messages.append(messages)
+            recording.commands.append(commands)
+            recording.motion.append(world.advance(commands))
+            if world.step == 1:
+                recording.variables.clear()
     recording.time, recording.violation = world.time, world.violation is not None
     return recording

@@ -1,19 +1,22 @@
 """Check 2: each vehicle alone, in a clean process, from its own messages."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from lanefree.engines.stepping.local import agent_for
+from lanefree.locality import leftovers
 from lanefree.locality.findings import Check
-from lanefree.locality.forks import in_clean_process
-from lanefree.locality.recording import Recording, decoded
-from lanefree.model.errors import RunError
+from lanefree.locality.forks import CleanProcesses
+from lanefree.locality.recording import Recording, decoded, record
+from lanefree.model.errors import InputError, RunError
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "replay"
 _ADVICE = "It uses state that instances share, or randomness other than setup.rng."
+#: Each place that is tried for what an earlier run left costs a run of the whole fleet.
+_MOST_TRIES = 60
 
 
 def _first_difference(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[float, int, str] | None:
@@ -30,18 +33,57 @@ def _first_difference(scenario: Scenario, recording: Recording, vehicle: int) ->
     return None
 
 
-def check_replay(scenario: Scenario, recording: Recording, tick: Callable[[], None]) -> Check:
-    if recording.shared_file:
-        reader, time, writer, path = recording.shared_file
-        return Check(_NAME, False, f"read {path}, which vehicle {writer} had written", reader, time)
-    count, differences = len(scenario.start), []
-    for vehicle in range(count):
-        tick()
-        differences.append(in_clean_process(partial(_first_difference, scenario, recording, vehicle)))
-    if found := [difference for difference in differences if difference]:
-        time, vehicle, what = min(found)
-        return Check(_NAME, False, f"{what}. {_ADVICE}", vehicle, time)
-    commands = count * len(recording.commands)
+def _advice(recording: Recording, vehicle: int) -> str:
+    for path, use in recording.files.items():
+        if use.changed and vehicle in use.readers | use.writers:
+            if others := use.writers - {vehicle}:
+                return f"It used {path}, which vehicle {min(others)} had written."
+            if use.before and vehicle in use.readers:
+                return f"It read {path}, which an earlier run had written."
+    return _ADVICE
+
+
+def _each_alone(scenario: Scenario, recording: Recording, clean: CleanProcesses) -> Check | None:
+    """The earliest failure."""
+    differences = [
+        clean.call(partial(_first_difference, scenario, recording, vehicle)) for vehicle in range(len(scenario.start))
+    ]
+    if not any(differences):
+        return None
+    time, vehicle, what = min(filter(None, differences))
+    return Check(_NAME, False, f"{what}. {_advice(recording, vehicle)}", vehicle, time)
+
+
+def _from_scratch(scenario: Scenario, first: Recording, clean: CleanProcesses) -> tuple[Recording, CleanProcesses]:
+    """The run again, with every place emptied that the controllers then fill. `first` if there is none."""
+    read = [path for path, use in first.files.items() if use.before and use.late and not use.changed]
+    places = leftovers.in_files(read) + leftovers.in_environment(first.variables)
+    places += leftovers.in_memory(list(scenario.source.live.values()))
+    recording, pending, tries = first, list(places), 0
+    while pending and tries < _MOST_TRIES:
+        leftover = pending.pop(0)
+        if any(leftover.place == other.place for other in clean.emptied):
+            continue
+        tried, tries = replace(clean, emptied=(*clean.emptied, leftover)), tries + 1
+        try:
+            again, filled = tried.call_and_look(partial(record, scenario, first.timeout))
+        except (RunError, InputError):
+            continue  # It cannot do without, so these are constants.
+        if filled[-1]:
+            written = {path for path, use in again.files.items() if use.changed}
+            recording, clean = again, replace(tried, written=tried.written | written)
+            # A table may be reached only once another is empty.
+            pending += [other for other in places if other not in pending]
+    return recording, clean
+
+
+def check_replay(scenario: Scenario, recording: Recording, clean: CleanProcesses) -> Check:
+    if failure := _each_alone(scenario, recording, clean):
+        return failure
+    again, emptied = _from_scratch(scenario, recording, clean)
+    if again is not recording and (failure := _each_alone(scenario, again, emptied)):
+        return replace(failure, detail=f"{failure.detail} This shows once what an earlier run left is set aside.")
+    count, commands = len(scenario.start), sum(map(len, recording.commands))
     return Check(
         _NAME, True, f"all {count} vehicles, each alone in a clean process, gave the same {commands:,} commands"
     )
