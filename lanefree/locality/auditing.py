@@ -19,7 +19,7 @@ from lanefree.locality.findings import Audit, Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.moving import check_moved
 from lanefree.locality.needs import check_needs
-from lanefree.locality.recording import Recording, record
+from lanefree.locality.recording import Recording, load_kernels, record
 from lanefree.locality.replay import check_replay
 from lanefree.model.errors import InputError
 from lanefree.scenarios.building import load
@@ -53,7 +53,7 @@ def audit(scenario: ScenarioLike, *, timeout: float = TIMEOUT) -> Audit:
 
 def run_audit(scenario: Scenario, timeout: float, progress: Callable[[str], None]) -> Audit:
     check_seconds("--timeout", timeout)
-    count, steps = len(scenario.start), scenario.settings.steps
+    count, steps = len(scenario.types), scenario.settings.steps
     if count > _MOST_VEHICLES or count * steps > _MOST_MESSAGES:
         raise InputError(
             f"an audit takes up to {_MOST_VEHICLES:,} vehicles and {_MOST_MESSAGES:,} messages, and this run has "
@@ -69,7 +69,7 @@ def run_audit(scenario: Scenario, timeout: float, progress: Callable[[str], None
 
 
 def _audit(link: Link, scenario: Scenario, timeout: float) -> Audit:
-    scenario.road.to_plane(0.0, 0.0)  # Starts Numba here, rather than in every clean process.
+    load_kernels(scenario, timeout)
     link.scratch.append(tempfile.mkdtemp(prefix="lanefree-audit-"))
     clean = CleanProcesses(link.scratch[-1], link.check)
     redirect_file_functions()
@@ -86,12 +86,12 @@ def _audit(link: Link, scenario: Scenario, timeout: float) -> Audit:
     needs, farthest, fields = Check("needs", None, "not measured: it uses more than its messages"), None, None
     if all(check.passed is not False for check in checks[1:]):
         needs, farthest, fields = check_needs(scenario, recording, clean)
-    doubt = _doubt(scenario, recording, checks[0], checks[2])
+    doubt = _doubt(recording, checks[0], checks[2])
     return Audit((*checks, needs), farthest, fields, recording.time, recording.violation, doubt)
 
 
-def _doubt(scenario: Scenario, recording: Recording, delivered: Check, moved: Check) -> str | None:
-    if len(scenario.start) < 2:
+def _doubt(recording: Recording, delivered: Check, moved: Check) -> str | None:
+    if len(recording.vehicles) < 2:
         return "one vehicle has nobody to share with. Raise vehicles.count."
     if recording.violation and len(recording.commands) < _FEWEST_BEFORE_VIOLATION:
         return "the run left the safe set at once. Try another seed, or a wider vehicles.spacing."

@@ -122,16 +122,17 @@ class Use:
 
 
 @contextlib.contextmanager
-def watching(now: Callable[[], tuple[int, int]]) -> Iterator[dict[str, Use]]:
+def watching(now: Callable[[], tuple[int, int | None]]) -> Iterator[dict[str, Use]]:
     """The files used, by path. `now` gives the step, and the vehicle whose code is running."""
     uses: dict[str, Use] = {}
     inner = _swap or (lambda path, _: path)
 
     def note(path: str, writing: bool) -> str:
         chosen, (step, vehicle) = inner(path, writing), now()
-        use = uses.get(path) or uses.setdefault(path, Use(_stamp(chosen)))
-        (use.writers if writing else use.readers).add(vehicle)
-        use.late |= step > 0
+        if vehicle is not None:
+            use = uses.get(path) or uses.setdefault(path, Use(_stamp(chosen)))
+            (use.writers if writing else use.readers).add(vehicle)
+            use.late |= step > 0
         return chosen
 
     with swapping(note):

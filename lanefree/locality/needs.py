@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lanefree.engines.stepping.local import agent_for
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
-from lanefree.locality.recording import Recording, sensed
+from lanefree.locality.recording import Recording, same, sensed
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
 from lanefree.protocol import tables as t
@@ -55,15 +54,15 @@ class _Offer:
         ]
         distances = np.unique(np.concatenate([seen.detections[:, t.DISTANCE] for seen in self._seen]))
         self.distances: list[float] = [0.0, *distances.tolist()]
-        self._expected = clean.call(lambda: list(self._commands(lambda same: same)))
+        self._expected = clean.call(lambda: list(self._commands(lambda seen: seen)))
 
     def _commands(self, change: Change) -> Iterator[Floats]:
-        agent = agent_for(self._scenario, range(len(self._scenario.start)))
-        return (self._recording.act(agent, seen._replace(detections=change(seen.detections))) for seen in self._seen)
+        driver = self._recording.driver(self._scenario)
+        return (driver(seen._replace(detections=change(seen.detections)))[0].copy() for seen in self._seen)
 
     def matters(self, change: Change) -> bool:
         try:
-            return self._clean.call(lambda: not all(map(np.array_equal, self._commands(change), self._expected)))
+            return self._clean.call(lambda: not all(map(same, self._commands(change), self._expected)))
         except RunError:
             return True
 

@@ -1,31 +1,33 @@
-"""The run that is audited: all controllers in one process, where sharing is easiest, fed from real messages."""
+"""The run that is audited: all controllers in one process, where sharing is easiest, and every message kept."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lanefree.agents.pipeline.agent import Agent
 from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.engines.stepping.local import act_in_time, agent_for
+from lanefree.engines.stepping.local import LocalDriver
+from lanefree.engines.stepping.stepper import Job, Stepper
 from lanefree.locality.files import Use, watching
 from lanefree.locality.leftovers import watching_environment
 from lanefree.model.arrays import Floats
+from lanefree.model.errors import RunError
 from lanefree.model.motion.past import Segment
+from lanefree.model.usercode import UserCode
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange
 from lanefree.protocol.messages import SECRET_BYTES, Hello, Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.sensor import Sensor
 from lanefree.world.serving.welcome import Welcomer
-from lanefree.world.world import World
 
 
 @dataclass
 class Recording:
     timeout: float
-    #: By step. `messages` and `commands` are then by vehicle.
-    messages: list[list[bytes]] = field(default_factory=list)
+    #: By step. `messages` are then by id, for the vehicles on the road.
+    messages: list[dict[int, bytes]] = field(default_factory=list)
     commands: list[Floats] = field(default_factory=list)
     motion: list[list[Segment]] = field(default_factory=list)
     time: float = 0.0
@@ -34,43 +36,64 @@ class Recording:
     #: The environment variables that were looked up after the first period.
     variables: set[str] = field(default_factory=set)
 
-    def act(self, agent: Agent, observations: Observations) -> Floats:
-        return act_in_time(agent, observations, Interrupts(), self.timeout).copy()
+    @property
+    def vehicles(self) -> list[int]:
+        """All that were ever on the road."""
+        return sorted(set().union(*self.messages))
+
+    def command(self, step: int, vehicle: int) -> Floats:
+        return self.commands[step][self.motion[step][0].roster.rows([vehicle])[0]]
+
+    def driver(self, scenario: Scenario, vehicles: range | None = None) -> LocalDriver:
+        return LocalDriver(scenario, Interrupts(), self.timeout, vehicles)
 
 
-def decoded(message: bytes) -> Observations:
-    observations = codec.decode(message)
-    assert isinstance(observations, Observations)
-    return observations
+def same(commands: Floats, others: Floats) -> bool:
+    return np.array_equal(commands, others, equal_nan=True)
 
 
 def sensed(scenario: Scenario, motion: Iterable[list[Segment]]) -> Iterator[Observations]:
     """What the scenario's sensors make of some motion."""
     sensor = Sensor(scenario)
     for step, segments in enumerate(motion):
-        yield sensor.observe(step, segments[0].state)
+        yield sensor.observe(step, segments[0].roster, segments[0].state)
         sensor.past.add(segments)
 
 
+class _Idle:
+    def __init__(self, _setup: object) -> None: ...
+
+    def act(self, _observation: object) -> tuple[float, float]:
+        return 0.0, 0.0
+
+
+def load_kernels(scenario: Scenario, timeout: float) -> None:
+    """Take a step without the user's code, so that the clean processes need not each load what it takes."""
+    idle = replace(scenario, code={key: UserCode("", "", live=_Idle) for key in scenario.code if key.endswith(".kind")})
+    with closing(Stepper(Job(idle, None, timeout))) as stepper, suppress(RunError):
+        stepper.step(LocalDriver(idle, Interrupts(), timeout))
+
+
 def record(scenario: Scenario, timeout: float) -> Recording:
-    count, recording = len(scenario.start), Recording(timeout)
-    world, agent = World(scenario), agent_for(scenario, range(count))
-    exchange = Exchange(bytes(SECRET_BYTES * count), Welcomer(scenario))
+    count, recording = len(scenario.types), Recording(timeout)
+    driver, exchange = recording.driver(scenario), Exchange(bytes(SECRET_BYTES * count), Welcomer(scenario))
     for vehicle in range(count):
         exchange.receive(b"\0%d" % vehicle, [codec.encode(Hello([vehicle], bytes(SECRET_BYTES)))])
+
+    def overheard(observations: Observations) -> tuple[Floats, None]:
+        sent = {seat.selection[0]: data for seat, data in exchange.open_period(observations)}
+        recording.messages.append({vehicle: sent[vehicle] for vehicle in stepper.world.roster.ids.tolist()})
+        recording.commands.append(driver(observations)[0].copy())
+        if observations.step == 0:
+            recording.variables.clear()
+        return recording.commands[-1], None
+
     with (
-        watching(lambda: (world.step, getattr(agent, "current", 0))) as recording.files,
+        closing(Stepper(Job(scenario, None, timeout))) as stepper,
+        watching(lambda: (stepper.world.step, driver.agent.current)) as recording.files,
         watching_environment() as recording.variables,
     ):
-        while not world.over:
-            messages = [data for _, data in exchange.open_period(world.observe())]
-            parts = [decoded(data) for data in messages]
-            own, detections = np.vstack([part.own for part in parts]), np.vstack([part.detections for part in parts])
-            commands = recording.act(agent, Observations(world.step, world.time, own, detections))
-            recording.messages.append(messages)
-            recording.commands.append(commands)
-            recording.motion.append(world.advance(commands))
-            if world.step == 1:
-                recording.variables.clear()
-    recording.time, recording.violation = world.time, world.violation is not None
+        while not stepper.world.over:
+            recording.motion.append(stepper.step(overheard))
+    recording.time, recording.violation = stepper.world.time, stepper.world.violation is not None
     return recording

@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-import numpy as np
-
-from lanefree.engines.stepping.local import agent_for
 from lanefree.locality import leftovers
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
-from lanefree.locality.recording import Recording, decoded, record
+from lanefree.locality.recording import Recording, record, same
 from lanefree.model.errors import InputError, RunError
+from lanefree.protocol import codec
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "replay"
@@ -20,15 +19,15 @@ _MOST_TRIES = 60
 
 
 def _first_difference(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[float, int, str] | None:
-    agent = agent_for(scenario, range(vehicle, vehicle + 1))
-    for messages, commands in zip(recording.messages, recording.commands, strict=True):
-        observations = decoded(messages[vehicle])
+    driver = recording.driver(scenario, range(vehicle, vehicle + 1))
+    for message in (messages[vehicle] for messages in recording.messages if vehicle in messages):
+        observations: Any = codec.decode(message)
         try:
-            alone = recording.act(agent, observations)[0]
+            alone = driver(observations)[0][0]
         except RunError as error:
             return observations.time, vehicle, f"fails when alone ({str(error).partition(': ')[2]})"
-        if not np.array_equal(alone, commands[vehicle]):
-            both = f"{tuple(alone.tolist())} alone but {tuple(commands[vehicle].tolist())} among the others"
+        if not same(alone, among := recording.command(observations.step, vehicle)):
+            both = f"{tuple(alone.tolist())} alone but {tuple(among.tolist())} among the others"
             return observations.time, vehicle, f"commands {both}"
     return None
 
@@ -46,7 +45,7 @@ def _advice(recording: Recording, vehicle: int) -> str:
 def _each_alone(scenario: Scenario, recording: Recording, clean: CleanProcesses) -> Check | None:
     """The earliest failure."""
     differences = [
-        clean.call(partial(_first_difference, scenario, recording, vehicle)) for vehicle in range(len(scenario.start))
+        clean.call(partial(_first_difference, scenario, recording, vehicle)) for vehicle in recording.vehicles
     ]
     if not any(differences):
         return None
@@ -83,7 +82,7 @@ def check_replay(scenario: Scenario, recording: Recording, clean: CleanProcesses
     again, emptied = _from_scratch(scenario, recording, clean)
     if again is not recording and (failure := _each_alone(scenario, again, emptied)):
         return replace(failure, detail=f"{failure.detail} This shows once what an earlier run left is set aside.")
-    count, commands = len(scenario.start), sum(map(len, recording.commands))
+    count, commands = len(recording.vehicles), sum(map(len, recording.commands))
     return Check(
         _NAME, True, f"all {count} vehicles, each alone in a clean process, gave the same {commands:,} commands"
     )

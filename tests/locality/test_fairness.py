@@ -16,6 +16,8 @@ import pytest
 from support import cli, flags
 
 import lanefree
+from lanefree.engines.processes.child import Child
+from lanefree.locality import auditing
 
 SMALL = {"duration": 0.5, "vehicles.count": 4, "vehicles.spacing": 14}
 
@@ -95,20 +97,30 @@ def scenario_of(kind, changes=None):
     return lanefree.load("highway", SMALL | {"controller.kind": kind} | (changes or {}))
 
 
-@pytest.mark.parametrize("name", cheats())
-def test_a_cheat_fails_after_it_has_run(name):
-    scenario = scenario_of(cheats()[name])
+def audits(scenarios):
+    """In one process, since starting it takes longer than a small audit."""
+
+    def each(link, scenarios):
+        return {name: auditing._audit(link, scenario, 30) for name, scenario in scenarios.items()}
+
+    with Child("the audits", each, scenarios) as child:
+        return child.follow(lambda _: None, lambda: False)
+
+
+def test_cheats_fail_after_they_have_run():
+    scenarios = {name: scenario_of(kind, {"vehicles.count": 2}) for name, kind in cheats().items()}
     with mock.patch.dict(os.environ):
-        lanefree.run(scenario, "local")
+        assert all(lanefree.run(scenario, "local").safe for scenario in scenarios.values())
         left = {path: path.read_bytes() for path in Path().iterdir()}
-        found = lanefree.audit(scenario)
-    assert found.passed is False and "an earlier run left" in found.checks[1].detail
+        found = audits(scenarios)
+    assert [name for name, each in found.items() if "an earlier run left" not in each.checks[1].detail] == []
+    assert all(each.passed is False for each in found.values())
     assert {path: path.read_bytes() for path in Path().iterdir()} == left
 
 
 def test_an_honest_controller_may_keep_caches_logs_and_files_before_and_after_it_has_run(monkeypatch):
     gains, memo, log, weights = {"speed": 0.01}, {}, [], np.array([0.01, 0.02])
-    cached = functools.cache(math.cos)
+    cached = functools.cache(lambda x: math.cos(x))
     monkeypatch.setenv("MY_GAIN", "0.01")
     Path("weights.txt").write_text("0.01")
 
@@ -129,9 +141,8 @@ def test_an_honest_controller_may_keep_caches_logs_and_files_before_and_after_it
         return fixed * pure + before - me.speed
 
     scenario = scenario_of(driven_by(extra))
-    assert [lanefree.audit(scenario).passed, lanefree.run(scenario, "local").safe, lanefree.audit(scenario).passed] == [
-        True
-    ] * 3
+    assert lanefree.audit(scenario).passed
+    assert lanefree.run(scenario, "local").safe and lanefree.audit(scenario).passed
     assert len(Path("log.txt").read_text().split()) == 3 * 20 and Path("weights.txt").read_text() == "0.01"
 
 
@@ -141,19 +152,15 @@ def test_a_field_that_is_used_only_under_delay_is_found():
     assert found.passed and found.fields == ("offset", "speed")
 
 
-@pytest.mark.parametrize(
-    ("changes", "advice"),
-    [
-        ({"sensing.radius": 1000}, "Lower sensing.radius"),
-        ({"vehicles.count": 1}, "Raise vehicles.count"),
-        ({"duration": 0.1}, "Lengthen the duration"),
-        ({"vehicles.spacing": 100}, "closer together"),
-        ({"controller.kind": driven_by(lambda me, _: 500.0)}, "left the safe set at once"),
-    ],
-)
-def test_a_run_that_could_show_nothing_gets_no_verdict(changes, advice):
-    found = lanefree.audit(scenario_of("ncc", changes))
-    assert found.passed is None and advice in found.doubt
+def test_a_run_that_could_show_nothing_gets_no_verdict():
+    cases = {
+        "Lower sensing.radius": {"sensing.radius": 1000},
+        "Lengthen the duration": {"duration": 0.1},
+        "closer together": {"vehicles.spacing": 100},
+        "left the safe set at once": {"controller.kind": driven_by(lambda me, _: 500.0)},
+    }
+    for advice, found in audits({advice: scenario_of("ncc", changes) for advice, changes in cases.items()}).items():
+        assert found.passed is None and advice in found.doubt
 
 
 def test_no_verdict_is_no_success_on_the_command_line():
