@@ -62,7 +62,7 @@ def test_randomness_from_elsewhere_fails_the_replay():
 @pytest.mark.parametrize(("radius", "states", "part"), [(26.0, False, "learned of vehicle"), (25.0, True, "withheld")])
 def test_a_world_that_leaks_fails_the_first_check(radius, states, part):
     scenario = lanefree.load("straight", SHORT)
-    with mock.patch("lanefree.world.sensing.sensor.Scanner", lambda *given: Scanner(*given[:4], radius, states)):
+    with mock.patch("lanefree.world.sensing.sensor.Scanner", lambda *given: Scanner(*given[:2], radius, states)):
         check = check_delivered(scenario, record(scenario, 30))
     assert check.passed is False and part in check.detail
 

@@ -110,7 +110,7 @@ def audits(scenarios):
 def test_cheats_fail_after_they_have_run():
     scenarios = {name: scenario_of(kind, {"vehicles.count": 2}) for name, kind in cheats().items()}
     with mock.patch.dict(os.environ):
-        assert all(lanefree.run(scenario, "local").safe for scenario in scenarios.values())
+        assert all(lanefree.run(scenario, "local").summary["status"] == "ok" for scenario in scenarios.values())
         left = {path: path.read_bytes() for path in Path().iterdir()}
         found = audits(scenarios)
     assert [name for name, each in found.items() if "an earlier run left" not in each.checks[1].detail] == []
@@ -142,7 +142,7 @@ def test_an_honest_controller_may_keep_caches_logs_and_files_before_and_after_it
 
     scenario = scenario_of(driven_by(extra))
     assert lanefree.audit(scenario).passed
-    assert lanefree.run(scenario, "local").safe and lanefree.audit(scenario).passed
+    assert lanefree.run(scenario, "local").summary["status"] == "ok" and lanefree.audit(scenario).passed
     assert len(Path("log.txt").read_text().split()) == 3 * 20 and Path("weights.txt").read_text() == "0.01"
 
 
