@@ -76,7 +76,9 @@ def _geojson(root: Any) -> tuple[list[Any], str]:
         for inner in (*node.get("features", ()), *node.get("geometries", ()), node.get("geometry")):
             yield from geometries(inner) if inner else ()
 
-    lines, rings, points = [], [], []
+    lines: list[Any] = []
+    rings: list[Any] = []
+    points: list[Any] = []
     for geometry in geometries(root):
         kind, parts = geometry["type"].removeprefix("Multi"), geometry["coordinates"]
         parts = parts if geometry["type"].startswith("Multi") else [parts]

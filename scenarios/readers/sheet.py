@@ -14,7 +14,6 @@ from lanefree.model.errors import InputError
 from lanefree.scenarios.readers.header import (
     ANGLE,
     LENGTH,
-    PLAIN,
     SPEED,
     TIME,
     UNITS,
@@ -25,6 +24,7 @@ from lanefree.scenarios.readers.header import (
     tidy,
     unit_of,
 )
+from lanefree.scenarios.readers.numerals import Numerals
 from lanefree.scenarios.readers.text import decode
 
 _UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
@@ -32,9 +32,6 @@ _UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
     "set_point": SPEED | {"rad/s": 1.0, "deg/s": ANGLE["deg"]},
     **dict.fromkeys(("lon", "lat"), dict.fromkeys(("deg", "degree", "degrees", "°", "wgs84", "dd"), 1.0)),
 }
-
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 
 
 def _records(body: list[tuple[int, list[str]]], keep_marked: bool) -> list[tuple[int, list[str]]]:
@@ -91,8 +88,7 @@ class Sheet:
             records = _records(body[1:], keep_marked)
         self.rows = [row for row, _ in records]
         self._cells = [cells for _, cells in records]
-        self._first_with: dict[str, str] = {}
-        self._sure: set[str] = set()
+        self._numerals = Numerals(self._delimiter, self.at)
         if not records:
             raise InputError(f"{self.name} has a header in row {self._header_row} and no rows below it. Add some.")
         self._check_widths()
@@ -127,12 +123,14 @@ class Sheet:
             if any(np.abs(other - first).max() > 0.02 * np.abs(first).max() for other in others):
                 self._refuse_twice(column)
             values.append(first)
-        self._check_marks()
+        self._numerals.check_marks()
         return values
 
     def decimals(self, column: str) -> list[Decimal]:
         """A column with every digit, in its own unit. Ask for `numbers` afterwards, which checks the marks."""
-        return [Decimal(self._number(index, column, word, 1e20)) for index, word in enumerate(self.words(column))]
+        return [
+            Decimal(self._numerals.plain(index, column, word, 1e20)) for index, word in enumerate(self.words(column))
+        ]
 
     def _places(self, column: str) -> list[int]:
         return [place for place, name in enumerate(self.columns) if name == column]
@@ -162,7 +160,8 @@ class Sheet:
                 f"{', '.join(sorted(one_each.values()))}."
             )
         numbers = [
-            float(self._number(index, column, word, limits.MAGNITUDE)) for index, word in enumerate(self._words(place))
+            float(self._numerals.plain(index, column, word, limits.MAGNITUDE))
+            for index, word in enumerate(self._words(place))
         ]
         return np.array(numbers) * known.get(unit, 1.0)
 
@@ -193,38 +192,4 @@ class Sheet:
                 raise InputError(
                     f"{self.at(index)}: {len(cells)} cells under a header of {width}, so "
                     f"{self.columns[len(cells)] or 'one'} is empty or the others have moved. Fill in the row."
-                )
-
-    def _number(self, index: int, column: str, word: str, limit: float) -> str:
-        text = word.removeprefix("'")
-        grouped = _GROUPED.fullmatch(text)
-        unsure = bool(_THOUSANDS.fullmatch(text))
-        if grouped and not unsure:
-            text = text.replace(grouped["mark"], "")
-        mark = "," if "," in text else "." if "." in text else ""
-        text = text.replace(",", ".")
-        if not PLAIN.fullmatch(text) or abs(float(text)) > limit:
-            raise InputError(
-                f"{self.at(index)}: {column} = {word[:40]!r} is not a finite number below "
-                f"{limit:g}. Write a plain number."
-            )
-        if mark:
-            if mark not in self._first_with:
-                self._first_with[mark] = f"{self.at(index)}: {column} = {word}"
-            if not unsure:
-                self._sure.add(mark)
-        return text
-
-    def _check_marks(self) -> None:
-        if len(self._first_with) == 2:
-            odd, usual = (".", ",") if "." not in self._sure else (",", ".")
-            raise InputError(
-                f"{self._first_with[odd]} has a {odd!r}, but {self._first_with[usual]} has a {usual!r}. "
-                "Use one decimal mark throughout, and none between thousands."
-            )
-        for mark, place in self._first_with.items():
-            if mark not in self._sure and (mark == ",") != (self._delimiter == ";"):
-                raise InputError(
-                    f"{place} may have a decimal mark or one between thousands. Write no mark between "
-                    "thousands, or add a trailing 0 to the decimals."
                 )

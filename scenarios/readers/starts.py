@@ -181,7 +181,7 @@ def check_vehicles(road: Road, start: StartFile, for_law: bool) -> None:
             f"{at(i)}: {cells(i, start.columns[:2])} is off the road: it lies at {across[i]:.6g} m "
             f"across, and the road runs strictly between {low:g} and {high:g}. Move it."
         )
-    stands = getattr(road, "standstill", False)
+    stands = road.standstill
     if (i := first((speed < 0 if stands else speed <= 0) | (speed >= road.speed_limit))) is not None:
         kmh = speed[i] > 0 and speed.max() / 3.6 < road.speed_limit and not start.sheet.unit("speed")
         raise InputError(

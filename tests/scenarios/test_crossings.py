@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lanefree
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import state_table
 from lanefree.world.safety.crossings import first_meeting
-from lanefree.world.safety.separation import LEAST
+from lanefree.world.safety.separation import FIRST, LEAST, SECOND
 
 #: East along the x axis, and three quarters of a turn to the left: the run-out crosses at x = 500.
 RAMP = np.concatenate([np.arange(0, 600, 10), 600 + 100j - 100j * np.exp(1j * np.linspace(0, 1.5 * np.pi, 48))])
@@ -39,9 +41,42 @@ def test_a_meeting_between_two_steps_is_timed(aside):
     )
     start[:, 4] = end[:, 4] = 100, road.length + 100
     records = np.array([math.inf, 0, 0, 0, math.inf])
-    time, *pair = first_meeting(road, scenario.fleet, scenario.types, start, end, 0.0, 2.0, records)
+    roster = Roster(np.array([4, 7]), scenario.types, scenario.set_points)
+    time, *pair = first_meeting(road, scenario.fleet, roster, start, end, 0.0, 2.0, records)
+    assert records[[FIRST, SECOND]].tolist() == [4, 7]
     if aside / math.sqrt(2) > safety:
         assert time == math.inf and records[LEAST] == pytest.approx(aside / math.sqrt(2))
     else:
         assert time == pytest.approx((20 - safety / math.sqrt(2)) / 20) and pair == [0, 1]
         assert records[LEAST] == pytest.approx(safety)
+
+
+def test_vehicles_that_meet_beyond_the_end_stop_the_run_and_others_do_not():
+    keys = {"vehicles.placement": "column", "vehicles.speed_range": [24, 26], "duration": 30}
+    crowded = load(RAMP, **keys, **{"vehicles.count": 70})
+    assert "meets itself" in " ".join(crowded.notes)
+    result = lanefree.run(crowded, engine="local")
+    violation, last = result.summary["violation"], result.trajectory.tail(70)
+    first, second = (last.iloc[i] for i in violation["vehicles"])
+    assert violation["kind"] == "separation" and abs(first["along"] - second["along"]) > 500
+    assert math.hypot(first["x"] - second["x"], first["y"] - second["y"]) < 6.1 + 5
+    assert lanefree.run(load(RAMP, **keys | {"duration": 60}), engine="local").summary["status"] == "ok"
+
+
+def test_a_tight_bend_is_blamed_and_not_the_safety_distance():
+    with pytest.raises(lanefree.InputError, match=r"the bend near .* set road\.width"):
+        load(np.concatenate([np.arange(-100, 0), 6j - 6j * np.exp(1j * np.arange(0, 1.5, 1 / 6))]), **{"road.width": 9})
+
+
+def test_a_series_overrides_and_a_length_matches_after_conversion():
+    start = pd.DataFrame({"x": [0], "y": [0], "heading": [0], "speed": [30], "length (cm)": [460]})
+    types = lanefree.load("straight", pd.Series({"vehicles.types.car.length": 4.6, "seed": 3}))
+    for table in (start, start.assign(type="car")):
+        assert lanefree.load(types, {"vehicles.file": table}).type_names == ("car",)
+
+
+def test_a_start_at_rest_needs_a_road_that_allows_it():
+    keys = {"vehicles.file": [(0, 0, 0, 0)]}
+    assert lanefree.load("straight", keys | {"road.standstill": True}).start[0, 3] == 0
+    with pytest.raises(lanefree.InputError, match="must be above 0"):
+        lanefree.load("straight", keys)

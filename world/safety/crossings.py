@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Floats
 from lanefree.model.fleet import Fleet
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ALONG, HEADING, X, Y
 from lanefree.model.roads import Curve, Road
 from lanefree.world.safety.separation import FIRST, LEAST, LEAST_GAP, SECOND, WHEN
@@ -14,13 +15,14 @@ _NEAR = 25.0  # metres beyond the safety distance within which a pass is recorde
 
 
 def first_meeting(
-    road: Road, fleet: Fleet, types: Ints, start: Floats, end: Floats, clock: float, span: float, records: Floats
+    road: Road, fleet: Fleet, roster: Roster, start: Floats, end: Floats, clock: float, span: float, records: Floats
 ) -> tuple[float, int, int]:
     """As `first_contact`, but each moves in a straight line, and the distance is that between the bodies' middles."""
-    if not isinstance(road, Curve) or road.crossing is None or span <= 0:
+    if not isinstance(road, Curve) or road.crossing is None or span <= 0 or len(start) < 2:
         return math.inf, -1, -1
     from scipy.spatial import KDTree
 
+    ids, types = roster.ids, roster.types
     before, after = (
         s[:, X] + 1j * s[:, Y] + fleet.length[types] / 2 * np.exp(1j * s[:, HEADING]) for s in (start, end)
     )
@@ -30,7 +32,7 @@ def first_meeting(
     first, last = road.geometry.spline[[0, -1], 0]
     beyond = (along < first) | (end[:, ALONG] > last)
     apart = np.abs(along[i] - along[j]) > 2 * np.abs(before[i] - before[j]) + math.pi * road.width / 2
-    i, j = (ids[apart & (beyond[i] | beyond[j])] for ids in (i, j))
+    i, j = (rows[apart & (beyond[i] | beyond[j])] for rows in (i, j))
     if not len(i):
         return math.inf, -1, -1
     offset, closing, safety = before[j] - before[i], moved[j] - moved[i], fleet.safety_distance[types[i], types[j]]
@@ -47,5 +49,5 @@ def first_meeting(
         k = int(distance.argmin())
     records[LEAST_GAP] = min(records[LEAST_GAP], distance[k] - safety[k])
     if distance[k] < records[LEAST]:
-        records[[LEAST, WHEN, FIRST, SECOND]] = distance[k], clock + share[k] * span, i[k], j[k]
+        records[[LEAST, WHEN, FIRST, SECOND]] = distance[k], clock + share[k] * span, ids[i[k]], ids[j[k]]
     return (float(share[k] * span), int(i[k]), int(j[k])) if met else (math.inf, -1, -1)

@@ -58,7 +58,7 @@ class Monitor:
         if time < math.inf:
             span, violation = time, Violation(ranges.KINDS[kind], clock + time, [int(roster.ids[row])])
             end = self._after(start, controls, span)
-        time, *met = first_meeting(self._shape, self._fleet, roster.types, start, end, clock, span, self._records)
+        time, *met = first_meeting(self._shape, self._fleet, roster, start, end, clock, span, self._records)
         if time < math.inf:
             span, violation = time, Violation("separation", clock + time, roster.ids[met].tolist())
             end = self._after(start, controls, span)
