@@ -61,8 +61,8 @@ class _Fit:
         found = self.overlap(PIECE)
         return found is not None and not found[0]
 
-    def overlap(self, width: float) -> tuple[float, Floats] | None:
-        """The least gap between two parts of the line, if it is within `width`, and where. A crossing's is 0."""
+    def overlap(self, width: float) -> tuple[float, Floats, bool] | None:
+        """The least gap between two parts within `width`, 0 if they cross; where; and whether beyond an end."""
         stride = max(1, int(width / 40 / (self._along[1] - self._along[0])))
         along, points = self._along[::stride], self._points[::stride]
         i, j = KDTree(points).query_pairs(width, output_type="ndarray").T
@@ -72,7 +72,9 @@ class _Fit:
         if not far.any():
             return None
         gaps = np.hypot(*(points[i[far]] - points[j[far]]).T)
-        return float(gaps.min()) * (gaps.min() > along[1] - along[0]), points[i[far][gaps.argmin()]]
+        i, j = i[far][gaps.argmin()], j[far][gaps.argmin()]
+        beyond = not self.closed and (along[i] < 0 or along[j] > self.length)
+        return float(gaps.min()) * (gaps.min() > along[1] - along[0]), points[i], beyond
 
 
 def _chords(points: Floats) -> Floats:
@@ -166,6 +168,8 @@ def _why_not(line: Line, points: Floats, fit: _Fit, width: float, smoothing: flo
     room = min(width, best.radius)
     if found := best.overlap(room if tight else width):
         place = _place(line, found[1])
+        if found[2] and not found[0]:
+            return f"its last bend fades out beyond its end, and crosses it near {place}. End it on a straighter part."
         if not found[0]:
             return f"the road crosses itself near {place}, and roads here are flat. Keep one lap, or one side of that."
         cause += (

@@ -1,6 +1,7 @@
 """Open curves that meet themselves where they run on beyond their ends."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -63,9 +64,16 @@ def test_vehicles_that_meet_beyond_the_end_stop_the_run_and_others_do_not():
     assert lanefree.run(load(RAMP, **keys | {"duration": 60}), engine="local").summary["status"] == "ok"
 
 
-def test_a_tight_bend_is_blamed_and_not_the_safety_distance():
-    with pytest.raises(lanefree.InputError, match=r"the bend near .* set road\.width"):
-        load(np.concatenate([np.arange(-100, 0), 6j - 6j * np.exp(1j * np.arange(0, 1.5, 1 / 6))]), **{"road.width": 9})
+def test_a_tight_bend_is_blamed_and_the_advice_runs():
+    arc = 6j - 6j * np.exp(1j * np.linspace(0, np.pi / 2, 10))
+    line = np.concatenate([np.arange(-100, 0), arc, 6 + 1j * np.arange(7, 100)])
+    with pytest.raises(lanefree.InputError, match=r"the bend near .* set road\.width") as error:
+        load(line, **{"road.width": 9})
+    advice = re.findall(r"(\S+) = ([\d.]*\d)", str(error.value).rpartition(" set ")[2])
+    scenario = load(line, duration=15, **{key: float(value) for key, value in advice})
+    assert lanefree.run(scenario, engine="local").summary["status"] == "ok"
+    with pytest.raises(lanefree.InputError, match="fades out beyond its end"):
+        load(line[:109], **{"road.width": 9})
 
 
 def test_a_series_overrides_and_a_length_matches_after_conversion():
