@@ -1,9 +1,15 @@
 """The ray engine on a private Ray: real processes, and what happens when they are stopped."""
 
+import contextlib
+import os
+import re
+import shutil
 import signal
+import tempfile
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 from support import EVERY_FAULT, Command, flags, outcome, run, wait_until
 
@@ -47,14 +53,27 @@ def test_two_runs_at_once_with_every_fault_give_the_local_engines_bits():
             assert_same(f"{name}-run", run(name, keys))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_after_a_signal_nothing_is_left_alive_and_the_run_is_readable(stop):
-    with Command("run", "ring-ncc", *FOREVER) as command:
-        summary = command.running("run")
-        assert {summary["processes"]["world"], *summary["processes"]["actors"]} < {p.pid for p in command.survivors()}
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+def test_after_a_signal_nothing_is_left_and_the_run_is_readable(stop):
+    """SIGTERM goes to every process, as a batch system sends it, and the command is the last to get it."""
+    one_core = ("taskset", "-c", str(min(os.sched_getaffinity(0)))) if shutil.which("taskset") else ()
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as temporary,
+        Command("run", "ring-ncc", *FOREVER, prefix=one_core, environment={"TMPDIR": temporary}) as command,
+    ):
+        summary, processes = command.running("run"), command.survivors()
+        assert {summary["processes"]["world"], *summary["processes"]["actors"]} < {p.pid for p in processes}
+        (raylet,) = (process for process in processes if process.name() == "raylet")
+        assert not one_core or re.search(r"CPU,1\b", " ".join(raylet.cmdline()))
+        assert os.listdir(temporary)
+        for process in processes:
+            if stop == signal.SIGTERM and process.pid != command.process.pid:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.send_signal(stop)
         command.process.send_signal(stop)
         wait_until(lambda: not command.survivors(), 15)
-        code, _, err = command.finish()
+        code, out, err = command.finish()
+        assert not os.listdir(temporary) and "raylet" not in out
     result = lanefree.open_run("run")
     assert code == (-9 if stop == signal.SIGKILL else 130) and "Traceback" not in err
     assert result.summary["status"] == "interrupted" and result.trajectory["time"].max() >= summary["time"] - 1e-9

@@ -1,12 +1,14 @@
 """Runs and sweeps on a Ray that is already running, and the deaths of their parts."""
 
 import contextlib
+import json
 import os
 import signal
 import tempfile
-from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
+import psutil
 import pytest
 from support import CONTROLLERS, Command, controller, flags, python, quiet_ray_environment, run, wait_until
 from test_ray import assert_same
@@ -14,47 +16,93 @@ from test_ray import assert_same
 import lanefree
 
 HEAD = """
-    import time, ray, lanefree
-    context = ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory=10**8, _temp_dir=TEMP)
+    import concurrent.futures, os, time, ray, ray.cluster_utils, lanefree
+    small = {"include_dashboard": False, "object_store_memory": 10**8, "temp_dir": TEMP}
+    cluster = ray.cluster_utils.Cluster(initialize_head=True, head_node_args=small | {"num_cpus": 0})
+    ray.init(cluster.address)
+    print(cluster.address, flush=True)
     class Mine:
         def __init__(self, setup): pass
         def act(self, observation): return 30 - observation.speed, -observation.heading
     scenario = lanefree.load("highway", {"controller.kind": Mine, "duration": 3, "vehicles.count": 2})
-    same = lanefree.run(scenario).trajectory.equals(lanefree.run(scenario, "local").trajectory)
-    print("ready", context.address_info["gcs_address"], same, ray.is_initialized(), flush=True)
+    running = concurrent.futures.ThreadPoolExecutor().submit(lanefree.run, scenario, actors=1, timeout=150)
+    while not os.path.exists("grow"):
+        time.sleep(0.1)
+    node = cluster.add_node(num_cpus=1, **small)
+    result = running.result()
+    same = result.trajectory.equals(lanefree.run(scenario, "local").trajectory)
+    on_node = result.summary["processes"]["nodes"][0]["id"] == node.node_id
+    print("ready", same, ray.is_initialized(), on_node, flush=True)
     time.sleep(3600)
 """
+TALKING = """
+def talking(base):
+    class Talking(base):
+        def act(self, observation):
+            if observation.time < 0.25:
+                print(f"vehicle {observation.vehicle} at {observation.time:.1f}")
+            return super().act(observation)
+    return Talking
+
+Honest, Faulty = talking(Honest), talking(Faulty)
+"""
+SAID = [f"vehicle {vehicle} at {time}" for vehicle in range(4) for time in (0.0, 0.1, 0.2)]
+FAULTS = "controller.params.fault"
+
+
+def said(output):
+    return sorted(line for line in output.splitlines() if line.startswith("vehicle "))
 
 
 @pytest.fixture(scope="module")
 def head(tmp_path_factory):
-    """A user's program that has started Ray itself, and has run on it."""
+    """A user's program that has started a head with no processor, and a sweep that is a job of that cluster.
+
+    A node joins once the program's run and the sweep are both waiting for one.
+    """
     folder = tmp_path_factory.mktemp("head")
     environment = quiet_ray_environment(folder / "home")
-    with (
-        contextlib.chdir(folder),
-        tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as temporary,
-        python(HEAD.replace("TEMP", repr(temporary)), environment=environment) as command,
-    ):
-        wait_until(lambda: "ready" in command.output() or command.process.poll() is not None, 150)
-        _, address, *facts = command.output().splitlines()[-1].split()
-        yield address, facts, environment
+    environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": os.urandom(32).hex()}
+    (folder / "talking.py").write_text(CONTROLLERS.read_text() + TALKING)
+    (folder / "mine.toml").write_text('duration = 1\nvehicles.count = 4\ncontroller.kind = "talking.py:Faulty"\n')
+    with contextlib.ExitStack() as stack:
+        temporary = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
+        with contextlib.chdir(folder):
+            program = stack.enter_context(python(HEAD.replace("TEMP", repr(temporary)), environment=environment))
+
+            def until(command, stream, text):
+                path = folder / f"{command.mark}.{stream}"
+                wait_until(lambda: text in path.read_text() or command.process.poll() is not None, 150)
+                assert text in path.read_text(), command.finish().err
+
+            until(program, "err", "no processor yet")
+            address = program.output().split()[0]
+            job = {"RAY_ADDRESS": address, "RAY_JOB_CONFIG_JSON_ENV_VAR": json.dumps({"runtime_env": {}})}
+            arguments = ("mine.toml", "--vary", f"{FAULTS}=no,die,raise", "--seeds", 1, "--out", "sweep")
+            sweep = stack.enter_context(Command("sweep", *arguments, environment=environment | job))
+            until(sweep, "err", "no processor yet")
+            (folder / "grow").touch()
+            until(program, "out", "ready")
+            facts, swept = program.output().split("ready")[1].split()[:3], sweep.finish()
+        yield SimpleNamespace(address=address, environment=environment, folder=folder, facts=facts, swept=swept)
 
 
 @pytest.fixture
 def on_head(head):
-    address, _, environment = head
-    return lambda *arguments: Command(*arguments, "--address", address, "--out", "run", environment=environment)
+    joined = ("--address", head.address, "--out", "run")
+    return lambda *arguments: Command(*arguments, *joined, environment=head.environment)
 
 
-def test_a_ray_that_the_user_started_is_used_and_left_running(head):
-    assert head[1] == ["True", "True"]
+def test_a_ray_that_the_user_started_is_used_once_it_has_a_processor_and_left_running(head):
+    assert head.facts == ["True", "True", "True"]
 
 
-def test_a_users_controller_gives_the_same_bits_in_any_grouping(on_head):
-    keys = controller("Honest") | {"duration": 5, "sensing.loss": 0.2, "sensing.jitter": 0.3}
+def test_a_users_controller_gives_the_same_bits_in_any_grouping_and_all_that_it_prints(head, on_head):
+    keys = {"controller.kind": f"{head.folder}/talking.py:Honest", "vehicles.count": 4}
+    keys |= {"duration": 5, "sensing.loss": 0.2, "sensing.jitter": 0.3}
     with on_head("run", "highway", *flags(keys), "--actors", 3) as command:
-        assert "grouped" in command.finish().out
+        _, out, err = command.finish()
+    assert "grouped" in out and said(out) == SAID and "<lanefree" not in out + err
     assert_same("run", run("highway", keys))
 
 
@@ -87,6 +135,17 @@ def test_a_dead_or_frozen_process_ends_the_run_and_what_was_simulated_is_kept(on
     assert result.summary["status"] == "failed" and result.trajectory["time"].max() >= summary["time"] - 0.1001
 
 
+def test_ctrl_c_saves_the_run_and_ends_its_actors_on_a_cluster_that_lives_on(on_head):
+    with on_head("run", "ring-ncc", "--set", "duration=1e6", "--actors", 1) as command:
+        summary = command.running("run")
+        command.process.send_signal(signal.SIGINT)
+        code, _, err = command.finish(25)
+        assert code == 130 and "Traceback" not in err and not command.survivors()
+    wait_until(lambda: not psutil.pid_exists(summary["processes"]["actors"][0]), 15)
+    result = lanefree.open_run("run")
+    assert result.summary["status"] == "interrupted" and result.trajectory["time"].max() >= summary["time"] - 1e-9
+
+
 def test_real_time_on_ray_drops_a_slow_controllers_commands(on_head):
     keys = controller("Faulty", fault="slow") | {"vehicles.count": 4, "duration": 1.5}
     with on_head("run", "highway", *flags(keys), "--actors", 1, "--realtime") as command:
@@ -94,11 +153,9 @@ def test_real_time_on_ray_drops_a_slow_controllers_commands(on_head):
     assert lanefree.open_run("run").summary["commands"]["late"] >= 40
 
 
-def test_a_sweep_on_ray_gives_the_local_rows_and_a_dead_worker_is_a_row(on_head):
-    Path("mine.toml").write_text(f'duration = 1\n[controller]\nkind = "{CONTROLLERS}:Faulty"\n')
-    with on_head("sweep", "mine.toml", "--vary", "controller.params.fault=no,die,raise", "--seeds", 1) as command:
-        assert command.finish().code == 0
-    rows = lanefree.open_sweep("run").drop(columns="rerun")
-    local = lanefree.sweep("mine.toml", {"controller.params.fault": ["no", "raise"]}, 1, engine="local")
+def test_a_sweep_in_a_job_waits_for_a_node_gives_the_local_rows_and_a_dead_worker_is_a_row(head):
+    rows = lanefree.open_sweep(head.folder / "sweep").drop(columns="rerun")
+    local = lanefree.sweep(head.folder / "mine.toml", {FAULTS: ["no", "raise"]}, 1, engine="local")
     pd.testing.assert_frame_equal(rows.iloc[[0, 2]].reset_index(drop=True), local, check_dtype=False, check_exact=True)
-    assert rows["status"][1] == "failed" and "died" in rows["error"][1]
+    assert head.swept.code == 0 and rows["status"][1] == "failed" and "died" in rows["error"][1]
+    assert said(head.swept.out) == sorted(SAID * 4)  # The run that dies is tried twice.

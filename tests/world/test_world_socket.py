@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket as sockets
 import stat
 import struct
 from pathlib import Path
@@ -29,11 +30,12 @@ def credentials():
 
 @pytest.fixture
 def connect():
-    context, sockets = zmq.asyncio.Context(), []
+    context, made = zmq.asyncio.Context(), []
 
     def dealer(access):
-        sockets.append(socket := context.socket(zmq.DEALER))
+        made.append(socket := context.socket(zmq.DEALER))
         socket.rcvtimeo = 60_000
+        socket.ipv6 = "[" in access["endpoint"]
         socket.connect(access["endpoint"])
         return socket
 
@@ -126,6 +128,42 @@ async def test_in_real_time_a_late_command_counts_as_dropped(connect):
     assert summary["commands"]["late"] >= 2 and summary["rejected_messages"]["stale"] >= 1
     # Three periods must pass before the fourth may begin.
     assert summary["timing"]["seconds"] >= 1.5 and summary["realtime"]["worst_round_trip"] > 0
+
+
+def limited(option):
+    return ("sh", "-c", f'ulimit {option} && exec "$@"', "sh")
+
+
+def loopback():
+    """IPv6, where this machine has it."""
+    try:
+        sockets.create_server(("::1", 0), family=sockets.AF_INET6).close()
+    except OSError:
+        return "127.0.0.1"
+    return "[::1]"
+
+
+async def test_agents_get_in_after_thousands_of_hangups_and_beyond_the_soft_limit_on_files(connect):
+    keys, host = {"duration": 0.2, "vehicles.count": 100}, loopback()
+    with world("highway", keys, "--bind", f"tcp://{host}:*", prefix=limited("-Sn 64")) as command:
+        access = credentials()
+        assert access["endpoint"].startswith(f"tcp://{host}:") and access["server_key"] is None
+        for _ in range(2500):
+            with sockets.create_connection((host.strip("[]"), access["endpoint"].rpartition(":")[2]), 30) as stranger:
+                assert stranger.recv(1)
+        await asyncio.gather(*(drive(connect(access), access, [i]) for i in range(100)))
+        assert command.finish().code == 0
+    assert lanefree.open_run("run").summary["rejected_messages"]["disconnected"] >= 2500
+
+
+async def test_a_hard_limit_on_files_is_named(connect):
+    with world("highway", {"vehicles.count": 100}, prefix=limited("-n 64")) as command:
+        access = credentials()
+        for i, secret in enumerate(access["secrets"]):
+            await connect(access).send(pack("hello", vehicles=[i], secrets=bytes.fromhex(secret)))
+        code, _, err = command.finish()
+    assert code == 1 and "limit of 64 open files" in err and "ulimit -n" in err
+    assert lanefree.open_run("run").summary["status"] == "failed"
 
 
 def test_the_example_agent_needs_only_zmq_and_msgpack():

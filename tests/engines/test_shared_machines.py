@@ -1,0 +1,118 @@
+"""Batch systems' signals, processor limits and read-only installs, without Ray."""
+
+import os
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from support import ROOT, python
+
+from lanefree import InputError
+from lanefree.engines.processes import cores
+from lanefree.engines.processes.child import Child
+from lanefree.engines.ray.addresses import head_of
+from lanefree.model import caches
+from lanefree.model.errors import MachineryError
+
+BATCH = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU"]
+
+
+@pytest.mark.parametrize("name", BATCH)
+def test_a_repeated_signal_asks_a_command_to_stop_and_does_not_cut_the_saving_short(name):
+    source = f"""
+        import signal
+        from lanefree.engines.processes.interrupts import Interrupts, interrupt_on_signals
+        signal.signal(signal.{name}, signal.SIG_DFL)
+        interrupt_on_signals()
+        with Interrupts() as interrupts:
+            signal.raise_signal(signal.{name})
+            signal.raise_signal(signal.{name})
+        signal.raise_signal(signal.{name})
+        print(interrupts.requested)
+    """
+    with python(source) as command:
+        assert command.finish() == (0, "True\n", "")
+
+
+@pytest.mark.parametrize(("name", "outcome"), [("SIGUSR2", KeyboardInterrupt), ("SIGKILL", MachineryError)])
+def test_a_child_that_is_signalled_before_python_has_started_ends_as_it_would_later(name, outcome):
+    def wait(link):
+        for _ in range(3000):
+            link.check()
+            time.sleep(0.02)
+
+    with Child("it", wait) as child, pytest.raises(outcome):
+        child.process.send_signal(getattr(signal, name))
+        child.follow(print, lambda: False)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/job/step", {"job/step/cpu.max": "max 100000", "job/cpu.max": "250000 100000"}, [2.5]),
+        ("0::/not/mounted", {"cpu.max": "50000 100000"}, [0.5]),
+        (
+            "3:cpuset:/other\n2:cpu,cpuacct:/job",
+            {"cpu/job/cpu.cfs_quota_us": "3000", "cpu/job/cpu.cfs_period_us": "1000"}
+            | {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "1000"},
+            [3],
+        ),
+    ],
+)
+def test_a_cgroups_share_limits_the_cores(membership, files, expected, monkeypatch):
+    for name, text in (files | {"membership": membership}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text + "\n")
+    found = list(cores.quotas(Path("membership"), Path()))
+    assert found == expected
+    monkeypatch.setattr(cores, "quotas", lambda *_: found)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert cores.usable_cores() == max(1, int(expected[0]))
+
+
+@pytest.fixture
+def read_only(tmp_path):
+    """An environment with a home that nobody can write to, root included: a file is in the way."""
+    Path("file").touch()
+    Path("tmp").mkdir()
+    unset = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"), "")
+    return unset | {"HOME": str(tmp_path / "file"), "TMPDIR": str(tmp_path / "tmp")}
+
+
+def test_a_read_only_install_and_home_compile_once_whatever_home_a_child_process_has(read_only, tmp_path):
+    Path("lanefree/model").mkdir(parents=True)
+    for name in ("__init__.py", "model/__init__.py", "model/__pycache__"):
+        Path("lanefree", name).touch()
+    for name in ("compiled.py", "caches.py"):
+        shutil.copy(ROOT / "model" / name, "lanefree/model")
+    Path("lanefree/model/twice.py").write_text(
+        "from lanefree.model.compiled import kernel\n@kernel\ndef twice(x): return 2 * x\n"
+    )
+    use = "from lanefree.model.twice import twice; print(twice(2), len(twice.stats.cache_hits), flush=True)"
+    source = f"""
+        {use}
+        import os
+        os.execve({sys.executable!r}, [{sys.executable!r}, "-c", {use!r}], os.environ | {{"HOME": {str(tmp_path)!r}}})
+    """
+    with python(source, environment=read_only) as command:
+        assert command.finish() == (0, "4 0\n4 1\n", "")
+
+
+def test_a_cache_that_others_can_write_to_is_not_used(read_only, monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "environ", read_only)
+    monkeypatch.setattr("tempfile.tempdir", read_only["TMPDIR"])
+    caches.settle_fonts()
+    folder = Path(read_only.pop("MPLCONFIGDIR"))
+    assert folder.is_relative_to(tmp_path / "tmp")
+    folder.parent.chmod(0o777)
+    caches.settle_fonts()
+    assert "MPLCONFIGDIR" not in read_only
+
+
+@pytest.mark.parametrize(("address", "advice"), [("::1:6379", "in brackets"), ("ray://127.0.0.1:10001", "HOST:PORT")])
+def test_an_address_of_another_form_is_shown_the_right_one(address, advice):
+    with pytest.raises(InputError, match=advice):
+        head_of(address)
