@@ -4,7 +4,7 @@ import os
 
 from lanefree.agents.hosting.client import drive
 from lanefree.agents.hosting.surroundings import Surroundings
-from lanefree.agents.pipeline.agent import Code
+from lanefree.agents.pipeline.stages import Code
 from lanefree.protocol.access import Access
 
 

@@ -47,7 +47,7 @@ class Server:
     def __init__(
         self, scenario: Scenario, bind: str, timeout: float, realtime: bool, check: Callable[[], None]
     ) -> None:
-        count = len(scenario.start)
+        count = len(scenario.types)
         self._timeout, self._check, self._period = timeout, check, scenario.settings.period
         self._pacing = Pacing(self._period) if realtime else None
         vehicle_secrets = secrets.token_bytes(SECRET_BYTES * count)
@@ -203,6 +203,7 @@ class Server:
         return {
             "rejected_messages": self._exchange.rejected | {"disconnected": self._disconnected},
             "realtime": self._pacing.report() if self._pacing else None,
+            "notes": list(self._exchange.notes),
         }
 
     def _dismiss(self, status: str) -> None:

@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from lanefree.agents.hosting.actor import VehicleActor
 from lanefree.agents.hosting.surroundings import Surroundings
-from lanefree.agents.pipeline.agent import Code
+from lanefree.agents.pipeline.stages import Code
 from lanefree.engines.ray import printing
 from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol.access import Access

@@ -10,7 +10,7 @@ from lanefree.engines.ray.addresses import is_private
 from lanefree.engines.ray.cluster import on_ray
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping import capacity
-from lanefree.engines.stepping.local import code_of, compile_law
+from lanefree.engines.stepping.local import compile_law
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.access import Access
@@ -30,7 +30,7 @@ def run_on_ray(
 ) -> Outcome:
     memory = capacity.private_ray_memory() if is_private(address) else None
     if memory is not None:
-        capacity.choose_actors(len(job.scenario.start), actors, memory, 1, 1)  # Refuses before Ray starts.
+        capacity.choose_actors(len(job.scenario.types), actors, memory, 1, 1)  # Refuses before Ray starts.
     compile_law(job.scenario)
     progress("starting Ray and the world")
     outcome: Outcome = on_ray(address, _conduct, (job, actors, memory), interrupts, progress)
@@ -43,7 +43,7 @@ def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None
     from lanefree.engines.ray.actors import Crew, refuse_distant_client, working_nodes
 
     refuse_distant_client()
-    nodes, vehicles = working_nodes(job.timeout, link.check), len(job.scenario.start)
+    nodes, vehicles = working_nodes(job.timeout, link.check), len(job.scenario.types)
     cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
     actors, remark = capacity.choose_actors(vehicles, asked, total if memory is None else memory, cores, len(nodes))
     if remark:
@@ -58,7 +58,7 @@ def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None
         Child("the world", _be_the_world, surroundings, job, bind, patience) as world,
     ):
         access = _start(link, crew, world, patience)
-        crew.drive(access, code_of(job.scenario), patience + job.scenario.settings.period)
+        crew.drive(access, job.scenario.code, patience + job.scenario.settings.period)
         outcome = _supervise(link, crew, world, job.timeout + _SLACK)
         if job.scenario.controller or job.scenario.functions:
             crew.catch_up()
