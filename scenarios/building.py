@@ -14,7 +14,7 @@ from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode
 from lanefree.scenarios import code
 from lanefree.scenarios.keys import faults
-from lanefree.scenarios.keys.defaults import IDM_RADIUS
+from lanefree.scenarios.keys.defaults import FAR_RADIUS
 from lanefree.scenarios.keys.fields import Table
 from lanefree.scenarios.keys.schema import LAWS, Settings
 from lanefree.scenarios.keys.validation import validate
@@ -22,7 +22,7 @@ from lanefree.scenarios.readers.bends import crossing_notes
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
-from lanefree.scenarios.vehicles import fleets
+from lanefree.scenarios.vehicles import coverage, fleets
 from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
 from lanefree.scenarios.vehicles.events import scripts_of
 from lanefree.scenarios.vehicles.placement import place, placement_defaults
@@ -84,12 +84,14 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         }
     )
     notes += faults.check(settings, viscous)
+    coverage.check_needs(settings, list(kinds))
 
     if start_file:
         start, at = start_file.state, start_file.sheet.at
         check_vehicles(road, start_file, any(settings.controller_of(name).kind in LAWS for name in kinds))
     else:
-        (start, types), at = place(settings.seed, vehicles, road, fleet, types), "vehicle {}".format
+        rules = coverage.rules_for(settings, road, fleet, list(kinds)) if vehicles.placement == "recoverable" else None
+        (start, types), at = place(settings.seed, vehicles, road, fleet, types, rules), "vehicle {}".format
     set_points = set_points_of(settings, road, list(kinds), types, start_file)
     events, more = scripts_of(settings, road, start, source.read)
     scenario = Scenario(
@@ -98,7 +100,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         (*notes, *more, *(start_file.notes if start_file else ())),
     )  # fmt: skip
     _check_separation(scenario, at)
-    return scenario
+    return replace(scenario, notes=(*scenario.notes, *coverage.shield_notes(scenario)))
 
 
 def _find_code(
@@ -127,8 +129,10 @@ def _sensing_defaults(source: Source, settings: Settings[Any], viscous: bool) ->
     tables = settings.controllers.values()
     # A user's controller has always had no states by default, so only naming a law asks for them.
     borrowed = "law" in source.data.get("controller", {}) and settings.controller.viscosity > 0
+    # A start that is placed for the shield is the same with it on and off.
+    far = settings.vehicles.placement == "recoverable" or any(table.shield or table.kind == "idm" for table in tables)
     return {
-        "radius": max(IDM_RADIUS if table.kind == "idm" else table.interaction_radius for table in tables),
+        "radius": max(FAR_RADIUS * far, *(table.interaction_radius for table in tables)),
         "states": viscous or borrowed or any(table.kind == "idm" for table in tables),
     }
 

@@ -8,6 +8,7 @@ from lanefree.model.motion.past import Segment
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.actuators import Actuators
+from lanefree.world.safety.assumptions import Assumptions
 from lanefree.world.safety.monitor import Monitor, Violation
 from lanefree.world.sensing.sensor import Sensor
 
@@ -26,6 +27,7 @@ class World:
         self.violation: Violation | None = None
         self._sensor, self._actuators = Sensor(scenario), Actuators(scenario)
         self._monitor = Monitor(scenario)
+        self._assumptions = Assumptions(scenario) if scenario.shielded else None
 
     @property
     def over(self) -> bool:
@@ -41,12 +43,17 @@ class World:
         return Segment(0.0, self.state, self.controls, self.roster)
 
     def observe(self) -> Observations:
-        return self._sensor.observe(self.step, self.roster, self.state)
+        seen = self._sensor.observe(self.step, self.roster, self.state)
+        if self._assumptions:
+            self._assumptions.watch(seen, self.roster, self.state, self._sensor.worst_noise)
+        return seen
 
     def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
         """Move every vehicle through one period, or to the first violation. Returns how they moved."""
         actuators, last = self._actuators, self.step + 1 == self._steps
         actuators.send(self.step, self.time, self.roster, commands, late)
+        if self._assumptions:
+            self._assumptions.sent(self.time, actuators.report())
         span = self._duration - self.time if last else self._period
         segments: list[Segment] = []
         for begin, end in pairwise([*(offset for offset in actuators.offsets if offset < span), span]):
@@ -74,4 +81,5 @@ class World:
             "peak_commanded_acceleration": self._actuators.asked if self.step else None,
             "detections": self._sensor.report(),
             "commands": self._actuators.report(),
+            "shield": self._assumptions and self._assumptions.report(),
         }

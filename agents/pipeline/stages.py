@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from lanefree.agents.controllers.idm import IntelligentDriver
 from lanefree.agents.controllers.papers import PapersLaw
 from lanefree.agents.controllers.parts import load_kernels
 from lanefree.agents.controllers.users import UsersClass
 from lanefree.agents.events import Events
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.pipeline.agent import Agent
+from lanefree.agents.shield.stage import Shield
 from lanefree.agents.stage import Given, Stage
 from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.usercode import UserCode
@@ -24,12 +26,14 @@ Code = Mapping[str, UserCode]
 def _controller(code: Code, known: Knowledge) -> list[Stage]:
     if known.controller["kind"] == "user":
         return [UsersClass(known, code[f"{known.key}.kind"])]
+    if known.controller["kind"] == "idm":
+        return [Tracks(known), IntelligentDriver(known)]
     return [Tracks(known), PapersLaw(known, code.get(f"{known.key}.functions"))]
 
 
 def _guards(known: Knowledge) -> list[Stage]:
     """What has the last word, wherever a command came from."""
-    return []
+    return [Shield(known)] if known.controller["shield"] else []
 
 
 def _after_controller(known: Knowledge) -> list[Stage]:

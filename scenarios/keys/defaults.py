@@ -6,7 +6,8 @@ from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import LAWS
 
 IDM = {"time_gap": 1.2, "standstill_gap": 2.0, "acceleration": 1.5, "comfortable_braking": 2.0, "overtaking": True}
-IDM_RADIUS = 200.0
+#: The default `sensing.radius` of IDM and the shield, which look further than the papers' laws.
+FAR_RADIUS = 200.0
 
 
 def with_defaults(road: type[RoadTable], data: dict[str, Any]) -> dict[str, Any]:

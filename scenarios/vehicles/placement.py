@@ -14,8 +14,10 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.motion.state import state_table
 from lanefree.model.roads import Road, kernels
 from lanefree.model.roads.geometry import Geometry
+from lanefree.model.shield.rules import Rules
 from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import Vehicles
+from lanefree.scenarios.vehicles.recoverable import scatter_recoverably
 
 _ATTEMPTS = 10_000
 _OPEN_ROAD_SPACING = 15.0
@@ -83,8 +85,10 @@ def _leave_law_coordinates(road: Geometry, along: Floats, across: Floats, headin
         heading[i], speed[i] = kernels.from_law(road, along[i], across[i], heading[i], speed[i])
 
 
-def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) -> tuple[Floats, Ints]:
-    """The states and types of the vehicles, which are numbered from the back."""
+def place(
+    seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints, rules: Rules | None = None
+) -> tuple[Floats, Ints]:
+    """The states and types of the vehicles, which are numbered from the back. With `rules`, the shield covers them."""
     assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
     count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
     slow, fast = vehicles.speed_range
@@ -110,7 +114,12 @@ def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) 
             f"vehicles.count = {count}: at vehicles.spacing = {vehicles.spacing:g} m they do not fit in a lap of "
             f"{road.lap * metres:.6g} m. Lower the count or the spacing."
         )
-    if vehicles.placement == "column":
+    heading, speed = draw(_HEADING, -vehicles.heading_spread, vehicles.heading_spread), draw(_SPEED, slow, fast)
+    if rules:
+        placed = scatter_recoverably(seed, vehicles, geometry, fleet, rules, types, span, heading, speed)
+        order = np.argsort(placed[0], kind="stable")
+        (along, across, heading, speed), types = (column[order] for column in placed), types[order]
+    elif vehicles.placement == "column":
         shift = vehicles.spacing_spread / metres
         along = np.arange(count) * (span / count) + draw(_SHIFT, -shift, shift)
         across = middle + draw(_ACROSS, -vehicles.lateral_spread, vehicles.lateral_spread)
@@ -118,11 +127,8 @@ def place(seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints) 
         along, across = _scattered(seed, vehicles, geometry, fleet, types, span)
         order = np.argsort(along, kind="stable")
         along, across, types = along[order], across[order], types[order]
-    heading, speed = (
-        draw(_HEADING, -vehicles.heading_spread, vehicles.heading_spread),
-        draw(_SPEED, slow, fast),
-    )
-    _leave_law_coordinates(geometry, along, across, heading, speed)
+    if not rules:
+        _leave_law_coordinates(geometry, along, across, heading, speed)
     x, y, direction = road.to_plane(along, across)
     return state_table(road, x, y, direction + heading, speed), types
 

@@ -22,9 +22,13 @@ def add_noise(
     step: int,
     sizes: tuple[float, float, float],
     detections: Floats,
-) -> None:
-    """Add normal errors: in metres along and across the road, in speed, and in heading."""
+) -> float:
+    """Add normal errors: in metres along and across the road, in speed, and in heading.
+
+    Returns the largest in a position or a speed, in standard deviations.
+    """
     position, speed, heading = sizes
+    worst = 0.0
     for row in detections:
         link = int(row[t.OBSERVER]), int(row[t.ID])
         if position > 0.0:
@@ -32,6 +36,7 @@ def add_noise(
             ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, *link)
             row[t.ALONG] = wrap(row[t.ALONG] + position * ahead / metres(road, then[j, ACROSS]), road.lap)
             row[t.ACROSS] += position * aside
+            worst = max(worst, abs(ahead), abs(aside))
             # The true distance would give the noise away.
             weight = fleet.lateral_weight[roster.types[i], roster.types[j]]
             row[t.DISTANCE] = distance(road, then[i, ACROSS], row[t.ALONG], row[t.ACROSS], weight)
@@ -39,3 +44,5 @@ def add_noise(
             faster, turned = draws.normal_pair(seed, draws.STATE_NOISE, step, *link)
             row[t.SPEED] += speed * faster
             row[t.HEADING] += heading * turned
+            worst = max(worst, abs(faster) * (speed > 0.0))
+    return worst

@@ -43,6 +43,8 @@ class Sensor:
         columns = len(t.detection_columns(bool(sensing.states)))
         self._jitter = Jitter(settings.seed, sensing.jitter, settings.period, road.lap, columns)
         self._tally = _Tally()
+        #: The largest error so far in a position or a speed, in standard deviations.
+        self.worst_noise = 0.0
         #: Whoever moves the vehicles adds each period to this.
         self.past = Past(road, scenario.start, sensing.delay, settings.period)
 
@@ -61,7 +63,8 @@ class Sensor:
         if any(self._noise):
             # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
             repeated = age >= time * (1 - 1e-9)
-            add_noise(*self._model, roster, then, self._seed, 0 if repeated else step, self._noise, detections)
+            worst = add_noise(*self._model, roster, then, self._seed, 0 if repeated else step, self._noise, detections)
+            self.worst_noise = max(self.worst_noise, worst)
         if step and self._sensing.jitter:
             detections = self._jitter.pass_on(step, roster.ids, own, detections)
         if blind := self._blind(time, roster) if step and self._sensing.blackouts else ():

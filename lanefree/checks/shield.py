@@ -1,0 +1,73 @@
+"""Whether a start is one that the shield covers or one that nothing can save, and what the channel costs."""
+
+import math
+
+import numpy as np
+
+from lanefree.model.arrays import Floats
+from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.roads.kernels import metres
+from lanefree.model.shield.bends import anywhere, hand
+from lanefree.model.shield.rules import Car, Rules, fastest, needed_radius
+from lanefree.scenarios.scenario import Scenario
+from lanefree.scenarios.vehicles.coverage import faults_at_start, rules_of, start_not_covered
+
+_TIMES = np.linspace(0.0, 10.0, 2001)
+#: Suspects that are examined for being doomed.
+_MOST_SUSPECTS = 1_000
+
+
+def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """The least and greatest `along` gained and `across` at each of _TIMES, under any commands that break no limit."""
+    road, state = scenario.road.geometry, scenario.start[vehicle]
+    car, bend = Car(*rules.cars[scenario.types[vehicle]]), anywhere(road, rules.bends, road.low, road.high)
+    speed, sine, free = state[SPEED], math.sin(road.heading_limit), np.maximum(_TIMES - car.delay, 0.0)
+    # A drivetrain that starts from 0 and lags has gained this much time at its full force.
+    forced = free + car.lag * np.expm1(-free / car.lag) if car.lag else free
+    slow, fast = np.maximum(speed - car.braking * forced, 0.0), np.minimum(speed + car.push * forced, road.speed_limit)
+
+    def summed(rate: Floats) -> Floats:
+        return np.concatenate([[0.0], np.cumsum((rate[1:] + rate[:-1]) / 2) * _TIMES[1]])
+
+    sway = (car.grip + max(car.push, car.braking) * sine) * free + summed(fast**2 * bend.curvature * 2)
+    sideways = hand(road) * speed * math.sin(state[RELATIVE_HEADING])
+    low, high = (state[ACROSS] + summed(np.clip(sideways + s * sway, -fast * sine, fast * sine)) for s in (-1, 1))
+    return summed(slow) * math.cos(road.heading_limit) / bend.long, summed(fast) / bend.short, low, high
+
+
+def _doomed(scenario: Scenario, rules: Rules) -> str | None:
+    """A violation that no commands can avoid. Some that this does not find may be unavoidable too."""
+    road, state, (faults, pairs) = scenario.road.geometry, scenario.start, faults_at_start(scenario, rules)
+    for pair in pairs[:_MOST_SUSPECTS].tolist():
+        kinds = tuple(scenario.types[pair])
+        for rear, front in (pair, pair[::-1]):
+            lead = state[front, ALONG] - state[rear, ALONG]
+            if (lead := lead % road.lap if road.lap < math.inf else lead) < 0:
+                continue
+            (least, _, *one), (_, most, *other) = (_reachable(scenario, rules, each) for each in (rear, front))
+            aside = np.maximum.accumulate(np.maximum(one[1] - other[0], other[1] - one[0]))
+            ahead = np.maximum(lead + most - least, 0.0) * metres(road, road.high)
+            if (hit := np.hypot(ahead / rules.safety[kinds], aside / rules.beside[kinds]) < 1).any():
+                return f"vehicle {rear} runs into vehicle {front} within {_TIMES[hit][0]:.3g} s"
+    for vehicle in np.flatnonzero(faults)[:_MOST_SUSPECTS].tolist():
+        _, _, low, high = _reachable(scenario, rules, vehicle)
+        if (off := (low > road.high) | (high < road.low)).any():
+            return f"vehicle {vehicle} leaves the road within {_TIMES[off][0]:.3g} s"
+    return None
+
+
+def describe_shield(scenario: Scenario) -> list[tuple[str, str]]:
+    """Labelled lines, for a scenario with a shield or a start that was placed for one."""
+    if not scenario.shielded and scenario.settings.vehicles.placement != "recoverable":
+        return []
+    road, rules = scenario.road.geometry, rules_of(scenario)
+    start = "covered by the shield"
+    if reason := start_not_covered(scenario, rules):
+        doom = _doomed(scenario, rules)
+        start = f"doomed: whatever anyone does, {doom}" if doom else f"not covered: {reason}"
+    needed = math.ceil(needed_radius(road, scenario.fleet, rules))
+    return [
+        ("start", start),
+        ("oldest data", f"{rules.memory:.3g} s, of any vehicle within {rules.radius:g} m"),
+        ("radius", f"the speed limit needs {needed} m; this one allows {fastest(road, rules):.3g} m/s"),
+    ]
