@@ -26,7 +26,7 @@ class Events:
         self._lines: dict[tuple[int, int], float] = {}
 
     def act(self, turn: Turn) -> None:
-        now, ids = turn.time + 1e-9 * self._period, turn.own[:, t.VEHICLE]
+        now, ids = turn.time + 1e-9 * self._period, turn.ids
         for number, event in enumerate(self._events):
             if event["start"] <= now < event["end"]:
                 for row in np.flatnonzero(np.isin(ids, event["vehicles"])).tolist():

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from lanefree.agents.stage import Turn
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Ints
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import limits_table
+from lanefree.model.motion.roster import former_rows
 from lanefree.model.roads import road_from
-from lanefree.protocol.messages import Observations, Welcome
+from lanefree.protocol.messages import ROSTER, Observations, Welcome
 from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
 
 
@@ -27,16 +28,16 @@ class Knowledge:
         self._ids, self._types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
         self._set_points = np.array(welcome.set_points, float)
 
-    def index(self, vehicles: Floats | float) -> Ints:
+    def index(self, vehicles: Ints | int) -> Ints:
         """Where some vehicles stand in the welcome's lists."""
-        return np.searchsorted(self._ids, np.asarray(vehicles, np.int64))
+        return np.searchsorted(self._ids, vehicles)
 
     def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
         """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""
         _, time, own, detections, blind = seen
         blinded = np.isin(own[:, VEHICLE], blind) if blind else np.zeros(len(own), bool)
-        if last is None:
-            index = self.index(own[:, VEHICLE])
-            commands = np.zeros((len(own), len(COMMAND_COLUMNS)))
-            return Turn(time, own, detections, self._types[index], self._set_points[index], commands, blinded)
-        return Turn(time, own, detections, last.types, last.set_points, last.commands, blinded)
+        if last and (ROSTER not in self.welcome.needs or np.array_equal(last.ids, own[:, VEHICLE])):
+            return Turn(time, last.ids, own, detections, last.types, last.set_points, last.commands, blinded)
+        ids, commands = own[:, VEHICLE].astype(np.int64), np.zeros((len(own), len(COMMAND_COLUMNS)))
+        index, former = self.index(ids), former_rows(last.ids, ids) if last else None
+        return Turn(time, ids, own, detections, self._types[index], self._set_points[index], commands, blinded, former)

@@ -13,6 +13,7 @@ class Turn:
     """One period of a batch of vehicles. All but `detections` and `estimates` have a row for each of them."""
 
     time: float
+    ids: Ints
     own: Floats
     detections: Floats
     types: Ints
@@ -20,6 +21,8 @@ class Turn:
     commands: Floats
     #: Whose sensor is blacked out.
     blind: Flags
+    #: If vehicles have entered or left since the last turn: each one's row then, or −1. See `roster.carried`.
+    former: Ints | None = None
     #: Commands from outside the pipeline, NaN standing for none.
     given: Floats | None = None
     #: From the tracker. Those of the ith vehicle are the rows from `ends[i - 1]` to `ends[i]`.

@@ -3,7 +3,8 @@
     lanefree world highway --set vehicles.count=4 &
     python external_agent.py credentials.json          # drives every vehicle; or list some: 0 1
 
-It is written for the straight road: it holds the set-point, keeps straight, and yields to close neighbours.
+It is written for the straight road: it holds the set-point, keeps straight unless an edge will come in its way, and
+yields to close neighbours. It answers for the rows that it is sent, so vehicles may enter and leave.
 """
 
 import json
@@ -22,12 +23,16 @@ def rows(table: list[Any]) -> list[Row]:
     return list(struct.iter_unpack(f"<{columns}d", cells))
 
 
-def control(set_point: float, own: Row, detections: list[Row]) -> tuple[float, float]:
-    _vehicle, _along, _across, heading, speed = own
-    acceleration = 1.0 * (set_point - speed)
+def control(welcome: dict[str, Any], own: Row, detections: list[Row]) -> tuple[float, float]:
+    _vehicle, _along, across, heading, speed = own
+    acceleration = 1.0 * (welcome["controller"]["set_point"] - speed)
     for _observer, _id, _type, _age, along, _across, distance, *_ in detections:
         acceleration -= 0.3 * max(0.0, 14.0 - distance) * along / distance
-    return acceleration, -0.3 * heading
+    line = across
+    if "left_edge" in (road := welcome["road"]):
+        low, high = max(y for _, y in road["right_edge"]), min(y for _, y in road["left_edge"])
+        line = min(max(across, low + 1), high - 1)
+    return acceleration, -0.3 * (heading - 0.02 * (line - across))
 
 
 def main() -> None:
@@ -46,7 +51,8 @@ def main() -> None:
     def send(kind: str, **fields: Any) -> None:
         socket.send(msgpack.packb({"version": 1, "type": kind, **fields}))
 
-    send("hello", vehicles=vehicles, secrets=b"".join(bytes.fromhex(credentials["secrets"][i]) for i in vehicles))
+    secrets = b"".join(bytes.fromhex(credentials["secrets"][i]) for i in vehicles)
+    send("hello", vehicles=vehicles, secrets=secrets, understands=["roster", "edges"])
     welcome = msgpack.unpackb(socket.recv())
     if welcome["type"] != "welcome":
         sys.exit(f"refused: {welcome['reason']}")
@@ -56,7 +62,7 @@ def main() -> None:
         detections, cells = rows(message["detections"]), b""
         for own in rows(message["own"]):
             seen = [detection for detection in detections if detection[0] == own[0]]
-            cells += struct.pack("<2d", *control(welcome["controller"]["set_point"], own, seen))
+            cells += struct.pack("<2d", *control(welcome, own, seen))
         send("commands", token=welcome["token"], step=message["step"], commands=[2, cells])
     print(f"the run ended: {message['status']}")
 

@@ -11,7 +11,7 @@ import numpy as np
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import inline, kernel
 
-PLACEMENT, TYPES, LOSS, JITTER, COMMAND_LOSS, POSITION_NOISE, STATE_NOISE, SET_POINTS = range(8)
+PLACEMENT, TYPES, LOSS, JITTER, COMMAND_LOSS, POSITION_NOISE, STATE_NOISE, SET_POINTS, ARRIVALS = range(9)
 
 
 @inline

@@ -4,6 +4,11 @@ VEHICLES = 10_000_000
 STEPS = 1_000_000_000
 TYPES = 1_000
 EVENTS = 10_000
+INFLOWS = DETECTORS = 1_000
+EDGE_POINTS = 10_000
+#: Vehicles an hour. The default road, packed at the safety distance and at its speed limit, would carry about this.
+RATE = 100_000
+DETECTOR_ROWS = 10_000_000
 SCENARIO_BYTES = 1_000_000
 TABLE_BYTES = 1_000_000_000
 CODE_BYTES = 10_000_000

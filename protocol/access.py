@@ -13,5 +13,5 @@ class Access(NamedTuple):
 
     def only(self, vehicles: range) -> "Access":
         """The part that concerns these vehicles."""
-        first = (vehicles.start - self.vehicles.start) * SECRET_BYTES
-        return self._replace(vehicles=vehicles, secrets=self.secrets[first : first + len(vehicles) * SECRET_BYTES])
+        starts = (self.vehicles.index(vehicle) * SECRET_BYTES for vehicle in vehicles)
+        return self._replace(vehicles=vehicles, secrets=b"".join(self.secrets[i : i + SECRET_BYTES] for i in starts))

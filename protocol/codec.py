@@ -26,7 +26,7 @@ from lanefree.protocol.messages import (
 
 _WIDEST_TABLE = 64
 _CELL = np.dtype("<f8")
-_OTHERS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Hello, Refusal, Welcome, Ready, Failure, End)}
+_OTHERS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Refusal, Welcome, Ready, Failure, End)}
 _new = tuple.__new__
 
 
@@ -82,6 +82,10 @@ def decode(data: bytes) -> Message:
             notes = fields.get("notes")
             notes = [note for note in notes if type(note) is str] if type(notes) is list else ()
             return _new(Commands, (token, step, _table(fields["commands"]), notes))
+        if name == "hello":
+            forms = {"vehicles": list[int], "secrets": bytes, "understands": list}
+            given = {"understands": []} | fields
+            return Hello(*(_checked(field, given[field], form) for field, form in forms.items()))
         kind = _OTHERS[name]
         return kind(*(_checked(field, fields[field], form) for field, form in kind.__annotations__.items()))
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, msgpack.UnpackException) as error:

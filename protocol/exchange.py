@@ -12,6 +12,7 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import RunError
 from lanefree.protocol import codec
 from lanefree.protocol.messages import (
+    FEATURES,
     SECRET_BYTES,
     Commands,
     Failure,
@@ -39,12 +40,17 @@ def largest_message(vehicles: int) -> int:
     return 65_536 + 32 * vehicles
 
 
-def even_groups(vehicles: int, groups: int) -> list[range]:
+def even_groups(vehicles: int, groups: int, in_turn: bool = False) -> list[range]:
+    """In blocks, or dealt `in_turn`, which also spreads vehicles that are on the road one after another."""
+    if in_turn:
+        return [range(i, vehicles, groups) for i in range(groups)]
     return [range(vehicles * i // groups, vehicles * (i + 1) // groups) for i in range(groups)]
 
 
 def name_vehicles(vehicles: list[int]) -> str:
     """'vehicle 3' or 'vehicles 0 to 4, 7'."""
+    if not vehicles:
+        return "no vehicle"
     breaks = [0, *(i for i, (a, b) in enumerate(pairwise(vehicles), 1) if b != a + 1), len(vehicles)]
     runs = [(vehicles[i], vehicles[j - 1]) for i, j in pairwise(breaks)]
     names = [str(a) if a == b else f"{a} to {b}" for a, b in runs[:10]] + ["…"] * (len(runs) > 10)
@@ -137,15 +143,26 @@ class Exchange:
             return self._reject("malformed", "leave the routing id unset, or use 16 random bytes")
         if self._seated[vehicles].any():
             return self._reject("repeated", "one of those vehicles already has an agent")
+        welcome = self._welcome(vehicles)
+        if unknown := [need for need in welcome.needs if need not in hello.understands]:
+            return self._reject(
+                "malformed",
+                f"this scenario has {' and '.join(FEATURES[need] for need in unknown)}, which this agent does not say "
+                f"that it understands. See the protocol's page, and add understands = {unknown} to its hello",
+            )
         self._seated[vehicles] = True
         seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
-        welcome = self._welcome(vehicles)
         self._columns = len(welcome.command_columns)
         return welcome._replace(token=seat.token)
 
     def _command(self, seat: Seat, message: Commands) -> Refusal | None:
         rows, columns = message.commands.shape
-        if rows != len(seat.vehicles) or columns not in (len(COMMAND_COLUMNS), self._columns):
+        # How many of its vehicles were on the road is known only of the period that is open.
+        due = self.waiting.get(seat) if message.step == self._step else None
+        if (due is not None and rows != len(self.commands[due])) or columns not in (
+            len(COMMAND_COLUMNS),
+            self._columns,
+        ):
             return self._reject("malformed")
         if not 0 <= message.step <= self._step:
             return self._reject("stale")

@@ -20,6 +20,10 @@ VERSION = 1
 SECRET_BYTES = 16
 RANDOM_SEED_BYTES = 16
 
+#: What an agent must say that it understands, before it may drive in a scenario that has it.
+ROSTER, EDGES = "roster", "edges"
+FEATURES = {ROSTER: "vehicles that enter and leave", EDGES: "edges that move"}
+
 #: Some vehicles' ids, rising. A range is quicker to find in a table.
 Selection = range | Ints
 
@@ -41,6 +45,7 @@ class Hello(NamedTuple):
 
     vehicles: list[int]
     secrets: bytes
+    understands: Sequence[str] = ()
 
 
 class Refusal(NamedTuple):
@@ -67,6 +72,7 @@ class Welcome(NamedTuple):
     actuation: list[dict[str, float]]  # by type
     sensing: dict[str, Any]
     events: list[dict[str, Any]]  # those that these vehicles take part in
+    needs: list[str]  # of FEATURES
 
     @property
     def command_columns(self) -> tuple[str, ...]:

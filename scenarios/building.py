@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from lanefree.model import limits
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import Surveyor
@@ -13,7 +15,7 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode
 from lanefree.scenarios import code
-from lanefree.scenarios.keys import faults
+from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.defaults import FAR_RADIUS
 from lanefree.scenarios.keys.fields import Table
 from lanefree.scenarios.keys.schema import LAWS, Settings
@@ -23,9 +25,10 @@ from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_st
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.scenarios.vehicles import coverage, fleets
+from lanefree.scenarios.vehicles.arrivals import arrivals_of
 from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
 from lanefree.scenarios.vehicles.events import scripts_of
-from lanefree.scenarios.vehicles.placement import place, placement_defaults
+from lanefree.scenarios.vehicles.placement import place, placement_defaults, starting_stretch
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 
@@ -59,13 +62,15 @@ def reopen(folder: Path) -> Scenario:
 
 def build(source: Source, with_code: bool = True) -> Scenario:
     settings = validate(source.data)
-    _check_steps(settings)
+    _check_size(settings)
     table, controller = settings.road, settings.controller
-    road = table.build(source.read).with_standstill(table.standstill)
+    road = table.build(source.read).with_options(**table.options())
+    layout.check_edges(settings, road)
+    layout.check_inflows(settings, road)
 
     vehicles, start_file = settings.vehicles, None
     if vehicles.file is None:
-        vehicles = _filled(vehicles, placement_defaults(table, road))
+        vehicles = _filled(vehicles, placement_defaults(table, starting_stretch(vehicles, road)))
     else:
         data, stored = source.read("vehicles.file", vehicles.file), None if with_code else vehicles.count
         start_file = read_start(vehicles.file, data, road, table.start_columns, stored)
@@ -80,10 +85,13 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         update={
             "vehicles": vehicles,
             "sensing": _filled(settings.sensing, _sensing_defaults(source, settings, viscous)),
-            "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO}),
+            "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO and not settings.inflows}),
         }
     )
-    notes += faults.check(settings, viscous)
+    arrivals = arrivals_of(settings)
+    notes += faults.check(settings, viscous, vehicles.count + len(arrivals.time)) + layout.check_detectors(
+        settings, road
+    )
     coverage.check_needs(settings, list(kinds))
 
     if start_file:
@@ -92,10 +100,12 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     else:
         rules = coverage.rules_for(settings, road, fleet, list(kinds)) if vehicles.placement == "recoverable" else None
         (start, types), at = place(settings.seed, vehicles, road, fleet, types, rules), "vehicle {}".format
+    layout.check_start(settings, road, start, at)
+    types = np.concatenate([types, fleets.drawn_types(kinds, arrivals.kind)])
     set_points = set_points_of(settings, road, list(kinds), types, start_file)
     events, more = scripts_of(settings, road, start, source.read)
     scenario = Scenario(
-        source, settings, road, fleet, tuple(kinds), types, start, set_points,
+        source, settings, road, fleet, tuple(kinds), types, start, set_points, arrivals,
         Gains.from_settings(controller.model_dump()), found, tuple(events),
         (*notes, *more, *(start_file.notes if start_file else ())),
     )  # fmt: skip
@@ -141,7 +151,9 @@ def _filled(table: AnyTable, defaults: dict[str, Any]) -> AnyTable:
     return table.model_copy(update={key: value for key, value in defaults.items() if getattr(table, key) is None})
 
 
-def _check_steps(settings: Settings[Any]) -> None:
+def _check_size(settings: Settings[Any]) -> None:
+    if not (settings.vehicles.count or settings.inflows):
+        raise InputError("vehicles.count = 0: without inflows it must be at least 1.")
     if settings.duration / settings.period > limits.STEPS:
         raise InputError(
             f"duration = {settings.duration:g} at period = {settings.period:g} is more than the limit of "

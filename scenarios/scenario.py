@@ -16,8 +16,10 @@ from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Curve, Road
 from lanefree.model.usercode import UserCode
 from lanefree.scenarios import dotted
+from lanefree.scenarios.keys.layout import exit_of
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.source import CODE_KEYS, TABLE_KEYS, Source
+from lanefree.scenarios.vehicles.arrivals import Arrivals
 from lanefree.scenarios.vehicles.events import Script
 
 #: A copy keeps these suffixes, and any other becomes .csv. The readers go by content.
@@ -36,9 +38,11 @@ class Scenario:
     road: Road
     fleet: Fleet
     type_names: tuple[str, ...]
+    #: `types` and `set_points` are by id: the start's vehicles first, then the `arrivals`.
     types: Ints
     start: Floats
     set_points: Floats
+    arrivals: Arrivals
     gains: Gains
     #: The user's Python, by the key that names it.
     code: dict[str, UserCode]
@@ -71,6 +75,20 @@ class Scenario:
     def shielded(self) -> bool:
         """Whether any type has a shield."""
         return any(self.settings.controller_of(name).shield for name in self.type_names)
+
+    @property
+    def exit(self) -> float:
+        """The `along` at which vehicles leave; infinite if they do not."""
+        return exit_of(self.settings, self.road)
+
+    @property
+    def roster_changes(self) -> bool:
+        return bool(self.settings.inflows) or self.exit < np.inf or self.settings.on_violation == "remove"
+
+    @property
+    def needs(self) -> list[str]:
+        """What an agent must understand, as the protocol names it."""
+        return ["roster"] * self.roster_changes + ["edges"] * self.road.edges_move
 
     @property
     def roster(self) -> Roster:

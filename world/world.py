@@ -11,6 +11,7 @@ from lanefree.world.actuation.actuators import Actuators
 from lanefree.world.safety.assumptions import Assumptions
 from lanefree.world.safety.monitor import Monitor, Violation
 from lanefree.world.sensing.sensor import Sensor
+from lanefree.world.traffic.register import Change, Register
 
 
 class World:
@@ -24,14 +25,21 @@ class World:
         #: Never changed in place, so it can be kept.
         self.state: Floats = scenario.start
         self.roster = scenario.roster
+        self.register = Register(scenario)
+        #: The first.
         self.violation: Violation | None = None
+        self._violations, self._stops = 0, settings.on_violation == "stop"
         self._sensor, self._actuators = Sensor(scenario), Actuators(scenario)
         self._monitor = Monitor(scenario)
         self._assumptions = Assumptions(scenario) if scenario.shielded else None
 
     @property
     def over(self) -> bool:
-        return self.violation is not None or self.step == self._steps
+        return self._stopped is not None or self.step == self._steps
+
+    @property
+    def _stopped(self) -> Violation | None:
+        return self.violation if self._stops else None
 
     @property
     def controls(self) -> Floats:
@@ -40,7 +48,7 @@ class World:
 
     @property
     def now(self) -> Segment:
-        return Segment(0.0, self.state, self.controls, self.roster)
+        return Segment(0.0, self.state, self.controls, self.roster, 0.0, self.state)
 
     def observe(self) -> Observations:
         seen = self._sensor.observe(self.step, self.roster, self.state)
@@ -49,7 +57,7 @@ class World:
         return seen
 
     def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
-        """Move every vehicle through one period, or to the first violation. Returns how they moved."""
+        """Move every vehicle through one period, or to a violation that ends the run. Returns how they moved."""
         actuators, last = self._actuators, self.step + 1 == self._steps
         actuators.send(self.step, self.time, self.roster, commands, late)
         if self._assumptions:
@@ -57,15 +65,35 @@ class World:
         span = self._duration - self.time if last else self._period
         segments: list[Segment] = []
         for begin, end in pairwise([*(offset for offset in actuators.offsets if offset < span), span]):
-            segments.append(segment := actuators.receive(begin, end - begin, self.roster, self.state))
-            self.state, self.violation = self._monitor.move(segment, self.time + begin, end - begin)
-            actuators.moved(segment, self.violation.time - self.time - begin if self.violation else end - begin)
-            if self.violation:
-                break
+            if not self._stopped:
+                actuators.receive(begin, end - begin, self.roster, self.state)
+                self._move(segments, begin, end)
         self._sensor.past.add(segments)
         self.step += 1
-        self.time = self.violation.time if self.violation else self._duration if last else self.step * self._period
+        self.time = self._stopped.time if self._stopped else self._duration if last else self.step * self._period
+        if not self._stopped and (
+            change := self.register.between_periods(self.time, self.roster, self.state, not last)
+        ):
+            self._take(change)
         return segments
+
+    def _move(self, segments: list[Segment], begin: float, end: float) -> None:
+        while True:
+            state, violation = self._monitor.move(
+                self.roster, self.state, self.controls, self.time + begin, end - begin
+            )
+            until = min(max(violation.time - self.time, begin), end) if violation else end
+            segments.append(Segment(begin, self.state, self.controls, self.roster, until - begin, state))
+            self._actuators.moved(segments[-1])
+            self.state, self.violation, begin = state, self.violation or violation, until
+            self._violations += violation is not None
+            if not violation or self._stopped:
+                return
+            self._take(self.register.remove(violation.time, violation.vehicles, self.roster, self.state))
+
+    def _take(self, change: Change) -> None:
+        self.roster, self.state, former = change
+        self._actuators.regroup(former, self.roster, self.state)
 
     def report(self) -> dict[str, Any]:
         """The world's part of the summary."""
@@ -78,6 +106,7 @@ class World:
                 event["types"] = [scenario.type_names[kind] for kind in scenario.types[event["vehicles"]]]
         return {
             **found,
+            "violations": self._violations,
             "peak_commanded_acceleration": self._actuators.asked if self.step else None,
             "detections": self._sensor.report(),
             "commands": self._actuators.report(),

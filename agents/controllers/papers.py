@@ -4,21 +4,26 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.laws.discretization import SCRATCH, Batch, lookahead, sample
+from lanefree.agents.laws.tapers import between_tapers
 from lanefree.agents.stage import Turn
 from lanefree.model.binding import Bound
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.errors import RunError
 from lanefree.model.usercode import UserCode, describe_exception
-from lanefree.protocol.tables import VEHICLE
+from lanefree.protocol.tables import OWN_COLUMNS
 
 
 class PapersLaw:
     def __init__(self, known: Knowledge, functions: UserCode | None = None) -> None:
         self._functions = compiled_functions(functions)
         model = known.road.geometry, known.fleet, self._functions.attach(Gains.from_settings(known.controller))
-        if known.controller["discretization"] == "lookahead":
-            self._step = Bound(lookahead, *model, known.welcome.period, np.zeros(1, SCRATCH))
+        ahead = known.welcome.period if known.controller["discretization"] == "lookahead" else 0.0
+        if known.road.edges_move:
+            one = np.empty((1, len(OWN_COLUMNS))), np.empty(1, np.int64)
+            self._step = Bound(between_tapers, *model, ahead, np.zeros(1, SCRATCH), *one)
+        elif ahead:
+            self._step = Bound(lookahead, *model, ahead, np.zeros(1, SCRATCH))
         else:
             self._step = Bound(sample, *model)
         #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.
@@ -28,5 +33,5 @@ class PapersLaw:
         batch = Batch(turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands)
         self.energy_rate = self._step(batch)
         if error := self._functions.error:
-            vehicle = int(turn.own[np.isnan(turn.commands).any(axis=1).argmax(), VEHICLE])
+            vehicle = turn.ids[np.isnan(turn.commands).any(axis=1).argmax()]
             raise RunError(f"vehicle {vehicle} at t = {turn.time:.6g} s: a function raised {describe_exception(error)}")

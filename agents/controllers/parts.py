@@ -71,3 +71,5 @@ def load_kernels(known: Knowledge, turn: Turn) -> None:
     distance(road.geometry, road.edges[1], 1.0, 1.0, 1.0)
     road.curvature(0.0, road.edges[1])
     road.to_plane(0.0, 0.0)
+    road.edges_at(0.0)
+    road.narrowest(0.0, 0.0)

@@ -12,7 +12,6 @@ from lanefree.agents.stage import Turn
 from lanefree.model.errors import RunError
 from lanefree.model.usercode import UserCode, describe_exception
 from lanefree.protocol.commands import check_commands
-from lanefree.protocol.tables import VEHICLE
 
 _GLOBAL_DRAWS = (
     "The controller draws from a global generator (np.random or random), so the result depends on the engine and "
@@ -31,6 +30,8 @@ class UsersClass:
         self._instances: dict[int, Any] = {}
 
     def act(self, turn: Turn) -> None:
+        if turn.former is not None:
+            self._instances = {each: self._instances[each] for each in turn.ids[turn.former >= 0].tolist()}
         generators = _global_generators()
         observations = observations_in(self._known, turn)
         for observation in observations:
@@ -48,7 +49,7 @@ class UsersClass:
             turn.commands[i] = command
         turn.current = None
         # Before a later stage can hide one.
-        check_commands(turn.commands, turn.own[:, VEHICLE], turn.time)
+        check_commands(turn.commands, turn.ids, turn.time)
         if generators != _global_generators():
             turn.notes += (_GLOBAL_DRAWS,)
 

@@ -11,6 +11,7 @@ from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import name_vehicles
 from lanefree.protocol.messages import (
+    FEATURES,
     Commands,
     Failure,
     Hello,
@@ -47,7 +48,7 @@ def drive(access: Access, code: Code, patience: float) -> None:
 
 
 def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code) -> None:
-    socket.send(codec.encode(Hello(list(access.vehicles), access.secrets)))
+    socket.send(codec.encode(Hello(list(access.vehicles), access.secrets, list(FEATURES))))
     welcome = codec.decode(socket.recv())
     if not isinstance(welcome, Welcome):
         raise RunError(f"the world refused: {welcome.reason if isinstance(welcome, Refusal) else welcome}")

@@ -37,7 +37,7 @@ class Agent:
 
     def __init__(self, welcome: Welcome, stages: Callable[[Knowledge], list[Stage]], threads: int = 1) -> None:
         tables = [name if name in welcome.controllers else None for name in welcome.fleet["names"]]
-        ids, types = np.array(welcome.vehicles), np.array(welcome.types)
+        ids, types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
         batches = []
         for name in dict.fromkeys(tables):
             members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]
@@ -47,7 +47,7 @@ class Agent:
         self.pipelines = [
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
-        self._columns = len(welcome.command_columns)
+        self.welcome, self._columns = welcome, len(welcome.command_columns)
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}

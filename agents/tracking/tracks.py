@@ -11,6 +11,7 @@ from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
+from lanefree.model.motion.roster import carried_groups
 from lanefree.model.roads.geometry import Geometry
 from lanefree.protocol import tables as t
 
@@ -121,8 +122,10 @@ class Tracks:
         self._ends: Ints | None = None
 
     def act(self, turn: Turn) -> None:
-        if self._ends is None:
+        if self._ends is None or (turn.former is not None and not self._remembers):
             self._ends = np.zeros(len(turn.own), np.int64)
+        elif turn.former is not None:
+            self._rows, self._ends = carried_groups(self._rows, self._ends, turn.former)
         new = self._current.reserve(len(self._rows) + len(turn.detections))
         kept = self._update(turn.time, turn.own, turn.detections, self._rows, self._ends, new)
         turn.estimates, turn.ends = new[:kept], self._ends

@@ -120,6 +120,8 @@ def _uncovered(scenario: Scenario) -> str | None:
         "idm": settings.controller.kind == "idm",
         "types with controllers of their own": len(settings.controllers) > 1,
         "vehicles with set-points of their own": settings.controller.set_point_range,
+        "edges that move": scenario.road.edges_move,
+        "vehicles that enter": settings.inflows,
         "events": settings.events,
         "a shielded law": settings.controller.shield,
         "vehicles that start at a standstill": not scenario.start[:, SPEED].all(),

@@ -72,7 +72,7 @@ def choose_engine(scenario: Scenario, engine: str, actors: int | None, address: 
     if engine == "local":
         return run_local
     if actors is not None:
-        check_count("--actors", actors, len(scenario.start))
+        check_count("--actors", actors, max(len(scenario.types), 1))
     from lanefree.engines.ray.engine import run_on_ray
 
     return lambda job, interrupts, progress: run_on_ray(job, actors, address, interrupts, progress)

@@ -47,7 +47,7 @@ class Simulation:
             self._driver = LocalDriver(job.scenario, Interrupts(), timeout)
             self._stepper = stack.enter_context(closing(Stepper(self._job, self._driver.details)))
             self._held = stack.pop_all()
-        self._known = Knowledge(self._driver.agent.pipelines[0].known.welcome)
+        self._known = Knowledge(self._driver.agent.welcome)
 
     def __enter__(self) -> "Simulation":
         return self

@@ -24,7 +24,7 @@ class Beliefs:
 
     def rows(self) -> Floats:
         """As of the last update."""
-        rows = np.concatenate([_rows_of(pipeline) for pipeline in self._agent.pipelines])
+        rows = np.concatenate([np.empty((0, len(COLUMNS["beliefs"]))), *map(_rows_of, self._agent.pipelines)])
         return rows[np.argsort(rows[:, 1], kind="stable")]
 
 

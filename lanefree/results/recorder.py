@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from lanefree.results.files import finite, write_json
 from lanefree.results.measures.amplification import Amplification
 from lanefree.results.measures.collisions import TimeToCollision
 from lanefree.results.measures.convergence import Convergence
+from lanefree.results.measures.detectors import Detectors
 from lanefree.results.measures.journeys import Journeys
 from lanefree.results.measures.measure import Measure, Period
 from lanefree.results.recording import Batches
@@ -56,13 +56,15 @@ class Recorder:
         self._every = settings.output.every
         self._stride = self._every or settings.steps_in_a_second
         self._beliefs = Beliefs(scenario) if self._every and settings.output.beliefs else None
-        self._convergence, self._journeys = Convergence(scenario), Journeys(scenario)
+        self._convergence, self._journeys = Convergence(scenario), Journeys(scenario, world.register)
         self._measures: list[Measure] = [
             self._journeys,
             TimeToCollision(scenario),
             Amplification(scenario),
             self._convergence,
         ]
+        self._detectors = Detectors(scenario) if settings.detectors else None
+        self._measures += [self._detectors] if self._detectors else []
         self._interventions = np.zeros(len(scenario.types), np.int64)
         self._pool = ThreadPoolExecutor(1) if aside else None
         self._pending: Future[None] | None = None
@@ -88,8 +90,7 @@ class Recorder:
     def moved(self, step: int, when: float, commands: Floats, segments: list[Segment]) -> None:
         """Note a step that began at `when`, and that the world has just made."""
         self._catch_up()
-        spans = [b - a for a, b in pairwise([*(segment.offset for segment in segments), self._world.time - when])]
-        work = Period(_tidy(when), list(zip(segments, spans, strict=True)), self._world.state), step % self._stride == 0
+        work = Period(_tidy(when), segments), step % self._stride == 0
         if commands.shape[1] > SHIELDED:
             self._note_shields(_tidy(when), segments[0].roster.ids, commands[:, SHIELDED])
         if self._pool:
@@ -111,12 +112,12 @@ class Recorder:
 
     def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
-        self._add(Period(_tidy(self._world.time), [(self._world.now, 0.0)], self._world.state), recorded=True)
+        self._add(Period(_tidy(self._world.time), [self._world.now]), recorded=True)
         summary = self.summary(status, error)
         for table in self._tables.values():
             table.finish()
         if self._folder:
-            write_table(self._folder, "vehicles", self._vehicles())
+            self._write_whole_tables()
             write_json(self._folder / run_folder.SUMMARY, summary)
         return summary
 
@@ -135,10 +136,13 @@ class Recorder:
         if self._folder:
             return None
         tables = {name: list(table.batches) for name, table in self._tables.items()}
-        return {"interventions": [], **tables, "vehicles": write_table(None, "vehicles", self._vehicles())}
+        return {"interventions": [], **tables, **self._write_whole_tables()}
 
-    def _vehicles(self) -> dict[str, Any]:
-        return self._journeys.table() | {"interventions": self._interventions.copy()}
+    def _write_whole_tables(self) -> Batches:
+        vehicles = self._journeys.table()
+        tables = {"vehicles": vehicles | {"interventions": self._interventions[vehicles["vehicle"]]}}
+        tables |= {"detectors": self._detectors.table()} if self._detectors else {}
+        return {name: write_table(self._folder, name, table) for name, table in tables.items()}
 
     def close(self) -> None:
         if self._pool:
@@ -173,6 +177,7 @@ class Recorder:
         self._catch_up()
         world, scenario, details = self._world, self._world.scenario, dict(self._details())
         seconds, found = time.monotonic() - self._began, world.report()
+        entered = scenario.types[np.isfinite(world.register.entered)]
         summary = {
             "format_version": run_folder.FORMAT_VERSION,
             "lanefree_version": lanefree.__version__,
@@ -182,20 +187,20 @@ class Recorder:
             "finished": status in ("ok", "violation"),
             **failure_entries(error),
             "notes": [*scenario.notes, *details.pop("notes", ())],
-            "vehicles": len(scenario.start),
+            "vehicles": len(entered),
             "types": {
-                name: n for name, n in zip(scenario.type_names, np.bincount(scenario.types).tolist(), strict=False) if n
+                name: n for name, n in zip(scenario.type_names, np.bincount(entered).tolist(), strict=False) if n
             },
             "steps": world.step,
             "time": world.time,
             **found,
             **{key: value for measure in self._measures for key, value in measure.report().items()},
-            **({"settling_time": None} if world.violation else {}),
+            **({"settling_time": None} if world.violation or scenario.roster_changes else {}),
             "shield": found.get("shield") and {"interventions": int(self._interventions.sum()), **found["shield"]},
             **details,
             "timing": {
                 "seconds": seconds,
-                "vehicle_steps_per_second": world.step * len(scenario.start) / seconds,
+                "vehicle_steps_per_second": found["commands"]["sent"] / seconds,
             },
         }
         return dict(finite(summary))

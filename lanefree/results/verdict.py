@@ -25,11 +25,16 @@ def _types(summary: dict[str, Any], event: str) -> str:
 
 def headline(summary: dict[str, Any]) -> str:
     count, when = summary["vehicles"], f"{summary['time']:.6g} s"
-    if violation := summary["violation"]:
+    if (violation := summary["violation"]) and summary["finished"]:
         who = _names(violation["vehicles"]) + _types(summary, "violation")
-        return f"UNSAFE: {who} {_BROKEN[violation['kind']]} at t = {when}"
+        first = f"{who} {_BROKEN[violation['kind']]} at t = {violation['time']:.6g} s"
+        if not summary.get("traffic", {}).get("removed"):
+            return f"UNSAFE: {first}"
+        return (
+            f"UNSAFE: {summary['violations']:,} violation{'s' * (summary['violations'] > 1)} in {when}; first {first}"
+        )
     if summary["status"] == "ok":
-        return f"SAFE: {count:,} vehicle{'s' * (count > 1)} stayed in the safe set for {when}"
+        return f"SAFE: {count:,} vehicle{'s' * (count != 1)} stayed in the safe set for {when}"
     cause = f": {summary['error']}" if summary["error"] else ""
     return f"{summary['status'].upper()} after {when}{cause}"
 
@@ -47,7 +52,7 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
         ))  # fmt: skip
         if summary["min_gap"] < summary["min_distance"] - closest["safety_distance"] - 1e-3:
             lines.append(("smallest gap", f"{summary['min_gap']:.3f} m beyond a pair's own safety distance"))
-    if summary["final_error"] is not None:
+    if summary["final_error"] is not None and not _open(summary):
         settled = summary["settling_time"]
         lines.append((
             "convergence",
@@ -57,7 +62,7 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
         ))  # fmt: skip
     lines += _peaks(summary) + _traffic(summary)
     energy = summary["energy"]
-    if energy["initial"] is not None and energy["final"] is not None and not summary["violation"]:
+    if energy["initial"] is not None and energy["final"] is not None and not (summary["violation"] or _open(summary)):
         lines.append(("energy H", f"{energy['initial']:.4g} to {energy['final']:.4g}"))
     return lines + _channel(summary) + [("processes", _processes(summary))]
 
@@ -92,7 +97,22 @@ def _traffic(summary: dict[str, Any]) -> list[tuple[str, str]]:
             "" if traffic["flow"] is None else "; {flow:,.0f} vehicles an hour at {density:.3g} a km".format(**traffic)
         )
         lines.append(("traffic", f"{traffic['distance']:,.4g} km at {traffic['mean_speed']:.4g} m/s on average{edie}"))
+    if _open(summary):
+        counts = "{entered:,} entered, {left:,} left, {removed:,} removed, {waiting:,} still wait to enter".format(
+            **traffic
+        )
+        lines.append(("vehicles", counts))
+    if traffic.get("mean_delay") is not None:
+        lines.append(
+            ("outflow", "{outflow:,.0f} vehicles an hour, delayed by {mean_delay:.3g} s on average".format(**traffic))
+        )
     return lines
+
+
+def _open(summary: dict[str, Any]) -> bool:
+    """Whether vehicles came or went, so that the fleet had nothing to settle on."""
+    traffic = summary.get("traffic") or {}
+    return any(traffic.get(name) for name in ("left", "removed", "waiting")) or traffic.get("outflow") is not None
 
 
 def _channel(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -13,6 +13,7 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.motion.neighbours import Sweep
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.roads.edges import local_road
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, drift, to_law, window
 from lanefree.model.trig import cos_sin
@@ -49,14 +50,15 @@ def _singles(
         error = drift(road, across, c, s, v)[0] - roster.set_points[i]
         worst_share = max(worst_share, abs(error) / roster.set_points[i])
         worst_error, worst_heading = max(worst_error, abs(error)), max(worst_heading, abs(relative))
-        inside = road.low < across < road.high and c > road.law_heading_cosine
+        here = local_road(road, state[i, ALONG])
+        inside = here.low < across < here.high and c > road.law_heading_cosine
         if not inside or (gains.relativistic and not 0.0 < v < road.law_speed_limit):
             energy = math.inf
             continue
         kinetic = 0.5 * (error * error + gains.lateral_inertia * (v * s) ** 2)
         if gains.relativistic:
             kinetic /= (road.law_speed_limit - v) * v
-        edge = fleet.edge_repulsion[types[i]] * potentials.edge(road, gains, across, fleet.free_band[types[i]])
+        edge = fleet.edge_repulsion[types[i]] * potentials.edge(here, gains, across, fleet.free_band[types[i]])
         energy += kinetic + edge + potentials.heading_penalty(road, gains, c)
     return energy, worst_error, worst_share, worst_heading
 

@@ -33,7 +33,7 @@ def time_to(level: float, side: float, speed: float, a: float, u: float, lag: fl
     if side * (_free(speed, a, u, lag, late)[1] - level) < 0.0:
         return math.inf
     if lag == 0.0 or (speed == level and side * a >= 0.0):
-        return min((level - speed) / u, time) if speed != level else 0.0
+        return min((level - speed) / u, time) if side * (level - speed) > 0.0 else 0.0
     for _ in range(60):
         middle = 0.5 * (early + late)
         early, late = (early, middle) if side * (_free(speed, a, u, lag, middle)[1] - level) >= 0.0 else (middle, late)

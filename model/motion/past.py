@@ -11,12 +11,15 @@ from lanefree.model.roads.geometry import Geometry
 
 
 class Segment(NamedTuple):
-    """A stretch of a period in which every control is constant."""
+    """A stretch of a period in which no command arrives and nobody leaves."""
 
     offset: float  # from the start of the period
     state: Floats
     controls: Floats
     roster: Roster
+    #: Its length in seconds, and the state then.
+    span: float
+    end: Floats
 
 
 def in_periods(delay: float, period: float) -> tuple[int, float]:
@@ -27,7 +30,7 @@ def in_periods(delay: float, period: float) -> tuple[int, float]:
 
 
 class Past:
-    def __init__(self, road: Geometry, start: Floats, delay: float, period: float) -> None:
+    def __init__(self, road: Geometry, start: tuple[Roster, Floats], delay: float, period: float) -> None:
         self._road, self._start = road, start
         whole, rest = in_periods(delay, period)
         self._back = whole + (rest > 0)
@@ -44,13 +47,13 @@ class Past:
         """Whether the run is at least as old as the delay."""
         return len(self._periods) == self._back
 
-    def delayed(self, now: Floats) -> Floats:
-        """The state one delay ago, or the start if the run is younger than that."""
+    def delayed(self, roster: Roster, now: Floats) -> tuple[Roster, Floats]:
+        """The roster and state one delay ago, or the start if the run is younger than that."""
         if not self._back:
-            return now
+            return roster, now
         if not self.full:
             return self._start
         segment = next(s for s in reversed(self._periods[0]) if s.offset <= self._offset)
         if segment.offset == self._offset:
-            return segment.state
-        return advance(self._road, segment.state, segment.controls, self._offset - segment.offset)
+            return segment.roster, segment.state
+        return segment.roster, advance(self._road, segment.state, segment.controls, self._offset - segment.offset)

@@ -1,10 +1,11 @@
 """Who is on the road. An id stays with its vehicle; a row is only its place in the tables of one moment."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Flags, Floats, Ints
 from lanefree.model.compiled import inline
 
 
@@ -18,6 +19,29 @@ class Roster(NamedTuple):
     def rows(self, ids: Ints | list[int]) -> Ints:
         """Those of some vehicles that are on the road."""
         return np.searchsorted(self.ids, ids)
+
+    def only(self, rows: Ints | Flags) -> "Roster":
+        return Roster(self.ids[rows], self.types[rows], self.set_points[rows])
+
+
+def former_rows(before: Ints, now: Ints) -> Ints:
+    """For each of some rising ids, its row among those `before`, or −1 for one that is new."""
+    rows = np.searchsorted(before, now)
+    return np.where(np.append(before, -1)[rows] == now, rows, -1)
+
+
+def carried(table: NDArray[Any], former: Ints, fresh: Any) -> NDArray[Any]:
+    """A table with a row for each vehicle, after some have left and others, whose rows are `fresh`, have entered."""
+    new = np.full((len(former), *table.shape[1:]), fresh, table.dtype)
+    new[former >= 0] = table[former[former >= 0]]
+    return new
+
+
+def carried_groups(table: Floats, ends: Ints, former: Ints) -> tuple[Floats, Ints]:
+    """The same for a table in which vehicle i has the rows from `ends[i - 1]` to `ends[i]`. Entrants have none."""
+    counts, stays = np.diff(ends, prepend=0), np.zeros(len(ends), bool)
+    stays[former[former >= 0]] = True
+    return table[np.repeat(stays, counts)], np.cumsum(carried(counts, former, 0))
 
 
 @inline

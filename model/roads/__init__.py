@@ -13,7 +13,6 @@ _KINDS: dict[str, type[Road]] = {"straight": Straight, "ring": Ring, "curve": Cu
 
 
 def road_from(kind: str, description: dict[str, Any]) -> Road:
-    """The road whose `describe()` gave `description`, to which `standstill` may have been added."""
     shape = dict(description)
-    standstill = shape.pop("standstill", False)
-    return _KINDS[kind](**shape).with_standstill(standstill)
+    options = {key: shape.pop(key) for key in ("standstill", "left_edge", "right_edge") if key in shape}
+    return _KINDS[kind](**shape).with_options(**options)

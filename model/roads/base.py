@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lanefree.model.arrays import Floats
-from lanefree.model.roads import kernels
+from lanefree.model.roads import edges, kernels
 from lanefree.model.roads.geometry import Geometry
 
 
 class Road(ABC):
-    """A one-way road of constant width, with its coordinates (along, across)."""
+    """A one-way road, with its coordinates (along, across)."""
 
     kind: ClassVar[str]
     #: The unit of a set-point, which is a rate of `along`.
@@ -22,14 +22,46 @@ class Road(ABC):
     #: The least and greatest `along` between which the road's shape is given.
     extent: tuple[float, float] = (-np.inf, np.inf)
     geometry: Geometry
+    #: Plain values from which `road_from` builds this road again, to the bit.
+    description: dict[str, Any]
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Plain values from which `road_from` builds this road again, to the bit, but for `standstill`."""
+        """The arguments that made this road."""
+
+    def with_options(self, standstill: bool = False, left_edge: Any = None, right_edge: Any = None) -> "Road":
+        """Set what any road may have. The edges come as a pair, and lie within the width that it was made with."""
+        options = {"standstill": standstill, "left_edge": left_edge, "right_edge": right_edge}
+        self.description = self.describe() | {key: value for key, value in options.items() if value}
+        self.geometry = self.geometry._replace(standstill=standstill)
+        if left_edge:
+            left, right = np.array(left_edge, float), np.array(right_edge, float)
+            low, high = float(right[:, 1].min()), float(left[:, 1].max())
+            self.geometry = self.geometry._replace(left=left, right=right, low=low, high=high)
+        return self
+
+    def edges_at(self, along: ArrayLike) -> tuple[Any, Any]:
+        """The least and greatest `across` there: numbers for a number, and arrays for an array."""
+        along = np.asarray(along, float)
+        out = np.empty((2, along.size))
+        edges.fill_edges(self.geometry, along.flatten(), out)
+        return (
+            (out.item(0), out.item(1))
+            if along.ndim == 0
+            else (out[0].reshape(along.shape), out[1].reshape(along.shape))
+        )
+
+    def narrowest(self, start: float, end: float) -> tuple[float, float]:
+        """The range of `across` that is road all the way between two values of `along`."""
+        return edges.narrowest(self.geometry, float(min(start, end)), float(max(start, end)))
+
+    @property
+    def edges_move(self) -> bool:
+        return len(self.geometry.left) > 0
 
     @property
     def edges(self) -> tuple[float, float]:
-        """The least and greatest `across`."""
+        """The least and greatest `across`, anywhere."""
         return self.geometry.low, self.geometry.high
 
     @property
@@ -57,10 +89,6 @@ class Road(ABC):
     def lap_length(self) -> float:
         """In metres, along the middle; infinite on an open road."""
         return self.lap * kernels.metres(self.geometry, sum(self.edges) / 2)
-
-    def with_standstill(self, allowed: bool) -> "Road":
-        self.geometry = self.geometry._replace(standstill=allowed)
-        return self
 
     @property
     def fastest_set_point(self) -> float:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lanefree.model.arrays import Floats
 
 STRAIGHT, RING, CURVE = range(3)
@@ -11,7 +13,7 @@ class Geometry(NamedTuple):
     """Road coordinates are (along, across): (x, y), (angle, radius) or (arc length, offset to the left)."""
 
     kind: int
-    low: float  # the edges, as values of `across`
+    low: float  # the edges, as values of `across`; where they move, the furthest that they go
     high: float
     lap: float  # the period of `along`; infinite on an open road
     speed_limit: float
@@ -28,3 +30,6 @@ class Geometry(NamedTuple):
     chord_bend: float
     spline: Floats  # a curve's centreline; no rows on other roads
     standstill: bool = False  # speed 0 is allowed
+    # Rows of (along, across) through which the high and the low edge run; none if the edges do not move.
+    left: Floats = np.empty((0, 2))
+    right: Floats = np.empty((0, 2))

@@ -188,7 +188,8 @@ def edge_potential(road: Geometry, across: float, free_band: float) -> tuple[flo
             return 0.0, 0.0
         value = excess**3 / room
         return value, (6.0 * excess * excess + 2.0 * value) * off / room
-    if free_band * room >= road.high * road.high:
+    half = 0.5 * (road.high - road.low)
+    if free_band * room >= half * half:
         return 0.0, 0.0
-    excess = 1.0 / room - free_band / (road.high * road.high)
+    excess = 1.0 / room - free_band / (half * half)
     return excess**4, 8.0 * excess**3 * off / (room * room)

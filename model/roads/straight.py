@@ -1,4 +1,4 @@
-"""The straight road |y| < a of [S]: endless, or a loop."""
+"""The straight road |y| < a of [S]: endless, with an end, or a loop."""
 
 import math
 from typing import Any

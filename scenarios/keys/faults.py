@@ -7,7 +7,7 @@ from lanefree.model.errors import InputError
 from lanefree.scenarios.keys.schema import LAWS, Sensing, Settings
 
 
-def check(settings: Settings[Any], viscous: bool) -> list[str]:
+def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
     """Refuse what cannot work, and return notes on what may not be meant."""
     sensing = settings.sensing
     assert sensing.radius is not None
@@ -22,10 +22,9 @@ def check(settings: Settings[Any], viscous: bool) -> list[str]:
     for blackout in sensing.blackouts:
         if blackout.end <= blackout.start:
             raise InputError(f"sensing.blackouts: end = {blackout.end:g} must come after start = {blackout.start:g}.")
-        if max(blackout.vehicles or [0]) >= settings.vehicles.count:
+        if max(blackout.vehicles or [-1]) >= vehicles:
             raise InputError(
-                f"sensing.blackouts: vehicles = {blackout.vehicles}, but ids run from 0 to "
-                f"{settings.vehicles.count - 1}. Use those."
+                f"sensing.blackouts: vehicles = {blackout.vehicles}, but ids run from 0 to {vehicles - 1}. Use those."
             )
     notes = [
         f"sensing.radius = {sensing.radius:g} is below {key}.interaction_radius = "

@@ -13,6 +13,8 @@ def _whole(value: Any) -> Any:
 
 Positive = Annotated[float, Field(gt=0, le=MAGNITUDE)]
 NonNegative = Annotated[float, Field(ge=0, le=MAGNITUDE)]
+Number = Annotated[float, Field(ge=-MAGNITUDE, le=MAGNITUDE)]
+NumberPair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Integer = Annotated[int, Field(lt=2**63), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from lanefree.model.errors import InputError
-from lanefree.scenarios.keys.fields import NonNegative, Positive, Table
+from lanefree.model.limits import EDGE_POINTS
+from lanefree.scenarios.keys.fields import NonNegative, NumberPair, Positive, Table
 
 if TYPE_CHECKING:
     from lanefree.model.roads import Road
     from lanefree.scenarios.keys.schema import Controller
 
 HeadingLimit = Annotated[float, Field(ge=1e-3, lt=math.pi / 2)]
+Edge = Annotated[list[NumberPair], Field(min_length=1, max_length=EDGE_POINTS)]
 Read = Callable[[str, str], bytes]
 
 # The PRCC's kinetic energy at the straight road's set-point is the NCC's over (v_max − v*) v*.
@@ -36,6 +38,10 @@ class RoadTable(Table):
 
     def build(self, read: Read) -> "Road":
         raise NotImplementedError
+
+    def options(self) -> dict[str, Any]:
+        """For `Road.with_options`."""
+        return {"standstill": self.standstill}
 
     def check_edge(self, key: str, free_band: float) -> None:
         raise NotImplementedError
@@ -75,6 +81,19 @@ class _Strip(RoadTable):
     width: Positive = 14.4
     speed_limit: Positive = 35.0
     heading_limit: HeadingLimit = 0.25
+    left_edge: Edge | None = None
+    right_edge: Edge | None = None
+
+    @property
+    def span(self) -> float:
+        """The width about the centreline that holds both edges."""
+        return max(self.width, *(2 * abs(across) for _, across in (self.left_edge or []) + (self.right_edge or [])), 0)
+
+    def options(self) -> dict[str, Any]:
+        if not (self.left_edge or self.right_edge):
+            return super().options()
+        left, right = self.left_edge or [[0.0, self.width / 2]], self.right_edge or [[0.0, -self.width / 2]]
+        return super().options() | {"left_edge": left, "right_edge": right}
 
     def check_edge(self, key: str, free_band: float) -> None:
         if free_band < 1:
@@ -110,8 +129,8 @@ class StraightTable(_Strip):
     def build(self, read: Read) -> "Road":
         from lanefree.model.roads import Straight
 
-        if self.closed != (self.length is not None):
-            raise InputError("road.length and road.closed = true together make a straight loop. Give both.")
+        if self.closed and self.length is None:
+            raise InputError("road.closed = true: a straight loop needs road.length. Add it.")
         return Straight(self.width, self.speed_limit, self.heading_limit, self.length or math.inf, self.closed)
 
     def bounds_acceleration(self) -> bool:
@@ -129,10 +148,8 @@ class CurveTable(_Strip):
         from lanefree.scenarios.readers.centreline import fit_centreline
 
         data = read("road.centreline", self.centreline)
-        spline, length = fit_centreline(
-            self.centreline, data, self.closed, self.width, self.smoothing, self.speed_limit
-        )
-        return Curve(spline, length, self.closed, self.width, self.speed_limit, self.heading_limit)
+        spline, length = fit_centreline(self.centreline, data, self.closed, self.span, self.smoothing, self.speed_limit)
+        return Curve(spline, length, self.closed, self.span, self.speed_limit, self.heading_limit)
 
 
 class RingTable(RoadTable):

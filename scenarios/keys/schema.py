@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from lanefree.model import limits
-from lanefree.scenarios.keys.fields import Integer, NonNegative, Pair, Positive, Share, Table, Whole
+from lanefree.scenarios.keys.fields import Integer, NonNegative, Number, NumberPair, Pair, Positive, Share, Table, Whole
 from lanefree.scenarios.keys.roads import RoadTable
 
 FORMAT_VERSION = 1
@@ -72,9 +72,10 @@ class TypePair(Table):
 
 
 class Vehicles(Table):
-    count: Annotated[Whole, Field(ge=1, le=limits.VEHICLES)] = 10
+    count: Annotated[Whole, Field(le=limits.VEHICLES)] = 10
     file: str | None = None
     length: Positive = 5.0
+    width: Positive = 1.8
     safety_distance: Positive | Literal["auto"] | None = None
     lateral_weight: Positive | Literal["auto"] = 5.11
     placement: Literal["random", "column", "recoverable"] = "random"
@@ -118,7 +119,7 @@ class Event(Table):
     start: NonNegative = 0.0
     end: Positive | None = None
     vehicles: list[Annotated[Integer, Field(ge=-1)]] = Field(default=[-1], min_length=1)
-    acceleration: Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)] | None = None
+    acceleration: Number | None = None
     speed: (
         Annotated[
             Annotated[Swing, Tag("<table>")] | Annotated[str, Tag("<file>")],
@@ -128,7 +129,17 @@ class Event(Table):
     ) = None
 
 
+class Inflow(Table):
+    rate: Annotated[float, Field(ge=0, le=limits.RATE)]
+    speed: NonNegative
+    start: NonNegative = 0.0
+    end: Positive | None = None
+    along: Number = 0.0
+    across: NumberPair | None = None
+
+
 class Output(Table):
+    interval: Positive = 60.0
     warmup: NonNegative = 0.0
     every: Whole = 1
     beliefs: bool | None = None
@@ -149,6 +160,9 @@ class Settings(Table, Generic[AnyRoad]):
     sensing: Sensing = Sensing()
     actuation: Actuation = Actuation()
     events: list[Event] = Field(default=[], max_length=limits.EVENTS)
+    inflows: list[Inflow] = Field(default=[], max_length=limits.INFLOWS)
+    detectors: list[Number] = Field(default=[], max_length=limits.DETECTORS)
+    on_violation: Literal["stop", "remove"] = "stop"
     output: Output = Output()
 
     @property

@@ -14,6 +14,11 @@ from lanefree.scenarios.keys.roads import ROAD_TABLES
 from lanefree.scenarios.keys.schema import FORMAT_VERSION, Settings
 
 _SHAPES = {
+    "inflows": "Write [{rate = 3000, speed = 25}], in vehicles an hour and m/s; start, end, along and across = "
+    "[low, high] are optional.",
+    "road.left_edge": "Write pairs of along and across: [[400, 7.2], [600, 4.1]].",
+    "road.right_edge": "Write pairs of along and across: [[400, -7.2], [600, -4.1]].",
+    "detectors": "Write positions along the road: [200, 900].",
     "controller.set_point_range": 'Write the least and greatest set-point, as in [25, 33], or "file".',
     "events": "Write [{start = 5, end = 10, vehicles = [-1], acceleration = -6}], or in place of acceleration "
     'speed = "trace.csv" or speed = {mean = 25, amplitude = 2, frequency = 0.2}.',

@@ -87,6 +87,8 @@ def _from_file(
             'controller.set_point_range = "file" needs a vehicles.file with a set_point column. Add one, or give '
             "a range such as [25, 33]."
         )
+    if len(ids) and ids[-1] >= len(column):
+        raise InputError('controller.set_point_range = "file" gives inflows no set-point. Give a range, as [25, 33].')
     if len(ids):
         slowest, fastest = ids[column[ids].argmin()], ids[column[ids].argmax()]
         if column[slowest] <= 0:

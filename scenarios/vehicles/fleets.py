@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lanefree.model import draws, limits
-from lanefree.model.arrays import Ints
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import InputError
 from lanefree.model.fleet import Fleet, best_lateral_weight, least_safety_distance
 from lanefree.model.roads import Road
@@ -79,7 +79,14 @@ def _by_length(types: Types, start: StartFile) -> tuple[Types, Ints]:
     return types, np.array(indices, np.int64)[inverse]
 
 
-def _by_share(seed: int, types: Types, count: int) -> Ints:
+def drawn_types(types: Types, chances: Floats) -> Ints:
+    """Of vehicles that arrive one by one, so that each has a type with the chance of its share."""
+    if not len(chances):
+        return np.empty(0, np.int64)
+    return np.searchsorted(np.cumsum(_shares(types))[:-1], chances, "right")
+
+
+def _shares(types: Types) -> Floats:
     given = [kind.share for kind in types.values()]
     total, unset = sum(share or 0 for share in given), given.count(None)
     if total > 1 + 1e-6 or (not unset and total < 1 - 1e-6):
@@ -87,7 +94,11 @@ def _by_share(seed: int, types: Types, count: int) -> Ints:
             f"vehicles.types: the shares add up to {total:g}. Make that 1, or leave one share out to take the rest."
         )
     shares = np.array([max(1 - total, 0) / unset if share is None else share for share in given])
-    exact = shares / shares.sum() * count
+    return np.asarray(shares / shares.sum())
+
+
+def _by_share(seed: int, types: Types, count: int) -> Ints:
+    exact = _shares(types) * count
     counts = np.floor(exact + 1e-9).astype(np.int64)
     counts[np.argsort(counts - exact, kind="stable")[: count - counts.sum()]] += 1
     keys = draws.for_each(seed, draws.TYPES, 0, np.arange(count))

@@ -1,5 +1,6 @@
 """Starts drawn from the seed."""
 
+import copy
 import math
 from typing import Any
 
@@ -11,7 +12,7 @@ from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import kernel
 from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
-from lanefree.model.motion.state import state_table
+from lanefree.model.motion.state import STATE_COLUMNS, state_table
 from lanefree.model.roads import Road, kernels
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.rules import Rules
@@ -22,6 +23,25 @@ from lanefree.scenarios.vehicles.recoverable import scatter_recoverably
 _ATTEMPTS = 10_000
 _OPEN_ROAD_SPACING = 15.0
 _HEADING, _SPEED, _SHIFT, _ACROSS, _FIRST_ATTEMPT = range(5)
+
+
+def starting_stretch(vehicles: Vehicles, road: Road) -> Road:
+    """The road as wide as it is all along the stretch on which vehicles are placed."""
+    if not road.edges_move or not vehicles.count:
+        return road
+    span = (
+        road.lap
+        if vehicles.spacing is None and road.lap < math.inf
+        else vehicles.count * (vehicles.spacing or _OPEN_ROAD_SPACING)
+    )
+    low, high = road.narrowest(-vehicles.spacing_spread, min(span, road.lap))
+    if low >= high:
+        raise InputError(
+            f"no line is road all the way from along = 0 to {span:.6g}. Place the vehicles with vehicles.file."
+        )
+    narrow = copy.copy(road)
+    narrow.geometry = road.geometry._replace(low=low, high=high)
+    return narrow
 
 
 def placement_defaults(table: RoadTable, road: Road) -> dict[str, Any]:
@@ -90,6 +110,9 @@ def place(
 ) -> tuple[Floats, Ints]:
     """The states and types of the vehicles, which are numbered from the back. With `rules`, the shield covers them."""
     assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
+    if not vehicles.count:
+        return np.empty((0, len(STATE_COLUMNS))), types
+    road = starting_stretch(vehicles, road)
     count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
     slow, fast = vehicles.speed_range
     for key, fits, rule in (

@@ -10,7 +10,7 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.binding import Bound
 from lanefree.model.motion.limits import DELAY, LAG, LOSS
 from lanefree.model.motion.past import Segment, in_periods
-from lanefree.model.motion.roster import Roster
+from lanefree.model.motion.roster import Roster, carried
 from lanefree.model.motion.state import CONTROLS
 from lanefree.protocol import tables as t
 from lanefree.protocol.commands import check_commands
@@ -34,8 +34,8 @@ class Actuators:
         self._counts = dict.fromkeys(("sent", "lost", "late", "saturated"), 0)
         #: The largest acceleration that a command has asked of a vehicle.
         self.asked = 0.0
-        self.controls = np.empty((len(scenario.start), CONTROLS))
-        first_controls(road, scenario.fleet.length, limits, scenario.roster.types, scenario.start, self.controls)
+        self._model = road, scenario.fleet.length, limits
+        self.controls = self._first_controls(scenario.roster.types, scenario.start)
 
     def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
@@ -43,8 +43,9 @@ class Actuators:
         check_commands(commands, roster.ids, time)
         self._counts["sent"] += len(commands)
         if late is not None:
-            commands[roster.rows(late)] = np.nan
-            self._counts["late"] += len(late)
+            missing = np.isin(roster.ids, late)
+            commands[missing] = np.nan
+            self._counts["late"] += int(missing.sum())
         if self._loss is not None:
             chances = draws.for_each(self._seed, draws.COMMAND_LOSS, step, roster.ids)
             lost = (chances < self._loss[roster.types]) & ~np.isnan(commands[:, 0])
@@ -52,18 +53,28 @@ class Actuators:
             self._counts["lost"] += int(lost.sum())
         self._sent.append(commands)
 
-    def receive(self, offset: float, span: float, roster: Roster, state: Floats) -> Segment:
+    def receive(self, offset: float, span: float, roster: Roster, state: Floats) -> None:
         """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
         old, self.controls = self.controls, np.empty_like(self.controls)
         saturated, asked = self._engage(roster.types, state, span, self._due(offset, roster), old, self.controls)
         self._counts["saturated"] += saturated
         self.asked = max(self.asked, asked)
-        return Segment(offset, state, self.controls, roster)
 
-    def moved(self, segment: Segment, time: float) -> None:
+    def moved(self, segment: Segment) -> None:
         if self._follow:
             self.controls = self.controls.copy()
-            self._follow(segment.state, time, self.controls)
+            self._follow(segment.state, segment.span, self.controls)
+
+    def regroup(self, former: Ints, roster: Roster, state: Floats) -> None:
+        """Follow vehicles' entering and leaving."""
+        self.controls, fresh = carried(self.controls, former, 0.0), former < 0
+        self.controls[fresh] = self._first_controls(roster.types[fresh], state[fresh])
+        self._sent = deque((carried(commands, former, np.nan) for commands in self._sent), self._sent.maxlen)
+
+    def _first_controls(self, types: Ints, state: Floats) -> Floats:
+        controls = np.empty((len(state), CONTROLS))
+        first_controls(*self._model, types, state, controls)
+        return controls
 
     def _due(self, offset: float, roster: Roster) -> Floats:
         arriving = [(whole, types) for whole, rest, types in self._delays if rest == offset and whole < len(self._sent)]

@@ -10,7 +10,7 @@ from lanefree.model.binding import Bound
 from lanefree.model.energy.survey import Surveyor
 from lanefree.model.fleet import touching_distance
 from lanefree.model.motion.neighbours import Sweep
-from lanefree.model.motion.past import Segment
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import fill_advanced
 from lanefree.model.roads.kernels import window
 from lanefree.scenarios.scenario import Scenario
@@ -49,9 +49,10 @@ class Monitor:
         self._advance(start, controls, time, end)
         return end
 
-    def move(self, segment: Segment, clock: float, span: float) -> tuple[Floats, Violation | None]:
+    def move(
+        self, roster: Roster, start: Floats, controls: Floats, clock: float, span: float
+    ) -> tuple[Floats, Violation | None]:
         """The state `span` after `clock`, or at the first violation before then."""
-        _, start, controls, roster = segment
         road, violation = self._road, None
         end = self._after(start, controls, span)
         time, kind, row, fastest = self._first_breach(start, end, controls, span)

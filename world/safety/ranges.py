@@ -7,10 +7,12 @@ values h apart. Where that cannot rule a violation out, the interval is halved.
 import math
 
 from lanefree.model.arrays import Floats
+from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import time_to
 from lanefree.model.motion.state import (
     ACROSS,
+    ALONG,
     CURVATURE,
     RELATIVE_HEADING,
     SPEED,
@@ -18,6 +20,7 @@ from lanefree.model.motion.state import (
     peaks_within,
     state_after,
 )
+from lanefree.model.roads.edges import edges_at, narrowest
 from lanefree.model.roads.geometry import Geometry
 
 KINDS = ("speed", "heading", "edge")
@@ -35,6 +38,7 @@ def _clear(
     acceleration: float,
     curvature: float,
     time: float,
+    along: tuple[float, float],
     across: tuple[float, float],
     heading: tuple[float, float],
 ) -> bool:
@@ -43,10 +47,11 @@ def _clear(
     turning = abs(curvature) + bend
     sway = (abs(acceleration) + squared * turning) * slack
     yaw = (abs(acceleration) * turning + squared * (turning * bend + _BEYOND_THE_EDGE * road.twist)) * slack
+    low, high = narrowest(road, along[0], along[0] + abs(wrap(along[1] - along[0], road.lap)))
     return (
         top_speed * turning * time < 0.5  # so that the heading cannot have wrapped round
-        and min(across) - sway > road.low
-        and max(across) + sway < road.high
+        and min(across) - sway > low
+        and max(across) + sway < high
         and max(abs(heading[0]), abs(heading[1])) + yaw < road.heading_limit
     )
 
@@ -54,22 +59,24 @@ def _clear(
 @kernel
 def _search(road: Geometry, start: Floats, controls: Floats, i: int, span: float) -> tuple[float, int]:
     time, step = 0.0, span
-    across, heading = start[i, ACROSS], start[i, RELATIVE_HEADING]
+    along, across, heading = start[i, ALONG], start[i, ACROSS], start[i, RELATIVE_HEADING]
     top, hardest = peaks_within(road, start, controls, i, span)
     while time < span:
         later = min(time + step, span)
-        _, _, _, _, _, new_across, new_heading = state_after(road, start, controls, i, later)
+        _, _, _, _, new_along, new_across, new_heading = state_after(road, start, controls, i, later)
         if not _clear(
-            road, top, hardest, controls[i, CURVATURE], later - time, (across, new_across), (heading, new_heading),
+            road, top, hardest, controls[i, CURVATURE], later - time,
+            (along, new_along), (across, new_across), (heading, new_heading),
         ):  # fmt: skip
             if step > RESOLUTION * max(span, 1.0):
                 step *= 0.5
                 continue
             if not abs(new_heading) < road.heading_limit:
                 return later, _HEADING
-            if not road.low < new_across < road.high:
+            low, high = edges_at(road, new_along)
+            if not low < new_across < high:
                 return later, _EDGE
-        time, step, across, heading = later, 2.0 * step, new_across, new_heading
+        time, step, along, across, heading = later, 2.0 * step, new_along, new_across, new_heading
     return math.inf, 0
 
 
@@ -94,7 +101,9 @@ def first_breach(
             (start[i, ACROSS], end[i, ACROSS]),
             (start[i, RELATIVE_HEADING], end[i, RELATIVE_HEADING]),
         )
-        if not _clear(road, top, hardest, controls[i, CURVATURE], span, across, heading):
+        if not _clear(
+            road, top, hardest, controls[i, CURVATURE], span, (start[i, ALONG], end[i, ALONG]), across, heading
+        ):
             time, found = _search(road, start, controls, i, min(span, first))
             if time < first:
                 first, kind, vehicle = time, found, i

@@ -45,9 +45,13 @@ def _pass_on(
         while _key_at(waiting, old) == key:
             due = old if waiting[old, _DUE] <= step else due
             old += 1
+        at = row_of(ids, waiting[first, t.OBSERVER] if old > first else fresh[new, t.OBSERVER])
+        if at < 0:
+            continue  # The observer has left.
+        observer = own[at]
         # The newest that is due overtakes those before it, which are then of no use.
         if due >= 0:
-            row, observer = out[delivered], own[row_of(ids, waiting[due, t.OBSERVER])]
+            row = out[delivered]
             for column in range(columns):
                 row[column] = waiting[due, column]
             row[t.AGE] += (step - waiting[due, _SENT]) * period
@@ -62,7 +66,6 @@ def _pass_on(
             row, i, j = still[kept], int(fresh[new, t.OBSERVER]), int(fresh[new, t.ID])
             for column in range(columns):
                 row[column] = fresh[new, column]
-            observer = own[row_of(ids, i)]
             row[t.MOVED_ALONG] = observer[t.OWN_ALONG] - row[t.MOVED_ALONG]
             row[t.MOVED_ACROSS] = observer[t.OWN_ACROSS] - row[t.MOVED_ACROSS]
             row[_SENT] = step

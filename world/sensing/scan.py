@@ -53,6 +53,7 @@ def _measure(
     fleet: Fleet,
     roster: Roster,
     then: Floats,
+    present: Ints,
     now: Floats,
     age: float,
     pairs: Ids,
@@ -60,23 +61,30 @@ def _measure(
     near: Ids,
     own: Floats,
     out: Floats,
-) -> None:
+) -> int:
+    """Fill in the own states, and the detections of those who are still `present`. Returns how many those are."""
     for row in range(len(pairs)):
         i, j = pairs[row, 0], pairs[row, 1]
         near[ends[i]], near[ends[j]] = j, i
         ends[i] += 1
         ends[j] += 1
-    first, ids, types = 0, roster.ids, roster.types
-    for i in range(len(now)):
-        own[i, t.VEHICLE] = ids[i]
-        own[i, t.OWN_ALONG], own[i, t.OWN_ACROSS] = now[i, true.ALONG], now[i, true.ACROSS]
-        own[i, t.OWN_HEADING], own[i, t.OWN_SPEED] = now[i, true.RELATIVE_HEADING], now[i, true.SPEED]
+    for k in range(len(now)):
+        own[k, t.VEHICLE] = present[k]
+        own[k, t.OWN_ALONG], own[k, t.OWN_ACROSS] = now[k, true.ALONG], now[k, true.ACROSS]
+        own[k, t.OWN_HEADING], own[k, t.OWN_SPEED] = now[k, true.RELATIVE_HEADING], now[k, true.SPEED]
+    k, count, ids, types = 0, 0, roster.ids, roster.types
+    for i in range(len(then)):
+        while k < len(present) and present[k] < ids[i]:
+            k += 1
+        if k == len(present) or present[k] != ids[i]:
+            continue
         along, across, weights = then[i, true.ALONG], then[i, true.ACROSS], fleet.lateral_weight[types[i]]
-        moved = wrap(now[i, true.ALONG] - along, road.lap), now[i, true.ACROSS] - across
+        moved = wrap(now[k, true.ALONG] - along, road.lap), now[k, true.ACROSS] - across
         # A fixed order of neighbours gives every engine the same sums.
+        first = ends[i - 1] if i else 0
         _sort(near, first, ends[i])
         for row in range(first, ends[i]):
-            j, seen = near[row], out[row]
+            j, seen = near[row], out[count]
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
             d = distance(road, across, d_along, d_across, weights[types[j]])
             seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = ids[i], ids[j], types[j], age
@@ -84,7 +92,8 @@ def _measure(
             seen[t.MOVED_ALONG], seen[t.MOVED_ACROSS] = moved
             if len(seen) > t.SPEED:
                 seen[t.SPEED], seen[t.HEADING] = then[j, true.SPEED], then[j, true.RELATIVE_HEADING]
-        first = ends[i]
+            count += 1
+    return count
 
 
 class Scanner:
@@ -95,10 +104,15 @@ class Scanner:
         self._ends, self._near = Buffer(1, np.int64), Buffer(1, np.uint32)
         self._own, self._detections = Buffer(len(t.OWN_COLUMNS)), Buffer(len(t.detection_columns(states)))
 
-    def scan(self, roster: Roster, then: Floats, now: Floats, age: float) -> tuple[Floats, Floats]:
-        """Own states now, and detections as of `then`. Both are valid until the next call."""
-        pairs, ends = self._sweep.pairs(then, self._window), self._ends.first(len(now)).ravel()
+    def scan(
+        self, roster: Roster, then: Floats, now: Floats, age: float, present: Ints | None = None
+    ) -> tuple[Floats, Floats]:
+        """Own states now, and detections as of `then`. Both are valid until the next call.
+
+        The roster is that of then. `present` has the ids of `now`, if they are others.
+        """
+        pairs, ends = self._sweep.pairs(then, self._window), self._ends.first(len(then)).ravel()
         kept = self._keep_in_range(roster.types, then, self._radius, pairs, ends)
-        own, detections = self._own.first(len(now)), self._detections.first(2 * kept)
-        self._measure(roster, then, now, age, pairs[:kept], ends, self._near.reserve(2 * kept).ravel(), own, detections)
-        return own, detections
+        own, out, near = self._own.first(len(now)), self._detections.reserve(2 * kept), self._near.reserve(2 * kept)
+        present = roster.ids if present is None else present
+        return own, out[: self._measure(roster, then, present, now, age, pairs[:kept], ends, near.ravel(), own, out)]

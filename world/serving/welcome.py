@@ -31,7 +31,7 @@ class Welcomer:
             random_seeds=b"",
             period=settings.period,
             road_kind=scenario.road.kind,
-            road=scenario.road.describe() | ({"standstill": True} if scenario.road.standstill else {}),
+            road=scenario.road.description,
             fleet={"names": list(scenario.type_names)}
             | {name: table.tolist() for name, table in scenario.fleet._asdict().items()},
             controller=_told(settings.controller),
@@ -45,10 +45,11 @@ class Welcomer:
             actuation=scenario.actuation,
             sensing=settings.sensing.model_dump(exclude={"blackouts"}, exclude_none=True),
             events=[],
+            needs=scenario.needs,
         )
 
     def __call__(self, vehicles: list[int]) -> Welcome:
-        rows = np.array(vehicles)
+        rows = np.array(vehicles, np.int64)
         events = [event._replace(vehicles=np.intersect1d(event.vehicles, rows).tolist()) for event in self._events]
         return self._common._replace(
             events=[event._asdict() for event in events if event.vehicles],

@@ -66,7 +66,9 @@ def check_fits(scenario: Scenario, folder: Path | None) -> str | None:
             f"delays, and {_size(free)} is free. Lower one of them."
         )
     every = settings.output.every
-    recorded = count * (settings.steps // every + 1) * _ROW_BYTES if every else 0
+    # An arrival stays at least as long as it takes to the exit at the speed limit.
+    stays = np.minimum(settings.duration - scenario.arrivals.time, scenario.exit / scenario.road.speed_limit).sum()
+    recorded = (count * (settings.steps // every + 1) + stays / settings.period / every) * _ROW_BYTES if every else 0
     # A violation or Ctrl-C may end a run long before its time, so on disk only the hopeless is refused.
     if folder and recorded > max(1e12, 10 * shutil.disk_usage(folder).free):
         raise InputError(

@@ -81,8 +81,8 @@ class Stepper:
     def finish(self, ended_by: BaseException | None = None) -> Outcome:
         """Complete the record: of a whole run, or of one that a RunError, an OSError or Ctrl-C has ended."""
         recorder, failure = self._recorder, ended_by if isinstance(ended_by, RunError) else None
-        unsafe, whole = self.world.violation, self.world.over and not ended_by
-        status = "failed" if failure else "violation" if unsafe else "ok" if whole else "interrupted"
+        unsafe, whole = self.world.violation, self.world.over
+        status = "failed" if failure else "interrupted" if not whole else "violation" if unsafe else "ok"
         try:
             if isinstance(ended_by, OSError):
                 raise ended_by

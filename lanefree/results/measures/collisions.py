@@ -66,7 +66,7 @@ class TimeToCollision:
         self._least = math.inf
 
     def add(self, period: Period) -> None:
-        _, state, _, roster = period.start
+        state, roster = period.start.state, period.start.roster
         rates = self._buffer.first(len(state))
         # Only a pair this near can set a record.
         reach = self._touching + self._rates(state, rates) * min(self._least, HORIZON)

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from lanefree.model.arrays import Floats
 from lanefree.model.motion.past import Segment
 
 
@@ -10,17 +9,15 @@ class Period(NamedTuple):
     """How the vehicles moved from `time` on. The run's last instant is a period of no length."""
 
     time: float
-    #: Each with its length in seconds.
-    segments: list[tuple[Segment, float]]
-    end: Floats
+    segments: list[Segment]
 
     @property
     def start(self) -> Segment:
-        return self.segments[0][0]
+        return self.segments[0]
 
     @property
     def span(self) -> float:
-        return sum(span for _, span in self.segments)
+        return self.segments[-1].offset + self.segments[-1].span
 
 
 class Measure(Protocol):

@@ -1,0 +1,54 @@
+"""The papers' laws where the edges move. This extension is ours, and their proof does not cover it.
+
+A vehicle takes for the road's direction that of the line which keeps its share of the width, and feels U from the
+edges beside it. On top of the law's command it steers round that line's own bends.
+"""
+
+import math
+
+from lanefree.agents.laws.discretization import Batch, Scratch, lookahead, sample
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.compiled import inline, kernel
+from lanefree.model.energy.potentials import Gains
+from lanefree.model.fleet import Fleet
+from lanefree.model.roads.edges import edge_at, local_road
+from lanefree.model.roads.geometry import Geometry
+from lanefree.protocol import tables as t
+
+#: Of the heading limit: no line is followed more steeply.
+_STEEPEST = 0.7
+
+
+@inline
+def _direction(road: Geometry, along: float, share: float) -> float:
+    slope = (1.0 - share) * edge_at(road.right, road.lap, along)[1] + share * edge_at(road.left, road.lap, along)[1]
+    return min(max(math.atan(slope), -_STEEPEST * road.heading_limit), _STEEPEST * road.heading_limit)
+
+
+@kernel
+def between_tapers(
+    road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, row: Floats, end: Ints, batch: Batch
+) -> None:
+    """As `lookahead`, or with a period of 0 as `sample`. `row` and `end` have room for one vehicle."""
+    first = 0
+    for i in range(len(batch.own)):
+        own, length = batch.own[i], fleet.length[batch.types[i]]
+        here = local_road(road, own[t.OWN_ALONG])
+        share = (own[t.OWN_ACROSS] - here.low) / (here.high - here.low)
+        way = max(own[t.OWN_SPEED] * period, 0.01)
+        now, later = _direction(road, own[t.OWN_ALONG], share), _direction(road, own[t.OWN_ALONG] + way, share)
+        for column in range(len(own)):
+            row[0, column] = own[column]
+        row[0, t.OWN_HEADING] -= now
+        end[0] = batch.ends[i] - first
+        alone = Batch(
+            batch.time, row, batch.types[i : i + 1], batch.set_points[i : i + 1],
+            batch.estimates[first : batch.ends[i]], end, batch.commands[i : i + 1],
+        )  # fmt: skip
+        if period > 0.0:
+            lookahead(here, fleet, gains, period, scratch, alone)
+        else:
+            sample(here, fleet, gains, alone)
+        steering = batch.commands[i, t.STEERING]
+        batch.commands[i, t.STEERING] = math.atan(math.tan(steering) + length * (later - now) / way)
+        first = batch.ends[i]

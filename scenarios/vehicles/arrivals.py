@@ -1,0 +1,50 @@
+"""The vehicles that inflows bring. They depend on the seed and the inflows alone, and get their ids as they arrive."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lanefree.model import draws, limits
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.errors import InputError
+from lanefree.scenarios.keys.schema import Inflow, Settings
+
+_GAPS, _TYPES, _PLACES = range(3)
+
+
+class Arrivals(NamedTuple):
+    """By rising time. The kth has the kth id after those of the start."""
+
+    time: Floats
+    inflow: Ints
+    #: Draws from [0, 1) that choose its type, and where across its inflow it would like to enter.
+    kind: Floats
+    place: Floats
+
+
+def arrivals_of(settings: Settings[Any]) -> Arrivals:
+    spans = [max(min(each.end or math.inf, settings.duration) - each.start, 0.0) for each in settings.inflows]
+    expected = sum(each.rate * span / 3600 for each, span in zip(settings.inflows, spans, strict=True))
+    if expected + settings.vehicles.count > limits.VEHICLES:
+        raise InputError(
+            f"inflows: about {expected:,.0f} vehicles would arrive, and the limit is {limits.VEHICLES:,}. Lower a "
+            "rate or the duration."
+        )
+    parts = [_poisson(settings.seed, number, each, spans[number]) for number, each in enumerate(settings.inflows)]
+    table = np.concatenate([np.empty((4, 0)), *parts], axis=1)
+    time, inflow, kind, place = table[:, np.argsort(table[0], kind="stable")]
+    return Arrivals(time, inflow.astype(np.int64), kind, place)
+
+
+def _poisson(seed: int, number: int, inflow: Inflow, span: float) -> Floats:
+    def drawn(what: int, count: int) -> Floats:
+        return draws.for_each(seed, draws.ARRIVALS, 3 * number + what, np.arange(count))
+
+    mean = inflow.rate * span / 3600
+    if mean == 0:
+        return np.empty((4, 0))
+    # Ten standard deviations more than are expected.
+    since = np.cumsum(-np.log1p(-drawn(_GAPS, math.ceil(mean + 10 * math.sqrt(mean)) + 30))) * (3600 / inflow.rate)
+    count = int(np.searchsorted(since, span))
+    return np.array([inflow.start + since[:count], np.full(count, number), drawn(_TYPES, count), drawn(_PLACES, count)])

@@ -1,0 +1,90 @@
+"""The queue of each inflow. Its first vehicle enters as soon as there is a safe place, and as near as can be to its own."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.binding import Bound
+from lanefree.model.compiled import kernel
+from lanefree.model.fleet import Fleet
+from lanefree.model.motion.limits import DELAY, LAG, MAX_BRAKING
+from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.roads.geometry import Geometry
+from lanefree.scenarios.keys.schema import Inflow
+from lanefree.scenarios.scenario import Scenario
+
+#: Of two vehicles in each other's way, the rear one gets this many seconds, besides all delays, and need then
+#: brake no harder than this.
+_HEADWAY, _BRAKING = 0.8, 3.0
+#: Metres between the places that an entrant tries, and across the road beyond the safety distance.
+_STEP = 0.25
+
+
+@kernel
+def _first_free(
+    road: Geometry, fleet: Fleet, headway: float, braking: float, kind: int, places: Floats, types: Ints, state: Floats
+) -> int:
+    """The first row of `places` at which a vehicle of this type has room, or −1."""
+    for k in range(len(places)):
+        free = True
+        for j in range(len(state)):
+            safety, root = fleet.safety_distance[kind, types[j]], math.sqrt(fleet.lateral_weight[kind, types[j]])
+            ahead, aside = state[j, ALONG] - places[k, ALONG], state[j, ACROSS] - places[k, ACROSS]
+            rear, front = (places[k, SPEED], state[j, SPEED]) if ahead > 0.0 else (state[j, SPEED], places[k, SPEED])
+            needed = road.progress * (rear * headway + max(rear * rear - front * front, 0.0) / (2.0 * braking))
+            if abs(ahead) <= safety + _STEP + needed:
+                later = aside + 2.0 * headway * state[j, SPEED] * math.sin(state[j, RELATIVE_HEADING])
+                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= safety / root + _STEP:
+                    free = False
+                    break
+        if free:
+            return k
+    return -1
+
+
+class Entrance:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, settings, limits = scenario, scenario.settings, scenario.limits
+        sensing = settings.sensing
+        headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits[:, DELAY] + limits[:, LAG]).max())
+        braking = min(_BRAKING, float(limits[:, MAX_BRAKING].min()))
+        self._first_free = Bound(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
+        self._places = [self._places_of(inflow) for inflow in settings.inflows]
+        self._queues: list[deque[int]] = [deque() for _ in settings.inflows]
+        self._arrived = 0
+
+    def _places_of(self, inflow: Inflow) -> Floats:
+        """The states in which its vehicles can enter. Their bodies keep within the edges, where there is room."""
+        road, half = self._scenario.road, self._scenario.settings.vehicles.width / 2
+        low, high = road.edges_at(inflow.along)
+        first, last = inflow.across or (low, high)
+        inner = max(first, low + half), min(last, high - half)
+        first, last = inner if inner[0] <= inner[1] else [(first + last) / 2] * 2
+        across = np.linspace(first, last, min(int((last - first) / _STEP), 400) + 1)
+        x, y, heading = road.to_plane(inflow.along, across)
+        speed, along = np.full(len(x), inflow.speed), np.full(len(x), inflow.along)
+        return np.column_stack([x, y, heading, speed, along, across, np.zeros(len(x))])
+
+    def admit(self, time: float, types: Ints, state: Floats) -> tuple[list[int], list[Floats]]:
+        """The ids and states of those who enter now, among vehicles of these types and states."""
+        scenario, arrivals, first = self._scenario, self._scenario.arrivals, len(self._scenario.start)
+        while self._arrived < len(arrivals.time) and arrivals.time[self._arrived] <= time:
+            self._queues[arrivals.inflow[self._arrived]].append(self._arrived)
+            self._arrived += 1
+        ids, states = [], []
+        # Where inflows share their room, whoever has waited longest goes first.
+        waiting = [number for number, queue in enumerate(self._queues) if queue]
+        while waiting:
+            number = min(waiting, key=lambda number: self._queues[number][0])
+            queue, places = self._queues[number], self._places[number]
+            wanted, kind = arrivals.place[queue[0]] * len(places) - 0.5, scenario.types[first + queue[0]]
+            places = places[np.argsort(np.abs(np.arange(len(places)) - wanted), kind="stable")]
+            if (free := self._first_free(int(kind), places, types, state)) >= 0:
+                ids.append(first + queue.popleft())
+                states.append(places[free])
+                types, state = np.append(types, kind), np.vstack([state, places[free]])
+            if free < 0 or not queue:
+                waiting.remove(number)
+        return ids, states

@@ -1,0 +1,44 @@
+"""When each vehicle entered and left, and so who is on the road."""
+
+import math
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.motion.roster import Roster, carried, former_rows
+from lanefree.model.motion.state import ALONG
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.traffic.entrance import Entrance
+
+#: A new roster, the states, and each vehicle's former row or −1.
+Change = tuple[Roster, Floats, Ints]
+
+
+class Register:
+    def __init__(self, scenario: Scenario) -> None:
+        count = len(scenario.types)
+        self._all, self._exit = Roster(np.arange(count), scenario.types, scenario.set_points), scenario.exit
+        self._entrance = Entrance(scenario) if scenario.settings.inflows else None
+        #: By id. A time that has not come is NaN; one who was `removed` has `left` too.
+        self.entered, self.left, self.removed = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
+        self.entered[: len(scenario.start)] = 0.0
+
+    def remove(self, time: float, vehicles: list[int], roster: Roster, state: Floats) -> Change:
+        self.left[vehicles], self.removed[vehicles] = time, True
+        rows = np.flatnonzero(~np.isin(roster.ids, vehicles))
+        return roster.only(rows), state[rows], rows
+
+    def between_periods(self, time: float, roster: Roster, state: Floats, more: bool) -> Change | None:
+        """Let those go who have passed the road's end and, if `more` periods follow, let arrivals in."""
+        if self._exit == math.inf and not self._entrance:
+            return None
+        time, stays = float(f"{time:.15g}"), state[:, ALONG] < self._exit
+        ids, states = self._entrance.admit(time, roster.types, state) if self._entrance and more else ([], [])
+        if not ids and stays.all():
+            return None
+        self.left[roster.ids[~stays]], self.entered[ids] = time, time
+        now = self._all.only(np.union1d(roster.ids[stays], np.array(ids, np.int64)))
+        former = former_rows(roster.ids, now.ids)
+        state = carried(state, former, 0.0)
+        state[now.rows(ids)] = np.reshape(states, (len(ids), state.shape[1]))
+        return now, state, former
