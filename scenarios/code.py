@@ -15,7 +15,7 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode, describe_exception
 from lanefree.scenarios.imports import Gathering
-from lanefree.scenarios.keys.schema import BUILT_IN, Controller
+from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
 
@@ -72,7 +72,7 @@ def find_functions(
 def _check_names(functions: dict[str, Shape], controller: Controller, table: str) -> None:
     if not functions:
         raise InputError(f"it defines none of {', '.join(SIGNATURES)}. Define at least one.")
-    if controller.kind not in ("ncc", "prcc"):
+    if controller.kind not in LAWS:
         raise InputError("they shape the built-in laws only. Remove the key, or use ncc or prcc.")
     viscous = controller.viscosity > 0 or "kappa" in functions
     needs = {

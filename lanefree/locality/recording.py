@@ -17,7 +17,7 @@ from lanefree.model.motion.past import Segment
 from lanefree.model.usercode import UserCode
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange
-from lanefree.protocol.messages import SECRET_BYTES, Hello, Observations
+from lanefree.protocol.messages import FEATURES, SECRET_BYTES, Hello, Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.sensor import Sensor
 from lanefree.world.serving.welcome import Welcomer
@@ -78,7 +78,7 @@ def record(scenario: Scenario, timeout: float) -> Recording:
     count, recording = len(scenario.types), Recording(timeout)
     driver, exchange = recording.driver(scenario), Exchange(bytes(SECRET_BYTES * count), Welcomer(scenario))
     for vehicle in range(count):
-        exchange.receive(b"\0%d" % vehicle, [codec.encode(Hello([vehicle], bytes(SECRET_BYTES)))])
+        exchange.receive(b"\0%d" % vehicle, [codec.encode(Hello([vehicle], bytes(SECRET_BYTES), list(FEATURES)))])
 
     def overheard(observations: Observations) -> tuple[Floats, None]:
         sent = {seat.selection[0]: data for seat, data in exchange.open_period(observations)}

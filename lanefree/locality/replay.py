@@ -68,8 +68,8 @@ def _from_scratch(scenario: Scenario, first: Recording, clean: CleanProcesses) -
             again, filled = tried.call_and_look(partial(record, scenario, first.timeout))
         except (RunError, InputError):
             continue  # It cannot do without, so these are constants.
-        if filled[-1]:
-            written = {path for path, use in again.files.items() if use.changed}
+        written = {path for path, use in again.files.items() if use.changed}
+        if filled[-1] or (leftover.files and written - clean.written):  # Files may come back under other names.
             recording, clean = again, replace(tried, written=tried.written | written)
             # A table may be reached only once another is empty.
             pending += [other for other in places if other not in pending]

@@ -13,7 +13,7 @@ from lanefree.results.tables import JOURNAL
 
 FORMAT_VERSION = 1
 SUMMARY, OVERVIEW, REPORT = "summary.json", "overview.png", "report.html"
-TABLES = ("trajectory", "history", "beliefs", "vehicles")
+TABLES = ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions")
 _OUTPUTS = {SUMMARY, OVERVIEW, REPORT} | {name + end for name in TABLES for end in (".parquet", JOURNAL)}
 _STAGING = ".inputs.partial"
 

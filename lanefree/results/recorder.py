@@ -136,7 +136,7 @@ class Recorder:
         if self._folder:
             return None
         tables = {name: list(table.batches) for name, table in self._tables.items()}
-        return {"interventions": [], **tables, **self._write_whole_tables()}
+        return tables | self._write_whole_tables()
 
     def _write_whole_tables(self) -> Batches:
         vehicles = self._journeys.table()

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from lanefree.model.errors import InputError
-from lanefree.results.columns import COLUMNS, VEHICLE_COLUMNS
+from lanefree.results.columns import COLUMNS, DETECTOR_COLUMNS, VEHICLE_COLUMNS
 from lanefree.results.folder import read_summary, stamp_of
 from lanefree.results.tables import Needed, Pieces, numbered, read_pieces, schema_of
 from lanefree.scenarios.building import reopen
@@ -49,12 +49,22 @@ class Recording:
 
     @cached_property
     def vehicles(self) -> "DataFrame":
-        """A row for each vehicle that was ever on the road."""
+        """A row for each vehicle that has arrived, whether or not it could enter."""
         return self._table("vehicles")
+
+    @cached_property
+    def detectors(self) -> "DataFrame":
+        """A row for each detector and interval."""
+        return self._table("detectors")
+
+    @cached_property
+    def interventions(self) -> "DataFrame":
+        """A row for each command that a shield changed."""
+        return self._table("interventions")
 
     def _table(self, name: str) -> "DataFrame":
         batches = list(batches_of(self, name))
-        schema = batches[0].schema if batches else schema_of(COLUMNS.get(name, VEHICLE_COLUMNS))
+        schema = batches[0].schema if batches else schema_of(COLUMNS.get(name, DETECTOR_COLUMNS))
         return pa.Table.from_batches(batches, schema).to_pandas()
 
 
@@ -79,12 +89,18 @@ def pieces_of(
     if name == "vehicles" and not (name in memory if memory else folder and (folder / "vehicles.parquet").exists()):
         return numbered([_starters(scenario_of(result))], needed)
     if memory is not None:
-        return numbered(memory[name], needed)
+        return numbered(memory.get(name, []), needed)
+    if name in ("detectors", "interventions") and not _has(scenario_of(result), name):
+        return iter(())
     assert folder
     pieces = read_pieces(folder, name, result.summary["finished"], columns, needed)
     first = list(islice(pieces, 1))
     _check_unreplaced(result, folder)  # Now that the file is open, nothing can take it away.
     return chain(first, pieces)
+
+
+def _has(scenario: Scenario, name: str) -> bool:
+    return bool(scenario.settings.detectors) if name == "detectors" else scenario.shielded
 
 
 def batches_of(result: Recording, name: str) -> Iterator[pa.RecordBatch]:
@@ -102,12 +118,13 @@ def scenario_of(result: Recording) -> Scenario:
 
 def _starters(scenario: Scenario) -> pa.RecordBatch:
     """What a scenario tells of its vehicles, for a run that was killed or comes from release 1."""
-    count = len(scenario.types)
+    count, types = len(scenario.start), scenario.roster.types
     known = {
         "vehicle": np.arange(count),
-        "type": [scenario.type_names[kind] for kind in scenario.types],
-        "length": scenario.fleet.length[scenario.types],
-        "set_point": np.full(count, scenario.gains.set_point),
+        "type": [scenario.type_names[kind] for kind in types],
+        "length": scenario.fleet.length[types],
+        "set_point": scenario.roster.set_points,
+        "arrived": np.zeros(count),
         "entered": np.zeros(count),
     }
     return pa.record_batch({name: known.get(name, np.full(count, np.nan)) for name in VEHICLE_COLUMNS})

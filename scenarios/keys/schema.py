@@ -23,7 +23,7 @@ class Controller(Table):
     kind: str = "ncc"
     law: Literal["ncc", "prcc"] = "ncc"
     discretization: Literal["lookahead", "sample"] = "lookahead"
-    tracking: Literal["hold", "predict"] = "hold"
+    tracking: Literal["hold", "predict", "filter"] = "hold"
     track_timeout: NonNegative = 0.5
     set_point: Positive
     set_point_range: Pair | Literal["file"] | None = None
@@ -44,6 +44,8 @@ class Controller(Table):
     overtaking: bool | None = None
     shield: bool = False
     functions: str | None = None
+    files: list[str] = Field(default=[])
+    resources: dict[str, NonNegative] = Field(default={})
     params: dict[str, Any] = Field(default={})
 
 

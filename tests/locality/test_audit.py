@@ -3,6 +3,7 @@
 from unittest import mock
 
 import pytest
+from many_audits import audits
 from support import EVERY_FAULT, cli, controller, flags
 
 import lanefree
@@ -17,24 +18,18 @@ def verdicts(found):
     return {check.name: check.passed for check in found.checks[:3]}
 
 
-@pytest.mark.parametrize(
-    ("name", "changes", "fields", "reach"),
-    [
-        ("straight", {}, ("offset",), 25),
-        ("ring-prcc-viscous", EVERY_FAULT | {"duration": 12}, ("offset", "speed", "heading"), 20),
-        (
-            "circuit",
-            {"vehicles.spacing": 14, "vehicles.types": {"car": {}, "van": {"length": 7}}},
-            ("offset", "length"),
-            25,
-        ),
-        ("highway", controller("Logger", path="log.txt"), ("offset",), 18),
-    ],
-)
-def test_an_honest_controller_passes_and_its_needs_are_found(name, changes, fields, reach):
-    found = lanefree.audit(lanefree.load(name, SHORT | changes))
-    assert found.passed and verdicts(found) == {"delivered": True, "replay": True, "moved": True}
-    assert found.fields == fields and reach - 1 < found.farthest < reach
+def test_an_honest_controller_passes_and_its_needs_are_found():
+    mixed = {"vehicles.spacing": 14, "vehicles.types": {"car": {}, "van": {"length": 7}}}
+    cases = {
+        "straight": ({}, ("offset",), 25),
+        "ring-prcc-viscous": (EVERY_FAULT | {"duration": 12}, ("offset", "speed", "heading"), 20),
+        "circuit": (mixed, ("offset", "length"), 25),
+        "highway": (controller("Logger", path="log.txt"), ("offset",), 18),
+    }
+    for name, found in audits({name: lanefree.load(name, SHORT | case[0]) for name, case in cases.items()}).items():
+        _, fields, reach = cases[name]
+        assert found.passed and verdicts(found) == {"delivered": True, "replay": True, "moved": True}, name
+        assert found.fields == fields and reach - 1 < found.farthest < reach, name
 
 
 def test_a_controller_that_takes_all_it_is_offered_is_told_so():

@@ -60,7 +60,7 @@ def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None
         access = _start(link, crew, world, patience)
         crew.drive(access, job.scenario.code, patience + job.scenario.settings.period)
         outcome = _supervise(link, crew, world, job.timeout + _SLACK)
-        if job.scenario.controller or job.scenario.functions:
+        if job.scenario.code:
             crew.catch_up()
         return outcome
 

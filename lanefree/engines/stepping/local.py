@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lanefree.agents.pipeline.agent import Agent
-from lanefree.agents.pipeline.stages import Code, make_agent
+from lanefree.agents.pipeline.stages import make_agent
 from lanefree.engines.processes.interrupts import Interrupts, Overdue
 from lanefree.engines.stepping.capacity import useful_threads
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, simulate
@@ -15,10 +15,6 @@ from lanefree.model.errors import MachineryError
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.welcome import Welcomer
-
-
-def code_of(scenario: Scenario) -> Code:
-    return scenario.code
 
 
 def agent_for(scenario: Scenario, vehicles: range | None = None, threads: int = 1) -> Agent:
