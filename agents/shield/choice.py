@@ -6,14 +6,16 @@ Safety rests on `_fits` and the walls alone. The rest only proposes commands.
 import math
 from typing import NamedTuple
 
-from lanefree.agents.shield.neighbours import NOBODY, Walls, walls_for
+from lanefree.agents.shield.edges import away_from, closing_side
+from lanefree.agents.shield.neighbours import NOBODY, Walls, walls_for, within
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline
+from lanefree.model.roads.edges import edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import plans
 from lanefree.model.shield.bends import Bend, hand
 from lanefree.model.shield.plans import Plan, Pose
-from lanefree.model.shield.rules import Car, Rules
+from lanefree.model.shield.rules import ROUNDING, Car, Rules
 
 _HALVINGS = 9
 #: Metres that a mended steering leaves to a wall. Pressed against one, a vehicle could not gather speed.
@@ -86,8 +88,18 @@ def choose(
         plan = plans.plan(road, rules, car, pose, bend, trial, rules.period)
         curvature, fault = math.nan, NOBODY
         if plan.possible and plan.course.stop <= sight:
-            near = walls_for(plan.course, walls, leaders)
-            curvature, fault = _steer(road, rules, pose, plan, near, wanted[1])
+            near, aim, side = walls_for(plan.course, walls, leaders), wanted[1], 0.0
+            if edges_move(road):
+                low, high = narrowest(road, pose.along, pose.along + plan.course.stop)
+                near = within(near, low + ROUNDING, high - ROUNDING, NOBODY)
+                side = closing_side(road, rules, car, pose, plan.course.stop)
+                away = away_from(road, rules, pose, plan, side)
+                aim = away if side * hand(road) * (aim - away) > 0.0 else aim
+            curvature, fault = _steer(road, rules, pose, plan, near, aim)
+            if side != 0.0 and fault > NOBODY:
+                curvature = math.nan  # A neighbour keeps it from turning away, so it waits while there is room.
+            elif aim != wanted[1] and math.isnan(fault):
+                fault = NOBODY
             if not math.isnan(curvature):
                 best = Choice(trial, curvature, near.low, near.high, fault)
                 if attempt == 0:

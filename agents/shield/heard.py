@@ -34,12 +34,11 @@ def merge(
         known = old[cursor, ID] if cursor < len(old) and old[cursor, OBSERVER] == vehicle else math.inf
         if seen == known == math.inf:
             return row, cursor, kept
-        # A link never delivers anything older than what it has delivered.
-        if seen <= known:
+        if seen < known or (seen == known and time - detections[row, t.AGE] >= old[cursor, MEASURED]):
             _note(time, own, detections[row], new[kept])
-            kept, row = kept + 1, row + 1
+            kept += 1
         elif time - old[cursor, MEASURED] <= memory + 1e-6:
             for column in range(COLUMNS):
                 new[kept, column] = old[cursor, column]
             kept += 1
-        cursor += known <= seen
+        row, cursor = row + (seen <= known), cursor + (known <= seen)

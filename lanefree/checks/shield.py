@@ -10,7 +10,7 @@ from lanefree.model.roads.kernels import metres
 from lanefree.model.shield.bends import anywhere, hand
 from lanefree.model.shield.rules import Car, Rules, fastest, needed_radius
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.vehicles.coverage import faults_at_start, rules_of, start_not_covered
+from lanefree.scenarios.vehicles.coverage import beyond_the_proof, faults_at_start, rules_of, start_not_covered
 
 _TIMES = np.linspace(0.0, 10.0, 2001)
 #: Suspects that are examined for being doomed.
@@ -40,6 +40,7 @@ def _doomed(scenario: Scenario, rules: Rules) -> str | None:
     road, state, (faults, pairs) = scenario.road.geometry, scenario.start, faults_at_start(scenario, rules)
     for pair in pairs[:_MOST_SUSPECTS].tolist():
         kinds = tuple(scenario.types[pair])
+        safety, weight = scenario.fleet.safety_distance[kinds], scenario.fleet.lateral_weight[kinds]
         for rear, front in (pair, pair[::-1]):
             lead = state[front, ALONG] - state[rear, ALONG]
             if (lead := lead % road.lap if road.lap < math.inf else lead) < 0:
@@ -47,7 +48,7 @@ def _doomed(scenario: Scenario, rules: Rules) -> str | None:
             (least, _, *one), (_, most, *other) = (_reachable(scenario, rules, each) for each in (rear, front))
             aside = np.maximum.accumulate(np.maximum(one[1] - other[0], other[1] - one[0]))
             ahead = np.maximum(lead + most - least, 0.0) * metres(road, road.high)
-            if (hit := np.hypot(ahead / rules.safety[kinds], aside / rules.beside[kinds]) < 1).any():
+            if (hit := np.hypot(ahead, aside * math.sqrt(weight)) < safety).any():
                 return f"vehicle {rear} runs into vehicle {front} within {_TIMES[hit][0]:.3g} s"
     for vehicle in np.flatnonzero(faults)[:_MOST_SUSPECTS].tolist():
         _, _, low, high = _reachable(scenario, rules, vehicle)
@@ -66,7 +67,9 @@ def describe_shield(scenario: Scenario) -> list[tuple[str, str]]:
         doom = _doomed(scenario, rules)
         start = f"doomed: whatever anyone does, {doom}" if doom else f"not covered: {reason}"
     needed = math.ceil(needed_radius(road, scenario.fleet, rules))
+    beyond = beyond_the_proof(scenario) if scenario.shielded else "controller.shield is false"
     return [
+        *([("shield", f"no guarantee: {beyond}")] if beyond else []),
         ("start", start),
         ("oldest data", f"{rules.memory:.3g} s, of any vehicle within {rules.radius:g} m"),
         ("radius", f"the speed limit needs {needed} m; this one allows {fastest(road, rules):.3g} m/s"),

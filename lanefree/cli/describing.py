@@ -34,8 +34,9 @@ def show(scenario: ScenarioName, changes: Changes = None) -> None:
 
 
 def check(scenario: ScenarioName, changes: Changes = None) -> None:
-    """Validate a scenario without running it, and print what its energy guarantees."""
+    """Validate a scenario without running it, and print what its energy or its shield guarantees."""
     from lanefree.checks.bounds import describe_guarantees
+    from lanefree.checks.shield import describe_shield
 
     loaded = common.load_scenario(scenario, changes)
     settings = loaded.settings
@@ -43,6 +44,8 @@ def check(scenario: ScenarioName, changes: Changes = None) -> None:
         f"VALID: {len(loaded.start):,} vehicles on a {loaded.road.kind} road, {settings.steps:,} periods of "
         f"{settings.period:g} s"
     )
+    if lines := describe_shield(loaded):
+        common.print_lines(lines)
     lines, caveat = describe_guarantees(loaded)
     if lines:
         common.print_lines(lines)

@@ -13,6 +13,7 @@ from lanefree.model.motion import limits as column
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres, window
 from lanefree.model.shield.bends import bend_table, in_range, radius_for
+from lanefree.model.shield.channel import by_distance, silent_periods
 
 #: w, in m/s: no vehicle moves sideways faster.
 SIDEWAYS = 1.0
@@ -22,9 +23,6 @@ BEND_SHARE = 0.85
 DEVIATIONS = 6.0
 #: Metres, and m/s, that every bound leaves for rounding.
 ROUNDING = 1e-4
-#: The chance that a link stays silent for longer than is assumed, from any one period on.
-_SILENCE = 1e-9
-_LONGEST_SILENCE = 60.0
 #: Radians. The bounds are for small headings, and need a finite curvature.
 WIDEST_HEADING, WIDEST_STEERING = 0.4, 1.5
 
@@ -58,6 +56,7 @@ class Rules(NamedTuple):
     safety: Floats  # L for each pair of types
     beside: Floats  # L/√p
     bends: Floats
+    exit: float = math.inf  # the `along` beyond which a neighbour is known to have left
 
 
 @inline
@@ -70,6 +69,12 @@ def car_of(rules: Rules, kind: int) -> Car:
 def reach(period: float) -> float:
     """B: room for a period at the sideways speed w, and to straighten up from it."""
     return 0.2 + 1.5 * SIDEWAYS * period
+
+
+@inline
+def unknown_for(rules: Rules) -> float:
+    """For how long after a vehicle enters, commands can act whose senders had not heard of it."""
+    return rules.memory + rules.longest_delay
 
 
 def _cars(fleet: Fleet, limits: Floats) -> Floats:
@@ -92,19 +97,6 @@ def _room(road: Geometry, fleet: Fleet) -> tuple[Floats, Floats]:
     along, across = touching(1.0) * road.progress * metres(road, road.low), touching(1e12)
     safety = fleet.safety_distance
     return np.maximum(safety, along), np.maximum(safety / np.sqrt(fleet.lateral_weight), across)
-
-
-def _silent_periods(sensing: Mapping[str, Any], radius: float, period: float) -> int:
-    """For how many periods, beyond its delay, a link no longer than `radius` may carry nothing."""
-    loss, burst, table = sensing["loss"], sensing.get("burst"), np.reshape(sensing["loss_by_distance"], (-1, 2))
-    if len(table):
-        loss = 1 - (1 - loss) * (1 - np.interp([radius, *table[table[:, 0] < radius, 0]], *table.T).max())
-    held = math.floor(sensing["jitter"] / period) + 1 if sensing["jitter"] else 0
-    if loss <= 0:
-        return held + bool(held)
-    again = max(1 - 1 / burst, 2 - 1 / loss, _SILENCE) if burst else loss
-    lost = 1 + max(math.log(_SILENCE / loss) / math.log(again), 0) if again < 1 else math.inf
-    return held + math.ceil(min(lost, _LONGEST_SILENCE / period))
 
 
 def stopping(road: Geometry, rules: Rules, speed: float) -> float:
@@ -138,7 +130,7 @@ def make_rules(road: Geometry, fleet: Fleet, limits: Floats, sensing: Mapping[st
     bends, room = bend_table(road), window(road, float(safety.max())) + ROUNDING
 
     def trusting(radius: float) -> Rules:
-        silent = _silent_periods(sensing, radius, period)
+        silent = silent_periods(sensing, radius, period)
         return Rules(
             period=float(period),
             heading=heading,
@@ -158,7 +150,7 @@ def make_rules(road: Geometry, fleet: Fleet, limits: Floats, sensing: Mapping[st
             bends=bends,
         )
 
-    # Where loss grows with distance, relying on less than the whole radius can allow more speed.
-    shares = range(1, 41) if sensing["loss_by_distance"] else [40]
+    # Where loss or delay grows with distance, relying on less than the whole radius can allow more speed.
+    shares = range(1, 41) if by_distance(sensing) else [40]
     options = [trusting(sensing["radius"] * (share / 40)) for share in shares]
     return max(options, key=lambda rules: (fastest(road, rules), -rules.memory, rules.radius))

@@ -1,17 +1,18 @@
-"""Whether the shield's invariant holds at time 0, for vehicles that have only their first plans."""
+"""Whether the shield's invariant holds for vehicles that have only their first plans: at time 0, or as one enters."""
 
 import math
 
-from lanefree.model.arrays import Floats, Ids, Ints
+from lanefree.model.arrays import Flags, Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline, kernel
+from lanefree.model.compiled import kernel
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.roads.edges import narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
 from lanefree.model.shield import plans
 from lanefree.model.shield.bends import spacing
-from lanefree.model.shield.courses import Course, gap, hindmost, sag
-from lanefree.model.shield.rules import ROUNDING, Car, Rules, car_of
+from lanefree.model.shield.courses import Course, foremost, gap, hindmost, sag, wander
+from lanefree.model.shield.rules import ROUNDING, Car, Rules, car_of, unknown_for
 
 #: What a vehicle's first plan can break on its own.
 FINE, BEND, SIDEWAYS, EDGE, SIGHT = range(5)
@@ -36,18 +37,18 @@ def first_claim(road: Geometry, rules: Rules, kind: int, state: Floats, claim: F
     if not (plans.keeps_rules(rules, plan, pose.tilt) and max(high - across, across - low) <= rules.reach):
         level, _, high = plans.first_plan(road, rules, car, plans.Pose(pose.along, across, 0.0, *pose[3:]))
         return SIDEWAYS if plans.keeps_rules(rules, level, 0.0) and high - across <= rules.reach else BEND
-    if not road.low < low <= high < road.high:
+    right, left = narrowest(road, pose.along, pose.along + plan.course.stop)
+    if not right < low <= high < left:
         return EDGE
     return FINE if plan.course.stop <= rules.sight else SIGHT
 
 
-@inline
-def _behind(
-    road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Floats, i: int, j: int, lead: float
-) -> bool:
-    rear, claim, across = car_of(rules, types[i]), claims[i], state[j, ACROSS]
-    front = hindmost(road, rules, car_of(rules, types[j]), lead, across, across, state[j, SPEED], 0.0, rear.delay)
-    keep = spacing(road, rules.safety[types[i], types[j]], rules.beside[types[i], types[j]], claim[_LOW])
+@kernel
+def _behind(road: Geometry, rules: Rules, kind: int, claim: Floats, other: int, state: Floats, lead: float) -> bool:
+    """Whether a first claim is Behind an `other` type of vehicle, which is in this `state` and has this `lead`."""
+    rear, across = car_of(rules, kind), state[ACROSS]
+    front = hindmost(road, rules, car_of(rules, other), lead, across, across, state[SPEED], 0.0, rear.delay)
+    keep = spacing(road, rules.safety[kind, other], rules.beside[kind, other], claim[_LOW])
     plan = Course(claim[_NOW], claim[_LATER], claim[_SPEED], claim[_BRAKING], claim[STOP])
     return gap(plan, front) > keep + ROUNDING + sag(rear.braking, rear.delay) * road.progress
 
@@ -61,8 +62,9 @@ def covers(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Flo
     lead = wrap(state[j, ALONG] - state[i, ALONG], road.lap)
     if lead < 0.0:
         i, j, lead = j, i, -lead
-    round_the_back = road.lap == math.inf or _behind(road, rules, types, state, claims, j, i, road.lap - lead)
-    return round_the_back and _behind(road, rules, types, state, claims, i, j, lead)
+    if road.lap < math.inf and not _behind(road, rules, types[j], claims[j], types[i], state[i], road.lap - lead):
+        return False
+    return _behind(road, rules, types[i], claims[i], types[j], state[j], lead)
 
 
 @kernel
@@ -81,3 +83,28 @@ def uncovered(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: 
             pairs[count, 0], pairs[count, 1] = i, j
             count += 1
     return count
+
+
+@kernel
+def close_places(
+    road: Geometry, rules: Rules, headway: float, kind: int, places: Floats, claims: Floats, types: Ints,
+    state: Floats, free: Flags,
+) -> None:  # fmt: skip
+    """Keep `free` the places of one inflow at which an entrant is safe, whatever those do who have not heard of it.
+
+    It gets `headway` seconds and the sensor's error on top, so that it need not brake at once.
+    """
+    car, period, time, doubt = car_of(rules, kind), rules.period, unknown_for(rules), 2.0 * rules.position_error
+    along, speed = places[0, ALONG], places[0, SPEED]
+    mine = hindmost(road, rules, car, 0.0, road.low, road.high, speed, 0.0, period)
+    for j in range(len(state)):
+        its, lead, across = car_of(rules, types[j]), state[j, ALONG] - along, state[j, ACROSS]
+        aside = wander(rules, its, state[j, SPEED], time, max(period, its.delay)) + rules.reach
+        fore = foremost(road, rules, its, lead, across - aside, across + aside, state[j, SPEED], time)
+        if gap(fore, mine) > rules.safety[kind, types[j]] + ROUNDING:
+            continue
+        lead -= (speed * headway + doubt) * road.progress
+        for k in range(len(places)):
+            apart = max(claims[k, _LOW] - across, across - claims[k, _HIGH]) - aside - doubt
+            if free[k] and apart <= rules.beside[kind, types[j]]:
+                free[k] = _behind(road, rules, kind, claims[k], types[j], state[j], lead)

@@ -11,11 +11,13 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.motion import limits
 from lanefree.model.motion.neighbours import Sweep
 from lanefree.model.motion.state import RELATIVE_HEADING, SPEED
-from lanefree.model.roads import Road
+from lanefree.model.roads import Curve, Road
 from lanefree.model.shield import start
+from lanefree.model.shield.channel import hiding
 from lanefree.model.shield.rules import SIDEWAYS, Rules, fastest, make_rules, needed_radius
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.scenario import Scenario
+from lanefree.scenarios.vehicles.entries import entry_places
 
 _LIMITS = ("max_acceleration", "max_braking", "max_lateral_acceleration")
 
@@ -47,44 +49,74 @@ def rules_of(scenario: Scenario) -> Rules:
     return rules_for(scenario.settings, scenario.road, scenario.fleet, scenario.type_names)
 
 
+def _first_claims(scenario: Scenario, rules: Rules, types: Ints, state: Floats) -> tuple[Floats, Ints]:
+    claims, faults = np.empty((len(state), start.CLAIM_COLUMNS)), np.empty(len(state), np.int64)
+    start.first_claims(scenario.road.geometry, rules, types, state, claims, faults)
+    return claims, faults
+
+
 def faults_at_start(scenario: Scenario, rules: Rules) -> tuple[Ints, Ints]:
     """What each vehicle breaks on its own, and the pairs that are neither Beside nor Behind, in order."""
     road, state, types = scenario.road.geometry, scenario.start, scenario.roster.types
-    claims, faults = np.empty((len(state), start.CLAIM_COLUMNS)), np.empty(len(state), np.int64)
-    start.first_claims(road, rules, types, state, claims, faults)
+    claims, faults = _first_claims(scenario, rules, types, state)
     pairs = Sweep(road.lap).pairs(state, claims[:, start.STOP].max(initial=0.0) + start.slack(road, rules))
     found = np.sort(pairs[: start.uncovered(road, rules, types, state, claims, pairs)].astype(np.int64))
     return faults, found[np.lexsort(found.T[::-1])]
 
 
-def _fault(vehicle: int, fault: int, state: Floats) -> str:
-    speed, sideways = state[SPEED], abs(state[SPEED] * state[RELATIVE_HEADING])
-    return (
-        f"vehicle {vehicle} starts "
-        + {
-            start.BEND: f"at {speed:.3g} m/s, too fast for its grip or steering in the bend before it",
-            start.SIDEWAYS: f"at {sideways:.3g} m/s sideways, too fast to straighten up as the shield needs (below "
-            f"{SIDEWAYS:g} m/s, and less in a bend or with an actuation delay)",
-            start.EDGE: "too near the edge to straighten up on the road",
-            start.SIGHT: f"at {speed:.3g} m/s, too fast to stop within what sensing.radius shows",
-        }[fault]
-    )
+def _fault(fault: int, state: Floats) -> str:
+    speed, heading = state[SPEED], abs(state[RELATIVE_HEADING])
+    return {
+        start.BEND: f"at {speed:.3g} m/s, too fast for its grip or steering in the bend before it",
+        start.SIDEWAYS: f"at {heading:.3g} rad and {speed * heading:.3g} m/s sideways, too much to straighten up as "
+        f"the shield needs (below {SIDEWAYS:g} m/s, and less in a bend or with an actuation delay)",
+        start.EDGE: "too near an edge to stop on the road",
+        start.SIGHT: f"at {speed:.3g} m/s, too fast to stop within what sensing.radius shows",
+    }[fault]
+
+
+def entry_claims(scenario: Scenario, rules: Rules) -> dict[tuple[int, int], tuple[Floats, Ints]]:
+    """By inflow and type: the first claim at each place of entry, and what it breaks. Refuses what cannot enter."""
+    found, kinds = {}, scenario.types[len(scenario.start) :]
+    for number, inflow in enumerate(scenario.settings.inflows):
+        places = entry_places(scenario, inflow)
+        for kind in np.unique(kinds[scenario.arrivals.inflow == number]).tolist():
+            _, faults = found[number, kind] = _first_claims(scenario, rules, np.full(len(places), kind), places)
+            if (faults != start.FINE).all():
+                raise InputError(
+                    f"inflows.{number}: the shield would let no {scenario.type_names[kind]} in, since each would "
+                    f"enter {_fault(int(faults[len(faults) // 2]), places[0])}. Lower inflows.{number}.speed, or give "
+                    "it more room."
+                )
+    return found
 
 
 def start_not_covered(scenario: Scenario, rules: Rules) -> str | None:
     faults, pairs = faults_at_start(scenario, rules)
     if len(pairs):
         return f"vehicles {pairs[0, 0]} and {pairs[0, 1]} start too near for their speeds to be sure to keep apart"
-    vehicle = int(np.argmax(faults != start.FINE)) if faults.any() else None
-    return None if vehicle is None else _fault(vehicle, int(faults[vehicle]), scenario.start[vehicle])
+    if not faults.any():
+        return None
+    vehicle = int(np.argmax(faults != start.FINE))
+    return f"vehicle {vehicle} starts {_fault(int(faults[vehicle]), scenario.start[vehicle])}"
+
+
+def beyond_the_proof(scenario: Scenario) -> str | None:
+    """Why no run of this scenario can be guaranteed, from any start."""
+    settings, road = scenario.settings, scenario.road
+    for kind in np.unique(scenario.types).tolist():
+        if not settings.controller_of(scenario.type_names[kind]).shield:
+            return f"vehicles of type {scenario.type_names[kind]} have no shield"
+    if key := hiding(settings.sensing.model_dump()):
+        return f"{key} can hide a neighbour for any length of time"
+    if isinstance(road, Curve) and road.crossing:
+        return "beyond an end the road meets itself, where no sensor shows who is near"
+    return None
 
 
 def not_covered(scenario: Scenario) -> str | None:
-    """Why no run of this scenario can be guaranteed, if that is so."""
-    for kind in np.unique(scenario.types).tolist():
-        if not scenario.settings.controller_of(scenario.type_names[kind]).shield:
-            return f"vehicles of type {scenario.type_names[kind]} have no shield"
-    return start_not_covered(scenario, rules_of(scenario))
+    """Why this run cannot be guaranteed, if that is known before it."""
+    return beyond_the_proof(scenario) or start_not_covered(scenario, rules_of(scenario))
 
 
 def shield_notes(scenario: Scenario) -> list[str]:
@@ -92,6 +124,7 @@ def shield_notes(scenario: Scenario) -> list[str]:
     if not scenario.shielded:
         return []
     road, rules, notes = scenario.road.geometry, rules_of(scenario), []
+    entry_claims(scenario, rules)
     if reason := not_covered(scenario):
         fix = ' vehicles.placement = "recoverable" gives starts that it covers.' if " start" in reason else ""
         notes.append(f"The shield cannot guarantee this run: {reason}.{fix}")

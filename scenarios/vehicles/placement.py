@@ -112,7 +112,7 @@ def place(
     assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
     if not vehicles.count:
         return np.empty((0, len(STATE_COLUMNS))), types
-    road = starting_stretch(vehicles, road)
+    whole, road = road.geometry, starting_stretch(vehicles, road)
     count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
     slow, fast = vehicles.speed_range
     for key, fits, rule in (
@@ -139,7 +139,7 @@ def place(
         )
     heading, speed = draw(_HEADING, -vehicles.heading_spread, vehicles.heading_spread), draw(_SPEED, slow, fast)
     if rules:
-        placed = scatter_recoverably(seed, vehicles, geometry, fleet, rules, types, span, heading, speed)
+        placed = scatter_recoverably(seed, vehicles, whole, fleet, rules, types, span, middle, heading, speed)
         order = np.argsort(placed[0], kind="stable")
         (along, across, heading, speed), types = (column[order] for column in placed), types[order]
     elif vehicles.placement == "column":

@@ -36,7 +36,7 @@ def _alone(road: Geometry, rules: Rules, kind: int, state: Floats, claim: Floats
 @kernel
 def _scatter(
     road: Geometry, fleet: Fleet, rules: Rules, types: Ints, seed: int, span: float, spread: float, clearance: float,
-    headings: Floats, speeds: Floats, newest: Ints, older: Ints, claims: Floats, state: Floats,
+    middle: float, headings: Floats, speeds: Floats, newest: Ints, older: Ints, claims: Floats, state: Floats,
 ) -> int:  # fmt: skip
     """Place vehicles one by one, and return how many found room. `newest` and `older` link those of each stretch."""
     for i in range(len(types)):
@@ -44,7 +44,7 @@ def _scatter(
         for attempt in range(2 * _ATTEMPTS):
             share = draws.uniform(seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 0)
             side = 2.0 * draws.uniform(seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 1) - 1.0
-            me[ALONG], me[ACROSS] = share * span, 0.5 * (road.low + road.high) + side * spread
+            me[ALONG], me[ACROSS] = share * span, middle + side * spread
             me[RELATIVE_HEADING], me[SPEED] = headings[i], speeds[i] * min(1.5 - 0.5 * attempt / _ATTEMPTS, 1)
             free, stretch = _alone(road, rules, types[i], me, claims[i]), min(int(share * len(newest)), len(newest) - 1)
             for nearby in range(stretch - 1, stretch - 1 + min(3, len(newest))):
@@ -69,6 +69,7 @@ def scatter_recoverably(
     rules: Rules,
     types: Ints,
     span: float,
+    middle: float,
     heading: Floats,
     speed: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -79,8 +80,8 @@ def scatter_recoverably(
     stretches = max(1, min(count, int(span / (longest + vehicles.clearance * road.progress))))
     for share in _SHARES:
         placed = _scatter(
-            road, fleet, rules, types, seed, span, vehicles.lateral_spread or 0.0, vehicles.clearance, heading, share * speed,
-            np.full(stretches, -1), np.empty(count, np.int64), claims, state,
+            road, fleet, rules, types, seed, span, vehicles.lateral_spread or 0.0, vehicles.clearance, middle, heading,
+            share * speed, np.full(stretches, -1), np.empty(count, np.int64), claims, state,
         )  # fmt: skip
         if placed == count:
             return state[:, ALONG], state[:, ACROSS], state[:, RELATIVE_HEADING], state[:, SPEED]

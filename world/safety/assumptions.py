@@ -1,5 +1,6 @@
 """Whether all that the shield's proof assumes has held in this run. Only the world can tell."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,15 @@ _KEY, _LAST = range(2)
 
 @kernel
 def _first_silent(
-    memory: float, time: float, before: float, excused: Ints, step: int, near: Floats, told: Floats, old: Floats, new: Floats
+    memory: float, period: float, time: float, step: int, first: Ints, excused: Ints, near: Floats, told: Floats,
+    old: Floats, new: Floats,
 ) -> int:  # fmt: skip
     """Renew the links, and return the first row of `near` that has been silent for too long, or −1."""
     cursor, row, silent = 0, 0, -1
     for link in range(len(near)):
-        key = link_key(near[link, t.OBSERVER], near[link, t.ID])
+        key, observer = link_key(near[link, t.OBSERVER], near[link, t.ID]), int(near[link, t.OBSERVER])
+        # A first look must show all that is in range.
+        before = time - period if step > first[observer] else -math.inf
         while cursor < len(old) and old[cursor, _KEY] < key:
             cursor += 1
         while row < len(told) and link_key(told[row, t.OBSERVER], told[row, t.ID]) < key:
@@ -36,7 +40,7 @@ def _first_silent(
         if row < len(told) and link_key(told[row, t.OBSERVER], told[row, t.ID]) == key:
             last = max(last, time - told[row, t.AGE])
         new[link, _KEY], new[link, _LAST] = key, last
-        if silent < 0 and time - last > memory + 1e-7 and step >= excused[int(near[link, t.OBSERVER])]:
+        if silent < 0 and time - last > memory + 1e-7 and step >= excused[observer]:
             silent = link
     return silent
 
@@ -47,9 +51,11 @@ class Assumptions:
         #: The first assumption that broke.
         self.reason = not_covered(scenario)
         self._scanner = Scanner(scenario.road.geometry, scenario.fleet, rules.radius, states=False)
-        self._first_silent = Bound(_first_silent, rules.memory)
+        self._first_silent = Bound(_first_silent, rules.memory, rules.period)
         #: By id, the step until which a vehicle falls back after a blackout, and so need not have heard.
         self._excused = np.zeros(len(scenario.types), np.int64)
+        #: By id, the step of its first look.
+        self._first = np.full(len(scenario.types), np.iinfo(np.int64).max)
         self._spare, self._current = Buffer(2), Buffer(2)
         self._links: Floats = self._current.rows
 
@@ -63,8 +69,9 @@ class Assumptions:
             return
         near = self._scanner.scan(roster, state, state, 0.0)[1]
         self._excused[list(seen.blind)] = step + 1 + rules.recovery
-        new, before = self._current.first(len(near)), time - rules.period if step else -np.inf
-        silent = self._first_silent(time, before, self._excused, step, near, seen.detections, self._links, new)
+        self._first[roster.ids] = np.minimum(self._first[roster.ids], step)
+        new = self._current.first(len(near))
+        silent = self._first_silent(time, step, self._first, self._excused, near, seen.detections, self._links, new)
         self._links, self._current, self._spare = new, self._spare, self._current
         if silent >= 0:
             self.reason = (

@@ -1,4 +1,4 @@
-"""The queue of each inflow. Its first vehicle enters as soon as there is a safe place, and as near as can be to its own."""
+"""The queue of each inflow. Its first vehicle enters as soon as there is a safe place, as near as can be to its own."""
 
 import math
 from collections import deque
@@ -12,14 +12,14 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import DELAY, LAG, MAX_BRAKING
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.geometry import Geometry
-from lanefree.scenarios.keys.schema import Inflow
+from lanefree.model.shield.start import FINE, close_places
 from lanefree.scenarios.scenario import Scenario
+from lanefree.scenarios.vehicles.coverage import entry_claims, rules_of
+from lanefree.scenarios.vehicles.entries import STEP, entry_places
 
 #: Of two vehicles in each other's way, the rear one gets this many seconds, besides all delays, and need then
 #: brake no harder than this.
 _HEADWAY, _BRAKING = 0.8, 3.0
-#: Metres between the places that an entrant tries, and across the road beyond the safety distance.
-_STEP = 0.25
 
 
 @kernel
@@ -34,9 +34,9 @@ def _first_free(
             ahead, aside = state[j, ALONG] - places[k, ALONG], state[j, ACROSS] - places[k, ACROSS]
             rear, front = (places[k, SPEED], state[j, SPEED]) if ahead > 0.0 else (state[j, SPEED], places[k, SPEED])
             needed = road.progress * (rear * headway + max(rear * rear - front * front, 0.0) / (2.0 * braking))
-            if abs(ahead) <= safety + _STEP + needed:
+            if abs(ahead) <= safety + STEP + needed:
                 later = aside + 2.0 * headway * state[j, SPEED] * math.sin(state[j, RELATIVE_HEADING])
-                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= safety / root + _STEP:
+                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= safety / root + STEP:
                     free = False
                     break
         if free:
@@ -51,21 +51,27 @@ class Entrance:
         headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits[:, DELAY] + limits[:, LAG]).max())
         braking = min(_BRAKING, float(limits[:, MAX_BRAKING].min()))
         self._first_free = Bound(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
-        self._places = [self._places_of(inflow) for inflow in settings.inflows]
+        self._places = [entry_places(scenario, inflow) for inflow in settings.inflows]
+        #: With a shield, by inflow and type: the first claim at each place, and whether that keeps the rules.
+        self._claims: dict[tuple[int, int], tuple[Floats, Ints]] = {}
+        if scenario.shielded:
+            rules = rules_of(scenario)
+            self._claims = entry_claims(scenario, rules)
+            self._close_places = Bound(close_places, scenario.road.geometry, rules, sensing.delay + 2 * rules.period)
         self._queues: list[deque[int]] = [deque() for _ in settings.inflows]
         self._arrived = 0
 
-    def _places_of(self, inflow: Inflow) -> Floats:
-        """The states in which its vehicles can enter. Their bodies keep within the edges, where there is room."""
-        road, half = self._scenario.road, self._scenario.settings.vehicles.width / 2
-        low, high = road.edges_at(inflow.along)
-        first, last = inflow.across or (low, high)
-        inner = max(first, low + half), min(last, high - half)
-        first, last = inner if inner[0] <= inner[1] else [(first + last) / 2] * 2
-        across = np.linspace(first, last, min(int((last - first) / _STEP), 400) + 1)
-        x, y, heading = road.to_plane(inflow.along, across)
-        speed, along = np.full(len(x), inflow.speed), np.full(len(x), inflow.along)
-        return np.column_stack([x, y, heading, speed, along, across, np.zeros(len(x))])
+    def _choices(self, number: int, arrival: int, kind: int, types: Ints, state: Floats) -> Floats:
+        """The places that the shield allows, from the nearest to the one that this arrival would like."""
+        places = self._places[number]
+        wanted = self._scenario.arrivals.place[arrival] * len(places) - 0.5
+        order = np.argsort(np.abs(np.arange(len(places)) - wanted), kind="stable")
+        if self._claims:
+            claims, faults = self._claims[number, kind]
+            free = faults == FINE
+            self._close_places(kind, places, claims, types, state, free)
+            order = order[free[order]]
+        return places[order]
 
     def admit(self, time: float, types: Ints, state: Floats) -> tuple[list[int], list[Floats]]:
         """The ids and states of those who enter now, among vehicles of these types and states."""
@@ -78,10 +84,10 @@ class Entrance:
         waiting = [number for number, queue in enumerate(self._queues) if queue]
         while waiting:
             number = min(waiting, key=lambda number: self._queues[number][0])
-            queue, places = self._queues[number], self._places[number]
-            wanted, kind = arrivals.place[queue[0]] * len(places) - 0.5, scenario.types[first + queue[0]]
-            places = places[np.argsort(np.abs(np.arange(len(places)) - wanted), kind="stable")]
-            if (free := self._first_free(int(kind), places, types, state)) >= 0:
+            queue = self._queues[number]
+            kind = int(scenario.types[first + queue[0]])
+            places = self._choices(number, queue[0], kind, types, state)
+            if (free := self._first_free(kind, places, types, state)) >= 0:
                 ids.append(first + queue.popleft())
                 states.append(places[free])
                 types, state = np.append(types, kind), np.vstack([state, places[free]])
