@@ -132,7 +132,7 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
 
 
 def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[str]:
-    """What the charts leave out."""
+    """What the charts leave out, or do not explain."""
     notes, every = [], scenario.settings.output.every
     if every == 0:
         notes.append("No trajectory was recorded (output.every = 0): the charts have about one value a second.")
@@ -140,6 +140,8 @@ def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[
         notes.append(f"Recorded every {every:,} periods: the charts miss what happened in between.")
     if any(chart.thinned for chart in charts):
         notes.append("Charts are thinned in time, keeping the least and greatest value of each interval.")
+    if scenario.events:
+        notes.append("Orange marks the times and vehicles of scripted events.")
     if charts[0].band is not None:
         notes.append(
             f"Lines are thinned to {len(charts[0].vehicles)} of {vehicles:,} vehicles; the grey band spans them all."

@@ -97,7 +97,7 @@ class _Film:
 
 def _palette() -> Image.Image:
     """One palette for all frames, so that nothing flickers and only changes need storing."""
-    on_road = [(ink, style.ROAD) for ink in (*style.COLOURS, style.UNSAFE, style.INK, style.MUTED)]
+    on_road = [(ink, style.ROAD) for ink in (*style.COLOURS, style.UNSAFE, style.EVENT, style.INK, style.MUTED)]
     on_white = [(ink, "white") for ink in (style.INK, style.MUTED, style.SAFE, style.UNSAFE, style.UNFINISHED)]
     colours = [to_rgb("white"), to_rgb(style.ROAD)]
     for ink, ground in on_road + on_white:

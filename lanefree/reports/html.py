@@ -24,6 +24,7 @@ from lanefree.results.files import finite, replacing
 from lanefree.results.folder import REPORT
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
+from lanefree.scenarios.vehicles.events import Script
 
 _SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "timespace.js", "panel.js", "main.js"
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
@@ -77,6 +78,7 @@ def page_data(result: Recording) -> dict[str, Any]:
         },
         "road": _road(shapes),
         "frames": film,
+        "events": [_event(event, summary["time"]) for event in scenario.events if event.start <= summary["time"]],
         "stopped": style.STOPPED,
         "diagram": _diagram(time_space(frames, shapes, 1000, 280)),
         "charts": [_chart(chart) for chart in charts],
@@ -101,6 +103,16 @@ def _road(shapes: Shapes) -> dict[str, Any]:
         "offsets": shapes.offsets,
         "unitChords": shapes.unit_chords,
     }
+
+
+def _event(event: Script, now: float) -> dict[str, Any]:
+    if event.acceleration is None:
+        what = "follows a speed trace" if event.trace else "swings its speed"
+    elif event.acceleration:
+        what = f"{'brakes' if event.acceleration < 0 else 'accelerates'} at {abs(event.acceleration):g} m/s²"
+    else:
+        what = "holds its speed"
+    return {"start": event.start, "end": min(event.end, now + 1), "vehicles": event.vehicles, "what": what}
 
 
 def _diagram(diagram: TimeSpace | None) -> dict[str, Any] | None:

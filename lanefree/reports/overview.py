@@ -100,6 +100,8 @@ def _draw(figure: Figure, result: Recording) -> None:
     end = max(summary["time"], now, *(chart.times.max(initial=0) for chart in charts)) or scenario.settings.period
     for axes, chart in zip(panels, charts, strict=True):
         _draw_chart(axes, chart, end, culprits)
+    for axes in diagram, *panels:
+        style.mark_events(axes, scenario.events)
 
 
 def _aspect(axes: Axes) -> float:

@@ -96,6 +96,10 @@ def _draw_vehicles(
     axes.plot(x, y, "o", color=style.INK, markersize=2.2, markeredgewidth=0, zorder=4)
     if (stopped := frame["speed"] < style.STOPPED).any():
         axes.plot(x[stopped], y[stopped], "s", color=style.INK, markersize=5.5, mec="white", mew=0.6, zorder=5)
+    now = frame["time"][0] + 1e-9
+    scripted = np.isin(ids, [i for event in scenario.events if event.start <= now < event.end for i in event.vehicles])
+    if scripted.any():
+        axes.plot(x[scripted], y[scripted], "D", mec=style.EVENT, mfc="none", markersize=9, mew=1.5, zorder=5)
     for i, at in zip(ids.tolist(), zip(x, y, strict=True), strict=True):
         if i in culprits or (numbers and len(ids) <= _NUMBERED_UP_TO):
             axes.annotate(str(i), at, (-3, 4), textcoords="offset points", ha="right", fontsize=7.5, color=style.INK)

@@ -4,7 +4,7 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ from lanefree.results.files import replacing
 
 INK, MUTED, GRID, ROAD, BAND = "#1c2430", "#5f6b7a", "#e3e7ec", "#eceff3", "#cfd8e3"
 SAFE, UNSAFE, UNFINISHED = "#16794c", "#c62828", "#a15c00"
+#: Marks scripted events.
+EVENT = "#e8590c"
 #: For series and vehicles. There is no red among them: red means a limit or a violation.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c6d31", "#cc79a7", "#4d5b6b")
 #: Keywords for any text that holds a user's words, which must not be read as mathtext or TeX.
@@ -104,6 +106,14 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_title(title, loc="left", fontsize=10, color=INK, **LITERAL)
     axes.set_xlabel(x, fontsize=9, color=MUTED, **LITERAL)
     axes.set_ylabel(y, fontsize=9, color=MUTED, **LITERAL)
+
+
+def mark_events(axes: Axes, events: Sequence[Any]) -> None:
+    """A bar along the top of an axis of time, while any event lasts."""
+    spans = [(event.start, min(event.end, axes.get_xlim()[1]) - event.start) for event in events]
+    if spans := [span for span in spans if span[1] > 0]:
+        axes.set_autoscale_on(False)
+        axes.broken_barh(spans, (0.975, 0.025), color=EVENT, lw=0.5, zorder=4, transform=axes.get_xaxis_transform())
 
 
 def save(figure: Figure, path: Path, dpi: int = 130) -> None:

@@ -135,4 +135,5 @@ def time_space_figure(result: Recording) -> Figure:
         raise InputError("a time-space diagram needs two recorded times. Run again with --set output.every=1.")
     figure, (axes,) = style.new_figure(size=(10, 6), title=result.summary["scenario"])
     draw_time_space(axes, diagram)
+    style.mark_events(axes, scenario_of(result).events)
     return figure

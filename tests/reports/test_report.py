@@ -1,13 +1,17 @@
+import base64
+import io
 import json
 import shutil
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from support import run
+from PIL import Image, ImageColor
+from staged_runs import LOOP, PAIR, coming_and_going, edited, short
+from support import by_time, run
 
 import lanefree
-from lanefree.reports import replay
+from lanefree.reports import replay, style
 from lanefree.reports.html import page_data
 
 FAULTS = {"sensing.delay": 0.5, "sensing.loss": 0.4}
@@ -47,6 +51,11 @@ def show(browser, tmp_path):
 
 def picture(page, selector="#scene"):
     return page.eval_on_selector(selector, "canvas => canvas.toDataURL()")
+
+
+def has_colour(page, selector, colour):
+    pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(picture(page, selector).split(",")[1]))))
+    return (pixels[..., :3] == ImageColor.getrgb(colour)).all(axis=2).any()
 
 
 def tables(page):
@@ -217,3 +226,44 @@ def test_where_the_report_goes(crash, tmp_path):
         crash.report(tmp_path / "absent" / "report.html")
     with pytest.raises(lanefree.InputError, match=r"\.html"):
         crash.report(crash.folder / "summary.json")
+
+
+def test_the_replay_of_a_loop_is_right_across_its_seam(show):
+    result = run("straight", LOOP, {"sensing.delay": 0.2})
+    page, held = show(result), result.beliefs.set_index(["time", "vehicle", "neighbour"])
+    x, y = np.moveaxis(by_time(result, "x", "y"), 2, 0)
+    assert (np.diff(x, axis=0) < -100).sum() == 2
+    for frame, views in enumerate(tables(page)):
+        ((other, _, _, _, true_d, error),) = views[0]
+        track, ahead = held.loc[frame / 10, 0, 1], (x[frame, 1] - x[frame, 0]) % 200
+        assert other == "1" and float(true_d) == pytest.approx(np.hypot(ahead, 5.11**0.5 * np.ptp(y[frame])), abs=0.02)
+        assert float(error) == pytest.approx(np.hypot(short(track.x - x[frame, 1]), track.y - y[frame, 1]), abs=0.01)
+        first, second = page.evaluate("k => (show(k), [0, 1].map(id => toPixels(drawn.get(id).at)[0] / zoom()))", frame)
+        assert second - first == pytest.approx(ahead, abs=0.01)
+
+
+def test_the_replay_marks_events_stops_and_shields(show):
+    braking = {"events": [{"start": 0.5, "end": 4.5, "vehicles": [-1], "acceleration": -8}], "road.standstill": True}
+    result = run("straight", LOOP, braking, {"vehicles.file": PAIR[1:], "duration": 5})
+    page, times = show(result), result.trajectory["time"]
+    marks = page.evaluate("[...times].map((_, k) => (show(k), [!!eventOf(drawn.get(0)), isStopped(drawn.get(0))]))")
+    assert marks == np.column_stack([times.between(0.5, 4.5, "left"), result.trajectory["speed"] < 0.1]).tolist()
+    page.click("#go-event-0")
+    assert page.inner_text("#clock") == "t = 0.5 s" and "brakes at 8 m/s²" in page.inner_text("#own")
+    assert has_colour(page, "#scene", style.EVENT) and has_colour(page, "#chart-time-space canvas", style.EVENT)
+    page.evaluate("show(44)")
+    assert "stopped" in page.inner_text("#own") and not has_colour(page, "#scene", style.SHIELD)
+
+    page = show(edited(run("straight", LOOP), interventions=[(0.3, 0, 1), (0.4, 1, -1)]))
+    page.click("#go-shield")
+    assert page.inner_text("#clock") == "t = 0.3 s" and "steps in for vehicle 1;" in page.inner_text("#own")
+    assert has_colour(page, "#scene", style.SHIELD)
+    page.click("#forward")
+    assert "shield" not in page.inner_text("#own")
+
+
+def test_the_replay_follows_vehicles_that_come_and_go(show):
+    result = coming_and_going()
+    page = show(result)
+    drawn = page.evaluate("[...times].flatMap((_, k) => (show(k), [...drawn.values()].map(v => [v.id, ...v.at])))")
+    assert np.abs(drawn - result.trajectory[["vehicle", "x", "y"]].to_numpy()).max() < 0.005

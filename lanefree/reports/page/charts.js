@@ -79,6 +79,10 @@ class Chart {
     const pen = surface(this.backdrop, this.width, this.height);
     this.drawAxes(pen);
     this.drawData(pen);
+    pen.fillStyle = tone("event");
+    for (const { start, end } of run.events) {
+      pen.fillRect(this.x(start), MARGIN.top - 5, Math.max(1, this.x(Math.min(end, run.end)) - this.x(start)), 4);
+    }
   }
 
   drawData(pen) {

@@ -4,6 +4,7 @@ const times = film ? film.times : run.charts[0].times;
 const LAST = times.length - 1;
 // Frames further apart than this are not blended, since the path between them would be a guess.
 const SMOOTH_SECONDS = 0.25;
+const EVENT_BUTTONS = 6;
 const seek = (time) => show(nearestIndex(times, time));
 const charts = run.charts.map((data) => new Chart(data, seek));
 if (run.diagram) charts.push(new TimeSpace(run.diagram, seek));
@@ -72,8 +73,8 @@ function resetView() {
 }
 
 function addJumps() {
-  const jump = (id, text, frame, vehicle) => {
-    const button = add($("jumps"), "button", text);
+  const jump = (id, text, frame, vehicle, className = "") => {
+    const button = add($("jumps"), "button", text, className);
     button.id = id;
     button.onclick = () => {
       show(frame);
@@ -88,6 +89,11 @@ function addJumps() {
   } else if (closest && closest.time <= times[LAST] + 1e-9) {
     jump("go-closest", "Go to the closest approach", nearestIndex(times, closest.time), null);
   }
+  run.events.slice(0, EVENT_BUTTONS).forEach(({ start, vehicles: [id, ...others], what }, number) => {
+    const who = `vehicle ${id}${others.length ? `, with ${others.length} more,` : ""}`;
+    const frame = Math.min(lastAtMost(times, start - 1e-9) + (start > 0), LAST);
+    jump(`go-event-${number}`, `t = ${seconds(start)}: ${who} ${what}`, frame, id, "event");
+  });
 }
 
 function zoomBy(factor) {

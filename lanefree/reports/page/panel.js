@@ -32,7 +32,8 @@ function writeKnowledge(own, vehicles, rows) {
   $("message").textContent = explain(own, vehicles, rows);
   $("own").textContent = !own ? "" : [
     `${run.fleet.names[own.type]}, ${figures(run.fleet.length[own.type], 4)} m long`,
-    `${film.speed[own.slot].toFixed(2)} m/s`,
+    `${film.speed[own.slot].toFixed(2)} m/s${isStopped(own) ? ", stopped" : ""}`,
+    ...(eventOf(own) ? [`${eventOf(own).what} in an event`] : []),
     `senses to d = ${figures(run.radius, 4)} m`,
   ].join("; ");
   $("knowledge").hidden = !rows?.length;

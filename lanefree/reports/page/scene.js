@@ -111,10 +111,20 @@ function drawBody(vehicle, colour, strength) {
   paint(colour, strength, 0);
   circle(vehicle.at, clamp(0.3 * zoom(), 1.2, 3));
   paint(tone("ink"), Math.sqrt(strength), 0);
+}
+
+function drawMarks(vehicle) {
+  const [x, y] = toPixels(vehicle.at), event = eventOf(vehicle);
   if (isStopped(vehicle)) {
-    const [left, top] = toPixels(vehicle.at);
-    pen.fillRect(left - 4, top - 4, 8, 8);
+    pen.fillStyle = tone("ink");
+    pen.fillRect(x - 4, y - 4, 8, 8);
   }
+  if (!event) return;
+  pen.beginPath();
+  for (const [right, down] of [[10, 0], [0, 10], [-10, 0], [0, -10]]) pen.lineTo(x + right, y + down);
+  pen.closePath();
+  paint(tone("event"), 0, 1, 2);
+  write(event.what, [x, y + 23], tone("event"), "center");
 }
 
 function drawSensing(vehicle, colour, fill) {
@@ -182,6 +192,7 @@ function drawScene(vehicles, own, rows) {
     const [x, y] = toPixels(vehicle.at), notable = vehicle === own || run.focus.includes(vehicle.id);
     if ((scale > 2 || notable) && !kinds.has(vehicle.id)) write(vehicle.id, [x - 5, y - 7], tone("ink"), "right");
   }
+  near.forEach(drawMarks);
   if (rows) rows.forEach((row) => drawBelief(row, own));
   drawScale();
 }
