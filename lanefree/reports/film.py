@@ -16,6 +16,7 @@ from lanefree.model.errors import InputError, RunError
 from lanefree.reports import scene, style
 from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.shapes import Shapes
+from lanefree.reports.shields import Shields
 from lanefree.reports.thinning import anchor_of, every_nth, focus_of
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import headline
@@ -38,6 +39,7 @@ class _Film:
         stride = max(1, math.ceil((total - 1) / most), round(0.05 / interval))
         self.rate = 10 if stride == 1 and interval > 0.075 else 20
         self._wanted = every_nth(total, stride)
+        self._shields = Shields(result, frames.times[self._wanted])
         self._pace = f"{stride * interval * self.rate:.3g}× real time"
         if stride > 1:
             self._pace += f", 1 in {stride:,} recorded times"
@@ -57,7 +59,7 @@ class _Film:
 
     def pictures(self) -> Iterator[Image.Image]:
         for number, frame in enumerate(self._frames.each(scene.POSE, self._wanted), 1):
-            self._draw(frame, number == len(self._wanted))
+            self._draw(frame | {"shield": self._shields.at(number - 1, frame["vehicle"])}, number == len(self._wanted))
             yield Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
     def _draw(self, frame: Rows, last: bool) -> None:
@@ -97,7 +99,9 @@ class _Film:
 
 def _palette() -> Image.Image:
     """One palette for all frames, so that nothing flickers and only changes need storing."""
-    on_road = [(ink, style.ROAD) for ink in (*style.COLOURS, style.UNSAFE, style.EVENT, style.INK, style.MUTED)]
+    on_road = [
+        (ink, style.ROAD) for ink in (*style.COLOURS, style.UNSAFE, style.EVENT, style.SHIELD, style.INK, style.MUTED)
+    ]
     on_white = [(ink, "white") for ink in (style.INK, style.MUTED, style.SAFE, style.UNSAFE, style.UNFINISHED)]
     colours = [to_rgb("white"), to_rgb(style.ROAD)]
     for ink, ground in on_road + on_white:

@@ -26,7 +26,17 @@ from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 from lanefree.scenarios.vehicles.events import Script
 
-_SCRIPTS = "data.js", "road.js", "knowledge.js", "scene.js", "charts.js", "timespace.js", "panel.js", "main.js"
+_SCRIPTS = (
+    "data.js",
+    "road.js",
+    "knowledge.js",
+    "scene.js",
+    "marks.js",
+    "charts.js",
+    "timespace.js",
+    "panel.js",
+    "main.js",
+)
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 

@@ -11,13 +11,14 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.reports.charts import MOTION, Motion
 from lanefree.reports.reading import Frames, heads, picked, row_count, rows
 from lanefree.reports.shapes import Shapes
+from lanefree.reports.shields import Shields
 from lanefree.reports.thinning import anchor_of, every_nth, focus_of, nearest
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, scenario_of
 
 VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
 _FEWEST_FRAMES = 24
-_POSE_BYTES, _TRACK_BYTES = 32, 20
+_POSE_BYTES, _TRACK_BYTES = 36, 20
 #: The id in a slot that a frame does not fill.
 _NOBODY = 2**31 - 1
 #: `along` stays a double: a single cannot tell metres apart at x = 10,000 km.
@@ -70,6 +71,7 @@ def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) ->
         "shown": shown,
         "id": ids.astype("<i4"),
         "type": table["type"].astype("<u2"),
+        "shield": Shields(result, times).at(np.arange(len(times))[:, None], ids).astype("<i4"),
         "anchor": anchor,
         "reach": reach,
         "beliefs": _beliefs(result, shapes, times, ids, table["x"], table["y"]) if recorded else None,

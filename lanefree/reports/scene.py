@@ -9,6 +9,7 @@ from lanefree.model.arrays import Floats
 from lanefree.reports import style
 from lanefree.reports.reading import Rows, picked
 from lanefree.reports.shapes import Shapes, find_partners
+from lanefree.reports.shields import IDLE
 from lanefree.scenarios.scenario import Scenario
 
 POSE = ("x", "y", "heading", "along", "across", "speed")
@@ -94,12 +95,23 @@ def _draw_vehicles(
     bodies = list(np.stack([body.real, body.imag], axis=-1))
     axes.add_collection(PolyCollection(bodies, fc=colours, lw=0, zorder=3), autolim=False)
     axes.plot(x, y, "o", color=style.INK, markersize=2.2, markeredgewidth=0, zorder=4)
-    if (stopped := frame["speed"] < style.STOPPED).any():
-        axes.plot(x[stopped], y[stopped], "s", color=style.INK, markersize=5.5, mec="white", mew=0.6, zorder=5)
-    now = frame["time"][0] + 1e-9
-    scripted = np.isin(ids, [i for event in scenario.events if event.start <= now < event.end for i in event.vehicles])
-    if scripted.any():
-        axes.plot(x[scripted], y[scripted], "D", mec=style.EVENT, mfc="none", markersize=9, mew=1.5, zorder=5)
+    _draw_marks(axes, scenario, frame)
     for i, at in zip(ids.tolist(), zip(x, y, strict=True), strict=True):
         if i in culprits or (numbers and len(ids) <= _NUMBERED_UP_TO):
             axes.annotate(str(i), at, (-3, 4), textcoords="offset points", ha="right", fontsize=7.5, color=style.INK)
+
+
+def _draw_marks(axes: Axes, scenario: Scenario, frame: Rows) -> None:
+    ids, x, y, now = frame["vehicle"], frame["x"], frame["y"], frame["time"][0] + 1e-9
+    scripted = [i for event in scenario.events if event.start <= now < event.end for i in event.vehicles]
+    shield = frame.get("shield", np.full(len(ids), IDLE))
+    for marked, shape, edge, face, size in (
+        (frame["speed"] < style.STOPPED, "s", style.INK, style.INK, 3.5),
+        (np.isin(ids, scripted), "D", style.EVENT, "none", 9),
+        (shield != IDLE, "h", style.SHIELD, "none", 12),
+    ):
+        if marked.any():
+            axes.plot(x[marked], y[marked], shape, mec=edge, mfc=face, markersize=size, mew=1.5, zorder=5)
+    for own in np.flatnonzero(np.isin(shield, ids)):
+        pair = [own, np.searchsorted(ids, shield[own])]
+        axes.plot(x[pair], y[pair], color=style.SHIELD, lw=1.2, zorder=3.5)

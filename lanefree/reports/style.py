@@ -18,8 +18,8 @@ from lanefree.results.files import replacing
 
 INK, MUTED, GRID, ROAD, BAND = "#1c2430", "#5f6b7a", "#e3e7ec", "#eceff3", "#cfd8e3"
 SAFE, UNSAFE, UNFINISHED = "#16794c", "#c62828", "#a15c00"
-#: Marks scripted events.
-EVENT = "#e8590c"
+#: For a scripted event, and for a shield that steps in.
+EVENT, SHIELD = "#e8590c", "#6a1fd0"
 #: For series and vehicles. There is no red among them: red means a limit or a violation.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c6d31", "#cc79a7", "#4d5b6b")
 #: Keywords for any text that holds a user's words, which must not be read as mathtext or TeX.

@@ -110,7 +110,11 @@ class Oracle:
     def energy(self):
         """H of the straight-road paper."""
         keys, cos = self.keys, np.cos(self.heading)
-        half, limit, reach = keys["road.width"] / 2, math.cos(keys["road.heading_limit"]), keys["controller.interaction_radius"]
+        half, limit, reach = (
+            keys["road.width"] / 2,
+            math.cos(keys["road.heading_limit"]),
+            keys["controller.interaction_radius"],
+        )
         kinetic = ((self.v * cos - self.set_point) ** 2 + (self.v * np.sin(self.heading)) ** 2) / 2
         edge = np.maximum(0, 1 / (half**2 - self.y**2) - keys["controller.free_band"] / half**2) ** 4
         turned = keys["controller.heading_barrier"] * (1 / (cos - limit) - 1 / (1 - limit))
@@ -205,7 +209,9 @@ class Oracle:
         actuation, a, steering = self.keys["actuation"], self.a[:-1], self.steering[:-1]
         asked, came = a, np.ones(a.shape, bool)
         if actuation["loss"]:
-            asked, wanted = wobble(self.t[:-1, None], self.v[:-1], self.heading[:-1], self.keys["controller.params.size"])
+            asked, wanted = wobble(
+                self.t[:-1, None], self.v[:-1], self.heading[:-1], self.keys["controller.params.size"]
+            )
             came = np.isclose(steering, wanted, rtol=0, atol=1e-12)
         return {
             "peak_commanded_acceleration": np.abs(asked[came]).max(),

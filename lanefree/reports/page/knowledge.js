@@ -30,9 +30,6 @@ function unroll(vehicles, middle) {
 }
 
 const anchorOf = (vehicles) => vehicles.get(film.anchor[state.frame]);
-const isStopped = (vehicle) => film.speed[vehicle.slot] < run.stopped;
-const eventOf = ({ id }, now = film.times[state.frame] + 1e-9) =>
-  run.events.find(({ start, end, vehicles }) => start <= now && now < end && vehicles.includes(id));
 const hasBeliefs = (frame) => Boolean(film.beliefs) && frame < film.beliefs.frames;
 
 // A row for each neighbour that `own` tracked or had in range, nearest first.

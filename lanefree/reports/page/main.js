@@ -89,6 +89,8 @@ function addJumps() {
   } else if (closest && closest.time <= times[LAST] + 1e-9) {
     jump("go-closest", "Go to the closest approach", nearestIndex(times, closest.time), null);
   }
+  const slot = film.shield.findIndex((_, slot) => shieldOf({ slot }));
+  if (slot >= 0) jump("go-shield", "Go to an intervention", Math.floor(slot / film.shown), film.id[slot], "shield");
   run.events.slice(0, EVENT_BUTTONS).forEach(({ start, vehicles: [id, ...others], what }, number) => {
     const who = `vehicle ${id}${others.length ? `, with ${others.length} more,` : ""}`;
     const frame = Math.min(lastAtMost(times, start - 1e-9) + (start > 0), LAST);

@@ -34,6 +34,7 @@ function writeKnowledge(own, vehicles, rows) {
     `${run.fleet.names[own.type]}, ${figures(run.fleet.length[own.type], 4)} m long`,
     `${film.speed[own.slot].toFixed(2)} m/s${isStopped(own) ? ", stopped" : ""}`,
     ...(eventOf(own) ? [`${eventOf(own).what} in an event`] : []),
+    ...(shieldOf(own) ? [`its shield steps in for ${shieldOf(own)}`] : []),
     `senses to d = ${figures(run.radius, 4)} m`,
   ].join("; ");
   $("knowledge").hidden = !rows?.length;

@@ -113,20 +113,6 @@ function drawBody(vehicle, colour, strength) {
   paint(tone("ink"), Math.sqrt(strength), 0);
 }
 
-function drawMarks(vehicle) {
-  const [x, y] = toPixels(vehicle.at), event = eventOf(vehicle);
-  if (isStopped(vehicle)) {
-    pen.fillStyle = tone("ink");
-    pen.fillRect(x - 4, y - 4, 8, 8);
-  }
-  if (!event) return;
-  pen.beginPath();
-  for (const [right, down] of [[10, 0], [0, 10], [-10, 0], [0, -10]]) pen.lineTo(x + right, y + down);
-  pen.closePath();
-  paint(tone("event"), 0, 1, 2);
-  write(event.what, [x, y + 23], tone("event"), "center");
-}
-
 function drawSensing(vehicle, colour, fill) {
   const types = run.fleet.names.length, weights = run.fleet.weight.slice(vehicle.type * types).slice(0, types);
   for (const weight of new Set(weights)) {
@@ -192,7 +178,7 @@ function drawScene(vehicles, own, rows) {
     const [x, y] = toPixels(vehicle.at), notable = vehicle === own || run.focus.includes(vehicle.id);
     if ((scale > 2 || notable) && !kinds.has(vehicle.id)) write(vehicle.id, [x - 5, y - 7], tone("ink"), "right");
   }
-  near.forEach(drawMarks);
+  for (const vehicle of near) drawMarks(vehicle, vehicles);
   if (rows) rows.forEach((row) => drawBelief(row, own));
   drawScale();
 }
