@@ -93,15 +93,15 @@ class Shield:
         if isinstance(known.road, Straight) and road.lap == math.inf:
             rules = rules._replace(exit=float(known.road.length))
         self.rules, self._shield = rules, Bound(_shield, road, rules, known.fleet.length)
-        #: A row for each of the `_ids`, which is NaN until its first turn.
+        #: A row for each of the `ids`, which is NaN until its first turn.
         self.memory: Floats = np.empty((0, m.columns(rules)))
-        self._ids: Ints = np.empty(0, np.int64)
+        self.ids: Ints = np.empty(0, np.int64)
         self._spare, self._current, self._leaders = Buffer(heard.COLUMNS), Buffer(heard.COLUMNS), Buffer(LEADER_COLUMNS)
         self._heard: Floats = self._current.rows
 
     def act(self, turn: Turn) -> None:
-        if turn.ids is not self._ids:
-            self.memory, self._ids = carried(self.memory, former_rows(self._ids, turn.ids), np.nan), turn.ids
+        if turn.ids is not self.ids:
+            self.memory, self.ids = carried(self.memory, former_rows(self.ids, turn.ids), np.nan), turn.ids
         rows = len(self._heard) + len(turn.detections)
         new, leaders, turn.shielded = self._current.reserve(rows), self._leaders.reserve(rows), np.empty(len(turn.own))
         kept = self._shield(
