@@ -33,7 +33,8 @@ class Events:
                     turn.commands[row] = self._command(number, turn.time, turn.own[row], turn.types[row])
 
     def _command(self, number: int, time: float, own: Floats, kind: int) -> tuple[float, float]:
-        event, period, (delay, lag) = self._events[number], self._period, self._known.limits[kind, [DELAY, LAG]]
+        event, period = self._events[number], self._period
+        delay, lag = self._known.limits[kind, [DELAY, LAG]].tolist()
         line = self._lines.setdefault((number, int(own[t.VEHICLE])), own[t.OWN_ACROSS])
         steering = self._steer(own, line, self._known.fleet.length[kind], period, delay)
         if event["acceleration"] is not None:

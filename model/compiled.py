@@ -1,12 +1,14 @@
 """How kernels are compiled: cached, without fastmath, without allocation and without the GIL."""
 
 import contextlib
+import gc
 import hashlib
 import inspect
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -44,12 +46,13 @@ def _stamp(source: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:10]
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Callable[..., Any], suffix: str, **options: Any) -> Any:
     # Numba's cache misses a change in a callee's file, but it files entries under this name.
-    function.__qualname__ += "_" + _stamp(inspect.getfile(function))
+    named = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    named.__qualname__ = f"{function.__qualname__}_{_stamp(inspect.getfile(function))}{suffix}"
     # Without the runtime (_nrt) no array is reference-counted, which would dominate the small loops.
-    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
-    dispatcher: Any = numba.njit(**options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(named)
     # With no folder to write to, or with NUMBA_DISABLE_JIT, there is no cache.
     with contextlib.suppress(RuntimeError, AttributeError):
         dispatcher.enable_caching()
@@ -60,17 +63,41 @@ def _compile(function: Function, **options: Any) -> Function:
                 save(*compiled)
 
         dispatcher._cache.save_overload = save_if_possible
-    return cast(Function, dispatcher)
+    return dispatcher
+
+
+class _Compiled:
+    """A function in two forms, each compiled when first needed. Making one callable from Python doubles the work."""
+
+    def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
+        self.py_func, self._forceinline = function, forceinline
+        update_wrapper(self, function)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        # Kept, since its type refers to it only weakly.
+        self._inner = _compile(self.py_func, "_inner", no_cpython_wrapper=True, forceinline=self._forceinline)
+        return numba.typeof(self._inner)
+
+    @cached_property
+    def outer(self) -> Any:
+        return _compile(self.py_func, "")
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.outer(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
 
 
 def kernel(function: Function) -> Function:
     """Compile a function. It cannot allocate, so its caller passes the arrays that it fills."""
-    return _compile(function)
+    return cast(Function, _Compiled(function, forceinline=False))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function of a hot loop into its callers."""
-    return _compile(function, forceinline=True)
+    return cast(Function, _Compiled(function, forceinline=True))
 
 
 def direct(function: Function, *example: Any) -> Function:
@@ -78,7 +105,14 @@ def direct(function: Function, *example: Any) -> Function:
 
     Nothing is checked any more: every argument must have the type and layout of the example's.
     """
-    dispatcher: Any = function
+    dispatcher = cast(_Compiled, function).outer
     if not hasattr(dispatcher, "compile"):
         return function  # NUMBA_DISABLE_JIT is set.
-    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, example))))
+    # Compiling makes millions of objects, and the collector would go through them again and again.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return cast(Function, dispatcher.compile(tuple(map(numba.typeof, example))))
+    finally:
+        if collecting:
+            gc.enable()

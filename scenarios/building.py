@@ -14,7 +14,7 @@ from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode
-from lanefree.scenarios import code
+from lanefree.scenarios import code, coverage
 from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.defaults import FAR_RADIUS
 from lanefree.scenarios.keys.fields import Table
@@ -24,7 +24,7 @@ from lanefree.scenarios.readers.bends import crossing_notes
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
-from lanefree.scenarios.vehicles import coverage, fleets
+from lanefree.scenarios.vehicles import fleets
 from lanefree.scenarios.vehicles.arrivals import arrivals_of
 from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
 from lanefree.scenarios.vehicles.events import scripts_of

@@ -130,7 +130,7 @@ class Gathering:
 
     def _along(self, folder: Path, parts: list[str]) -> list[Path]:
         """The files that are executed on the way to a dotted name."""
-        files = []
+        files: list[Path] = []
         for part in parts:
             if part == "*":
                 return [*files, *self._listed(folder)]

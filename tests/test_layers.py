@@ -23,6 +23,11 @@ FOLDERS = {
 }
 
 
+def sources(layer):
+    # The bundled scenarios' controllers are written as a user's are.
+    return [path for path in (ROOT / layer).rglob("*.py") if path.parent.name != "bundled"]
+
+
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
@@ -34,7 +39,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", ALLOWED)
 def test_nothing_imports_upward_and_agents_and_world_meet_only_in_the_protocol(layer):
-    names = [name.split(".") for path in (ROOT / layer).rglob("*.py") for name in imports(path)]
+    names = [name.split(".") for path in sources(layer) for name in imports(path)]
     assert {"".join(name[1:2]) for name in names if name[0] == "lanefree"} == ALLOWED[layer] | {layer}
     # These layers are all that reads a socket.
     assert not {"pickle", "cloudpickle", "marshal", "ray"} & {name[0] for name in names}

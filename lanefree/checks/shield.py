@@ -9,8 +9,8 @@ from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.kernels import metres
 from lanefree.model.shield.bends import anywhere, hand
 from lanefree.model.shield.rules import Car, Rules, fastest, needed_radius
+from lanefree.scenarios.coverage import beyond_the_proof, faults_at_start, rules_of, start_not_covered
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.vehicles.coverage import beyond_the_proof, faults_at_start, rules_of, start_not_covered
 
 _TIMES = np.linspace(0.0, 10.0, 2001)
 #: Suspects that are examined for being doomed.

@@ -37,9 +37,9 @@ def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 def _reduce_cached(cached: Any) -> Any:
     """A notebook's function with `functools.cache` would travel as its name, which no other process knows."""
-    module = None if cached.__module__ == "__main__" else sys.modules.get(cached.__module__)
-    if getattr(module, cached.__qualname__, None) is cached:
-        return cached.__qualname__
+    name, module = cached.__qualname__, None if cached.__module__ == "__main__" else sys.modules.get(cached.__module__)
+    if getattr(module, name, None) is cached:
+        return name
     return _cached_again, (cached.__wrapped__, cached.cache_parameters())
 
 
@@ -75,7 +75,7 @@ def _audit(link: Link, scenario: Scenario, timeout: float) -> Audit:
     redirect_file_functions()
     link.send("recording a run")
     recording = clean.call(partial(record, scenario, timeout))
-    clean = replace(clean, written=frozenset(path for path, use in recording.files.items() if use.changed))
+    clean = replace(clean, written=frozenset(path for path, use in recording.files.items() if use.changed), tidy=True)
     link.send("reading the messages")
     checks = [check_delivered(scenario, recording)]
     link.send("replaying each vehicle alone")

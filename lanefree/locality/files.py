@@ -146,9 +146,13 @@ class StandIns:
 
     def __init__(self, folder: str, paths: Collection[str], copied: Collection[str]) -> None:
         self._folder, self._paths, self._uncopied = folder, paths, set(copied)
+        #: The files that were created under other names, such as one with the process's id in it.
+        self.created: set[str] = set()
 
-    def __call__(self, path: str, _writing: bool = False) -> str:
+    def __call__(self, path: str, writing: bool = False) -> str:
         if path not in self._paths:
+            if writing and not os.path.lexists(path):
+                self.created.add(path)
             return path
         own = f"{self._folder}/{sha256(os.fsencode(path)).hexdigest()[:12]}-{os.path.basename(path)[-60:]}"
         if path in self._uncopied:

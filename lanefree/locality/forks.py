@@ -5,6 +5,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -24,6 +25,8 @@ class CleanProcesses:
     #: The files that the recorded run wrote. Each process has its own in their place.
     written: frozenset[str] = frozenset()
     emptied: tuple[Leftover, ...] = ()
+    #: Whether a process removes the files that it has created, so that the next one cannot find them.
+    tidy: bool = False
 
     def call(self, function: Callable[[], Value], keep_files: bool = False) -> Value:
         return self.call_and_look(function, keep_files)[0]
@@ -33,9 +36,15 @@ class CleanProcesses:
 
         def prepared() -> tuple[Value, list[bool]]:
             paths = self.written.union(*(leftover.files for leftover in self.emptied))
-            with swapping(StandIns(folder, paths, self.written if keep_files else ())):
-                looks = [leftover.empty() for leftover in self.emptied]
-                return function(), [look() for look in looks]
+            stand_ins = StandIns(folder, paths, self.written if keep_files else ())
+            try:
+                with swapping(stand_ins):
+                    looks = [leftover.empty() for leftover in self.emptied]
+                    return function(), [look() for look in looks]
+            finally:
+                for path in stand_ins.created if self.tidy else ():
+                    with suppress(OSError):
+                        os.remove(path)
 
         self.tick()
         with tempfile.TemporaryDirectory(dir=self.scratch) as folder:

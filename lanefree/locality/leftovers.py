@@ -49,7 +49,12 @@ def watching_environment() -> Iterator[set[str]]:
     names: set[str] = set()
     kind: Any = type(os.environ)
     look_up = kind.__getitem__
-    kind.__getitem__ = lambda environment, name: names.add(os.fsdecode(name)) or look_up(environment, name)
+
+    def noting(environment: Any, name: Any) -> Any:
+        names.add(os.fsdecode(name))
+        return look_up(environment, name)
+
+    kind.__getitem__ = noting
     try:
         yield names
     finally:
@@ -124,6 +129,7 @@ def in_memory(live: Any) -> list[Leftover]:
     special = {id(value) for key, value in members if key in ("__annotations__", "__dataclass_fields__")}
     things = [thing for key, thing in first.items() if key in second and key not in special]
     found = []
+    blanks: tuple[Any, ...]
     for kind in (dict, set | deque, list):
         found += [Leftover(id(each), partial(_cleared, each)) for each in things if isinstance(each, kind) and each]
     for holder, key, value in _variables(things):

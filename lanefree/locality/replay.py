@@ -44,9 +44,7 @@ def _advice(recording: Recording, vehicle: int) -> str:
 
 def _each_alone(scenario: Scenario, recording: Recording, clean: CleanProcesses) -> Check | None:
     """The earliest failure."""
-    differences = [
-        clean.call(partial(_first_difference, scenario, recording, vehicle)) for vehicle in recording.vehicles
-    ]
+    differences = [clean.call(partial(_first_difference, scenario, recording, each)) for each in recording.vehicles]
     if not any(differences):
         return None
     time, vehicle, what = min(filter(None, differences))

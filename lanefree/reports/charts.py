@@ -1,4 +1,4 @@
-"""What the five charts of a run show. The overview and the replay page both draw these."""
+"""What the charts of a run show. The overview and the replay page both draw these."""
 
 from dataclasses import dataclass, field
 
@@ -13,6 +13,7 @@ from lanefree.scenarios.scenario import Scenario
 #: The columns of the trajectory that have a chart.
 MOTION = ("speed", "acceleration", "relative_heading")
 _HISTORY = ("time", "energy", "min_distance", "min_gap", "set_point_error", "acceleration", "heading_error")
+_DETECTORS = 8
 
 
 @dataclass
@@ -23,6 +24,8 @@ class Chart:
     #: A column for each of `vehicles`, or one for the fleet. NaN leaves a gap.
     lines: Floats
     vehicles: list[int] = field(default_factory=list)
+    #: In place of `vehicles`, what each column is.
+    names: list[str] = field(default_factory=list)
     #: The least and greatest of the whole fleet, if some vehicles have no line.
     band: Floats | None = None
     #: Bounds of the safe set, with their labels. They show if they fall within `span`.
@@ -57,24 +60,31 @@ class Motion:
     """Gathers the charts of speed, acceleration and heading from the blocks of a trajectory."""
 
     def __init__(self, scenario: Scenario, frames: Frames, vehicles: Ints, points: int) -> None:
-        self._scenario, self._vehicles = scenario, vehicles
+        self._scenario, self._vehicles, self._times, self._done = scenario, vehicles, frames.times, 0
         self._some = len(vehicles) < len(frames.vehicles)
         self._envelopes = [Envelope(len(frames), len(vehicles) + 2, points) for _ in MOTION]
 
     def add(self, block: Rows) -> None:
-        first = heads(block["time"])
+        first, numbers = heads(block["time"]), np.arange(self._done, block["frame"][-1] + 1)
         for name, envelope in zip(MOTION, self._envelopes, strict=True):
-            band = [pick.reduceat(block[name], first) for pick in (np.minimum, np.maximum)]
-            envelope.add(block["time"][first], np.column_stack([*band, by_vehicle(block, name, self._vehicles)]))
+            band = np.full((2, len(numbers)), np.nan)
+            band[:, block["frame"][first] - self._done] = [
+                f.reduceat(block[name], first) for f in (np.minimum, np.maximum)
+            ]
+            envelope.add(
+                self._times[numbers], np.column_stack([*band, by_vehicle(block, name, numbers, self._vehicles)])
+            )
+        self._done += len(numbers)
 
     def charts(self) -> list[Chart]:
         road, some = self._scenario.road, self._some
         titles = "Speed (m/s)", "Acceleration (m/s²)", "Heading relative to the road (rad)"
-        charts = []
+        charts, empty = [], self._times[self._done :]
         for name, title, envelope in zip(MOTION, titles, self._envelopes, strict=True):
+            envelope.add(empty, np.full((len(empty), len(self._vehicles) + 2), np.nan))
             times, values = envelope.result()
             band = values[:, :2] if some else None
-            charts.append(Chart(name, title, times, values[:, 2:], self._vehicles.tolist(), band))
+            charts.append(Chart(name, title, times, values[:, 2:], self._vehicles.tolist(), band=band))
             charts[-1].thinned = envelope.stride > 1
         speed, acceleration, heading = charts
         speed.limits = [(0.0, "limit"), (road.speed_limit, "limit")]
@@ -131,6 +141,24 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
     ]
 
 
+def flow_charts(result: Recording, points: int) -> list[Chart]:
+    """One of the detectors' flows, if there are any."""
+    parts = list(rows(result, "detectors", ("along", "start", "end", "flow")))
+    if not parts:
+        return []
+    along, start, end, flow = np.concatenate(parts, axis=1)
+    places = np.unique(along)
+    shown = places[np.unique(np.linspace(0, len(places) - 1, _DETECTORS).round().astype(int))]
+    flows, own = np.column_stack([flow[along == place] for place in shown]), along == shown[0]
+    envelope = Envelope(len(flows) + 1, len(shown), points)
+    envelope.add(np.append(start[own], end[own][-1]), np.concatenate([flows, flows[-1:]]))
+    unit, thinned = scenario_of(result).road.pace_unit.removesuffix("/s"), envelope.stride > 1
+    chart = Chart("flow", "Flow at the detectors (vehicles/h)", *envelope.result(), reaches=0.0)
+    chart.names, chart.held, chart.thinned = [f"{place:g} {unit}" for place in shown], not thinned, thinned
+    chart.note = f"{len(shown)} of {len(places)}" * (len(shown) < len(places))
+    return [chart]
+
+
 def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[str]:
     """What the charts leave out, or do not explain."""
     notes, every = [], scenario.settings.output.every
@@ -142,6 +170,8 @@ def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[
         notes.append("Charts are thinned in time, keeping the least and greatest value of each interval.")
     if scenario.events:
         notes.append("Orange marks the times and vehicles of scripted events.")
+    if scenario.settings.on_violation == "remove":
+        notes.append("A red cross marks where a vehicle was removed for a violation.")
     if charts[0].band is not None:
         notes.append(
             f"Lines are thinned to {len(charts[0].vehicles)} of {vehicles:,} vehicles; the grey band spans them all."

@@ -1,5 +1,6 @@
 """A run as one file, in the format that its extension names."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,6 +45,7 @@ def export(result: Recording, path: Path, overwrite: bool, figure: str) -> Path:
         raise InputError(
             f"a {kind} needs a trajectory, and this run has output.every = 0. Run it again with --set output.every=1."
         )
+    write: Callable[[Recording, Frames, Path], None]
     if kind in (".gif", ".mp4"):
         from lanefree.reports import film
 

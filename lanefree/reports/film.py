@@ -13,17 +13,19 @@ from matplotlib.colors import to_rgb
 from PIL import Image
 
 from lanefree.model.errors import InputError, RunError
-from lanefree.reports import scene, style
+from lanefree.reports import roadside, scene, style
 from lanefree.reports.reading import Frames, Rows
+from lanefree.reports.removals import recent, removals
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.shields import Shields
+from lanefree.reports.strip import Strip
 from lanefree.reports.thinning import anchor_of, every_nth, focus_of
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import headline
 
 GIF_FRAMES, MP4_FRAMES = 300, 1200
 _HOLD_SECONDS = 2
-_HEADER, _FOOTER = 0.45, 0.35  # inches
+_HEADER, _FOOTER, _STRIP = 0.45, 0.35, 1.0  # inches
 _FOLLOWED_METRES = 160.0
 
 
@@ -32,25 +34,30 @@ class _Film:
 
     def __init__(self, result: Recording, frames: Frames, most: int, dpi: int) -> None:
         self._result, self._scenario = result, scenario_of(result)
-        self._shapes, self._focus = Shapes(self._scenario.road), focus_of(result.summary)
+        self._shapes, self._focus = Shapes(self._scenario), focus_of(result.summary)
         self._frames = frames
         settings, total = self._scenario.settings, len(frames)
         interval = settings.period * settings.output.every
         stride = max(1, math.ceil((total - 1) / most), round(0.05 / interval))
         self.rate = 10 if stride == 1 and interval > 0.075 else 20
         self._wanted = every_nth(total, stride)
-        self._shields = Shields(result, frames.times[self._wanted])
+        self._times = frames.times[self._wanted]
+        self._shields, self._removed = Shields(result, self._times), removals(result, frames, self._shapes)
         self._pace = f"{stride * interval * self.rate:.3g}× real time"
         if stride > 1:
             self._pace += f", 1 in {stride:,} recorded times"
         compact, straight = self._shapes.compact, not self._scenario.road.geometry.bend
         width, height = (4.8, 4.8) if compact else (8.0, 2.4 if straight else 4.8)
         self._aspect = width / (height - _HEADER - _FOOTER)
+        # A road with inflows is also shown whole, since its queue is longer than any picture to scale.
+        strip = _STRIP if settings.inflows else 0.0
+        height += strip
         self._figure = figure = style.blank_figure((width, height), constrained=False)
         figure.set_dpi(dpi)
         self._canvas = FigureCanvasAgg(figure)
         self.size = self._canvas.get_width_height()
-        self._axes = figure.add_axes((0, _FOOTER / height, 1, 1 - (_HEADER + _FOOTER) / height))
+        self._axes = figure.add_axes((0, (_FOOTER + strip) / height, 1, 1 - (_HEADER + _FOOTER + strip) / height))
+        self._strip = Strip(figure, self._shapes, _FOOTER / height, strip / height) if strip else None
         self._axes.set_axis_off()
         top, bottom = 1 - _HEADER / height / 2, _FOOTER / height / 2
         self._title = figure.text(0.02, top, "", va="center", size=9, weight="bold", **style.LITERAL)
@@ -58,52 +65,47 @@ class _Film:
         self._scale = figure.text(0.98, bottom, "", va="center", ha="right", size=8, color=style.MUTED)
 
     def pictures(self) -> Iterator[Image.Image]:
-        for number, frame in enumerate(self._frames.each(scene.POSE, self._wanted), 1):
-            self._draw(frame | {"shield": self._shields.at(number - 1, frame["vehicle"])}, number == len(self._wanted))
+        for number, frame in enumerate(self._frames.each(scene.POSE, self._wanted)):
+            self._draw(frame | {"shield": self._shields.at(number, frame["vehicle"])}, number)
             yield Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
-    def _draw(self, frame: Rows, last: bool) -> None:
-        axes, shapes, summary, leader = self._axes, self._shapes, self._result.summary, anchor_of(frame, self._focus)
+    def _draw(self, frame: Rows, number: int) -> None:
+        axes, shapes, summary, now = self._axes, self._shapes, self._result.summary, self._times[number]
+        last, culprits = number == len(self._times) - 1, self._focus if summary["violation"] else []
+        # On a road with inflows the camera leaves its site only for the violation that ends the run.
+        stays = shapes.landmarks.site is not None and not (culprits and self._scenario.settings.on_violation == "stop")
+        leader, along = anchor_of(shapes, frame, [] if stays else self._focus)
         for artist in (*axes.collections, *axes.lines, *axes.texts):
             artist.remove()
         if shapes.compact:
             view = scene.whole_view(shapes.box, self._aspect)
             scale = f"picture {view[1] - view[0]:.0f} m wide"
         else:
-            view = scene.view_of(shapes, frame, leader, _FOLLOWED_METRES, self._aspect)
-            scale = f"following vehicle {frame['vehicle'][leader]}; "
+            view = scene.view_of(shapes, along, _FOLLOWED_METRES, self._aspect)
+            scale = f"following vehicle {leader}; " * (leader >= 0)
             scale += f"picture {view[1] - view[0]:.0f} m wide, lines 20 m apart"
-            # Without marks on the road, a camera that follows would make the traffic seem to stand still.
-            gap, count = 20 / shapes.scale, math.ceil((view[1] - view[0]) / 20)
-            along = gap * (round(frame["along"][leader] / gap) + np.arange(-count, count + 1))
-            if shapes.loop:
-                # Counted from the loop's own zero, so that they do not jump at the seam.
-                marks = gap * np.arange(-(shapes.road.lap / 2 // gap), shapes.road.lap / 2 / gap)
-                along = frame["along"][leader] + shapes.seam(marks - frame["along"][leader])
-            elif shapes.road.lap < math.inf:
-                along = gap * np.arange(shapes.road.extent[0] // gap + 1, shapes.road.extent[1] / gap)
-            x, y = shapes.to_plane(along[:, None], [*shapes.road.edges, 0.0])
-            y[:, 2] = np.nan
-            axes.plot(x.ravel(), y.ravel(), color="white", lw=1.2, zorder=0.8)
-        culprits = self._focus if summary["violation"] else []
-        scene.draw_scene(axes, shapes, self._scenario, frame, view, culprits, numbers=False)
-        name = (
-            f"{style.plain(summary['scenario'], 30)}: {summary['vehicles']:,} vehicle{'s' * (summary['vehicles'] > 1)}"
-        )
+            roadside.draw_milestones(axes, shapes, along, view[1] - view[0], 20)
+        scene.draw_scene(axes, shapes, frame, view, culprits, numbers=False)
+        removed = recent(self._removed, self._times[max(number - 1, 0)], now)
+        roadside.draw_removals(axes, shapes, removed, along)
+        if self._strip:
+            self._strip.show(frame, removed, along, view[1] - view[0])
+        count = summary["vehicles"]
+        name = f"{style.plain(summary['scenario'], 30)}: {count:,} vehicle{'s' * (count != 1)}"
+        name += f", {len(frame['x']):,} on the road" * self._scenario.roster_changes
         self._title.set_text(style.plain(headline(summary) if last else name, int(12 * self._figure.get_figwidth()), 2))
         self._title.set_color(style.status_colour(summary["status"]) if last else style.INK)
-        self._clock.set_text(f"t = {frame['time'][0]:.2f} s    {self._pace}")
+        self._clock.set_text(f"t = {now:.2f} s    {self._pace}")
         self._scale.set_text(scale)
         self._canvas.draw()
 
 
 def _palette() -> Image.Image:
     """One palette for all frames, so that nothing flickers and only changes need storing."""
-    on_road = [
-        (ink, style.ROAD) for ink in (*style.COLOURS, style.UNSAFE, style.EVENT, style.SHIELD, style.INK, style.MUTED)
-    ]
+    marks = style.UNSAFE, style.EVENT, style.SHIELD, style.DETECTOR, style.INK, style.MUTED
+    on_road = [(ink, style.ROAD) for ink in (*style.COLOURS, *marks)]
     on_white = [(ink, "white") for ink in (style.INK, style.MUTED, style.SAFE, style.UNSAFE, style.UNFINISHED)]
-    colours = [to_rgb("white"), to_rgb(style.ROAD)]
+    colours = [to_rgb("white"), to_rgb(style.ROAD), *style.SPEEDS(np.linspace(0, 1, 32))[:, :3]]
     for ink, ground in on_road + on_white:
         for share in (0.13, 0.3, 0.6, 1.0):
             colours.append(share * np.array(to_rgb(ink)) + (1 - share) * np.array(to_rgb(ground)))

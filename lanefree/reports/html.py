@@ -13,30 +13,21 @@ from matplotlib.colors import to_hex
 
 from lanefree.model.errors import InputError
 from lanefree.reports import style
-from lanefree.reports.charts import Chart, Motion, chart_notes, history_charts
+from lanefree.reports.charts import Chart, Motion, chart_notes, flow_charts, history_charts
 from lanefree.reports.reading import Frames
+from lanefree.reports.removals import MARKED_FOR, removals
 from lanefree.reports.replay import VEHICLES, replay
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.targets import checked_target
 from lanefree.reports.thinning import focus_of, with_lines
-from lanefree.reports.timespace import SPEEDS, TimeSpace, time_space
+from lanefree.reports.timespace import TimeSpace, time_space
 from lanefree.results.files import finite, replacing
 from lanefree.results.folder import REPORT
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 from lanefree.scenarios.vehicles.events import Script
 
-_SCRIPTS = (
-    "data.js",
-    "road.js",
-    "knowledge.js",
-    "scene.js",
-    "marks.js",
-    "charts.js",
-    "timespace.js",
-    "panel.js",
-    "main.js",
-)
+_SCRIPTS = "data road knowledge roadside scene marks strip charts timespace panel jumps main"
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 
@@ -57,11 +48,14 @@ def write_report(result: Recording, path: Path | None) -> Path:
 
 def page_data(result: Recording) -> dict[str, Any]:
     scenario, summary = scenario_of(result), result.summary
-    settings, focus, frames, shapes = scenario.settings, focus_of(summary), Frames(result), Shapes(scenario.road)
-    charts, film, notes = history_charts(result, _MOST_POINTS), None, []
+    settings, focus, frames, shapes = scenario.settings, focus_of(summary), Frames(result), Shapes(scenario)
+    charts, film, notes = history_charts(result, _MOST_POINTS) + flow_charts(result, _MOST_POINTS), None, []
+    removed = removals(result, frames, shapes)
     if len(frames):
-        lines = with_lines(scenario.road, frames, focus, VEHICLES)
-        motion = Motion(scenario, frames, lines, min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // len(lines))))
+        lines = with_lines(shapes, frames, focus, VEHICLES)
+        motion = Motion(
+            scenario, frames, lines, min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // (len(lines) or 1)))
+        )
         chosen = replay(result, frames, shapes, motion)
         charts[:3], film, notes = motion.charts(), chosen.data, chosen.notes
     elif settings.output.every:
@@ -89,18 +83,21 @@ def page_data(result: Recording) -> dict[str, Any]:
         "road": _road(shapes),
         "frames": film,
         "events": [_event(event, summary["time"]) for event in scenario.events if event.start <= summary["time"]],
+        "removed": removed | {"markedFor": MARKED_FOR},
         "stopped": style.STOPPED,
-        "diagram": _diagram(time_space(frames, shapes, 1000, 280)),
+        "diagram": _diagram(time_space(frames, shapes, removed, 1000, 280)),
         "charts": [_chart(chart) for chart in charts],
     }
 
 
 def _road(shapes: Shapes) -> dict[str, Any]:
-    road = shapes.road
+    road, marks = shapes.road, shapes.landmarks
     x, y = shapes.to_plane(shapes.stations[:, None], road.edges)
     return {
         "lap": road.lap,
         "edges": road.edges,
+        **vars(marks),
+        "taperEdges": road.edges_at(marks.tapers),
         "compact": shapes.compact,
         "straight": not road.geometry.bend,
         "loop": shapes.loop,
@@ -128,7 +125,7 @@ def _event(event: Script, now: float) -> dict[str, Any]:
 def _diagram(diagram: TimeSpace | None) -> dict[str, Any] | None:
     if diagram is None:
         return None
-    colours = [to_hex(SPEEDS(share)) for share in np.linspace(0, 1, 9)]
+    colours = [to_hex(style.SPEEDS(share)) for share in np.linspace(0, 1, 33)]
     return vars(diagram) | {"speeds": base64.b64encode(diagram.png()).decode(), "colours": colours}
 
 
@@ -148,7 +145,7 @@ def _page(data: dict[str, Any]) -> str:
     def asset(name: str) -> str:
         return (files("lanefree.reports.page") / name).read_text(encoding="utf-8")
 
-    script = '"use strict";\n' + "\n".join(map(asset, _SCRIPTS))
+    script = '"use strict";\n' + "\n".join(asset(f"{name}.js") for name in _SCRIPTS.split())
     parts = {
         "style": asset("page.css"),
         "script": script,

@@ -12,11 +12,13 @@ from lanefree.reports.charts import MOTION, Motion
 from lanefree.reports.reading import Frames, heads, picked, row_count, rows
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.shields import Shields
-from lanefree.reports.thinning import anchor_of, every_nth, focus_of, nearest
+from lanefree.reports.thinning import anchor_of, every_nth, focus_of, moment_of, nearest
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, scenario_of
 
 VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
+#: A road with inflows is watched as a whole, so its replay holds so many times as many at once.
+_WITH_INFLOWS = 3
 _FEWEST_FRAMES = 24
 _POSE_BYTES, _TRACK_BYTES = 36, 20
 #: The id in a slot that a frame does not fill.
@@ -32,7 +34,7 @@ class Replay:
 
 
 def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[int], int]:
-    """The frames to keep, and the stride between those that are not near the end or the closest approach."""
+    """The frames to keep, and their stride away from a violation, the end and the closest approach."""
     summary, total = result.summary, len(frames)
     tracks = row_count(result, "beliefs") / (total * frames.widest)
     most = max(_FEWEST_FRAMES, min(FRAMES, int(BYTES / (shown * (_POSE_BYTES + tracks * _TRACK_BYTES)))))
@@ -40,7 +42,8 @@ def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[
         return list(range(total)), 1
     dense = most // 8
     stride = math.ceil(total / (most - 2 * dense))
-    kept = {*every_nth(total, stride), *range(total - dense, total)}
+    last = moment_of(summary, frames.times)
+    kept = {*every_nth(total, stride), *range(max(0, last + 1 - dense), last + 1)}
     if closest := summary["closest"]:
         middle = int(np.abs(frames.times - closest["time"]).argmin())
         kept.update(range(max(0, middle - dense // 2), min(total, middle + dense // 2 + 1)))
@@ -50,19 +53,21 @@ def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[
 def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) -> Replay:
     """Reads the frames once, and feeds them all to `motion`."""
     scenario, focus, total, count = scenario_of(result), focus_of(result.summary), len(frames), frames.widest
-    shown, columns = min(count, VEHICLES), ("x", "y", *_STORED, *MOTION)
+    most = VEHICLES * (_WITH_INFLOWS if scenario.settings.inflows else 1)
+    shown, columns = min(count, most), ("x", "y", *_STORED, *MOTION)
     wanted, stride = _choose_frames(result, frames, shown)
     places, times = {number: place for place, number in enumerate(wanted)}, frames.times[wanted]
     table = {name: np.zeros((len(wanted), shown)) for name in (*columns, "type", "vehicle")}
     table["vehicle"][:] = _NOBODY
-    reach, anchor = np.empty((2, len(wanted)))
+    empty = math.inf, *anchor_of(shapes, picked(frames.start(), slice(0)), focus)
+    reach, anchor, centre = (np.full(len(wanted), value, float) for value in empty)
     for block in frames.blocks(columns):
         motion.add(block)
         for first, end in pairwise([*heads(block["time"]).tolist(), len(block["time"])]):
             if (place := places.get(block["frame"][first])) is not None:
                 frame = picked(block, slice(first, end))
-                near, reach[place] = nearest(scenario.road, frame, focus, VEHICLES)
-                anchor[place] = frame["vehicle"][anchor_of(frame, focus)]
+                near, reach[place] = nearest(shapes, frame, focus, most)
+                anchor[place], centre[place] = anchor_of(shapes, frame, focus)
                 for name, values in table.items():
                     values[place, : len(near)] = frame[name][near]
     ids, recorded = table["vehicle"].astype(np.int64), scenario.settings.output.beliefs
@@ -73,19 +78,21 @@ def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) ->
         "type": table["type"].astype("<u2"),
         "shield": Shields(result, times).at(np.arange(len(times))[:, None], ids).astype("<i4"),
         "anchor": anchor,
+        "centre": centre,
         "reach": reach,
+        "moment": int(np.searchsorted(wanted, moment_of(result.summary, frames.times))),
         "beliefs": _beliefs(result, shapes, times, ids, table["x"], table["y"]) if recorded else None,
     }
     notes = []
     if stride > 1:
         notes.append(
             f"The replay is thinned to {len(wanted):,} of {total:,} recorded times: one in {stride:,}, "
-            "and all those near the closest approach and the end."
+            f"and all those near the closest approach and the {'violation' if result.summary['violation'] else 'end'}."
         )
-    if count > VEHICLES:
+    if count > most:
         notes.append(
-            f"The replay is thinned to the {VEHICLES} of {count:,} vehicles that are nearest to vehicle {focus[0]} "
-            "at each time. The road is hatched where others are left out."
+            f"The replay is thinned to the {most} of {count:,} vehicles on the road at once that are nearest to "
+            f"vehicle {focus[0]}. The road is hatched where others are left out."
         )
     if abs(times[-1] - result.summary["time"]) > 1e-9 * max(times[-1], 1):
         notes.append(f"The run is unfinished, and its trajectory ends at t = {times[-1]:.6g} s.")

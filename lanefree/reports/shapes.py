@@ -9,9 +9,11 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import kernel
 from lanefree.model.fleet import Fleet
-from lanefree.model.roads import Road, kernels
+from lanefree.model.roads import kernels
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance
+from lanefree.reports.landmarks import landmarks_of
+from lanefree.scenarios.scenario import Scenario
 
 #: How far, in metres, a straight line between two stations may stray from the road.
 _SAG = 0.001
@@ -36,8 +38,9 @@ def find_partners(road: Geometry, fleet: Fleet, types: Ints, along: Floats, acro
 
 
 class Shapes:
-    def __init__(self, road: Road) -> None:
-        self.road = road
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.landmarks = scenario, landmarks_of(scenario)
+        self.road = road = scenario.road
         low, high = road.edges
         self.middle = middle = (low + high) / 2
         self._metres = [kernels.metres(road.geometry, edge) for edge in (low, high)]
@@ -75,7 +78,7 @@ class Shapes:
         x, y, _ = self.road.to_plane(along, across)
         return np.broadcast_to(along, y.shape) if self.loop else x, y
 
-    def seam(self, d_x: Floats) -> Floats:
+    def seam(self, d_x: Any) -> Any:
         """A difference in x, the short way round on a straight loop."""
         return wrapped(d_x, self.road.lap) if self.loop else d_x
 
@@ -88,9 +91,18 @@ class Shapes:
         ahead = np.sign(unit) * np.interp(np.abs(unit), self.unit_chords, self.offsets)
         return np.stack(self.to_plane(along[:, None] + ahead, other), axis=-1)
 
+    def repeated(self, along: Floats, first: float, last: float) -> Floats:
+        """Those of these places that lie from `first` to `last`, in whichever lap."""
+        if (lap := self.road.lap) < math.inf:
+            along = (along % lap + lap * np.arange(first // lap, last // lap + 1)[:, None]).ravel()
+        return along[(along >= first) & (along <= last)]
+
     def edges(self, first: float, last: float) -> Floats:
-        """The points (x, y) of the two edges: a whole closed road, or an open one at least from `first` to `last`."""
-        along = self.stations if self.road.lap < math.inf else np.unique([first, *self.stations, last])
-        if not self.bounded:
-            along = np.array([first, last])
-        return np.stack(self.to_plane(along, np.array(self.road.edges)[:, None]), axis=-1)
+        """The points (x, y) of the two edges: all of a road that has a shape, and at least from `first` to `last`."""
+        stations = self.stations if self.bounded else np.empty(0)
+        if self.bounded and self.road.lap < math.inf:
+            first, last = stations[0], stations[-1]
+        along = np.append(stations, [first, last])
+        along = np.append(along, self.repeated(self.landmarks.tapers, along.min(), along.max()))
+        along = np.unique(np.clip(along, *self.landmarks.ends))
+        return np.stack(self.to_plane(along, np.array(self.road.edges_at(along))), axis=-1)

@@ -10,16 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from lanefree.results.files import replacing
 
 INK, MUTED, GRID, ROAD, BAND = "#1c2430", "#5f6b7a", "#e3e7ec", "#eceff3", "#cfd8e3"
 SAFE, UNSAFE, UNFINISHED = "#16794c", "#c62828", "#a15c00"
-#: For a scripted event, and for a shield that steps in.
-EVENT, SHIELD = "#e8590c", "#6a1fd0"
+#: For a scripted event, a shield that steps in, and a detector.
+EVENT, SHIELD, DETECTOR = "#e8590c", "#6a1fd0", "#0b7285"
+#: Slow is dark. The palest end of the map is left out, since a line of it would not show on white.
+SPEEDS = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.94, 256)))
 #: For series and vehicles. There is no red among them: red means a limit or a violation.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c6d31", "#cc79a7", "#4d5b6b")
 #: Keywords for any text that holds a user's words, which must not be read as mathtext or TeX.

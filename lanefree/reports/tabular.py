@@ -1,7 +1,6 @@
 """The whole trajectory as text: CSV, and SUMO's floating-car data. Both are streamed and lose no digit."""
 
 import re
-from itertools import islice
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -9,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from lanefree.reports.reading import Frames, heads
+from lanefree.reports.reading import Frames
 from lanefree.reports.shapes import Shapes
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, scenario_of
@@ -29,30 +28,28 @@ def write_fcd(result: Recording, frames: Frames, path: Path) -> None:
     """SUMO places a vehicle by its front bumper, and measures its angle in degrees clockwise from north."""
     scenario = scenario_of(result)
     names = [quoteattr(_NOT_XML.sub("\ufffd", name)) for name in scenario.type_names]
-    shapes = Shapes(scenario.road)
+    shapes = Shapes(scenario)
     with path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<fcd-export>\n')
-        for block in frames.blocks(("x", "y", "heading", "speed", "acceleration")):
-            heading, length = block["heading"], scenario.fleet.length[block["type"]]
+        for time, frame in zip(frames.times, frames.each(("x", "y", "heading", "speed", "acceleration")), strict=True):
+            heading, length = frame["heading"], scenario.fleet.length[frame["type"]]
             fields = (
-                block["vehicle"],
-                block["type"],
-                shapes.seam(block["x"] + length * np.cos(heading)),
-                block["y"] + length * np.sin(heading),
+                frame["vehicle"],
+                frame["type"],
+                shapes.seam(frame["x"] + length * np.cos(heading)),
+                frame["y"] + length * np.sin(heading),
                 # Twice, because the remainder of a tiny negative angle rounds up to 360.
                 (90 - np.degrees(heading)) % 360 % 360,
                 # A run that ends at a standstill can end a rounding error below it, which the schema forbids.
-                np.maximum(block["speed"], 0.0),
-                block["acceleration"],
+                np.maximum(frame["speed"], 0.0),
+                frame["acceleration"],
             )
-            first, vehicles = heads(block["time"]), zip(*(field.tolist() for field in fields), strict=True)
-            for time, count in zip(block["time"][first], np.diff(first, append=len(heading)), strict=True):
-                file.write(f'    <timestep time="{np.format_float_positional(time, trim="0")}">\n')
-                # SUMO's tools skip a vehicle that has no lane, or has its attributes in another order.
-                file.writelines(
-                    f'        <vehicle id="{i}" x="{x}" y="{y}" angle="{angle}" type={names[kind]} '
-                    f'speed="{speed}" lane="road_0" acceleration="{acceleration}"/>\n'
-                    for i, kind, x, y, angle, speed, acceleration in islice(vehicles, count)
-                )
-                file.write("    </timestep>\n")
+            file.write(f'    <timestep time="{np.format_float_positional(time, trim="0")}">\n')
+            # SUMO's tools skip a vehicle that has no lane, or has its attributes in another order.
+            file.writelines(
+                f'        <vehicle id="{i}" x="{x}" y="{y}" angle="{angle}" type={names[kind]} '
+                f'speed="{speed}" lane="road_0" acceleration="{acceleration}"/>\n'
+                for i, kind, x, y, angle, speed, acceleration in zip(*(field.tolist() for field in fields), strict=True)
+            )
+            file.write("    </timestep>\n")
         file.write("</fcd-export>\n")

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.roads import Road
 from lanefree.reports.reading import Frames, Rows
-from lanefree.reports.shapes import wrapped
+from lanefree.reports.shapes import Shapes, wrapped
 
 
 class Envelope:
@@ -22,7 +21,7 @@ class Envelope:
         self._open: tuple[float, Floats] | None = None
 
     def add(self, times: Floats, values: Floats) -> None:
-        if self.stride == 1:
+        if self.stride == 1 or not len(times):
             self._keep(times, values)
             return
         # The table of a run that still goes on has grown since it was counted.
@@ -69,25 +68,42 @@ def focus_of(summary: dict[str, Any]) -> list[int]:
     return list((summary["violation"] or summary["closest"] or {"vehicles": [0]})["vehicles"])
 
 
-def anchor_of(frame: Rows, focus: list[int]) -> int:
-    """The row of the first of the focus, or while that is off the road, of the vehicle with the nearest id."""
-    return int(np.abs(frame["vehicle"] - focus[0]).argmin())
+def moment_of(summary: dict[str, Any], times: Floats) -> int:
+    """The frame that shows a run best: its last, or the last before its first violation removed vehicles."""
+    removed = summary["violation"] and summary.get("traffic", {}).get("removed")
+    return max((int(np.searchsorted(times, summary["violation"]["time"] - 1e-9)) if removed else len(times)) - 1, 0)
 
 
-def nearest(road: Road, frame: Rows, focus: list[int], count: int) -> tuple[Ints, float]:
+def anchor_of(shapes: Shapes, frame: Rows, focus: list[int]) -> tuple[int, float]:
+    """Whom a picture follows, and its `along`: the first of the focus, or while that is off the road, the nearest id.
+
+    In its place, a road with inflows has −1 and its site. An empty one has −1 and its end.
+    """
+    ids, site, end = frame["vehicle"], shapes.landmarks.site, shapes.landmarks.ends[1]
+    if site is not None and not np.isin(focus[:1], ids).any():
+        return -1, site
+    if not len(ids):
+        return -1, end if end < math.inf else 0.0
+    row = np.abs(ids - focus[0]).argmin()
+    return int(ids[row]), float(frame["along"][row])
+
+
+def nearest(shapes: Shapes, frame: Rows, focus: list[int], count: int) -> tuple[Ints, float]:
     """The rising rows of the focus and the vehicles next to it; and how far along the road that is all of them."""
     along = frame["along"]
     if len(along) <= count:
         return np.arange(len(along)), math.inf
-    offsets = np.abs(wrapped(along - along[anchor_of(frame, focus)], road.lap))
+    offsets = np.abs(wrapped(along - anchor_of(shapes, frame, focus)[1], shapes.road.lap))
     offsets[np.isin(frame["vehicle"], focus)] = -1.0
     order = np.argpartition(offsets, count)
     return np.sort(order[:count]), float(offsets[order[count]])
 
 
-def with_lines(road: Road, frames: Frames, focus: list[int], count: int) -> Ints:
-    """The ids of the vehicles that get a line in a chart: all, or the focus and those that start next to it."""
-    if len(frames.vehicles) <= count:
-        return frames.vehicles
-    start = frames.start()
-    return np.union1d(start["vehicle"][nearest(road, start, focus, count)[0]], focus)
+def with_lines(shapes: Shapes, frames: Frames, focus: list[int], count: int) -> Ints:
+    """The ids that get a line in a chart: all, or the focus and those that start next to it, or every nth arrival."""
+    ids, start = frames.vehicles, frames.start()
+    if len(ids) <= count:
+        return ids
+    if len(ids) > len(start["vehicle"]):
+        return np.union1d(ids[np.linspace(0, len(ids) - 1, count - len(focus)).astype(int)], focus)
+    return np.union1d(start["vehicle"][nearest(shapes, start, focus, count)[0]], focus)

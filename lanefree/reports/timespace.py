@@ -9,9 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
@@ -19,13 +17,14 @@ from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError
 from lanefree.reports import style
 from lanefree.reports.reading import Frames, Rows
+from lanefree.reports.removals import removals
 from lanefree.reports.shapes import Shapes, wrapped
 from lanefree.reports.thinning import every_nth
 from lanefree.results.recording import Recording, scenario_of
 
-#: Slow is dark. The palest end of the map is left out, since a line of it would not show on white.
-SPEEDS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.94, 256)))
 _ROWS_KEPT = 2_000_000
+#: Frames for each column where vehicles come and go, since one leaves no trace before its first and after its last.
+_FINER = 6
 #: On an open road the picture moves with a fleet that travels more than this many times its own length.
 _TRAVEL = 5.0
 #: The colours span at least this many m/s, so that steady traffic does not look like a wave.
@@ -41,29 +40,36 @@ class TimeSpace:
     #: The speeds at the two ends of the colours.
     scale: tuple[float, float]
     position: str
+    #: The positions of the detectors.
+    detectors: Floats
+    #: The time and position of each vehicle that was removed.
+    crosses: Floats
 
     def png(self) -> bytes:
         """A pixel for each cell."""
         buffer = io.BytesIO()
-        imsave(buffer, self.speeds, *self.scale, SPEEDS, "png", "lower")
+        imsave(buffer, self.speeds, *self.scale, style.SPEEDS, "png", "lower")
         return buffer.getvalue()
 
 
-def time_space(frames: Frames, shapes: Shapes, columns: int, height: int) -> TimeSpace | None:
-    """From at most `columns` frames, between which each vehicle is taken to move evenly. None without two frames."""
+def time_space(frames: Frames, shapes: Shapes, removed: Rows, columns: int, height: int) -> TimeSpace | None:
+    """From some frames, between which each vehicle is taken to move evenly. None without two, or without anybody."""
     if len(frames) < 2:
         return None
-    columns = min(columns, max(16, _ROWS_KEPT // frames.widest))
-    wanted = every_nth(len(frames), math.ceil(len(frames) / columns))
+    most, marks = max(16, _ROWS_KEPT // frames.widest), shapes.landmarks
+    columns = min(columns, most)
+    wanted = every_nth(len(frames), math.ceil(len(frames) / min(most, columns * (1 if marks.site is None else _FINER))))
     names = "time", "vehicle", "along", "across", "speed"
     kept = [{name: frame[name].copy() for name in names} for frame in frames.each(names, wanted)]
+    if not (kept := [frame for frame in kept if len(frame["time"])]):
+        return None
     begin, end, lap = float(frames.times[0]), float(frames.times[-1]), shapes.road.lap
     drift, low, high = 0.0, -lap / 2, lap / 2
     if lap == math.inf:
-        drift = _drift(kept)
+        drift = 0.0 if marks.stretch or len(marks.tapers) or len(marks.detectors) else _drift(kept)
         places = np.concatenate([frame["along"] - drift * frame["time"] for frame in kept])
         margin = 0.02 * float(np.ptp(places)) + 1
-        low, high = float(places.min()) - margin, float(places.max()) + margin
+        low, high = np.clip([places.min() - margin, places.max() + margin], *marks.ends).tolist()
     if lap == math.inf and frames.widest > height:
         height = max(height // 2, 1)  # Cells that are shorter than the gaps would leave a pattern of holes.
 
@@ -82,6 +88,8 @@ def time_space(frames: Frames, shapes: Shapes, columns: int, height: int) -> Tim
         (begin, end, low * shapes.scale, high * shapes.scale),
         (slowest, max(fastest, slowest + _LEAST_SPAN)),
         position.replace(" (m)", f" − {drift:g} t (m)") if drift else position,
+        shapes.repeated(marks.detectors, low, high) * shapes.scale,
+        np.column_stack([removed["time"], (removed["along"] - drift * removed["time"]) * shapes.scale]),
     )
 
 
@@ -118,8 +126,11 @@ def draw_time_space(axes: Axes, diagram: TimeSpace | None) -> None:
         return
     low, high = diagram.scale
     image = axes.imshow(
-        diagram.speeds, SPEEDS, vmin=low, vmax=high, origin="lower", extent=diagram.extent, aspect="auto"
+        diagram.speeds, style.SPEEDS, vmin=low, vmax=high, origin="lower", extent=diagram.extent, aspect="auto"
     )
+    axes.set_autoscale_on(False)
+    axes.hlines(diagram.detectors, *diagram.extent[:2], colors=style.DETECTOR, linestyles=(0, (4, 3)), linewidths=0.9)
+    axes.plot(*diagram.crosses.T, "x", color=style.UNSAFE, markersize=5, mew=1.3)
     axes.grid(False)
     axes.ticklabel_format(useOffset=False, scilimits=(-6, 7))
     style.label(axes, "Time and space, coloured by speed (m/s)", "t (s)", diagram.position)
@@ -130,9 +141,12 @@ def draw_time_space(axes: Axes, diagram: TimeSpace | None) -> None:
 
 @style.own_settings()
 def time_space_figure(result: Recording) -> Figure:
-    diagram = time_space(Frames(result), Shapes(scenario_of(result).road), 800, 450)
+    frames, shapes = Frames(result), Shapes(scenario_of(result))
+    diagram = time_space(frames, shapes, removals(result, frames, shapes), 800, 450)
     if diagram is None:
-        raise InputError("a time-space diagram needs two recorded times. Run again with --set output.every=1.")
+        raise InputError(
+            "a time-space diagram needs a vehicle at two recorded times. Run again with --set output.every=1."
+        )
     figure, (axes,) = style.new_figure(size=(10, 6), title=result.summary["scenario"])
     draw_time_space(axes, diagram)
     style.mark_events(axes, scenario_of(result).events)

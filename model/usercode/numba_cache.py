@@ -28,8 +28,8 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 def _writable_folder(file: Path) -> str:
     from numba import config
 
-    beside = file.is_file() and file.parent / "__pycache__"
-    for folder in filter(None, (config.CACHE_DIR, beside, os.path.expanduser("~/.cache/numba/lanefree"))):
+    beside = str(file.parent / "__pycache__") if file.is_file() else ""
+    for folder in filter(None, (vars(config)["CACHE_DIR"], beside, os.path.expanduser("~/.cache/numba/lanefree"))):
         try:
             os.makedirs(folder, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -28,7 +28,8 @@ def first_instant(scenario):
 def energy_slope(scenario, world, commands):
     """dH/dt by differences along the real motion."""
     curvature = np.tan(commands[:, 1]) / scenario.fleet.length[scenario.types]
-    controls, h = np.column_stack([commands, curvature]), min(1e-5, 1e-3 / np.abs(commands).max())
+    controls, h = np.column_stack([commands, curvature, commands[:, 0], 0 * curvature]), 1e-5
+    h = min(h, 1e-3 / np.abs(commands).max())
     after = [
         survey(scenario, advance(scenario.road.geometry, world.state, controls, k * h)).energy for k in (-2, -1, 1, 2)
     ]

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 from support import PAPER_SCENARIOS, cli, controller, flags, reference_start, run, start_file
 
@@ -39,7 +38,14 @@ def test_finely_sampled_runs_stay_inside_the_guarantees(name):
         assert min(across.min() - low, high - across.max()) >= found.edge_margin > 0
         assert result.trajectory["relative_heading"].abs().max() <= found.heading < scenario.road.heading_limit
         assert (found.acceleration is not None) == (name == "straight")
-        assert result.summary["peak_acceleration"] <= (found.acceleration or np.inf)
+
+
+def test_the_bound_on_acceleration_holds_and_is_within_reach():
+    for gap, speed in (8, 30), (12, 31), (20, 27):
+        start = start_file([(0, 0, 0, speed), (gap, 0.5, 0, 30)])
+        bound = guarantees(lanefree.load("straight", start)).acceleration
+        peak = run("straight", start, {"period": 0.002, "duration": 5}).summary["peak_acceleration"]
+        assert peak < bound < 1000 * peak
 
 
 def test_the_bound_on_separation_is_sharp_for_a_pair_at_rest_in_the_flow():

@@ -67,6 +67,9 @@ def head(tmp_path_factory):
     (folder / "mine.toml").write_text('duration = 1\nvehicles.count = 4\ncontroller.kind = "talking.py:Faulty"\n')
     with contextlib.ExitStack() as stack:
         temporary = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
+        # Ray notes its address there, whatever its own folder is.
+        os.mkdir(f"{temporary}/ray")
+        environment["RAY_TMPDIR"] = temporary
         with contextlib.chdir(folder):
             program = stack.enter_context(python(HEAD.replace("TEMP", repr(temporary)), environment=environment))
 

@@ -28,14 +28,6 @@ def edited(result, rows=7, **tables):
 
 def coming_and_going():
     """Ids are not rows, and each vehicle is on the road for a part of the run."""
-    result = run("highway", {"vehicles.count": 12, "duration": 1, "vehicles.types": TYPES, "output.beliefs": False})
-    rows, vehicles = result.trajectory, result.vehicles
-    rows = rows[(rows["time"] * 10 - rows["vehicle"]).abs() < 4]
-    return edited(
-        result,
-        trajectory=rows.assign(vehicle=3 * rows["vehicle"] + 1),
-        vehicles=vehicles.assign(vehicle=3 * vehicles["vehicle"] + 1),
-    )
-
-
-TYPES = {"car": {"share": 0.5, "length": 4.0}, "van": {"share": 0.5, "length": 6.0}}
+    types = {"car": {"share": 0.5, "length": 4.0}, "van": {"share": 0.5, "length": 6.0}}
+    road = {"road.length": 40, "inflows": [{"rate": 9000, "speed": 30, "end": 3}], "detectors": [20]}
+    return run("highway", road, {"vehicles.count": 0, "duration": 5, "vehicles.types": types, "seed": 1})

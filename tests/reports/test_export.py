@@ -1,6 +1,6 @@
 import math
 import resource
-import runpy
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -46,12 +46,10 @@ def test_sumo_validates_and_reads_the_floating_car_data(ring, tmp_path):
         assert (math.sin(bearing), math.cos(bearing)) == pytest.approx((math.cos(row.heading), math.sin(row.heading)))
 
 
-def test_sumos_plot_trajectories_finds_every_point(ring, tmp_path, monkeypatch):
+def test_sumos_plot_trajectories_finds_every_point(ring, tmp_path):
     tools = Path(pytest.importorskip("sumo").SUMO_HOME) / "tools"
-    monkeypatch.syspath_prepend(tools)
     arguments = [ring.export(tmp_path / "fcd.xml"), "-t", "ts", "--blind", "--csv-output", "points.csv"]
-    monkeypatch.setattr(sys, "argv", ["plot_trajectories.py", *map(str, arguments), "-o", "plot.svg"])
-    runpy.run_path(str(tools / "plot_trajectories.py"), run_name="__main__")
+    subprocess.run([sys.executable, tools / "plot_trajectories.py", *arguments, "-o", "plot.svg"], check=True)
     points = [line.split()[:2] for line in Path("points.csv").read_text().splitlines() if " " in line]
     assert np.array_equal(np.array(points, float), ring.trajectory.sort_values(["vehicle", "time"])[["time", "speed"]])
 

@@ -152,7 +152,7 @@ def test_a_fault_in_drawing_is_shown_and_does_not_raise(crash, monkeypatch):
 
 
 def test_outlines_on_the_ring_are_level_sets_of_the_papers_distance():
-    shapes = Shapes(lanefree.load("ring-ncc").road)
+    shapes = Shapes(lanefree.load("ring-ncc"))
     angle, radius, level, weight = np.array([[3.1, -1.0], [25.0, 55.0], [6.0, 20.0], [5.11, 2.0]])
     x, y = np.moveaxis(shapes.outlines(angle, radius, level, weight), (2, 1), (0, 1))
     r = np.hypot(x, y)

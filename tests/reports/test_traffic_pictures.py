@@ -1,5 +1,6 @@
 """The time-space diagram, a loop's seam, and vehicles that come and go."""
 
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +14,7 @@ from support import ROOT, by_time, cli, run
 import lanefree
 from lanefree.reports import film, scene, style
 from lanefree.reports.reading import Frames
+from lanefree.reports.removals import removals
 from lanefree.reports.shapes import Shapes, find_partners
 from lanefree.reports.shields import IDLE, Shields
 from lanefree.reports.timespace import time_space
@@ -31,8 +33,10 @@ def diagram_of(result, times, along, speed):
     time, vehicle = np.meshgrid(times, np.arange(along.shape[1]), indexing="ij")
     columns = {"time": time, "vehicle": vehicle, "along": along, "across": 0 * time, "speed": speed}
     rows = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-    result = edited(result, 5000, trajectory=rows, vehicles={"vehicle": vehicle[0], "type": "vehicle"})
-    found = time_space(Frames(result), Shapes(scenario_of(result).road), 100, 80)
+    result = edited(result, 5000, trajectory=rows)
+    result._scenario = replace(result._scenario, types=np.zeros(along.shape[1], int))
+    frames, shapes = Frames(result), Shapes(scenario_of(result))
+    found = time_space(frames, shapes, removals(result, frames, shapes), 100, 80)
     edges = [np.linspace(*found.extent[k : k + 2], n + 1) for k, n in zip((0, 2), found.speeds.T.shape, strict=True)]
     return found, *np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in edges))
 
@@ -81,8 +85,8 @@ def test_neighbours_across_a_seam_are_drawn_side_by_side(loop):
     scenario, axes = scenario_of(loop), Figure().add_subplot()
     (frame,) = Frames(loop).each(scene.POSE, [4])
     assert frame["x"][0] > 90 and frame["x"][1] < -90
-    shapes = Shapes(scenario.road)
-    scene.draw_scene(axes, shapes, scenario, frame, scene.view_of(shapes, frame, 0, 70, 2), [], True)
+    shapes = Shapes(scenario)
+    scene.draw_scene(axes, shapes, frame, scene.view_of(shapes, frame["along"][0], 70, 2), [], True)
     assert axes.lines[0].get_xdata() == pytest.approx(frame["x"] + [0, 200])
     outlines = [path.vertices[:, 0] for path in axes.collections[-2].get_paths()]
     assert np.ptp(outlines, axis=1) == pytest.approx(2 * scenario.fleet.safety_distance.item())
@@ -129,6 +133,8 @@ def test_vehicles_that_come_and_go_keep_their_ids_and_types(monkeypatch):
     assert written == list(rows[["time", "vehicle", "type", "speed"]].itertuples(index=False, name=None))
     (speeds,) = (axes for axes in result.plot().axes if axes.get_title("left").startswith("Speed"))
     expected = rows.pivot(index="vehicle", columns="time", values="speed")
-    np.testing.assert_array_equal([line.get_ydata() for line in speeds.lines[:12]], expected)
+    expected = expected.reindex(columns=result.history["time"])
+    np.testing.assert_array_equal([line.get_ydata() for line in speeds.lines[: len(expected)]], expected)
+    assert len(expected) > 3 and expected.isna().all().any()
     monkeypatch.setattr(film, "GIF_FRAMES", 2)
     assert Image.open(result.export("a.gif")).n_frames == 3

@@ -55,6 +55,7 @@ class Oracle:
             "vehicles": self.count,
             **{f"types.{name}": self.names.count(name) for name in self.names},
             "steps": len(self.t) - 1,
+            "violations": int(self.crashed()),
             "time": self.t[-1],
             **{name: values.max() for name, values in table.items() if name.startswith("peak_")},
             **self.approach(),
@@ -72,7 +73,7 @@ class Oracle:
             "vehicle": np.arange(self.count),
             "length": self.length,
             "set_point": self.set_point,
-            "entered": np.zeros(self.count),
+            **dict.fromkeys(("arrived", "entered", "removed"), np.zeros(self.count)),
             "left": np.full(self.count, np.nan),
             "distance": self.way.sum(axis=0),
             "delay": self.t[-1] - self.short(np.diff(self.x, axis=0)).sum(axis=0) / self.set_point,
@@ -167,7 +168,7 @@ class Oracle:
             "distance": self.way[warm].sum() / 1000,
             "flow": progress / (self.lap * seconds) * 3600 if loop else None,
             "density": self.count / self.lap * 1000 if loop else None,
-            **{"entered": self.count, "left": 0, "removed": 0, "waiting": 0},
+            **{"entered": self.count, "left": 0, "removed": 0, "waiting": 0, "outflow": None, "mean_delay": None},
         }
 
     def detections(self):

@@ -17,7 +17,6 @@ import pytest
 from support import EVERY_FAULT, ROOT, Command, by_time, cli, controller, flags, outcome, python, reference_start, run
 
 import lanefree
-from lanefree.model.bicycle import exact_step
 
 LOCAL = ("--engine", "local", "--set", "duration=2")
 
@@ -28,7 +27,11 @@ def test_a_row_has_the_state_and_the_command_applied_from_then():
     )
     assert rows[:, 0, 0].tolist() == [step / 10 for step in range(31)] and rows[7, :, 1].tolist() == list(range(10))
     for now, then in zip(rows[:-1].reshape(-1, 8), rows[1:].reshape(-1, 8), strict=True):
-        assert exact_step(*now[2:7], np.tan(now[7]) / 5, 0.1) == pytest.approx(then[2:6], abs=1e-12)
+        x, y, heading, speed, push, steering = now[2:]
+        radius, way = 5 / np.tan(steering), (speed + push * 0.05) * 0.1
+        turned = np.exp(1j * (heading + way / radius))
+        at = x + 1j * y - 1j * radius * (turned - np.exp(1j * heading))
+        assert (at.real, at.imag, np.angle(turned), speed + 0.1 * push) == pytest.approx(then[2:6], abs=1e-9)
 
 
 def test_thinning_keeps_the_end_and_leaves_the_summary_alone():

@@ -75,6 +75,6 @@ def test_an_unknown_type_in_a_start_file_names_its_row():
 def test_a_safety_distance_that_lets_bodies_touch_is_remarked_on():
     assert not lanefree.load("straight", {"vehicles.length": 8}).notes
     assert (
-        "may hide a collision"
+        "their bodies are checked as well"
         in lanefree.load("straight", {"vehicles.length": 8, "vehicles.safety_distance": 5.59}).notes[0]
     )

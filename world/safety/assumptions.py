@@ -12,8 +12,8 @@ from lanefree.model.motion.roster import Roster
 from lanefree.model.shield.rules import DEVIATIONS
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
+from lanefree.scenarios.coverage import not_covered, rules_of
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.vehicles.coverage import not_covered, rules_of
 from lanefree.world.sensing.links import link_key
 from lanefree.world.sensing.scan import Scanner
 

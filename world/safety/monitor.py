@@ -67,10 +67,11 @@ class Monitor:
         reach = self._window(self._largest_safety + max(float(self._records[LEAST_GAP]), self._bodies_reach, 0.0))
         pairs = self._sweep.pairs(start, reach + road.progress * min(fastest, road.speed_limit) * span)
         before = self._records.copy()
-        found = *self._first_contact(roster, start, end, controls, pairs, clock, span, self._records), "separation"
+        found, name = self._first_contact(roster, start, end, controls, pairs, clock, span, self._records), "separation"
         if self._records[LEAST_GAP] <= self._bodies_reach:
-            found = min(found, (*self._first_touch(roster.types, start, controls, pairs, span), "contact"))
-        time, i, j, name = found
+            touch = self._first_touch(roster.types, start, controls, pairs, span)
+            found, name = (touch, "contact") if touch <= found else (found, name)
+        time, i, j = found
         if time < math.inf:
             violation = Violation(name, clock + time, roster.ids[[i, j]].tolist())
             end = self._after(start, controls, time)

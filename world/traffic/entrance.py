@@ -13,9 +13,9 @@ from lanefree.model.motion.limits import DELAY, LAG, MAX_BRAKING
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.start import FINE, close_places
+from lanefree.scenarios.coverage import entry_claims, rules_of
+from lanefree.scenarios.entries import STEP, entry_places
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.vehicles.coverage import entry_claims, rules_of
-from lanefree.scenarios.vehicles.entries import STEP, entry_places
 
 #: Of two vehicles in each other's way, the rear one gets this many seconds, besides all delays, and need then
 #: brake no harder than this.

@@ -16,6 +16,9 @@ class Chart {
     figure.id = "chart-" + data.key;
     const remark = data.mark ? `○ least of the run ${data.mark[2]}` : data.note;
     add(add(caption, "span", data.title + " "), "small", remark);
+    data.names?.forEach((name, i) => {
+      add(caption.firstChild, "small", ` ━\u00a0${name.replace(" ", "\u00a0")}`).style.color = run.colours[i];
+    });
     this.readout = add(caption, "output");
     this.canvas = add(figure, "canvas");
     this.backdrop = document.createElement("canvas");
@@ -73,30 +76,42 @@ class Chart {
     }
   }
 
-  drawBackdrop() {
+  // `shielded` has a share for each frame of the replay.
+  drawBackdrop(shielded) {
     [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     this.inner = this.width - MARGIN.left - MARGIN.right;
     const pen = surface(this.backdrop, this.width, this.height);
     this.drawAxes(pen);
     this.drawData(pen);
-    pen.fillStyle = tone("event");
+    pen.fillStyle = tone("shield");
+    shielded.forEach((share, frame) => {
+      const left = this.x(film.times[frame]), right = this.x(film.times[frame + 1] ?? run.end);
+      pen.globalAlpha = share && 0.2 + 0.8 * share;
+      pen.fillRect(left, this.height - MARGIN.bottom + 1, Math.max(1, right - left), 4);
+    });
+    Object.assign(pen, { fillStyle: tone("event"), globalAlpha: 1 });
     for (const { start, end } of run.events) {
       pen.fillRect(this.x(start), MARGIN.top - 5, Math.max(1, this.x(Math.min(end, run.end)) - this.x(start)), 4);
     }
   }
 
   drawData(pen) {
-    const { times, band, vehicles, limits, mark, span, held } = this.data;
+    const { times, band, vehicles, names, limits, mark, span, held } = this.data;
     if (band) {
-      const side = (column) => Array.from(times).flatMap((time, i) =>
-        (held && i ? [i - 1, i] : [i]).map((row) => [this.x(time), this.y(band[2 * row + column])]));
       pen.beginPath();
-      for (const point of [...side(0), ...side(1).reverse()]) pen.lineTo(...point);
+      // A piece for each stretch of time in which anybody was on the road.
+      for (let first = 0, end; first < times.length; first = end + 1) {
+        for (end = first; Number.isFinite(band[2 * end]); ) end++;
+        const side = (column) => Array.from(times.subarray(first, end)).flatMap((time, i) =>
+          (held && i ? [i - 1, i] : [i]).map((k) => [this.x(time), this.y(band[2 * (first + k) + column])]));
+        [...side(0), ...side(1).reverse()].forEach((point, i) => (i ? pen.lineTo(...point) : pen.moveTo(...point)));
+      }
       pen.fillStyle = pen.strokeStyle = tone("band");
       pen.fill();
       pen.stroke();
     }
-    if (!vehicles.length) this.stroke(pen, this.line(0), tone("ink"), 1.5);
+    names.forEach((_, i) => this.stroke(pen, this.line(i), run.colours[i], 1.5));
+    if (!vehicles.length && !names.length) this.stroke(pen, this.line(0), tone("ink"), 1.5);
     const chosen = vehicles.indexOf(state.selected);
     pen.globalAlpha = chosen >= 0 ? 0.3 : vehicles.length > 30 ? 0.5 : 0.9;
     vehicles.forEach((id, i) => this.stroke(pen, this.line(i), colourOf(id), 1));
@@ -118,7 +133,8 @@ class Chart {
 
   // An exact value at the cursor, or nothing: the points of a thinned line are extremes, not samples.
   valueAt(time) {
-    const { key, times, vehicles, thinned } = this.data;
+    const { key, times, vehicles, names, thinned } = this.data;
+    if (names.length) return "";
     if (vehicles.length) {
       const slot = state.selected === null ? -1 : slotOf(state.frame, state.selected);
       return slot < 0 ? "" : `vehicle ${state.selected}: ${figures(film[key][slot], 4)}`;

@@ -29,7 +29,12 @@ function unroll(vehicles, middle) {
   for (const vehicle of vehicles.values()) vehicle.along = vehicle.at[0] = middle + wrap(vehicle.along - middle);
 }
 
-const anchorOf = (vehicles) => vehicles.get(film.anchor[state.frame]);
+// The vehicle that the camera follows if none is chosen, or else a place.
+function anchorOf(vehicles) {
+  const along = film.centre[state.frame];
+  return vehicles.get(film.anchor[state.frame]) ?? { along, at: toPlane(along, MIDDLE) };
+}
+
 const hasBeliefs = (frame) => Boolean(film.beliefs) && frame < film.beliefs.frames;
 
 // A row for each neighbour that `own` tracked or had in range, nearest first.

@@ -3,8 +3,7 @@
 const times = film ? film.times : run.charts[0].times;
 const LAST = times.length - 1;
 // Frames further apart than this are not blended, since the path between them would be a guess.
-const SMOOTH_SECONDS = 0.25;
-const EVENT_BUTTONS = 6;
+const SMOOTH_SECONDS = 1.01;
 const seek = (time) => show(nearestIndex(times, time));
 const charts = run.charts.map((data) => new Chart(data, seek));
 if (run.diagram) charts.push(new TimeSpace(run.diagram, seek));
@@ -19,6 +18,7 @@ function render() {
   if (road.loop) unroll(vehicles, $("follow").checked ? (own ?? anchorOf(vehicles)).along : camera.x);
   const rows = own && hasBeliefs(frame) ? knowledgeOf(own, vehicles) : null;
   drawScene(vehicles, own, rows);
+  if (!strip.hidden) drawStrip(vehicles);
   writeKnowledge(own, vehicles, rows);
   $("clock").textContent = `t = ${seconds(time)}`;
   $("scrub").value = state.time;
@@ -26,7 +26,8 @@ function render() {
 }
 
 function redraw() {
-  for (const chart of charts) chart.drawBackdrop();
+  const shielded = film ? shieldedShares() : [];
+  for (const chart of charts) chart.drawBackdrop(shielded);
   render();
 }
 
@@ -59,7 +60,7 @@ function togglePlaying() {
 }
 
 function select(id) {
-  if (id !== null && state.selected === null) closeIn();
+  if (id !== null && state.selected === null) closeIn(run.radius);
   state.selected = id;
   $("vehicle").value = id ?? "";
   // Nobody observes at the last instant of a run, so show what the vehicle last acted on.
@@ -70,32 +71,6 @@ function select(id) {
 function resetView() {
   resetCamera();
   select(null);
-}
-
-function addJumps() {
-  const jump = (id, text, frame, vehicle, className = "") => {
-    const button = add($("jumps"), "button", text, className);
-    button.id = id;
-    button.onclick = () => {
-      show(frame);
-      closeIn();
-      select(vehicle);
-    };
-  };
-  const { violation, closest } = run;
-  if (violation) {
-    jump("go-violation", `Go to the violation, t = ${figures(violation.time, 6)} s`, LAST, null);
-    for (const id of film.beliefs ? culprits : []) jump(`go-vehicle-${id}`, `What vehicle ${id} knew`, LAST, id);
-  } else if (closest && closest.time <= times[LAST] + 1e-9) {
-    jump("go-closest", "Go to the closest approach", nearestIndex(times, closest.time), null);
-  }
-  const slot = film.shield.findIndex((_, slot) => shieldOf({ slot }));
-  if (slot >= 0) jump("go-shield", "Go to an intervention", Math.floor(slot / film.shown), film.id[slot], "shield");
-  run.events.slice(0, EVENT_BUTTONS).forEach(({ start, vehicles: [id, ...others], what }, number) => {
-    const who = `vehicle ${id}${others.length ? `, with ${others.length} more,` : ""}`;
-    const frame = Math.min(lastAtMost(times, start - 1e-9) + (start > 0), LAST);
-    jump(`go-event-${number}`, `t = ${seconds(start)}: ${who} ${what}`, frame, id, "event");
-  });
 }
 
 function zoomBy(factor) {
@@ -159,7 +134,9 @@ writeVerdict();
 $("replay").hidden = !film;
 if (film) {
   scene.classList.toggle("straight", road.straight);
+  strip.hidden = !road.stretch || road.compact;
   addJumps();
+  listenToStrip();
   listenToControls();
   listenToScene();
   resetCamera();

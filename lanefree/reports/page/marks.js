@@ -1,5 +1,7 @@
-// What is special about a vehicle now: it has stopped, is in an event, or its shield steps in.
+// What is special about a vehicle now: it has stopped, is in an event, its shield steps in, or it was removed.
 
+// In place of a neighbour, for a shield that does not step in.
+const IDLE = -2;
 const isStopped = (vehicle) => film.speed[vehicle.slot] < run.stopped;
 const eventOf = ({ id }, now = film.times[state.frame] + 1e-9) =>
   run.events.find(({ start, end, vehicles }) => start <= now && now < end && vehicles.includes(id));
@@ -18,7 +20,36 @@ function polygon([x, y], corners, radius) {
   pen.closePath();
 }
 
-function drawMarks(vehicle, vehicles) {
+// Those of the last seconds, or since the frame before.
+function recentRemovals() {
+  const { time, along, across, markedFor } = run.removed, now = film.times[state.frame];
+  const since = Math.min(now - markedFor, film.times[Math.max(state.frame - 1, 0)]);
+  const recent = [...time.keys()].filter((k) => time[k] > since && time[k] <= now + 1e-9);
+  return recent.map((k) => ({ along: along[k], across: across[k] }));
+}
+
+function drawCross([x, y], size, ink = pen) {
+  Object.assign(ink, { strokeStyle: tone("violation"), lineWidth: size / 2.5 });
+  ink.setLineDash([]);
+  ink.beginPath();
+  for (const slope of [-1, 1]) {
+    ink.moveTo(x - size, y - slope * size);
+    ink.lineTo(x + size, y + slope * size);
+  }
+  ink.stroke();
+}
+
+// The share of each frame's vehicles whose shields step in; or whether the chosen one's does.
+const shieldedShares = () => Array.from(film.times, (_, frame) => {
+  const own = state.selected === null ? null : slotOf(frame, state.selected);
+  if (own !== null) return Number(own >= 0 && film.shield[own] !== IDLE);
+  const count = (values, nothing) =>
+    values.subarray(frame * film.shown, (frame + 1) * film.shown).filter((value) => value !== nothing).length;
+  return count(film.shield, IDLE) / Math.max(1, count(film.id, NOBODY));
+});
+
+// Only a vehicle in `focus` gets a line to the neighbour for which its shield steps in.
+function drawMarks(vehicle, vehicles, focus) {
   const [x, y] = toPixels(vehicle.at), event = eventOf(vehicle), neighbour = vehicles.get(film.shield[vehicle.slot]);
   if (isStopped(vehicle)) {
     pen.fillStyle = tone("ink");
@@ -31,9 +62,9 @@ function drawMarks(vehicle, vehicles) {
   }
   if (shieldOf(vehicle)) {
     polygon([x, y], 6, 12);
-    paint(tone("shield"), 0, 1, 2);
+    paint(tone("shield"), 0, focus ? 1 : 0.4, 2);
   }
-  if (neighbour) {
+  if (neighbour && focus) {
     trace([vehicle.at, [vehicle.at[0] + seam(neighbour.at[0] - vehicle.at[0]), neighbour.at[1]]], false);
     paint(tone("shield"), 0, 1, 1.5);
   }

@@ -1,6 +1,7 @@
 // The road and its distance d, from the tables of shapes.py. A straight loop is drawn unrolled.
 
 const road = run.road;
+// The least and greatest `across` anywhere.
 const [LOW, HIGH] = road.edges;
 const MIDDLE = (LOW + HIGH) / 2;
 
@@ -38,7 +39,7 @@ function alongFor(chord, across, other) {
   return Math.sign(chord) * interpolate(road.unitChords, road.offsets, unit);
 }
 
-// The points at which d from a vehicle equals `level`. `onRoad` cuts the outline at the road's edges.
+// The points at which d from a vehicle equals `level`. `onRoad` cuts the outline at the road's outermost edges.
 function outline(vehicle, level, weight, onRoad = false) {
   const points = [], count = onRoad ? 120 : 48, half = level / Math.sqrt(weight);
   for (let k = 0; k < count; k++) {
@@ -49,14 +50,25 @@ function outline(vehicle, level, weight, onRoad = false) {
   return points;
 }
 
+// Those of these places that lie between `first` and `last`, in whichever lap, in order.
+function repeated(places, first, last) {
+  const found = [];
+  for (const place of places) {
+    let along = road.lap ? place + road.lap * Math.ceil((first - place) / road.lap) : place;
+    for (; along >= first && along < last; along += road.lap ?? Infinity) found.push(along);
+  }
+  return found.sort((a, b) => a - b);
+}
+
+function edgesAt(along) {
+  const { tapers, lap } = road;
+  if (tapers.length < 2) return road.edges;
+  const at = clamp(lap ? along - lap * Math.floor(along / lap) : along, tapers[0], tapers.at(-1));
+  return road.taperEdges.map((edge) => interpolate(tapers, edge, at));
+}
+
 // Both edges from one `along` to another, each as a list of points.
 function edgesBetween(first, last) {
-  const along = [first];
-  for (const shift of road.lap ? [-road.lap, 0, road.lap] : [0]) {
-    for (const station of road.stations) {
-      if (station + shift > first && station + shift < last) along.push(station + shift);
-    }
-  }
-  along.push(last);
-  return road.edges.map((across) => along.map((at) => toPlane(at, across)));
+  const along = [first, ...repeated([...road.stations, ...road.tapers], first, last), last];
+  return [0, 1].map((side) => along.map((at) => toPlane(at, edgesAt(at)[side])));
 }

@@ -14,15 +14,18 @@ function fitCamera(width, height) {
 
 function resetCamera() {
   const [left, right, bottom, top] = road.box;
-  $("follow").checked = !road.compact;
+  $("follow").checked = !road.compact && road.site === null;
+  if (road.site !== null) [camera.x, camera.y] = toPlane(road.site, MIDDLE);
   if (road.compact) {
     Object.assign(camera, { x: (left + right) / 2, y: (bottom + top) / 2 });
     fitCamera(1.08 * (right - left), 1.08 * (top - bottom));
   } else fitCamera(clamp(scene.clientWidth / 5, 110, 220), 1.4 * (HIGH - LOW));
 }
 
-function closeIn() {
-  const reach = Math.max(run.radius, run.fleet.safety.reduce((a, b) => Math.max(a, b)));
+// Follows a vehicle and shows this much around it, but no more than leaves vehicles to be seen.
+function closeIn(radius) {
+  const widest = run.fleet.safety.reduce((a, b) => Math.max(a, b));
+  const reach = Math.max(Math.min(radius, 70), Math.min(run.radius, 25), widest);
   $("follow").checked = true;
   fitCamera(2.6 * reach, road.straight ? 1.3 * Math.min(HIGH - LOW, 2 * reach) : 2.3 * reach);
 }
@@ -52,54 +55,6 @@ function write(text, [x, y], colour, align) {
   pen.setLineDash([]);
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
-}
-
-function hatching() {
-  const tile = Object.assign(document.createElement("canvas"), { width: 8, height: 8 }), ink = tile.getContext("2d");
-  ink.fillStyle = tone("muted");
-  for (let i = 0; i < 8; i++) ink.fillRect(i, 7 - i, 1, 1);
-  return pen.createPattern(tile, "repeat");
-}
-
-function drawRoad(anchor) {
-  const far = Math.hypot(camera.x - anchor.at[0], camera.y - anchor.at[1]) + 2 * camera.width;
-  let first = road.lap ? -road.lap / 2 : anchor.along - far, last = road.lap ? road.lap / 2 : anchor.along + far;
-  if (road.loop) [first, last] = [camera.x + first, camera.x + last];
-  if (!road.lap && !road.straight) {
-    [first, last] = [Math.min(first, road.stations[0]), Math.max(last, road.stations.at(-1))];
-  }
-  const surfaceOf = ([low, high]) => trace([...low, ...[...high].reverse()]);
-  const edges = edgesBetween(first, last), reach = film.reach[state.frame];
-  surfaceOf(edges);
-  paint(tone("road"), 1, 0);
-  // Marks across the road show that it moves under a camera that follows.
-  const gap = (20 * 2 ** Math.max(0, Math.ceil(Math.log2(Math.max(camera.width, (last - first) / 100) / 640))))
-    / metres(MIDDLE);
-  const mark = (along) => trace(road.edges.map((across) => toPlane(along, across)), false);
-  const unrolled = (along) => (road.loop ? camera.x + wrap(along - camera.x) : along);
-  const [low, high] = road.lap ? [-road.lap / 2, road.lap / 2] : [first, last];
-  for (let along = gap * Math.ceil(low / gap); along < high && !road.compact; along += gap) {
-    mark(unrolled(along));
-    paint("white", 0, 1, 1.5);
-  }
-  if (road.loop) {
-    mark(unrolled(high));
-    paint(tone("muted"), 0, 1, 1.2, [2, 3]);
-  }
-  if (reach < Infinity) {
-    const from = anchor.along + reach, to = anchor.along - reach;
-    const laps = (road.loop ? [-road.lap, 0] : [0]).map((shift) => [from + shift, to + shift + road.lap]);
-    for (let [a, b] of road.lap ? laps : [[first, to], [from, last]]) {
-      if (road.loop) [a, b] = [Math.max(a, first), Math.min(b, last)];
-      if (a >= b) continue;
-      surfaceOf(edgesBetween(a, b));
-      paint(hatching(), 0.7, 0);
-    }
-  }
-  for (const edge of edges) {
-    trace(edge, false);
-    paint(tone("muted"), 0, 1, 1.2);
-  }
 }
 
 // The model's body is a segment from the rear axle. A slim dart shows which way it points.
@@ -178,8 +133,9 @@ function drawScene(vehicles, own, rows) {
     const [x, y] = toPixels(vehicle.at), notable = vehicle === own || run.focus.includes(vehicle.id);
     if ((scale > 2 || notable) && !kinds.has(vehicle.id)) write(vehicle.id, [x - 5, y - 7], tone("ink"), "right");
   }
-  for (const vehicle of near) drawMarks(vehicle, vehicles);
+  for (const vehicle of near) drawMarks(vehicle, vehicles, !own || vehicle === own);
   if (rows) rows.forEach((row) => drawBelief(row, own));
+  for (const { along, across } of recentRemovals()) drawCross(toPixels(toPlane(unrolled(along), across)), 7);
   drawScale();
 }
 

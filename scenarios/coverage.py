@@ -15,9 +15,9 @@ from lanefree.model.roads import Curve, Road
 from lanefree.model.shield import start
 from lanefree.model.shield.channel import hiding
 from lanefree.model.shield.rules import SIDEWAYS, Rules, fastest, make_rules, needed_radius
+from lanefree.scenarios.entries import entry_places
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.scenario import Scenario
-from lanefree.scenarios.vehicles.entries import entry_places
 
 _LIMITS = ("max_acceleration", "max_braking", "max_lateral_acceleration")
 

@@ -1,0 +1,73 @@
+// The whole road under the scene, straightened and not to scale, with its vehicles in the colours of their speeds.
+
+const strip = $("strip"), STRIP_MARGIN = 12;
+
+function speedColour(speed) {
+  if (!run.diagram) return tone("muted");
+  const { scale: [low, high], colours } = run.diagram;
+  return colours[Math.round(clamp((speed - low) / (high - low), 0, 1) * (colours.length - 1))];
+}
+
+function drawStrip(vehicles) {
+  const [first, last] = road.stretch, inner = strip.clientWidth - 2 * STRIP_MARGIN, bottom = strip.clientHeight - 20;
+  const at = (along, across) =>
+    [STRIP_MARGIN + (inner * (along - first)) / (last - first), between(bottom, 5, across)];
+  const path = (points) => {
+    pen.beginPath();
+    for (const point of points) pen.lineTo(...at(...point));
+  };
+  const surfaceBetween = (a, b) => {
+    const along = [a, ...repeated(road.tapers, a, b), b], side = (k) => along.map((x) => [x, edgesAt(x)[k]]);
+    path([...side(0), ...side(1).reverse()]);
+    pen.closePath();
+  };
+  pen = surface(strip);
+  surfaceBetween(first, last);
+  paint(tone("road"), 1, 0);
+  paint(tone("muted"), 0, 1, 0.8);
+  for (const [a, b] of leftOut(first, last)) {
+    surfaceBetween(a, b);
+    paint(hatching(), 0.7, 0);
+  }
+  for (const along of repeated(road.detectors, first, last + 1e-9)) {
+    path(edgesAt(along).map((across) => [along, across]));
+    paint(tone("detector"), 0, 1, 2);
+  }
+  const scale = metres(MIDDLE);
+  for (const tick of ticks(first * scale, last * scale, Math.max(2, Math.floor(inner / 90)))) {
+    const x = clamp(at(tick / scale, LOW)[0], 22, strip.clientWidth - 22);
+    write(`${figures(tick, 10)} m`, [x, bottom + 15], tone("muted"), "center");
+  }
+  for (const { along, across, slot } of vehicles.values()) {
+    pen.beginPath();
+    pen.arc(...at(wrap(along), across), 2.6, 0, 2 * Math.PI);
+    paint(speedColour(film.speed[slot]), 1, 0);
+  }
+  for (const { along, across } of recentRemovals()) drawCross(at(along, across), 4);
+  const middle = cameraAlong(), half = camera.width / 2 / scale;
+  for (const along of road.lap ? repeated([middle], first - half, last + half) : [middle]) {
+    const [left] = at(along - half, LOW), [right] = at(along + half, LOW);
+    pen.beginPath();
+    pen.rect(left, 1.5, right - left, bottom + 2);
+    paint(tone("own"), 0.05, 1, 1.2);
+  }
+}
+
+// The `along` of the middle of the road where that is nearest to the camera.
+function cameraAlong() {
+  if (road.straight) return camera.x;
+  const [first, last] = road.stretch;
+  const places = Array.from({ length: 1001 }, (_, k) => first + ((last - first) * k) / 1000);
+  const gaps = places.map((along) => toPlane(along, MIDDLE)).map(([x, y]) => Math.hypot(x - camera.x, y - camera.y));
+  return places[gaps.indexOf(Math.min(...gaps))];
+}
+
+function listenToStrip() {
+  strip.onpointerdown = strip.onpointermove = ({ buttons, offsetX }) => {
+    if (!(buttons & 1)) return;
+    const [first, last] = road.stretch, share = (offsetX - STRIP_MARGIN) / (strip.clientWidth - 2 * STRIP_MARGIN);
+    $("follow").checked = false;
+    [camera.x, camera.y] = toPlane(first + clamp(share, 0, 1) * (last - first), MIDDLE);
+    render();
+  };
+}
