@@ -1,20 +1,27 @@
-"""Which line an overtaking IDM vehicle takes, on a road without lanes. This part is ours.
+"""Which line an IDM vehicle takes, on a road without lanes. This part is ours.
 
-Lines are offsets in `across` from the vehicle itself.
+Lines are offsets in `across` from the vehicle itself, and a `Span` is the least and greatest of some.
 """
 
 import math
 
+from lanefree.agents.controllers.idm_speed import CREEP, Ego, run_for
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline
 
-#: A neighbour. It is in the way of the lines from LOW to HIGH, and in danger from those within MARGIN of that.
-#: GAP is s if it is ahead, and PACE the speed that could be had behind it.
-LOW, HIGH, MARGIN, GAP, SPEED, PACE = range(COLUMNS := 6)
-#: Metres. A line is free this far beyond LOW and HIGH, and is aimed at twice as far.
+Span = tuple[float, float]
+#: A neighbour. It is in the way of the lines from LOW to HIGH, of which MARGIN on each side is for doubt, and of those
+#: from FROM to TO once the edges have made it move over. GAP is s, and PACE the speed that could be had behind it.
+LOW, HIGH, FROM, TO, MARGIN, GAP, SPEED, PACE = range(COLUMNS := 8)
+#: Metres. A line is free this far beyond a neighbour's, and is aimed at twice as far.
 SPARE = 0.15
 #: The gain in m/s for which a vehicle moves sideways by a metre.
 _PRICE = 0.15
+
+
+@inline
+def within(line: float, span: Span) -> float:
+    return min(max(line, span[0]), span[1])
 
 
 @inline
@@ -23,42 +30,33 @@ def clears(line: float, neighbour: Floats) -> bool:
 
 
 @inline
-def _worth(line: float, bound_for: float, free: float, neighbours: Floats) -> float:
-    for neighbour in neighbours:
-        if neighbour[PACE] < free and not clears(line, neighbour):
-            free = neighbour[PACE]
-    return free - _PRICE * abs(line - bound_for)
+def runs_past(ego: Ego, neighbour: Floats, road: Span) -> tuple[float, float]:
+    """The metres in which a vehicle can get below and above a neighbour; infinite where the `road` has no room."""
+    below = run_for(ego, -1.0, -neighbour[LOW]) if neighbour[LOW] - SPARE >= road[0] else math.inf
+    return below, run_for(ego, 1.0, neighbour[HIGH]) if neighbour[HIGH] + SPARE <= road[1] else math.inf
 
 
 @inline
-def best_lines(
-    neighbours: Floats, free: float, bound_for: float, road: tuple[float, float], corridor: tuple[float, float]
-) -> tuple[float, float]:
-    """The best line within the `corridor` that it can enter now, and the best of the whole `road`.
+def _worth(line: float, bound_for: float, pace: float, neighbours: Floats) -> float:
+    for neighbour in neighbours:
+        if neighbour[PACE] < pace and neighbour[FROM] - SPARE < line < neighbour[TO] + SPARE:
+            pace = min(pace, max(neighbour[PACE], CREEP)) if clears(line, neighbour) else neighbour[PACE]
+    return pace - _PRICE * abs(line - bound_for)
+
+
+@inline
+def fastest_line(neighbours: Floats, free: float, bound_for: float, line: float, road: Span, corridor: Span) -> float:
+    """`line`, or a better one just beside a slow neighbour, that is on the `road` and within the `corridor`.
 
     `free` is the speed that it wants. Counting the price from where it is `bound_for` keeps it from dithering.
     """
-    low, high = corridor
-    target = goal = min(max(0.0, low), high) if low <= high else min(max(0.5 * (low + high), road[0]), road[1])
-    best = most = _worth(target, bound_for, free, neighbours)
+    best = _worth(line, bound_for, free, neighbours)
     for neighbour in neighbours:
         if neighbour[PACE] < free:
-            for edge in (neighbour[HIGH] + 2.0 * SPARE, neighbour[LOW] - 2.0 * SPARE):
-                line = min(max(edge, road[0]), road[1])
-                if free - _PRICE * abs(line - bound_for) > best:
-                    worth = _worth(line, bound_for, free, neighbours)
-                    if worth > most:
-                        goal, most = line, worth
-                    if worth > best and low - SPARE < line < high + SPARE:
-                        target, best = line, worth
-    return target, goal
-
-
-@inline
-def shift_past(neighbour: Floats, line: float, road: tuple[float, float]) -> float:
-    """How far sideways a vehicle must go to pass: towards `line` if that is clear, else by the nearer side."""
-    up, down = neighbour[HIGH], -neighbour[LOW]
-    if clears(line, neighbour):
-        return up if line > neighbour[HIGH] else down
-    nearer = min(up if up + SPARE <= road[1] else math.inf, down if -down - SPARE >= road[0] else math.inf)
-    return nearer if nearer < math.inf else -math.inf
+            for edge in (neighbour[TO] + 2.0 * SPARE, neighbour[FROM] - 2.0 * SPARE):
+                other = within(within(edge, corridor), road)
+                if corridor[0] <= other <= corridor[1] and free - _PRICE * abs(other - bound_for) > best:
+                    worth = _worth(other, bound_for, free, neighbours)
+                    if worth > best:
+                        line, best = other, worth
+    return line

@@ -1,0 +1,174 @@
+"""Tries to break the shield: random roads, cars and channels, and rogues who see the true state.
+
+    python benchmarks/shield_fuzz.py --runs 1000
+
+Exits 1 if a run that is guaranteed has a violation, or breaks the invariant of docs/shield.md.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import lanefree
+from lanefree.agents.pipeline.stages import stand_in
+from lanefree.agents.shield.memory import HIGH, LOW
+from lanefree.agents.shield.stage import Shield
+from lanefree.model.arrays import Floats
+from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.shield.rules import SIDEWAYS
+from lanefree.world.serving.welcome import Welcomer
+from lanefree.world.world import World
+
+Keys = dict[str, Any]
+_SECONDS = 30.0
+
+
+class Outcome(NamedTuple):
+    guaranteed: bool
+    fault: str | None
+    speed: float  # the mean, as a share of the limit
+
+
+def _road(pick: Any) -> tuple[str, Keys]:
+    name, count = pick("straight", "straight", "straight", "ring-ncc", "circuit", "s-bend"), pick(2, 6, 12, 20)
+    keys: Keys = {
+        "vehicles.count": count,
+        "vehicles.clearance": pick(0.0, 3.0),
+        "road.heading_limit": pick(None, 0.1, 0.6),
+    }
+    if name == "ring-ncc":
+        inner = pick(10.0, 20.0, 150.0)
+        keys |= {"road.inner_radius": inner, "road.outer_radius": inner + pick(7.0, 25.0), "controller.free_band": 1.0}
+        return name, keys | {"road.speed_limit": pick(10.0, 30.0), "vehicles.count": min(count, 10)}
+    keys |= {"road.speed_limit": pick(12.0, 35.0, 55.0), "road.width": (width := pick(4.0, 8.0, 14.4))}
+    if name == "straight" and pick(True, False, False):
+        return name, keys | {"road.closed": True, "road.length": max(pick(40.0, 150.0, 600.0), 15.0 * count)}
+    if name != "circuit" and pick(True, False):
+        taper, side = pick(2.0, 30.0, 150.0), pick(1, -1)
+        edge = [[300.0, side * width / 2], [300.0 + taper, 0.0], [470.0, 0.0], [480.0, side * width / 2]]
+        keys |= {"road.left_edge" if side > 0 else "road.right_edge": edge}
+    if name != "circuit" and pick(True, False):
+        inflows = [{"rate": pick(2e3, 2e4), "speed": pick(0.0, 5.0, 11.0), "along": along} for along in (0.0, 120.0)]
+        inflows[0]["speed"] = pick(0.2, 0.7) * keys["road.speed_limit"]
+        keys |= {"inflows": inflows, "vehicles.count": pick(0, 4), "road.length": 600.0 if name == "straight" else None}
+    return name, keys
+
+
+def _car(pick: Any) -> Keys:
+    return {
+        "max_acceleration": pick(1.0, 3.0, 8.0),
+        "max_braking": pick(3.0, 8.0, 12.0),
+        "max_lateral_acceleration": pick(1.5, 4.0, 10.0),
+        "lag": pick(0.0, 0.0, 0.05, 0.5),
+        "delay": pick(0.0, 0.0, 0.0, 0.03, 0.2, 0.45),
+    } | pick({}, {"max_steering": 0.6})
+
+
+def _channel(pick: Any, period: float) -> Keys:
+    keys = {"states": True, "radius": pick(80.0, 200.0, 400.0), "delay": pick(0.0, 0.0, 0.13, 0.5, 1.0)}
+    for fault in (
+        {"loss": pick(0.1, 0.5)},
+        {"loss": 0.3, "burst": 2.0},
+        {"jitter": pick(0.05, 0.6)},
+        {"loss_by_distance": [[0, 0], [100, 0.1], [300, 0.9]]},
+        {"position_noise": pick(0.01, 0.2), "speed_noise": pick(0.0, 0.3), "heading_noise": 0.05},
+        {"blackouts": [{"start": 5.0, "end": pick(5.3, 9.0), "vehicles": [0, 1]}, {"start": 20.0, "end": 20.6}]},
+    ):
+        keys |= pick(fault, {}, {}, {})
+    return keys
+
+
+def scenario_of(seed: int) -> lanefree.Scenario:
+    """The first of this seed's draws that is not refused."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*options: Any) -> Any:
+        return options[rng.integers(len(options))]
+
+    while True:
+        (name, keys), period = _road(pick), pick(0.05, 0.1, 0.1, 0.25, 0.5)
+        keys |= {"seed": seed, "period": period, "duration": _SECONDS, "road.standstill": True}
+        keys |= {"vehicles.placement": "recoverable", "vehicles.speed_range": None, "controller.kind": "idm"}
+        keys |= {"controller.shield": True, "controller.set_point": 0.01, "on_violation": "stop"}
+        keys |= {"actuation": _car(pick), "sensing": _channel(pick, period)}
+        types = {"car": {"length": 4.0}, "truck": {"length": pick(5.0, 12.0), "actuation": _car(pick)}}
+        try:
+            return lanefree.load(name, keys | pick({}, {"vehicles.types": types}))
+        except lanefree.InputError:
+            continue
+
+
+def _wanted(world: World, moods: Floats) -> Floats:
+    """Each goes for the nearest vehicle, or to one side, and with full throttle or full brakes."""
+    road, state = world.scenario.road, world.state
+    ahead, aside = (state[None, :, column] - state[:, None, column] for column in (ALONG, ACROSS))
+    if road.lap < np.inf:
+        ahead = ((ahead + road.lap / 2) % road.lap - road.lap / 2) * road.lap_length / road.lap
+    nearest = (np.hypot(ahead, aside) + np.diag(np.full(len(state), np.inf))).argmin(axis=1)
+    ahead, aside = (offset[np.arange(len(state)), nearest] for offset in (ahead, aside))
+    push, turn, size = moods.T
+    brakes = (push < 0.08) | ((push < 0.3) & (ahead < 0) & (np.abs(aside) < 3))
+    level = np.sign(ahead + 2 * (state[nearest, SPEED] - state[:, SPEED]) + 1)
+    acceleration = np.where(brakes, -20.0, np.where(push > 0.8, 20.0 * level, 20.0))
+    side = np.where(turn < 0.6, np.sign(aside) * (-1 if road.kind == "ring" else 1), np.sign(turn - 0.8))
+    return np.column_stack([acceleration, side * 1.55 * size**3])
+
+
+def _broken(world: World, shield: Shield) -> str | None:
+    """What the invariant implies of the true state after a period, where commands act at once."""
+    rules, road, state, types = shield.rules, world.scenario.road, world.state, world.roster.types
+    if (state[:, SPEED] * np.abs(np.sin(state[:, RELATIVE_HEADING])) > SIDEWAYS).any():
+        return "too fast sideways"
+    if rules.longest_delay or len(shield.memory) != len(state) or not np.array_equal(shield.ids, world.roster.ids):
+        return None
+    (low, high), pairs = shield.memory[:, [LOW, HIGH]].T, np.ix_(types, types)
+    if ((state[:, ACROSS] < low - 1e-9) | (state[:, ACROSS] > high + 1e-9)).any():
+        return "outside its strip"
+    lead = state[None, :, ALONG] - state[:, None, ALONG]
+    lead = lead % road.lap if road.lap < np.inf else np.where(lead < 0, np.inf, lead)
+    if road.kind == "straight":
+        stop = state[:, SPEED] ** 2 / (2 * rules.cars[types, 1]) * rules.cos
+        lead = lead + np.minimum(stop[None, :] - stop[:, None], 0)
+    behind = lead * (road.edges[1] if road.kind == "ring" else 1) > rules.safety[pairs]
+    beside = np.maximum(low[None, :] - high[:, None], low[:, None] - high[None, :]) > rules.beside[pairs]
+    return None if (behind | beside | np.eye(len(state), dtype=bool)).all() else "neither Beside nor Behind"
+
+
+def attack(scenario: lanefree.Scenario, seed: int) -> Outcome:
+    rng, world, count = np.random.default_rng(seed), World(scenario), len(scenario.types)
+    agent = stand_in(Welcomer(scenario)(list(range(count))))
+    shield, moods, fickle = agent.pipelines[0].stages[-1], rng.random((count, 3)), rng.choice([0.2, 1.0, 5.0])
+    assert isinstance(shield, Shield)
+    fault, speeds = None, [np.zeros(1)]
+    while not (world.over or fault):
+        moods = np.where(rng.random(moods.shape) < fickle * scenario["period"], rng.random(moods.shape), moods)
+        given = _wanted(world, moods[world.roster.ids]) if len(world.state) else np.empty((0, 2))
+        world.advance(agent.act(world.observe(), given))
+        fault = world.violation.kind if world.violation else _broken(world, shield)
+        speeds.append(world.state[:, SPEED])
+    speed = float(np.concatenate(speeds).mean()) / scenario.road.speed_limit
+    return Outcome(world.report()["shield"]["guaranteed"], fault and f"{fault} at t = {world.time:g} s", speed)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    arguments, counts = parser.parse_args(), Counter[str]()
+    for seed in range(arguments.first, arguments.first + arguments.runs):
+        found = attack(scenario_of(seed), seed)
+        counts.update(
+            guaranteed=found.guaranteed, broken=found.guaranteed and bool(found.fault), slow=found.speed < 0.05
+        )
+        if found.fault or not found.guaranteed or found.speed < 0.05:
+            print(f"seed {seed}: {found}", flush=True)
+    print(f"{arguments.runs} runs: {counts['guaranteed']} guaranteed, of which {counts['broken']} broke.")
+    print(f"In {counts['slow']} the mean speed was below a twentieth of the limit.")
+    return 1 if counts["broken"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
