@@ -31,7 +31,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,video,sumo]" || { \
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,rl,video,sumo]" || { \
 		echo "Trying without SUMO, which has no wheel for some systems. Its test will be skipped."; \
-		$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,video]"; }
+		$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,rl,video]"; }
 	@touch $@ .venv/.installed

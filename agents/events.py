@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.stage import Turn
+from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.agents.steering import steer_to
 from lanefree.model.arrays import Floats
 from lanefree.model.binding import Bound
@@ -14,7 +14,7 @@ from lanefree.model.motion.limits import DELAY, LAG
 from lanefree.protocol import tables as t
 
 
-class Events:
+class Events(Stage):
     def __init__(self, known: Knowledge) -> None:
         self._known, self._period = known, known.welcome.period
         self._events = [
@@ -22,7 +22,7 @@ class Events:
         ]
         self._steer = Bound(steer_to, known.road.geometry)
         self._steer(np.ones(len(t.OWN_COLUMNS)), 1.0, 1.0, 1.0, 0.0)  # Loads the kernel before it is due.
-        #: The line that each vehicle keeps, by event and id.
+        #: The line that each vehicle keeps, by id and event.
         self._lines: dict[tuple[int, int], float] = {}
 
     def act(self, turn: Turn) -> None:
@@ -32,10 +32,17 @@ class Events:
                 for row in np.flatnonzero(np.isin(ids, event["vehicles"])).tolist():
                     turn.commands[row] = self._command(number, turn.time, turn.own[row], turn.types[row])
 
+    def save(self, last: Turn) -> Memory:
+        return {"lines": np.array(sorted((*key, line) for key, line in self._lines.items())).reshape(-1, 3)}
+
+    def load(self, last: Turn, memory: Memory) -> None:
+        rows = memory.get("lines", np.empty((0, 3))).tolist()
+        self._lines = {(int(vehicle), int(number)): line for vehicle, number, line in rows}
+
     def _command(self, number: int, time: float, own: Floats, kind: int) -> tuple[float, float]:
         event, period = self._events[number], self._period
-        delay, lag = self._known.limits[kind, [DELAY, LAG]].tolist()
-        line = self._lines.setdefault((number, int(own[t.VEHICLE])), own[t.OWN_ACROSS])
+        delay, lag = self._known.limits.item(kind, DELAY), self._known.limits.item(kind, LAG)
+        line = self._lines.setdefault((int(own[t.VEHICLE]), number), own[t.OWN_ACROSS])
         steering = self._steer(own, line, self._known.fleet.length[kind], period, delay)
         if event["acceleration"] is not None:
             return event["acceleration"], steering
@@ -43,7 +50,7 @@ class Events:
         since = time - event["start"]
         before, start, end, after = (_speed(event, since + delay + k * period) for k in (-1, 0, 1, 2))
         ahead = (end - start) / period + lag * (after - end - start + before) / (2 * period**2)
-        return ahead + (_speed(event, since) - own[t.OWN_SPEED]) / (period + 3 * (lag + delay)), steering
+        return ahead + (_speed(event, since) - own.item(t.OWN_SPEED)) / (period + 3 * (lag + delay)), steering
 
 
 def _speed(event: dict[str, Any], since: float) -> float:

@@ -1,5 +1,6 @@
 """A welcome, as the objects that a stage works with."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,12 @@ class Knowledge:
         self.fleet = Fleet(*(np.array(welcome.fleet[field], float) for field in Fleet._fields))
         self.limits = limits_table(welcome.actuation)
         self.controller: dict[str, Any] = welcome.controller if name is None else welcome.controllers[name]
+        #: Where `controller.files` are on this machine, once the user's code has been loaded.
+        self.files: list[Path] = []
         #: Where that table stands in the scenario.
         self.key = "controller" if name is None else f"vehicles.types.{name}.controller"
         self._ids, self._types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
-        self._set_points = np.array(welcome.set_points, float)
+        self._set_points, self._fixed = np.array(welcome.set_points, float), ROSTER not in welcome.needs
 
     def index(self, vehicles: Ints | int) -> Ints:
         """Where some vehicles stand in the welcome's lists."""
@@ -34,10 +37,13 @@ class Knowledge:
 
     def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
         """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""
-        _, time, own, detections, blind = seen
+        _, time, own, detections, blind, heard = seen
         blinded = np.isin(own[:, VEHICLE], blind) if blind else np.zeros(len(own), bool)
-        if last and (ROSTER not in self.welcome.needs or np.array_equal(last.ids, own[:, VEHICLE])):
-            return Turn(time, last.ids, own, detections, last.types, last.set_points, last.commands, blinded)
-        ids, commands = own[:, VEHICLE].astype(np.int64), np.zeros((len(own), len(COMMAND_COLUMNS)))
-        index, former = self.index(ids), former_rows(last.ids, ids) if last else None
-        return Turn(time, ids, own, detections, self._types[index], self._set_points[index], commands, blinded, former)
+        said = None if heard is None else np.full((len(own), heard.shape[1]), np.nan)
+        if last and (self._fixed or np.array_equal(last.ids, own[:, VEHICLE])):
+            ids, types, set_points, commands, former = last.ids, last.types, last.set_points, last.commands, None
+        else:
+            ids, commands = own[:, VEHICLE].astype(np.int64), np.zeros((len(own), len(COMMAND_COLUMNS)))
+            index, former = self.index(ids), former_rows(last.ids, ids) if last else None
+            types, set_points = self._types[index], self._set_points[index]
+        return Turn(time, ids, own, detections, types, set_points, commands, blinded, heard, said, former)

@@ -1,16 +1,16 @@
 """The one interface of a vehicle's pipeline: each stage reads a turn, and fills in or changes its part."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from lanefree.model.arrays import Flags, Floats, Ints
+from lanefree.protocol.tables import MESSAGE, messages_in
 
 
 @dataclass(slots=True)
 class Turn:
-    """One period of a batch of vehicles. All but `detections` and `estimates` have a row for each of them."""
+    """One period of a batch of vehicles. All but `detections`, `heard` and `estimates` have a row for each of them."""
 
     time: float
     ids: Ints
@@ -21,9 +21,12 @@ class Turn:
     commands: Floats
     #: Whose sensor is blacked out.
     blind: Flags
+    #: If the scenario allows messages: the one in each detection, and the one that each vehicle sends, or NaN.
+    heard: Floats | None = None
+    said: Floats | None = None
     #: If vehicles have entered or left since the last turn: each one's row then, or −1. See `roster.carried`.
     former: Ints | None = None
-    #: Commands from outside the pipeline, NaN standing for none.
+    #: Commands from outside the pipeline, with their messages. NaN stands for none.
     given: Floats | None = None
     #: From the tracker. Those of the ith vehicle are the rows from `ends[i - 1]` to `ends[i]`.
     estimates: Floats = field(init=False)
@@ -36,15 +39,30 @@ class Turn:
     notes: tuple[str, ...] = ()
 
 
-class Stage(Protocol):
+#: What stages remember, by name. The first column of a table is a vehicle's id, and its rows rise by that.
+Memory = dict[str, Floats]
+
+
+class Stage:
     """What it does for one vehicle must depend on that vehicle's rows alone, so that batches change no bit."""
 
-    def act(self, turn: Turn) -> None: ...
+    def act(self, turn: Turn) -> None:
+        raise NotImplementedError
+
+    def save(self, last: Turn) -> Memory:
+        """All that it carries from this turn to the next."""
+        return {}
+
+    def load(self, last: Turn, memory: Memory) -> None:
+        """Go on as after a turn of these vehicles, whose rows are the only ones in `memory`."""
 
 
-class Given:
+class Given(Stage):
     """The stage at which commands from outside replace those made so far."""
 
     def act(self, turn: Turn) -> None:
         if turn.given is not None:
-            np.copyto(turn.commands, turn.given, where=~np.isnan(turn.given))
+            rows = ~np.isnan(turn.given[:, 0])
+            turn.commands[rows] = turn.given[rows, :MESSAGE]
+            if turn.said is not None:
+                turn.said[rows] = messages_in(turn.given, turn.said.shape[1])[rows]

@@ -7,10 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lanefree.agents.controllers.answers import Command
+    from lanefree.agents.controllers.encoding import Encoding
     from lanefree.agents.controllers.interface import Detection, Observation, Setup
     from lanefree.agents.controllers.parts import Law, Tracker
+    from lanefree.engines.resuming import resume
     from lanefree.engines.running import run
     from lanefree.engines.simulation import Simulation
+    from lanefree.learning import parallel_env
     from lanefree.locality.auditing import audit
     from lanefree.model.errors import InputError, RunError
     from lanefree.reports.result import Result, open_run
@@ -21,7 +25,9 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
+    "Command",
     "Detection",
+    "Encoding",
     "InputError",
     "Law",
     "Observation",
@@ -36,16 +42,22 @@ __all__ = [
     "margin",
     "open_run",
     "open_sweep",
+    "parallel_env",
+    "resume",
     "run",
     "sweep",
 ]
 
 # Imported on first use, so that `--help` and an actor load only what they need.
 _HOMES = {
+    "agents.controllers.answers": ("Command",),
+    "agents.controllers.encoding": ("Encoding",),
     "agents.controllers.interface": ("Detection", "Observation", "Setup"),
     "agents.controllers.parts": ("Law", "Tracker"),
     "engines.simulation": ("Simulation",),
     "engines.running": ("run",),
+    "engines.resuming": ("resume",),
+    "learning": ("parallel_env",),
     "locality.auditing": ("audit",),
     "model.errors": ("InputError", "RunError"),
     "reports.result": ("Result", "open_run"),

@@ -18,6 +18,9 @@ class Buffer:
     def __init__(self, columns: int, dtype: type = np.float64) -> None:
         self.rows: NDArray[Any] = np.empty((0, columns), dtype)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"rows": self.rows[:0].copy()}
+
     def reserve(self, count: int) -> NDArray[Any]:
         """At least `count` rows, whose contents are undefined."""
         if count > len(self.rows):

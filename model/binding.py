@@ -13,6 +13,9 @@ class Bound:
         self._function, self._fixed = function, fixed
         self._entry: Callable[..., Any] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_entry": None}
+
     def __call__(self, *rest: Any) -> Any:
         if self._entry is None:
             self._entry = direct(self._function, *self._fixed, *rest)

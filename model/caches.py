@@ -21,7 +21,7 @@ def _in_home(variable: str, default: str, name: str) -> str | None:
     return folder if os.path.isabs(folder) and _writable(folder) else None
 
 
-def _in_temporary(name: str) -> str | None:
+def in_temporary(name: str) -> str | None:
     with contextlib.suppress(OSError):
         folder = Path(tempfile.gettempdir(), f"lanefree-cache-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
@@ -40,7 +40,7 @@ def settle_kernels() -> str | None:
     elif _writable(Path(__file__).parent / "__pycache__"):
         return None
     else:
-        folder = _in_home("XDG_CACHE_HOME", "~/.cache", "numba") or _in_temporary("numba")
+        folder = _in_home("XDG_CACHE_HOME", "~/.cache", "numba") or in_temporary("numba")
     if folder:
         os.environ["NUMBA_CACHE_DIR"] = folder
     return folder
@@ -51,5 +51,5 @@ def settle_fonts() -> None:
     homes = ("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")
     if os.environ.get("MPLCONFIGDIR") or all(_in_home(*home, "matplotlib") for home in homes):
         return
-    if folder := _in_temporary("matplotlib"):
+    if folder := in_temporary("matplotlib"):
         os.environ["MPLCONFIGDIR"] = folder

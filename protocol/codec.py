@@ -21,12 +21,14 @@ from lanefree.protocol.messages import (
     Observations,
     Ready,
     Refusal,
+    Save,
+    Saved,
     Welcome,
 )
 
 _WIDEST_TABLE = 64
 _CELL = np.dtype("<f8")
-_OTHERS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Refusal, Welcome, Ready, Failure, End)}
+_OTHERS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Refusal, Welcome, Ready, Save, Saved, Failure, End)}
 _new = tuple.__new__
 
 
@@ -44,12 +46,13 @@ _packing = _Packing()
 
 def encode(message: Message) -> bytes:
     if type(message) is Commands:
-        token, step, table, notes = message
+        token, step, table, notes, seconds = message
         cells = (table.shape[1], table.tobytes())
         fields = {"version": VERSION, "type": "commands", "token": token, "step": step, "commands": cells}
+        fields["seconds"] = seconds
         return _packing.pack(fields | {"notes": notes} if notes else fields)
     if type(message) is Observations:
-        step, time, own, seen, blind = message
+        step, time, own, seen, blind, heard = message
         fields = {
             "version": VERSION,
             "type": "observations",
@@ -58,6 +61,8 @@ def encode(message: Message) -> bytes:
             "own": (own.shape[1], own.tobytes()),
             "detections": (seen.shape[1], seen.tobytes()),
         }
+        if heard is not None:
+            fields["messages"] = (heard.shape[1], heard.tobytes())
         return _packing.pack(fields | {"blind": blind} if blind else fields)
     return _packing.pack({"version": VERSION, "type": type(message).__name__.lower(), **message._asdict()})
 
@@ -74,14 +79,16 @@ def decode(data: bytes) -> Message:
             if type(step) is not int or type(time) is not float:
                 raise TypeError("step must be an integer and time a float")
             blind = _checked("blind", fields["blind"], list[int]) if "blind" in fields else ()
-            return _new(Observations, (step, time, _table(fields["own"]), _table(fields["detections"]), blind))
+            heard = _table(fields["messages"]) if "messages" in fields else None
+            return _new(Observations, (step, time, _table(fields["own"]), _table(fields["detections"]), blind, heard))
         if name == "commands":
             token, step = fields["token"], fields["step"]
             if type(token) is not bytes or type(step) is not int:
                 raise TypeError("token must be binary and step an integer")
-            notes = fields.get("notes")
+            notes, seconds = fields.get("notes"), fields.get("seconds")
+            seconds = seconds if type(seconds) is float else 0.0
             notes = [note for note in notes if type(note) is str] if type(notes) is list else ()
-            return _new(Commands, (token, step, _table(fields["commands"]), notes))
+            return _new(Commands, (token, step, _table(fields["commands"]), notes, seconds))
         if name == "hello":
             forms = {"vehicles": list[int], "secrets": bytes, "understands": list}
             given = {"understands": []} | fields

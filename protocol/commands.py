@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import kernel
+from lanefree.model.compiled import inline, kernel
 from lanefree.model.errors import RunError
 from lanefree.protocol.tables import ACCELERATION, STEERING
 
@@ -11,11 +13,18 @@ from lanefree.protocol.tables import ACCELERATION, STEERING
 _LARGEST_ACCELERATION = 1e30
 
 
+def is_valid(acceleration: float, steering: float) -> bool:
+    return abs(acceleration) < _LARGEST_ACCELERATION and abs(steering) < 0.5 * math.pi
+
+
+_is_valid = inline(is_valid)
+
+
 @kernel
 def first_invalid(commands: Floats) -> int:
     """Its row, or −1."""
     for i in range(len(commands)):
-        if not (abs(commands[i, ACCELERATION]) < _LARGEST_ACCELERATION and abs(commands[i, STEERING]) < 0.5 * math.pi):
+        if not _is_valid(commands[i, ACCELERATION], commands[i, STEERING]):
             return i
     return -1
 
@@ -25,4 +34,14 @@ def check_commands(commands: Floats, ids: Ints | Floats, time: float) -> None:
         raise RunError(
             f"vehicle {int(ids[i])} at t = {time:.6g} s: its controller returned acceleration {commands[i, 0]:g} "
             f"and steering {commands[i, 1]:g}. Both must be finite, and the steering within ±π/2."
+        )
+
+
+def check_messages(messages: Floats, ids: Ints, time: float) -> None:
+    """A message is finite numbers, after which NaN fills its row."""
+    absent = np.isnan(messages)
+    if (bad := np.isinf(messages).any(axis=1) | (absent[:, :-1] & ~absent[:, 1:]).any(axis=1)).any():
+        raise RunError(
+            f"vehicle {ids[bad][0]} at t = {time:.6g} s: its message {messages[bad][0].tolist()} is not finite. Send "
+            "finite numbers, and NaN only in the columns after them."
         )

@@ -21,6 +21,7 @@ from lanefree.protocol.messages import (
     Observations,
     Ready,
     Refusal,
+    Saved,
     Selection,
     Welcome,
     selection,
@@ -35,9 +36,9 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text[:2000])
 
 
-def largest_message(vehicles: int) -> int:
+def largest_message(vehicles: int, message_length: int = 0) -> int:
     """The bytes that an agent's message may have: a hello for every vehicle fits with room to spare."""
-    return 65_536 + 32 * vehicles
+    return 65_536 + (32 + 8 * message_length) * vehicles
 
 
 def even_groups(vehicles: int, groups: int, in_turn: bool = False) -> list[range]:
@@ -67,16 +68,22 @@ class Seat:
     selection: Selection  # the same vehicles
     ready: bool = False
     answered: int = -1  # the last step that it answered, in time or not
+    seconds: float = 0.0  # that its agent says it has spent
+    saved: bytes | None = b""  # its part of the last checkpoint; None while that is due
 
 
 class Exchange:
-    def __init__(self, vehicle_secrets: bytes, welcome: Callable[[list[int]], Welcome]) -> None:
+    def __init__(
+        self, vehicle_secrets: bytes, welcome: Callable[[list[int]], Welcome], limit: int | None = None
+    ) -> None:
         self._secrets = np.frombuffer(vehicle_secrets, np.uint8).reshape(-1, SECRET_BYTES)
         self._welcome = welcome
         self._count = len(self._secrets)
         self._seated = np.zeros(self._count, bool)
-        self._step, self._columns = -1, len(COMMAND_COLUMNS)
-        self._limit = largest_message(self._count)
+        common = welcome([])
+        #: A table of commands may leave out the shield's column, and the messages too.
+        self._widths = len(COMMAND_COLUMNS), len(COMMAND_COLUMNS) + common.message_length, common.command_columns
+        self._step, self._limit = -1, limit or largest_message(self._count, common.message_length)
         self.seats: dict[bytes, Seat] = {}
         self.rejected = dict.fromkeys(REJECTIONS, 0)
         #: The seats that have not yet answered in this period, with their rows, and the commands of those that have.
@@ -96,7 +103,7 @@ class Exchange:
         """Each seat's part of the observations, encoded. From here on only answers to them count."""
         self._step = observations.step
         self.waiting = {seat: observations.rows(seat.selection) for seat in self.seats.values()}
-        self.commands = np.zeros((len(observations.own), self._columns))
+        self.commands = np.zeros((len(observations.own), self._widths[-1]))
         self.commands[:, len(COMMAND_COLUMNS) :] = np.nan
         return [(seat, codec.encode(observations.of(seat.selection))) for seat in self.seats.values()]
 
@@ -114,7 +121,7 @@ class Exchange:
             return self._reject("malformed", None if seat else str(error))
         if isinstance(message, Hello):
             return self._reject("repeated") if seat else self._seat(peer, message)
-        if not isinstance(message, (Commands, Ready, Failure)):
+        if not isinstance(message, (Commands, Ready, Saved, Failure)):
             return self._reject("malformed")
         if seat is None or not hmac.compare_digest(message.token, seat.token):
             return self._reject("unauthenticated")
@@ -122,6 +129,11 @@ class Exchange:
             return self._command(seat, message)
         if isinstance(message, Failure):
             raise RunError(_printable(message.reason))
+        if isinstance(message, Saved):
+            if seat.saved is not None:
+                return self._reject("repeated")
+            seat.saved = message.state
+            return None
         if seat.ready:
             return self._reject("repeated")
         seat.ready = True
@@ -152,17 +164,13 @@ class Exchange:
             )
         self._seated[vehicles] = True
         seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
-        self._columns = len(welcome.command_columns)
         return welcome._replace(token=seat.token)
 
     def _command(self, seat: Seat, message: Commands) -> Refusal | None:
         rows, columns = message.commands.shape
         # How many of its vehicles were on the road is known only of the period that is open.
         due = self.waiting.get(seat) if message.step == self._step else None
-        if (due is not None and rows != len(self.commands[due])) or columns not in (
-            len(COMMAND_COLUMNS),
-            self._columns,
-        ):
+        if (due is not None and rows != len(self.commands[due])) or columns not in self._widths:
             return self._reject("malformed")
         if not 0 <= message.step <= self._step:
             return self._reject("stale")
@@ -171,7 +179,7 @@ class Exchange:
             return self._reject("stale")
         if seat not in self.waiting:
             return self._reject("repeated")
-        seat.answered = message.step
+        seat.answered, seat.seconds = message.step, message.seconds
         self.commands[self.waiting.pop(seat), :columns] = message.commands
         for note in message.notes[: _MOST_NOTES - len(self.notes)]:
             self.notes[_printable(note)] = None

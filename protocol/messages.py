@@ -3,6 +3,7 @@
 agent  Hello ──▶  ◀── Welcome or Refusal                              world
        Ready ──▶
                   ◀── Observations, Commands ──▶   once a period
+                  ◀── Save, Saved ──▶   for a checkpoint
        Failure ──▶ in place of Ready or Commands
                   ◀── End
 """
@@ -29,6 +30,8 @@ Selection = range | Ints
 
 
 def selection(vehicles: Sequence[int] | Ints) -> Selection:
+    if not len(vehicles):
+        return range(0)
     unbroken = vehicles[-1] - vehicles[0] + 1 == len(vehicles)
     return range(vehicles[0], vehicles[-1] + 1) if unbroken else np.array(vehicles)
 
@@ -75,9 +78,16 @@ class Welcome(NamedTuple):
     needs: list[str]  # of FEATURES
 
     @property
-    def command_columns(self) -> tuple[str, ...]:
-        shielded = any(self.controllers.get(name, self.controller).get("shield") for name in self.fleet["names"])
-        return COMMAND_COLUMNS + SHIELD_COLUMNS * shielded
+    def message_length(self) -> int:
+        return int(self.sensing["message_length"])
+
+    @property
+    def shielded(self) -> bool:
+        return any(self.controllers.get(name, self.controller).get("shield") for name in self.fleet["names"])
+
+    @property
+    def command_columns(self) -> int:
+        return len(COMMAND_COLUMNS) + self.message_length + len(SHIELD_COLUMNS) * self.shielded
 
 
 class Ready(NamedTuple):
@@ -90,6 +100,7 @@ class Observations(NamedTuple):
     own: Floats
     detections: Floats
     blind: Sequence[int] = ()  # the vehicles whose sensor is blacked out
+    messages: Floats | None = None  # a row for each detection, if the scenario allows any
 
     def rows(self, vehicles: Selection) -> slice | Ints:
         """Where these vehicles stand in `own`."""
@@ -97,9 +108,10 @@ class Observations(NamedTuple):
 
     def of(self, vehicles: Selection) -> "Observations":
         """The part that belongs to these vehicles."""
-        seen = self.detections[_rows(self.detections[:, OBSERVER], vehicles)]
-        blind = [vehicle for vehicle in self.blind if vehicle in vehicles]
-        return Observations(self.step, self.time, self.own[self.rows(vehicles)], seen, blind)
+        step, time, own, detections, blind, messages = self
+        seen, blind = _rows(detections[:, OBSERVER], vehicles), blind and [each for each in blind if each in vehicles]
+        heard = None if messages is None else messages[seen]
+        return Observations(step, time, own[self.rows(vehicles)], detections[seen], blind, heard)
 
 
 class Commands(NamedTuple):
@@ -107,6 +119,16 @@ class Commands(NamedTuple):
     step: int
     commands: Floats
     notes: Sequence[str] = ()  # for the user, about this run
+    seconds: float = 0.0  # that the agent has spent on its commands so far
+
+
+class Save(NamedTuple):
+    """Between two periods of a run with checkpoints. Only lanefree's own agents are asked."""
+
+
+class Saved(NamedTuple):
+    token: bytes
+    state: bytes  # the world stores it unread
 
 
 class Failure(NamedTuple):
@@ -118,4 +140,4 @@ class End(NamedTuple):
     status: str
 
 
-Message = Hello | Refusal | Welcome | Ready | Observations | Commands | Failure | End
+Message = Hello | Refusal | Welcome | Ready | Observations | Commands | Save | Saved | Failure | End

@@ -1,5 +1,9 @@
 """The columns of the tables that messages carry. Every cell is a 64-bit float."""
 
+import numpy as np
+
+from lanefree.model.arrays import Floats
+
 #: A vehicle's own state. Rows rise by vehicle.
 OWN_COLUMNS = ("vehicle", "along", "across", "heading", "speed")
 VEHICLE, OWN_ALONG, OWN_ACROSS, OWN_HEADING, OWN_SPEED = range(5)
@@ -26,10 +30,20 @@ SPEED, HEADING = 9, 10
 COMMAND_COLUMNS = ("acceleration", "steering")
 ACCELERATION, STEERING = range(2)
 
-#: Follows a command where there is a shield: NaN if it let the command pass, else the id of the neighbour that it
+#: The numbers of a message follow from here, if the scenario allows any. NaN is no number.
+MESSAGE = 2
+
+#: Comes last where there is a shield: NaN if it let the command pass, else the id of the neighbour that it
 #: stepped in for, or −1 if that was for no neighbour.
 SHIELD_COLUMNS = ("shielded",)
-SHIELDED = 2
+SHIELDED = -1
+
+
+def messages_in(commands: Floats, length: int) -> Floats:
+    """A table of commands may leave them out."""
+    if commands.shape[1] < MESSAGE + length:
+        return np.full((len(commands), length), np.nan)
+    return commands[:, MESSAGE : MESSAGE + length]
 
 
 def detection_columns(states: bool) -> tuple[str, ...]:

@@ -51,7 +51,7 @@ def load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> 
 def source_of(scenario: ScenarioLike) -> Source:
     if isinstance(scenario, Scenario):
         # A source collects the files that are read through it, and those of one study are not another's.
-        return replace(scenario.source, files=dict(scenario.source.files))
+        return replace(scenario.source, files=dict(scenario.source.files), folders=dict(scenario.source.folders))
     return Source.open(scenario)
 
 
@@ -129,7 +129,7 @@ def _find_code(
                 and getattr(controller, last) == getattr(settings.controller, last)
             }
             own = replace(source, live=live | source.live)
-            found[f"{key}.kind"] = code.find_controller(own, controller.kind, key)
+            found[f"{key}.kind"] = code.find_controller(own, controller, key)
             found[f"{key}.functions"], names = code.find_functions(own, controller, road, fleet, key)
         viscous |= controller.kind in LAWS and (controller.viscosity > 0 or "kappa" in names)
     return {key: each for key, each in found.items() if each}, viscous

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,34 +15,36 @@ from lanefree.model.errors import InputError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.usercode import UserCode, describe_exception
+from lanefree.scenarios.data_files import read_data
 from lanefree.scenarios.imports import Gathering
 from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
 
 
-def _find(source: Source, key: str, reference: str) -> tuple[UserCode, Any]:
+def _find(source: Source, key: str, reference: str, files: list[str]) -> tuple[UserCode, Any]:
     location, name, is_file = split_reference(reference)
     code = UserCode(location, name, live=source.live.get(key))
     if is_file and key not in source.live:
         found = Gathering(Path(location), source.files, lambda path: source.read(key, path, limits.CODE_BYTES))
         code = UserCode(location, name, found.sources, imports=found.imports)
+    code = replace(code, files=tuple(files), data=read_data(source, f"{key.rpartition('.')[0]}.files", files))
     try:
         return code, code.load()
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
 
 
-def find_controller(source: Source, kind: str, table: str = "controller") -> UserCode | None:
+def find_controller(source: Source, controller: Controller, table: str) -> UserCode | None:
     """The user's class, or None for a built-in controller."""
-    if kind in BUILT_IN:
+    if (kind := controller.kind) in BUILT_IN:
         return None
     if not split_reference(kind)[1]:
         raise InputError(
             f"{table}.kind = {kind!r}: use {', '.join(BUILT_IN)}, file.py:Class or module:Class. "
             + ("Add the class." if kind.endswith(".py") else suggestion(kind, BUILT_IN))
         )
-    code, found = _find(source, f"{table}.kind", kind)
+    code, found = _find(source, f"{table}.kind", kind, controller.files)
     if not isinstance(found, type) or not callable(getattr(found, "act", None)):
         raise InputError(
             f"{table}.kind = {kind!r}: it must be a class with __init__(self, setup) and act(self, observation)."
@@ -55,7 +58,7 @@ def find_functions(
     """The user's functions and their names. Refuses those that plainly break the papers' conditions."""
     if controller.functions is None:
         return None, frozenset()
-    code, holder = _find(source, f"{table}.functions", controller.functions)
+    code, holder = _find(source, f"{table}.functions", controller.functions, controller.files)
     functions = supplied(holder)
     try:
         _check_names(functions, controller, table)

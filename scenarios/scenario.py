@@ -18,7 +18,7 @@ from lanefree.model.usercode import UserCode
 from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.layout import exit_of
 from lanefree.scenarios.keys.schema import Settings
-from lanefree.scenarios.source import CODE_KEYS, TABLE_KEYS, Source
+from lanefree.scenarios.source import CODE_KEYS, DATA_KEYS, TABLE_KEYS, Source
 from lanefree.scenarios.vehicles.arrivals import Arrivals
 from lanefree.scenarios.vehicles.events import Script
 
@@ -140,6 +140,17 @@ class Scenario:
                     folders[origin] = f"code-{len(folders) + 1}/" if taken else ""
                 files |= {folders[origin] + name: data for name, data in code.sources.items()}
                 dotted.assign(tables, names, code.reference(folders[origin] + main))
+        for names, entry in [found for pattern in DATA_KEYS for found in dotted.find(tables, pattern)]:
+            key = ".".join(names[:-2])
+            if code := self.code.get(f"{key}.kind") or self.code.get(f"{key}.functions"):
+                # Data keeps its place beside the code, which may find it from there.
+                origin = os.path.join(code.root, "") if code.sources else "?"
+                if not entry.startswith(origin) or entry == f"{origin}scenario.toml":
+                    origin = os.path.join(os.path.dirname(entry), "")
+                    folders.setdefault(origin, f"files-{len(folders) + 1}/")
+                inside = (path for path in code.data if f"{path}/".startswith(f"{entry}/"))
+                files |= {folders[origin] + path.removeprefix(origin): code.data[path] for path in inside}
+                dotted.assign(tables, names, folders[origin] + entry.removeprefix(origin))
         return {"scenario.toml": tomli_w.dumps(tables).encode(), **files}
 
     def _tables(self) -> dict[str, Any]:

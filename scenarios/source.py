@@ -27,6 +27,7 @@ TABLE_KEYS = {
     "events.*.speed": ("trace", ("time", "speed")),
 }
 CODE_KEYS = tuple(f"{table}controller.{key}" for table in ("", "vehicles.types.*.") for key in ("kind", "functions"))
+DATA_KEYS = ("controller.files.*", "vehicles.types.*.controller.files.*")
 #: Where tables from Python seem to lie. They are in `Source.files` only.
 IN_MEMORY = "/<python>"
 _FILE_REFERENCE = re.compile(r"(.+\.py)(?::([^:/\\]*))?")
@@ -67,6 +68,8 @@ class Source:
     live: dict[str, Any] = field(default_factory=dict)
     #: The keys that were set after the file was read.
     overridden: frozenset[str] = frozenset()
+    #: The files that each folder of `controller.files` held when it was first read.
+    folders: dict[str, list[str]] = field(default_factory=dict, repr=False)
 
     @staticmethod
     def open(scenario: str | os.PathLike[str]) -> "Source":
@@ -128,7 +131,7 @@ class Source:
             path = f"{IN_MEMORY}/{sha256(data).hexdigest()[:12]}/{name}"
             self.files[path] = data
             return path
-        if names[0] == "events" and (inner := dotted.children(value)):
+        if (names[0] == "events" or _is_data((*names, "0"))) and (inner := dotted.children(value)):
             taken = {name: self._taken((*names, name), item, live) for name, item in inner.items()}
             return taken if isinstance(value, Mapping) else list(taken.values())
         return plain(value)
@@ -138,7 +141,9 @@ class Source:
         data = copy.deepcopy(self.data)
         for names, value in _references(data):
             folder, name = os.path.split(value)
-            if folder in folders:
+            if value in folders:
+                dotted.assign(data, names, folders[value])
+            elif folder in folders:
                 dotted.assign(data, names, f"{folders[folder]}/{name}")
         return data
 
@@ -152,13 +157,17 @@ def _is_code(names: Names) -> bool:
     return any(dotted.matches(names, pattern) for pattern in CODE_KEYS)
 
 
+def _is_data(names: Names) -> bool:
+    return any(dotted.matches(names, pattern) for pattern in DATA_KEYS)
+
+
 def _columns(names: Names) -> tuple[str, ...]:
     """Those of a bare array, if this key names a table."""
     return next((columns for pattern, (_, columns) in TABLE_KEYS.items() if dotted.matches(names, pattern)), ())
 
 
 def _references(data: dict[str, Any]) -> list[tuple[Names, str]]:
-    found = (pair for pattern in (*TABLE_KEYS, *CODE_KEYS) for pair in dotted.find(data, pattern))
+    found = (pair for pattern in (*TABLE_KEYS, *CODE_KEYS, *DATA_KEYS) for pair in dotted.find(data, pattern))
     return [(names, value) for names, value in found if isinstance(value, str)]
 
 
@@ -199,7 +208,7 @@ def _anchored(names: Names, value: Any, folder: Path) -> Any:
     def absolute(path: str) -> str:
         return os.path.abspath(folder / os.path.expanduser(path.replace("\\", "/")))
 
-    if isinstance(value, str) and _columns(names):
+    if isinstance(value, str) and (_columns(names) or _is_data(names)):
         return absolute(value)
     if isinstance(value, str) and _is_code(names):
         location, name, is_file = split_reference(value)

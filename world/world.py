@@ -5,7 +5,9 @@ from typing import Any
 
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.motion.past import Segment
+from lanefree.protocol.commands import check_messages
 from lanefree.protocol.messages import Observations
+from lanefree.protocol.tables import messages_in
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.actuators import Actuators
 from lanefree.world.safety.assumptions import Assumptions
@@ -21,7 +23,7 @@ class World:
         self.scenario = scenario
         settings = scenario.settings
         self._period, self._duration, self._steps = settings.period, settings.duration, settings.steps
-        self.step, self.time = 0, 0.0
+        self.step, self.time, self._message_length = 0, 0.0, settings.sensing.message_length
         #: Never changed in place, so it can be kept.
         self.state: Floats = scenario.start
         self.roster = scenario.roster
@@ -60,6 +62,8 @@ class World:
         """Move every vehicle through one period, or to a violation that ends the run. Returns how they moved."""
         actuators, last = self._actuators, self.step + 1 == self._steps
         actuators.send(self.step, self.time, self.roster, commands, late)
+        if self._message_length:
+            check_messages(messages_in(commands, self._message_length), self.roster.ids, self.time)
         if self._assumptions:
             self._assumptions.sent(self.time, actuators.report())
         span = self._duration - self.time if last else self._period
@@ -68,7 +72,7 @@ class World:
             if not self._stopped:
                 actuators.receive(begin, end - begin, self.roster, self.state)
                 self._move(segments, begin, end)
-        self._sensor.past.add(segments)
+        self._sensor.moved(segments, commands)
         self.step += 1
         self.time = self._stopped.time if self._stopped else self._duration if last else self.step * self._period
         if not self._stopped and (

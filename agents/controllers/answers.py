@@ -1,9 +1,18 @@
 """What a user returns as a command: read as it was meant, or refused."""
 
-from collections.abc import Mapping, Set
-from typing import Any
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, NamedTuple
 
-from lanefree.protocol.tables import COMMAND_COLUMNS
+import numpy as np
+
+
+class Command(NamedTuple):
+    """What a controller can return in place of a pair, to also broadcast some numbers."""
+
+    acceleration: float
+    steering: float
+    message: Sequence[float] | None = None
+
 
 _NAMES = (
     {"acceleration", "accel", "acc", "throttle"},
@@ -17,7 +26,7 @@ def _by_name(answer: Any) -> Mapping[Any, Any]:
         return dict(answer._asdict())
     if hasattr(answer, "keys"):
         return dict(answer)
-    return {name: getattr(answer, name) for name in COMMAND_COLUMNS if hasattr(answer, name)}
+    return {name: getattr(answer, name) for name in Command._fields if hasattr(answer, name)}
 
 
 def _in_order(answer: Any) -> Any:
@@ -33,7 +42,9 @@ def _in_order(answer: Any) -> Any:
 def read_command(answer: Any) -> tuple[float, float] | None:
     """The acceleration and steering, or None if this is no pair of real numbers."""
     try:
-        acceleration, steering = answer if type(answer) is tuple else _in_order(answer)
+        acceleration, steering = (
+            answer if type(answer) is tuple else answer[:2] if type(answer) is Command else _in_order(answer)
+        )
         # The sums refuse text and None, which NumPy would turn into numbers.
         acceleration, steering = acceleration + 0.0, steering + 0.0
         if isinstance(acceleration, complex) or isinstance(steering, complex):
@@ -41,3 +52,22 @@ def read_command(answer: Any) -> tuple[float, float] | None:
         return float(acceleration), float(steering)
     except (TypeError, ValueError, OverflowError, RuntimeError):
         return None
+
+
+def read_message(answer: Any, length: int) -> list[float]:
+    """The numbers that go with a command, if any. Raises ValueError with what is wrong and the fix."""
+    message = None if type(answer) is tuple else _by_name(answer).get("message")
+    if message is None:
+        return []
+    try:
+        numbers = np.atleast_1d(message)
+    except (TypeError, ValueError, RuntimeError):
+        numbers = np.array("")
+    if numbers.ndim != 1 or numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
+        raise ValueError(f"the message {repr(message)[:80]} is not a sequence of finite numbers. Send only those.")
+    if len(numbers) > length:
+        raise ValueError(
+            f"the message has {len(numbers)} number{'s' * (len(numbers) > 1)}, and sensing.message_length = {length}. "
+            "Raise that, or send fewer."
+        )
+    return list(numbers.astype(float))

@@ -7,7 +7,7 @@ from lanefree.agents.controllers.idm_edges import before_the_edge, lasting_lines
 from lanefree.agents.controllers.idm_neighbours import FORESIGHT, among, look
 from lanefree.agents.controllers.idm_speed import Driver, Ego
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.stage import Turn
+from lanefree.agents.stage import Stage, Turn
 from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
@@ -95,12 +95,13 @@ def _drive(
         commands[i, t.ACCELERATION] = n.within(max(push, least), (-car[limit.MAX_BRAKING], car[limit.MAX_ACCELERATION]))
 
 
-class IntelligentDriver:
+class IntelligentDriver(Stage):
     """The stage of `controller.kind = "idm"`. It remembers nothing."""
 
     def __init__(self, known: Knowledge) -> None:
         table, road = known.controller, known.road.geometry
         sensing, period = known.welcome.sensing, known.welcome.period
+        slower = max(sensing.get("period", period) - period, *(late for _, late in sensing["delay_by_distance"]), 0.0)
         lossy = sensing["loss"] or sensing["loss_by_distance"] or sensing["jitter"]
         driver = Driver(
             time_gap=float(table["time_gap"]),
@@ -110,7 +111,11 @@ class IntelligentDriver:
             overtaking=bool(table["overtaking"]),
             period=float(period),
             age=float(
-                sensing["delay"] + sensing["jitter"] + 2 * period * bool(lossy) + known.limits[:, limit.DELAY].max()
+                sensing["delay"]
+                + slower
+                + sensing["jitter"]
+                + 2 * period * bool(lossy)
+                + known.limits[:, limit.DELAY].max()
             ),
             doubt=(2.0 + DEVIATIONS * bool(table.get("shield"))) * sensing["position_noise"],
         )

@@ -114,12 +114,12 @@ def among(driver: Driver, ego: Ego, neighbours: Floats, line: float, lasting: Sp
             continue
         depth = min(max(bound_for, 0.0) - neighbour[n.LOW], neighbour[n.HIGH] - min(bound_for, 0.0))
         grazes = depth < neighbour[n.MARGIN] - 0.05
+        merges = neighbour[n.FROM] < max(goal, 0.0) and min(goal, 0.0) < neighbour[n.TO]
         if depth > 0.0 and (gap > 0.0 or not grazes):
             push = min(push, _behind(driver, ego, neighbour, line, lasting, grazes))
-        elif depth <= 0.0 and neighbour[n.FROM] < max(goal, 0.0) and min(goal, 0.0) < neighbour[n.TO]:
+        elif depth <= 0.0 and merges and (gap > 0.0 or its > CREEP):
             # The edges will bring the two into one line, so the rear one drops back. It never stops for that,
             # since the other may have stopped for good.
-            if gap > 0.0 or its > CREEP:
-                yielding = unhindered(driver, ego) - crowding(driver, _INVITATION, gap, ego.speed, its)
-                push = min(push, max(yielding, -0.5 * driver.braking, towards(ego, 0.5 * CREEP)))
+            yielding = unhindered(driver, ego) - crowding(driver, _INVITATION, gap, ego.speed, its)
+            push = min(push, max(yielding, -0.5 * driver.braking, towards(ego, 0.5 * CREEP)))
     return push

@@ -2,22 +2,25 @@
 
 import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import repeat
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
-from lanefree.model.arrays import Floats
+from lanefree.model.arrays import Ints
+from lanefree.model.motion import limits
 from lanefree.model.roads import Road
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import RANDOM_SEED_BYTES
 
+Message = tuple[float, ...]
 
-class Detection(NamedTuple):
-    """A neighbour, as measured `age` seconds ago or as a tracker believes it to be now."""
 
+class _Measured(NamedTuple):
     id: int
     age: float
     distance: float  # the road's distance d
@@ -28,9 +31,20 @@ class Detection(NamedTuple):
     length: float
     safety_distance: float  # L between it and the observer
 
+
+class Detection(_Measured):
+    """A neighbour, as measured `age` seconds ago or as a tracker believes it to be now."""
+
+    #: What it had broadcast last by then. This is no field, since programs unpack the nine above.
+    message: Message | None = None
+
     @property
     def offset(self) -> tuple[float, float]:
         return self.along, self.across
+
+
+#: From a tuple of the fields, with none of the constructor's checks, which would cost more than a simple controller.
+detection_of = partial(tuple.__new__, Detection)
 
 
 @dataclass(frozen=True)
@@ -45,8 +59,9 @@ class Observation:
     speed: float
     detections: tuple[Detection, ...]
     blind: bool  # its sensor is blacked out
-    _own: Floats = field(repr=False, compare=False)
-    _rows: Floats = field(repr=False, compare=False)
+    #: The bytes of its rows of the two tables. A view of those would lead to other vehicles' rows.
+    _own: bytes = field(repr=False, compare=False)
+    _rows: bytes = field(repr=False, compare=False)
     _road: Road = field(repr=False, compare=False)
 
     @property
@@ -63,55 +78,62 @@ class Setup:
 
     def __init__(self, known: Knowledge, vehicle: int) -> None:
         welcome, index = known.welcome, int(known.index(vehicle))
-        self._known = known
+        self._known, self._type = known, welcome.types[index]
         self._seed = welcome.random_seeds[index * RANDOM_SEED_BYTES : (index + 1) * RANDOM_SEED_BYTES]
         self.vehicle = vehicle
         self.road: Road = known.road
-        self.length = float(known.fleet.length[welcome.types[index]])
+        self.length = float(known.fleet.length[self._type])
         self.period: float = welcome.period
         self.set_point: float = welcome.set_points[index]
         self.interaction_radius: float = known.controller["interaction_radius"]
         self.params: dict[str, Any] = copy.deepcopy(known.controller["params"])
+        #: Its car's limits, infinite where there is none, and the lag of its drivetrain.
+        car = known.limits[self._type].tolist()
+        self.max_acceleration, self.max_braking = car[limits.MAX_ACCELERATION], car[limits.MAX_BRAKING]
+        self.max_lateral_acceleration, self.lag = car[limits.GRIP], car[limits.LAG]
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """The vehicle's own random numbers, which repeat with the scenario's seed."""
         return np.random.default_rng(int.from_bytes(self._seed, "little"))
 
+    @property
+    def files(self) -> list[Path]:
+        """Where each of `controller.files` is on this machine."""
+        return list(self._known.files)
 
-def detections_of(known: Knowledge, own_type: int, rows: list[list[float]]) -> tuple[Detection, ...]:
-    """From rows of a table of detections."""
-    length, safety = known.fleet.length.item, known.fleet.safety_distance[own_type].item
-    return tuple(
-        Detection(
-            int(row[t.ID]), row[t.AGE], row[t.DISTANCE], row[t.ALONG], row[t.ACROSS],
-            *(row[t.SPEED :] or (None, None)), length(int(row[t.TYPE])), safety(int(row[t.TYPE])),
-        )
-        for row in rows
-    )  # fmt: skip
+
+def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
+    table = turn.detections
+    kinds, own_kinds = table[:, t.TYPE].astype(np.int64), np.repeat(turn.types, counts)
+    states = table[:, t.SPEED :].T.tolist() or [repeat(None)] * 2
+    columns = (
+        table[:, t.ID].astype(np.int64).tolist(),
+        *table[:, [t.AGE, t.DISTANCE, t.ALONG, t.ACROSS]].T.tolist(),
+        *states,
+        known.fleet.length[kinds].tolist(),
+        known.fleet.safety_distance[own_kinds, kinds].tolist(),
+    )
+    detections: list[Any] = list(map(detection_of, zip(*columns, strict=False)))
+    if turn.heard is not None:
+        for detection, numbers in zip(detections, turn.heard.tolist(), strict=True):
+            detection.message = tuple(number for number in numbers if number == number) or None
+    return detections
 
 
 def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
-    """Each vehicle's observation. The tables are copied, so that they lead to no other vehicle's rows."""
-    ends = np.searchsorted(turn.detections[:, t.OBSERVER], turn.own[:, t.VEHICLE], "right").tolist()
-    observations = []
-    for i, (own_type, first, last) in enumerate(zip(turn.types.tolist(), [0, *ends], ends, strict=False)):
-        own, rows = turn.own[i : i + 1].copy(), turn.detections[first:last].copy()
-        vehicle, along, across, heading, speed = own[0].tolist()
-        detections = detections_of(known, own_type, rows.tolist())
-        observations.append(
-            Observation(
-                turn.time,
-                int(vehicle),
-                along,
-                across,
-                heading,
-                speed,
-                detections,
-                turn.blind.item(i),
-                own,
-                rows,
-                known.road,
-            )
-        )
+    """Each vehicle's observation."""
+    ends = np.searchsorted(turn.detections[:, t.OBSERVER], turn.own[:, t.VEHICLE], "right")
+    detections, observations, first = _detections(known, turn, np.diff(ends, prepend=0)), [], 0
+    own_bytes, row_bytes = turn.own.tobytes(), turn.detections.tobytes()
+    own_size, row_size = 8 * turn.own.shape[1], 8 * turn.detections.shape[1]
+    for i, (own, blind, last) in enumerate(zip(turn.own.tolist(), turn.blind.tolist(), ends.tolist(), strict=True)):
+        # A frozen class's own constructor is several times slower.
+        observations.append(observation := object.__new__(Observation))
+        vars(observation).update(
+            time=turn.time, vehicle=int(own[0]), along=own[1], across=own[2], heading=own[3], speed=own[4],
+            detections=tuple(detections[first:last]), blind=blind, _road=known.road,
+            _own=own_bytes[i * own_size : (i + 1) * own_size], _rows=row_bytes[first * row_size : last * row_size],
+        )  # fmt: skip
+        first = last
     return observations

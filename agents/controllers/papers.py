@@ -5,7 +5,7 @@ import numpy as np
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.laws.discretization import SCRATCH, Batch, lookahead, sample
 from lanefree.agents.laws.tapers import between_tapers
-from lanefree.agents.stage import Turn
+from lanefree.agents.stage import Stage, Turn
 from lanefree.model.binding import Bound
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
@@ -14,7 +14,7 @@ from lanefree.model.usercode import UserCode, describe_exception
 from lanefree.protocol.tables import OWN_COLUMNS
 
 
-class PapersLaw:
+class PapersLaw(Stage):
     def __init__(self, known: Knowledge, functions: UserCode | None = None) -> None:
         self._functions = compiled_functions(functions)
         model = known.road.geometry, known.fleet, self._functions.attach(Gains.from_settings(known.controller))

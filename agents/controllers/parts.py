@@ -1,44 +1,88 @@
 """The built-in stages, for one vehicle, as parts of a user's controller."""
 
-from lanefree.agents.controllers.interface import Detection, Observation, Setup
+from typing import Any
+
+import numpy as np
+
+from lanefree.agents.controllers.interface import Detection, Message, Observation, Setup, detection_of
 from lanefree.agents.controllers.papers import PapersLaw
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
 from lanefree.agents.tracking import estimates as e
-from lanefree.agents.tracking.tracks import Tracks
+from lanefree.agents.tracking.tracks import TRACKERS, Tracks
+from lanefree.model.arrays import Floats
+from lanefree.model.binding import Bound
+from lanefree.model.compiled import kernel
 from lanefree.model.errors import InputError
+from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance
+from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
+
+
+@kernel
+def _believe(road: Geometry, sizes: Floats, time: float, own: Floats, tracks: Floats, out: Floats) -> None:
+    """Fill in the fields of a `Detection` for each track. `sizes` has each type's length, L and p."""
+    along, across = own[0, t.OWN_ALONG], own[0, t.OWN_ACROSS]
+    for k in range(len(tracks)):
+        track, row, size = tracks[k], out[k], sizes[int(tracks[k, e.TYPE])]
+        d_along, d_across = e.offset(road, track, time, along, across)
+        row[0], row[1], row[2] = (
+            track[e.ID],
+            time - track[e.MEASURED],
+            distance(road, across, d_along, d_across, size[2]),
+        )
+        row[3], row[4], row[5], row[6] = d_along, d_across, track[e.SPEED], track[e.HEADING]
+        row[7], row[8] = size[0], size[1]
 
 
 class Tracker:
     """Remembers neighbours between detections, as the built-in controllers do.
 
-    `tracking` ("hold" or "predict") and `timeout` default to the scenario's `controller.tracking` and
+    `tracking` ("hold", "predict" or "filter") and `timeout` default to the scenario's `controller.tracking` and
     `controller.track_timeout`.
     """
 
     def __init__(self, setup: Setup, tracking: str | None = None, timeout: float | None = None) -> None:
-        if tracking not in (None, "hold", "predict"):
-            raise InputError(f"tracking = {tracking!r}: use 'hold' or 'predict'.")
-        self._known, self._tracks = setup._known, Tracks(setup._known, tracking, timeout)
+        if tracking not in (None, *TRACKERS):
+            raise InputError(f"tracking = {tracking!r}: use 'hold', 'predict' or 'filter'.")
+        known, fleet, kind = setup._known, setup._known.fleet, setup._type
+        self._known, self._tracks = known, Tracks(known, tracking, timeout)
+        sizes = np.column_stack([fleet.length, fleet.safety_distance[kind], fleet.lateral_weight[kind]])
+        self._believe = Bound(_believe, known.road.geometry, sizes)
+        self._states, self._talk = known.welcome.states, known.welcome.message_length > 0
+        self._columns = len(t.detection_columns(self._states))
         self._turn: Turn | None = None
+        self._messages: dict[int, Message | None] = {}
 
     def _take(self, observation: Observation) -> Turn:
-        seen = Observations(0, observation.time, observation._own, observation._rows)
-        self._turn = turn = self._known.turn(seen, self._turn)
+        own = np.ndarray((1, len(t.OWN_COLUMNS)), float, bytearray(observation._own))
+        rows = np.ndarray(
+            (len(observation._rows) // (8 * self._columns), self._columns), float, bytearray(observation._rows)
+        )
+        if turn := self._turn:
+            turn.time, turn.own, turn.detections = observation.time, own, rows
+        else:
+            turn = self._turn = self._known.turn(Observations(0, observation.time, own, rows))
         self._tracks.act(turn)
         return turn
 
     def update(self, observation: Observation) -> tuple[Detection, ...]:
         """Take in an observation, and return each neighbour where it is believed to be now."""
-        known, turn, believed = self._known, self._take(observation), []
-        for row, (along, across) in zip(turn.estimates.tolist(), self._tracks.offsets(turn).tolist(), strict=True):
-            pair = turn.types.item(), int(row[e.TYPE])
-            d = distance(known.road.geometry, observation.across, along, across, known.fleet.lateral_weight.item(pair))
-            state = (row[e.SPEED], row[e.HEADING]) if known.welcome.states else (None, None)
-            sizes = known.fleet.length.item(pair[1]), known.fleet.safety_distance.item(pair)
-            believed.append(Detection(int(row[e.ID]), turn.time - row[e.MEASURED], d, along, across, *state, *sizes))
+        turn = self._take(observation)
+        table = np.empty((len(turn.estimates), len(Detection._fields)))
+        self._believe(turn.time, turn.own, turn.estimates, table)
+        believed: list[Any] = table.tolist()
+        for row in believed:
+            row[0] = int(row[0])
+            if not self._states:
+                row[5] = row[6] = None
+        believed = list(map(detection_of, believed))
+        if self._talk:
+            heard = self._messages | {each.id: each.message for each in observation.detections}
+            for each in believed:
+                each.message = heard.get(each.id)
+            self._messages = {each.id: each.message for each in believed}
         return tuple(believed)
 
 
@@ -64,11 +108,11 @@ class Law:
 
 def load_kernels(known: Knowledge, turn: Turn) -> None:
     """Those that a user's controller can reach, so that compiling them does not count as its time."""
-    tracks, road = Tracks(known), known.road
-    tracks.act(turn)
-    tracks.offsets(turn)
+    road = known.road
+    for tracking in TRACKERS:
+        Tracks(known, tracking).act(turn)
+    Bound(_believe, road.geometry, np.ones((1, 3)))(0.0, turn.own, turn.estimates, np.empty((0, 9)))
     PapersLaw(known).act(turn)
-    distance(road.geometry, road.edges[1], 1.0, 1.0, 1.0)
     road.curvature(0.0, road.edges[1])
     road.to_plane(0.0, 0.0)
     road.edges_at(0.0)

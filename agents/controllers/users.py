@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.answers import read_command
+from lanefree.agents.controllers.answers import read_command, read_message
 from lanefree.agents.controllers.interface import Setup, observations_in
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.stage import Turn
+from lanefree.agents.stage import Stage, Turn
 from lanefree.model.errors import RunError
 from lanefree.model.usercode import UserCode, describe_exception
+from lanefree.model.usercode.importing import PrivateModules
 from lanefree.protocol.commands import check_commands
 
 _GLOBAL_DRAWS = (
@@ -24,34 +25,47 @@ def _global_generators() -> tuple[Any, ...]:
     return random.getstate(), *(part.tobytes() if hasattr(part, "tobytes") else part for part in state.values())
 
 
-class UsersClass:
+class UsersClass(Stage):
+    """Its memory is the `instances`, by id. They are no table, so whoever keeps a checkpoint sees to them."""
+
     def __init__(self, known: Knowledge, code: UserCode) -> None:
-        self._class, self._known = code.load(), known
-        self._instances: dict[int, Any] = {}
+        self.code, self.kind, self._known = code, code.load(), known
+        self.modules, known.files = PrivateModules.of(self.kind), code.local_files()
+        self.instances: dict[int, Any] = {}
 
     def act(self, turn: Turn) -> None:
         if turn.former is not None:
-            self._instances = {each: self._instances[each] for each in turn.ids[turn.former >= 0].tolist()}
+            self.instances = {each: self.instances[each] for each in turn.ids[turn.former >= 0].tolist()}
         generators = _global_generators()
         observations = observations_in(self._known, turn)
         for observation in observations:
-            if observation.vehicle not in self._instances:
+            if observation.vehicle not in self.instances:
                 turn.current, setup = observation.vehicle, Setup(self._known, observation.vehicle)
-                self._instances[setup.vehicle] = _called(turn, "its controller's __init__", self._class, setup)
+                self.instances[setup.vehicle] = _called(turn, "its controller's __init__", self.kind, setup)
         for i, observation in enumerate(observations):
             turn.current = observation.vehicle
-            answer = _called(turn, "its controller", self._instances[observation.vehicle].act, observation)
+            answer = _called(turn, "its controller", self.instances[observation.vehicle].act, observation)
             if (command := read_command(answer)) is None:
                 raise RunError(
                     f"vehicle {turn.current} at t = {turn.time:.6g} s: its controller returned {repr(answer)[:80]}. "
                     "Return two numbers: acceleration, steering."
                 )
             turn.commands[i] = command
+            if type(answer) is not tuple:
+                self._say(turn, i, answer)
         turn.current = None
         # Before a later stage can hide one.
         check_commands(turn.commands, turn.ids, turn.time)
         if generators != _global_generators():
             turn.notes += (_GLOBAL_DRAWS,)
+
+    def _say(self, turn: Turn, row: int, answer: Any) -> None:
+        try:
+            message = read_message(answer, self._known.welcome.message_length)
+        except ValueError as error:
+            raise RunError(f"vehicle {turn.current} at t = {turn.time:.6g} s: {error}") from None
+        if turn.said is not None:
+            turn.said[row, : len(message)] = message
 
 
 def _called(turn: Turn, what: str, function: Any, argument: Any) -> Any:

@@ -2,10 +2,13 @@
 
 import os
 
-from lanefree.agents.hosting.client import drive
+from lanefree.agents.hosting.client import Keeping, drive
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.agents.pipeline.stages import Code
 from lanefree.protocol.access import Access
+
+#: Seconds that an actor outlives a batch system's signal, to give its part of a last checkpoint.
+_LAST_CHECKPOINT = 12.0
 
 
 class VehicleActor:
@@ -16,6 +19,6 @@ class VehicleActor:
     def process_id(self) -> int:
         return os.getpid()
 
-    def drive(self, access: Access, code: Code, patience: float) -> None:
-        with self._surroundings.at_work():
-            drive(access, code, patience)
+    def drive(self, access: Access, code: Code, patience: float, keeper: Keeping | None) -> None:
+        with self._surroundings.at_work(_LAST_CHECKPOINT if keeper else 0.0):
+            drive(access, code, patience, keeper)

@@ -1,11 +1,16 @@
 """An agent's DEALER socket."""
 
 import secrets
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from time import perf_counter
+from typing import Protocol
 
 import zmq
 
+from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.pipeline.stages import Code, make_agent
+from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
@@ -18,13 +23,27 @@ from lanefree.protocol.messages import (
     Observations,
     Ready,
     Refusal,
+    Save,
+    Saved,
     Welcome,
 )
 
 _LARGEST_MESSAGE = 2**32 - 1  # msgpack's own limit for a table
 
 
-def drive(access: Access, code: Code, patience: float) -> None:
+class Keeping(Protocol):
+    """Saves and restores an agent for checkpoints. It comes from whoever starts the agent."""
+
+    def watching(self) -> AbstractContextManager[None]: ...
+
+    def restore(self, agent: Agent) -> None: ...
+
+    def act(self, agent: Agent, observations: Observations) -> Floats: ...
+
+    def save(self, agent: Agent) -> bytes: ...
+
+
+def drive(access: Access, code: Code, patience: float, keeper: Keeping | None = None) -> None:
     """Drive vehicles until the world ends the run. Raises RunError if it is silent for `patience` seconds."""
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         socket.setsockopt(zmq.LINGER, 1000)
@@ -40,24 +59,36 @@ def drive(access: Access, code: Code, patience: float) -> None:
         socket.setsockopt(zmq.IPV6, "[" in access.endpoint)
         socket.connect(access.endpoint)
         try:
-            _converse(socket, access, code)
+            _converse(socket, access, code, keeper)
         except zmq.Again:
             raise MachineryError(
                 f"{name_vehicles(list(access.vehicles))}: the world at {access.endpoint} was silent for {patience:g} s."
             ) from None
 
 
-def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code) -> None:
+def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code, keeper: Keeping | None) -> None:
     socket.send(codec.encode(Hello(list(access.vehicles), access.secrets, list(FEATURES))))
     welcome = codec.decode(socket.recv())
     if not isinstance(welcome, Welcome):
         raise RunError(f"the world refused: {welcome.reason if isinstance(welcome, Refusal) else welcome}")
     try:
-        agent = make_agent(welcome, code)
+        with keeper.watching() if keeper else nullcontext():
+            agent = make_agent(welcome, code)
+        if keeper:
+            keeper.restore(agent)
         socket.send(codec.encode(Ready(welcome.token)))
-        receive = partial(_newest, socket) if welcome.realtime else socket.recv
-        while type(message := codec.decode(receive())) is Observations:
-            socket.send(codec.encode(Commands(welcome.token, message.step, agent.act(message), [*agent.notes])))
+        receive, seconds = partial(_newest, socket) if welcome.realtime else socket.recv, 0.0
+        act = partial(keeper.act, agent) if keeper else agent.act
+        while True:
+            if type(message := codec.decode(receive())) is Observations:
+                began = perf_counter()
+                commands = act(message)
+                seconds += perf_counter() - began
+                socket.send(codec.encode(Commands(welcome.token, message.step, commands, [*agent.notes], seconds)))
+            elif type(message) is Save and keeper:
+                socket.send(codec.encode(Saved(welcome.token, keeper.save(agent))))
+            else:
+                return
     except RunError as error:
         socket.send(codec.encode(Failure(welcome.token, str(error))))
     except InputError as error:

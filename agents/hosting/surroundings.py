@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from lanefree.model.usercode import data
+
 #: What a worker prints after a piece of work, so that the driver can tell when it has all of its output.
 MARK = "<lanefree: end of output>"
 #: What batch systems send to end a job, or to warn that they will.
@@ -34,12 +36,15 @@ class Surroundings(NamedTuple):
             os.environ["HOME"] = self.home
 
     @contextlib.contextmanager
-    def at_work(self) -> Iterator[None]:
-        """A piece of work in one of Ray's workers."""
+    def at_work(self, grace: float = 0.0) -> Iterator[None]:
+        """A piece of work in one of Ray's workers, which goes on for `grace` seconds after a batch system's signal."""
         self.enter()
+        data.working_folder[:] = [self.folder]
         # Ray turns SIGTERM into a SystemExit, which inside a controller would pass for the controller's crash.
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            for number in BATCH_SIGNALS if grace else ():
+                signal.signal(number, lambda *_: threading.Timer(grace, os._exit, [1]).start())
         # A private Ray's processes inherit these blocked, and so would any that a controller starts.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, BATCH_SIGNALS)
         try:

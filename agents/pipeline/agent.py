@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.stage import Stage, Turn
+from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.model.arrays import Floats
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
-from lanefree.protocol.tables import SHIELDED
+from lanefree.protocol.tables import MESSAGE, SHIELDED
 
 
 class Pipeline:
@@ -17,7 +17,11 @@ class Pipeline:
 
     def __init__(self, known: Knowledge, stages: list[Stage], vehicles: Selection | None) -> None:
         self.known, self.stages, self._vehicles = known, stages, vehicles
+        self._shielded = known.welcome.shielded
         self.turn: Turn | None = None
+
+    def drives(self, vehicle: int) -> bool:
+        return self._vehicles is None or vehicle in self._vehicles
 
     def act(self, observations: Observations, given: Floats | None, out: Floats) -> tuple[str, ...]:
         rows = slice(None) if self._vehicles is None else observations.rows(self._vehicles)
@@ -26,10 +30,27 @@ class Pipeline:
         turn.given = None if given is None else given[rows]
         for stage in self.stages:
             stage.act(turn)
-        out[rows, :SHIELDED] = turn.commands
-        if out.shape[1] > SHIELDED:
+        out[rows, :MESSAGE] = turn.commands
+        if turn.said is not None:
+            out[rows, MESSAGE : MESSAGE + turn.said.shape[1]] = turn.said
+        if self._shielded:
             out[rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
         return turn.notes
+
+    def save(self) -> Memory:
+        if not (last := self.turn):
+            return {}
+        tables = {name: rows for stage in self.stages for name, rows in stage.save(last).items()}
+        return tables | {"present": last.ids[:, None].astype(float)}
+
+    def load(self, memory: Memory) -> None:
+        """From the memory of any vehicles, among which are all of this batch's that were on the road."""
+        vehicles = self.known.welcome.vehicles if self._vehicles is None else self._vehicles
+        own = {name: rows[np.isin(rows[:, 0], vehicles)] for name, rows in memory.items()}
+        if len(own.get("present", ())):
+            self.turn = self.known.turn(Observations(0, 0.0, own["present"], np.empty((0, 0))))
+            for stage in self.stages:
+                stage.load(self.turn, own)
 
 
 class Agent:
@@ -47,7 +68,7 @@ class Agent:
         self.pipelines = [
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
-        self.welcome, self._columns = welcome, len(welcome.command_columns)
+        self.welcome, self._columns = welcome, welcome.command_columns
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}

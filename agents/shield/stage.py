@@ -9,7 +9,7 @@ from lanefree.agents.shield import heard
 from lanefree.agents.shield import memory as m
 from lanefree.agents.shield.choice import choose
 from lanefree.agents.shield.neighbours import LEADER_COLUMNS, NOBODY, Claimant, survey
-from lanefree.agents.stage import Turn
+from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.model.arrays import Buffer, Flags, Floats, Ints
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import kernel
@@ -86,7 +86,7 @@ def _shield(
     return kept
 
 
-class Shield:
+class Shield(Stage):
     def __init__(self, known: Knowledge) -> None:
         road, welcome = known.road.geometry, known.welcome
         rules = make_rules(road, known.fleet, known.limits, welcome.sensing, welcome.period)
@@ -109,3 +109,9 @@ class Shield:
             self.memory, turn.commands, turn.shielded,
         )  # fmt: skip
         self._heard, self._current, self._spare = new[:kept], self._spare, self._current
+
+    def save(self, last: Turn) -> Memory:
+        return {"shield": np.column_stack([self.ids, self.memory]), "heard": self._heard}
+
+    def load(self, last: Turn, memory: Memory) -> None:
+        self.ids, self.memory, self._heard = last.ids, memory["shield"][:, 1:].copy(), memory["heard"]

@@ -1,12 +1,13 @@
-"""The trackers `hold` and `predict`: one estimate for each neighbour, from its newest detection."""
+"""The trackers: one estimate for each neighbour. `hold` and `predict` make it from the newest detection."""
 
 import math
 
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.stage import Turn
+from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.agents.tracking import estimates as e
+from lanefree.agents.tracking.kalman import Filters
 from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
@@ -15,6 +16,7 @@ from lanefree.model.motion.roster import carried_groups
 from lanefree.model.roads.geometry import Geometry
 from lanefree.protocol import tables as t
 
+TRACKERS = ("hold", "predict", "filter")
 _SAME_TIME = 1e-9
 #: Of a period. Positions that are closer in time differ mostly by their noise, and give no velocity.
 _SHORTEST_BASE = 0.5 - 1e-6
@@ -106,12 +108,16 @@ def _offsets(road: Geometry, time: float, own: Floats, tracks: Floats, ends: Int
         first = ends[i]
 
 
-class Tracks:
+class Tracks(Stage):
     """The stage that fills in a turn's estimates."""
 
     def __init__(self, known: Knowledge, tracking: str | None = None, timeout: float | None = None) -> None:
-        predicts, complete = (tracking or known.controller["tracking"]) == "predict", known.welcome.complete
+        tracking, complete = tracking or known.controller["tracking"], known.welcome.complete
+        predicts = tracking != "hold"
+        self.filters = Filters(known) if tracking == "filter" else None
         timeout = known.controller["track_timeout"] if timeout is None else timeout
+        if (interval := known.welcome.sensing.get("period", 0.0)) > 1.5 * known.welcome.period:
+            timeout = max(timeout, interval)  # No track is dropped before its next measurement is due.
         # Where nothing is ever lost, a neighbour that is not reported is out of range: no ghosts.
         self._remembers = predicts or not complete
         road = known.road.geometry
@@ -129,8 +135,24 @@ class Tracks:
         new = self._current.reserve(len(self._rows) + len(turn.detections))
         kept = self._update(turn.time, turn.own, turn.detections, self._rows, self._ends, new)
         turn.estimates, turn.ends = new[:kept], self._ends
+        if self.filters:
+            self.filters.act(turn)
         if self._remembers:
             self._rows, self._current, self._spare = turn.estimates, self._spare, self._current
+
+    def save(self, last: Turn) -> Memory:
+        if not self._remembers:
+            return {}
+        owners = np.repeat(last.ids, np.diff(last.ends, prepend=0))
+        tables = {"tracks": self._rows} | ({"filters": self.filters.rows} if self.filters else {})
+        return {name: np.column_stack([owners, rows]) for name, rows in tables.items()}
+
+    def load(self, last: Turn, memory: Memory) -> None:
+        if self._remembers:
+            self._rows = memory["tracks"][:, 1:].copy()
+            self._ends = np.searchsorted(memory["tracks"][:, 0], last.ids, "right")
+            if self.filters:
+                self.filters.rows, self.filters.ends = memory["filters"][:, 1:].copy(), self._ends.copy()
 
     def offsets(self, turn: Turn) -> Floats:
         """For each estimate, where its observer believes the neighbour to be now, from itself."""

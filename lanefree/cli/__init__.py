@@ -23,6 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(running.run)
+app.command()(running.resume)
 app.command("list")(describing.list_scenarios)
 app.command()(describing.show)
 app.command()(describing.check)

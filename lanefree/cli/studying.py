@@ -80,7 +80,7 @@ def sweep(
     if (runs["cause"] == "machinery").any():
         print(f"The same command with --out {shlex.quote(str(folder))} runs the unfinished ones again.")
     written = [("runs", folder / outputs.RUNS), ("picture", folder / f"{outputs.SAFETY}.png")]
-    common.print_lines(written + _plotted(folder, figures))
+    common.print_lines(written + _plotted(folder, list(dict.fromkeys([*figures, outputs.FLOW_DENSITY]))))
     if (runs["status"] == "failed").all():
         raise typer.Exit(common.complain("no run came to a verdict.", common.FAULT))
 

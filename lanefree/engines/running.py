@@ -8,11 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from lanefree.checkpoints import store
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_local
-from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, simulate
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress, Stepper, engine_details, simulate
 from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.reports.result import Result
 from lanefree.results import folder as run_folder
@@ -34,6 +35,7 @@ def run(
     realtime: bool = False,
     timeout: float = TIMEOUT,
     overwrite: bool = False,
+    checkpoint: float | None = None,
 ) -> Result:
     """Run a scenario, in memory or into the folder `out`. The arguments are the flags of `lanefree run`.
 
@@ -43,7 +45,10 @@ def run(
     scenario = load(scenario)
     chosen = choose_engine(scenario, engine, actors, address, realtime)
     folder = None if out is None else Path(out)
-    result = execute(Job(scenario, folder, timeout, realtime), engine, chosen, overwrite, lambda _: None)
+    return uninterrupted(execute(Job(scenario, folder, timeout, realtime, checkpoint), engine, chosen, overwrite))
+
+
+def uninterrupted(result: Result) -> Result:
     if result.summary["status"] == "interrupted":
         raise KeyboardInterrupt
     return result
@@ -82,6 +87,12 @@ def choose_engine(scenario: Scenario, engine: str, actors: int | None, address: 
 def admitted(job: Job, overwrite: bool, progress: Progress) -> Iterator[Job]:
     """Refuse a job that cannot be done, and hold its folder meanwhile."""
     check_seconds("--timeout", job.timeout)
+    if job.checkpoint is not None:
+        check_seconds("--checkpoint", job.checkpoint)
+        if not job.folder:
+            raise InputError("checkpoint needs a folder to write to. Give out.")
+        if job.realtime:
+            raise InputError("--checkpoint: a run in real time does not repeat, and cannot pause. Drop one of the two.")
     folder = job.folder.expanduser().absolute() if job.folder else None
     with held(folder) if folder else contextlib.nullcontext():
         if folder:
@@ -105,16 +116,32 @@ def concluded(job: Job, outcome: Outcome, progress: Progress) -> Result:
     return result
 
 
-def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Progress) -> Result:
+def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Progress = lambda _: None) -> Result:
     """The result, also if interrupted."""
     with admitted(job, overwrite, progress) as job:
         before = _summary_stamp(job.folder)
-        with Interrupts() as interrupts:
+        if job.checkpoint:
+            # Before an engine takes its time to start, so that from now on the run can be resumed.
+            plan = store.Plan(job.scenario, job.checkpoint, name, os.getcwd())
             try:
-                outcome = engine(job, interrupts, progress)
-            except (RunError, KeyboardInterrupt) as error:
-                outcome = _salvage(job, name, error, before)
-        result = concluded(job, outcome, progress)
+                packed = store.packed(plan)
+            except Exception as error:
+                raise InputError(f"--checkpoint: the controller cannot be saved ({error}). Put it in a file.") from None
+            Stepper(replace(job, checkpoint=None), lambda: engine_details(name, {}), packed).close()
+        return carry_on(job, name, engine, None if job.checkpoint else before, progress)
+
+
+def carry_on(job: Job, name: str, engine: Engine, before: int | None, progress: Progress) -> Result:
+    """In a folder that is held. `before` is the stamp of another run's summary in it."""
+    with Interrupts() as interrupts:
+        interrupts.patient = bool(job.checkpoint)
+        try:
+            outcome = engine(job, interrupts, progress)
+        except (RunError, KeyboardInterrupt) as error:
+            outcome = _salvage(job, name, error, before)
+    if job.checkpoint and job.folder and outcome.summary["finished"]:
+        store.discard(job.folder)
+    result = concluded(job, outcome, progress)
     if interrupts.requested and outcome.summary["finished"]:
         raise KeyboardInterrupt
     return result
@@ -132,7 +159,7 @@ def _salvage(job: Job, engine: str, error: BaseException, before: int | None) ->
         summary = run_folder.read_summary(job.folder)
         if not summary["finished"]:
             summary |= {"status": "failed" if failure else "interrupted"} | failure_entries(failure)
-            with contextlib.suppress(OSError):  # The last checkpoint then shows that the run is unfinished.
+            with contextlib.suppress(OSError):  # The last summary then shows that the run is unfinished.
                 write_json(job.folder / run_folder.SUMMARY, summary)
         return Outcome(summary, None)
     if before is not None or not job.folder:

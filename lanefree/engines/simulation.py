@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.answers import read_command
+from lanefree.agents.controllers.answers import read_command, read_message
 from lanefree.agents.controllers.interface import Observation, observations_in
 from lanefree.agents.knowledge import Knowledge
 from lanefree.engines.processes import TIMEOUT
@@ -18,9 +18,9 @@ from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import InputError, RunError
-from lanefree.protocol.commands import first_invalid
+from lanefree.protocol.commands import is_valid
 from lanefree.protocol.exchange import name_vehicles
-from lanefree.protocol.tables import COMMAND_COLUMNS
+from lanefree.protocol.tables import MESSAGE
 from lanefree.reports.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import ScenarioLike
@@ -119,15 +119,20 @@ class Simulation:
             return None
         ids = self._stepper.world.roster.ids.tolist()
         rows = {vehicle: row for row, vehicle in enumerate(ids)}
-        table = np.full((len(ids), len(COMMAND_COLUMNS)), np.nan)
+        length = self._known.welcome.message_length
+        table = np.full((len(ids), MESSAGE + length), np.nan)
         for vehicle, answer in commands.items():
             if isinstance(vehicle, bool) or vehicle not in rows:
                 raise InputError(f"no vehicle has the id {vehicle!r}. On the road now: {name_vehicles(ids)}.")
             command = read_command(answer)
-            if command is None or first_invalid(np.array([command])) == 0:
+            if command is None or not is_valid(*command):
                 raise InputError(
                     f"vehicle {vehicle}: {repr(answer)[:80]} is no command. Give two finite numbers: the "
                     "acceleration, and a steering angle within ±π/2."
                 )
-            table[rows[vehicle]] = command
+            try:
+                numbers = [*command, *read_message(answer, length)]
+            except ValueError as error:
+                raise InputError(f"vehicle {vehicle}: {error}") from None
+            table[rows[vehicle], : len(numbers)] = numbers
         return table

@@ -10,13 +10,56 @@ from lanefree.locality.findings import Check
 from lanefree.locality.recording import Recording
 from lanefree.model.arrays import Floats
 from lanefree.model.energy.survey import pair_distance
-from lanefree.model.motion.state import advance
+from lanefree.model.motion.state import HEADING, X, Y, advance
 from lanefree.protocol import tables as t
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "delivered"
 _KEYS = {"version", "type", "step", "time", "own", "detections"}
 _ROUNDING = 1e-7
+
+
+def _hidden(scenario: Scenario, state: Floats, rows: dict[int, int], observer: int, other: int) -> str | None:
+    """Why one vehicle cannot see another. By other means than the world's: a body's corners against the line."""
+    sensing, road, own = scenario.settings.sensing, scenario.road, rows[observer]
+    places = state[:, X] - state[own, X] + 1j * (state[:, Y] - state[own, Y])
+    if road.kind == "straight" and road.lap < math.inf:
+        places -= road.lap * np.round(places.real / road.lap)
+    line, facing = places[rows[other]], np.exp(1j * state[:, HEADING])
+    if abs(np.angle(line / facing[own])) > (sensing.field_of_view or math.tau) / 2 + _ROUNDING:
+        return "outside its field of view"
+    # They meet unless one of three axes parts them: the body's two, or the one across the line.
+    lengths, half = scenario.fleet.length[scenario.types[list(rows)]], scenario.settings.vehicles.width / 2
+    corners = places + facing * np.array([0 * lengths + 1j * half, 0 * lengths - 1j * half] * 2)
+    corners[2:] += facing * lengths
+    meets = np.full(len(state), sensing.occlusion)
+    for axis in facing, 1j * facing, 1j * line / abs(line):
+        body, ends = (corners / axis).real, np.multiply.outer([0, 1], np.real(line / axis) + 0 * lengths)
+        meets &= (body.max(axis=0) > ends.min(axis=0) + _ROUNDING) & (body.min(axis=0) < ends.max(axis=0) - _ROUNDING)
+    meets[[own, rows[other]]] = False
+    return f"behind vehicle {list(rows)[meets.argmax()]}" if meets.any() else None
+
+
+def _boards(scenario: Scenario, recording: Recording) -> list[dict[int, Floats]]:
+    """For each step, what each vehicle had said last before it."""
+    boards: list[dict[int, Floats]] = [{}]
+    for commands, segments in zip(recording.commands, recording.motion, strict=True):
+        said = zip(
+            segments[0].roster.ids.tolist(),
+            t.messages_in(commands, scenario.settings.sensing.message_length),
+            strict=True,
+        )
+        boards.append(boards[-1] | {vehicle: row for vehicle, row in said if not math.isnan(row[0])})
+    return boards
+
+
+def _said(scenario: Scenario, boards: list[dict[int, Floats]], time: float, seen: Floats) -> bytes:
+    """The cells of the messages that these detections should carry."""
+    length, period = scenario.settings.sensing.message_length, scenario.settings.period
+    table = np.full((len(seen), length), np.nan)
+    for row, (other, age) in enumerate(seen[:, [t.ID, t.AGE]].tolist()):
+        table[row] = boards[math.floor((time - age) / period + 1e-6)].get(other, np.nan)
+    return table.tobytes()
 
 
 def check_delivered(scenario: Scenario, recording: Recording) -> Check:
@@ -33,7 +76,8 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
         rows = {vehicle: row for row, vehicle in enumerate(segment.roster.ids.tolist())}
         return advance(road, segment.state, segment.controls, within - segment.offset), rows
 
-    count, farthest = 0, 0.0
+    count, farthest, keys = 0, 0.0, _KEYS | ({"messages"} if sensing.message_length else set())
+    boards = _boards(scenario, recording) if sensing.message_length else []
     for step, messages in enumerate(recording.messages):
         time = step * period
         for vehicle, data in messages.items():
@@ -41,10 +85,12 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
             own, seen = (
                 np.frombuffer(message[key][1], "<f8").reshape(-1, message[key][0]) for key in ("own", "detections")
             )
-            if message.keys() - {"blind"} != _KEYS or seen.shape[1] != columns or own.shape[1] != len(t.OWN_COLUMNS):
+            if message.keys() - {"blind"} != keys or seen.shape[1] != columns or own.shape[1] != len(t.OWN_COLUMNS):
                 return Check(_NAME, False, "was sent a field that should be withheld", vehicle, time)
             if len(own) != 1 or {*own[:, t.VEHICLE], *seen[:, t.OBSERVER], *message.get("blind", ())} != {vehicle}:
                 return Check(_NAME, False, "was sent another vehicle's observation", vehicle, time)
+            if sensing.message_length and message["messages"][1] != _said(scenario, boards, time, seen):
+                return Check(_NAME, False, "was sent a message that its detection did not carry", vehicle, time)
             for other, age in seen[:, [t.ID, t.AGE]].tolist():
                 weight = scenario.fleet.lateral_weight[scenario.types[vehicle], scenario.types[int(other)]]
                 state, rows = state_at(max(time - age, 0.0))
@@ -53,10 +99,13 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
                 d = pair_distance(road, state, rows[vehicle], rows[other], weight)
                 if d > sensing.radius + _ROUNDING:
                     return Check(_NAME, False, f"learned of vehicle {other:.0f}, {d:.4g} m away", vehicle, time)
+                if sensing.hides and (why := _hidden(scenario, state, rows, vehicle, int(other))):
+                    return Check(_NAME, False, f"learned of vehicle {other:.0f}, which was {why}", vehicle, time)
                 count, farthest = count + 1, max(farthest, d)
     if not count:
         return Check(_NAME, None, "no vehicle ever detected another")
     fields = "with speed and heading, as sensing.states allows" if sensing.states else "none with speed or heading"
+    fields += "; none out of sight" * sensing.hides
     return Check(
         _NAME, True, f"{count:,} detections, the farthest at {farthest:.3f} m of {sensing.radius:g} m; {fields}"
     )

@@ -15,7 +15,7 @@ from lanefree.model.errors import RunError
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import row_of
 from lanefree.model.motion.state import ACROSS, ALONG, HEADING, RELATIVE_HEADING, SPEED, X, Y
-from lanefree.model.roads.kernels import metres
+from lanefree.model.roads.kernels import fold, metres
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "moved"
@@ -38,6 +38,11 @@ def _displaced(scenario: Scenario, state: Floats, own: int) -> Floats:
     return moved
 
 
+def _in_the_plane(scenario: Scenario, state: Floats, own: int) -> Floats:
+    ahead = [fold(scenario.road.geometry, x) for x in state[:, X] - state[own, X]]
+    return np.hypot(ahead, state[:, Y] - state[own, Y])
+
+
 def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
     """With those moved who are out of `vehicle`'s range both before and after. The same object if there are none."""
     road, settings, types = scenario.road.geometry, scenario.settings, segment.roster.types
@@ -54,6 +59,11 @@ def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
         for state in (segment.state, moved)
     )
     unseen = np.minimum(before, after) > beyond
+    if settings.sensing.occlusion:
+        # A body that is out of range can still stand in a line of sight.
+        here, there = (_in_the_plane(scenario, state, own) for state in (segment.state, moved))
+        body = scenario.fleet.length.max() + settings.vehicles.width + 4 * road.speed_limit * settings.period
+        unseen &= np.minimum(here, there) > here[~unseen].max() + body
     return segment._replace(state=np.where(unseen[:, None], moved, segment.state)) if unseen.any() else segment
 
 
@@ -61,7 +71,8 @@ def _probe(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[floa
     """When the vehicle's command first changed, and how many of its commands were compared with some moved."""
     motion = [[_elsewhere(scenario, segment, vehicle) for segment in segments] for segments in recording.motion]
     driver, compared = recording.driver(scenario), 0
-    for observations in sensed(replace(scenario, start=motion[0][0].state), motion):
+    # With the messages as recorded, since what a neighbour passes on of those further away is local.
+    for observations in sensed(replace(scenario, start=motion[0][0].state), motion, recording.commands):
         step, time = observations.step, observations.time
         try:
             commands = driver(observations)[0][observations.rows(range(vehicle, vehicle + 1))]

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,21 +13,32 @@ from lanefree.locality.recording import Recording, same, sensed
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import RunError
 from lanefree.protocol import tables as t
+from lanefree.protocol.messages import Observations
 from lanefree.scenarios.keys.schema import Sensing
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "needs"
 _WIDER = 2.0
-Change = Callable[[Floats], Floats]
+Change = Callable[[Observations], Observations]
 
 
 def _scaled(columns: list[int], factor: float, shift: float) -> Change:
-    def change(detections: Floats) -> Floats:
-        changed = detections.copy()
+    def change(seen: Observations) -> Observations:
+        changed = seen.detections.copy()
         changed[:, columns] = factor * changed[:, columns] + shift
-        return changed
+        return seen._replace(detections=changed)
 
     return change
+
+
+def _silenced(seen: Observations) -> Observations:
+    return seen._replace(messages=None if seen.messages is None else np.full_like(seen.messages, np.nan))
+
+
+def _within(reach: float, seen: Observations) -> Observations:
+    near = seen.detections[:, t.DISTANCE] <= reach
+    heard = None if seen.messages is None else seen.messages[near]
+    return seen._replace(detections=seen.detections[near], messages=heard)
 
 
 def _fields(scenario: Scenario) -> dict[str, list[Change]]:
@@ -39,6 +51,8 @@ def _fields(scenario: Scenario) -> dict[str, list[Change]]:
     }
     if len(scenario.type_names) > 1:
         fields["length"] = [_scaled([t.TYPE], 0.0, kind) for kind in (0, len(scenario.type_names) - 1)]
+    if scenario.settings.sensing.message_length:
+        fields["messages"] = [_silenced]
     return fields
 
 
@@ -50,7 +64,7 @@ class _Offer:
         self._recording, self._clean = recording, clean
         self._seen = [
             seen._replace(own=seen.own.copy(), detections=seen.detections.copy())
-            for seen in sensed(self._scenario, recording.motion)
+            for seen in sensed(self._scenario, recording.motion, recording.commands)
         ]
         distances = np.unique(np.concatenate([seen.detections[:, t.DISTANCE] for seen in self._seen]))
         self.distances: list[float] = [0.0, *distances.tolist()]
@@ -58,7 +72,7 @@ class _Offer:
 
     def _commands(self, change: Change) -> Iterator[Floats]:
         driver = self._recording.driver(self._scenario)
-        return (driver(seen._replace(detections=change(seen.detections)))[0].copy() for seen in self._seen)
+        return (driver(change(seen))[0].copy() for seen in self._seen)
 
     def matters(self, change: Change) -> bool:
         try:
@@ -70,7 +84,7 @@ class _Offer:
         """The distance beyond which no detection matters, or `least` if that is more."""
 
         def enough(reach: float) -> bool:
-            return not self.matters(lambda seen: seen[seen[:, t.DISTANCE] <= reach])
+            return not self.matters(partial(_within, reach))
 
         if least and enough(least):
             return least
@@ -84,7 +98,8 @@ def check_needs(
     sensing = scenario.settings.sensing
     radius = _WIDER * max(sensing.radius or 0.0, scenario.settings.controller.interaction_radius)
     # Some fields are of use only under faults, such as a speed that makes up for a delay.
-    perfect, faulty = Sensing(radius=radius, states=True), sensing.model_copy(update={"radius": radius, "states": True})
+    perfect = Sensing(radius=radius, states=True, message_length=sensing.message_length)
+    faulty = sensing.model_copy(update={"radius": radius, "states": True})
     channels = [perfect] if perfect.model_dump() == faulty.model_dump() else [perfect, faulty]
     try:
         offers = [_Offer(scenario, recording, clean, channel) for channel in channels]
@@ -106,4 +121,5 @@ def check_needs(
     detail = f"{offered}: it used {', '.join(used) or 'only presence'}, out to {farthest:.3f} m"
     detail += f" ({with_faults:.3f} m under this scenario's faults)" * (with_faults > farthest)
     detail += "; that is about all it was offered, so it may use more" * (farthest > 0.99 * offers[0].distances[-1])
+    detail += ". Messages were needed, and they are local: each came with a detection" * ("messages" in used)
     return Check(_NAME, None, detail), farthest, used

@@ -1,6 +1,6 @@
 """The run that is audited: all controllers in one process, where sharing is easiest, and every message kept."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 
@@ -52,12 +52,12 @@ def same(commands: Floats, others: Floats) -> bool:
     return np.array_equal(commands, others, equal_nan=True)
 
 
-def sensed(scenario: Scenario, motion: Iterable[list[Segment]]) -> Iterator[Observations]:
-    """What the scenario's sensors make of some motion."""
+def sensed(scenario: Scenario, motion: list[list[Segment]], commands: list[Floats]) -> Iterator[Observations]:
+    """What the scenario's sensors make of some motion, and of the messages that left with these commands."""
     sensor = Sensor(scenario)
     for step, segments in enumerate(motion):
         yield sensor.observe(step, segments[0].roster, segments[0].state)
-        sensor.past.add(segments)
+        sensor.moved(segments, commands[step])
 
 
 class _Idle:

@@ -8,13 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.model.errors import InputError
-from lanefree.results.files import read_versioned, write_json
+from lanefree.results.files import read_versioned, replacing, write_json
 from lanefree.results.tables import JOURNAL
 
 FORMAT_VERSION = 1
 SUMMARY, OVERVIEW, REPORT = "summary.json", "overview.png", "report.html"
+#: Pickles, which only resuming reads.
+PLAN, CHECKPOINT = "resume.pickle", "checkpoint.pickle"
 TABLES = ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions")
-_OUTPUTS = {SUMMARY, OVERVIEW, REPORT} | {name + end for name in TABLES for end in (".parquet", JOURNAL)}
+_OUTPUTS = {SUMMARY, OVERVIEW, REPORT, PLAN, CHECKPOINT} | {
+    name + end for name in TABLES for end in (".parquet", JOURNAL)
+}
 _STAGING = ".inputs.partial"
 
 
@@ -72,7 +76,7 @@ def _remove(folder: Path, names: Iterable[str]) -> None:
                 (folder / parent).rmdir()
 
 
-def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes]) -> None:
+def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], plan: bytes | None) -> None:
     """Replace the run in a folder, and nothing else, by a first summary and copies of the inputs: all or none."""
     staging, old = folder / _STAGING, _own_files(folder) - {SUMMARY}
     shutil.rmtree(staging, ignore_errors=True)
@@ -83,13 +87,25 @@ def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes]) ->
     try:
         staging.mkdir()
         write_json(staging / SUMMARY, summary)
-        for name, data in inputs.items():
+        for name, data in {**inputs, **({PLAN: plan} if plan else {})}.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(data)
         _remove(folder, old - set(inputs))
         # scenario.toml comes last, so that it never names a file that is missing.
-        for name in SUMMARY, *sorted(inputs, key=lambda name: name == "scenario.toml"):
+        for name in *[PLAN] * bool(plan), SUMMARY, *sorted(inputs, key=lambda name: name == "scenario.toml"):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def begin_again(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes]) -> None:
+    """Make a run unfinished again. What it would have written at its end goes, and a copy that it lacks is made."""
+    write_json(folder / SUMMARY, summary)
+    _remove(folder, (OVERVIEW, REPORT, "vehicles.parquet", "detectors.parquet"))
+    for name in sorted(inputs, key=lambda name: name == "scenario.toml"):
+        if not (folder / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with replacing(folder / name) as temporary:
+                temporary.write_bytes(inputs[name])
+    shutil.rmtree(folder / _STAGING, ignore_errors=True)

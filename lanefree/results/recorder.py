@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,20 +17,15 @@ from lanefree.model.motion.past import Segment
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
-from lanefree.results.beliefs import Beliefs
 from lanefree.results.columns import COLUMNS
 from lanefree.results.files import finite, write_json
-from lanefree.results.measures.amplification import Amplification
-from lanefree.results.measures.collisions import TimeToCollision
-from lanefree.results.measures.convergence import Convergence
-from lanefree.results.measures.detectors import Detectors
-from lanefree.results.measures.journeys import Journeys
-from lanefree.results.measures.measure import Measure, Period
+from lanefree.results.measures.measure import Period
 from lanefree.results.recording import Batches
 from lanefree.results.tables import TableWriter, write_table
+from lanefree.results.tallies import Tallies
 from lanefree.world.world import World
 
-_CHECKPOINT_SECONDS = 1.0
+_SAVE_SECONDS = 1.0
 _UNFINISHED = "the run is still going, or it was killed or ran out of disk space"
 
 
@@ -46,44 +41,63 @@ def failure_entries(error: RunError | None) -> dict[str, str | None]:
     return {"error": str(error), "cause": "machinery" if isinstance(error, MachineryError) else "controller"}
 
 
-class Recorder:
-    """`details` returns the engine's part of the summary. `aside` gives the measuring a thread of its own."""
+class Earlier(NamedTuple):
+    """What a run had recorded at the point from which it resumes."""
 
-    def __init__(self, world: World, folder: Path | None, details: Callable[[], dict[str, Any]], aside: bool) -> None:
+    tallies: Tallies
+    rows: dict[str, int]
+    seconds: float
+
+
+class Recorder:
+    """`details` returns the engine's part of the summary. `aside` gives the measuring a thread of its own.
+
+    A run with checkpoints begins with its `plan`, and goes on from something `earlier`.
+    """
+
+    def __init__(
+        self, world: World, folder: Path | None, details: Callable[[], dict[str, Any]], aside: bool,
+        plan: bytes | None = None, earlier: Earlier | None = None,
+    ) -> None:  # fmt: skip
         self._world, self._folder, self._details = world, folder, details
         scenario = world.scenario
         settings = scenario.settings
-        self._every = settings.output.every
+        self._every, self._shielded = settings.output.every, scenario.shielded
         self._stride = self._every or settings.steps_in_a_second
-        self._beliefs = Beliefs(scenario) if self._every and settings.output.beliefs else None
-        self._convergence, self._journeys = Convergence(scenario), Journeys(scenario, world.register)
-        self._measures: list[Measure] = [
-            self._journeys,
-            TimeToCollision(scenario),
-            Amplification(scenario),
-            self._convergence,
-        ]
-        self._detectors = Detectors(scenario) if settings.detectors else None
-        self._measures += [self._detectors] if self._detectors else []
-        self._interventions = np.zeros(len(scenario.types), np.int64)
+        self._tallies, rows, self._seconds = earlier or (Tallies(world), {}, 0.0)
         self._pool = ThreadPoolExecutor(1) if aside else None
         self._pending: Future[None] | None = None
-        self._began = self._saved = time.monotonic()
+        self._began: float | None = None
+        self._saved = time.monotonic()
         self._inputs: list[str] = []
         if folder:
             files = scenario.files()
             self._inputs = list(files)
-            run_folder.begin(folder, self.summary("interrupted") | {"error": _UNFINISHED}, files)
+            summary = self.summary("interrupted") | {"error": _UNFINISHED}
+            if earlier:
+                run_folder.begin_again(folder, summary, files)
+            else:
+                run_folder.begin(folder, summary, files, plan)
         names = [name for name in COLUMNS if name != "interventions" or scenario.shielded]
-        self._tables = {name: TableWriter(folder, name, COLUMNS[name]) for name in names}
+        self._tables = {name: TableWriter(folder, name, COLUMNS[name], rows.get(name, 0)) for name in names}
+
+    @property
+    def seconds(self) -> float:
+        """Of wall time, from the first observation."""
+        return self._seconds + (0.0 if self._began is None else time.monotonic() - self._began)
+
+    def so_far(self) -> Earlier:
+        """Between two periods, with all rows on the disk."""
+        self._catch_up()
+        return Earlier(self._tallies, {name: table.sync() for name, table in self._tables.items()}, self.seconds)
 
     def observed(self, observations: Observations) -> None:
-        if observations.step == 0:
+        if self._began is None:
             self._began = time.monotonic()
-        if self._beliefs:
-            self._beliefs.update(observations)
+        if self._tallies.beliefs:
+            self._tallies.beliefs.update(observations)
             if observations.step % self._every == 0:
-                rows = self._beliefs.rows()
+                rows = self._tallies.beliefs.rows()
                 rows[:, 0] = _tidy(observations.time)
                 self._tables["beliefs"].add(rows)
 
@@ -91,13 +105,13 @@ class Recorder:
         """Note a step that began at `when`, and that the world has just made."""
         self._catch_up()
         work = Period(_tidy(when), segments), step % self._stride == 0
-        if commands.shape[1] > SHIELDED:
+        if self._shielded:
             self._note_shields(_tidy(when), segments[0].roster.ids, commands[:, SHIELDED])
         if self._pool:
             self._pending = self._pool.submit(self._add, *work)
         else:
             self._add(*work)
-        if self._folder and time.monotonic() - self._saved > _CHECKPOINT_SECONDS:
+        if self._folder and time.monotonic() - self._saved > _SAVE_SECONDS:
             self.save()
 
     def save(self) -> dict[str, Any]:
@@ -139,9 +153,9 @@ class Recorder:
         return tables | self._write_whole_tables()
 
     def _write_whole_tables(self) -> Batches:
-        vehicles = self._journeys.table()
-        tables = {"vehicles": vehicles | {"interventions": self._interventions[vehicles["vehicle"]]}}
-        tables |= {"detectors": self._detectors.table()} if self._detectors else {}
+        vehicles = self._tallies.journeys.table()
+        tables = {"vehicles": vehicles | {"interventions": self._tallies.interventions[vehicles["vehicle"]]}}
+        tables |= {"detectors": self._tallies.detectors.table()} if self._tallies.detectors else {}
         return {name: write_table(self._folder, name, table) for name, table in tables.items()}
 
     def close(self) -> None:
@@ -157,16 +171,16 @@ class Recorder:
 
     def _note_shields(self, when: float, ids: Ints, shielded: Floats) -> None:
         rows = np.flatnonzero(np.isfinite(shielded))
-        self._interventions[ids[rows]] += 1
+        self._tallies.interventions[ids[rows]] += 1
         if self._every and len(rows):
             self._tables["interventions"].add(np.column_stack([np.full(len(rows), when), ids[rows], shielded[rows]]))
 
     def _add(self, period: Period, recorded: bool) -> None:
         when, now = period.time, period.start
-        for measure in self._measures:
+        for measure in self._tallies.measures:
             measure.add(period)
         if recorded:
-            self._tables["history"].add(np.array([self._convergence.last]))
+            self._tables["history"].add(np.array([self._tallies.convergence.last]))
         if recorded and self._every:
             rows = np.empty((len(now.state), len(COLUMNS["trajectory"])))
             rows[:, 0], rows[:, 1], rows[:, 2:6] = when, now.roster.ids, now.state[:, : true.ALONG]
@@ -176,7 +190,8 @@ class Recorder:
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
         world, scenario, details = self._world, self._world.scenario, dict(self._details())
-        seconds, found = time.monotonic() - self._began, world.report()
+        seconds, found = self.seconds, world.report()
+        timing = details.pop("timing", {})
         entered = scenario.types[np.isfinite(world.register.entered)]
         summary = {
             "format_version": run_folder.FORMAT_VERSION,
@@ -194,13 +209,15 @@ class Recorder:
             "steps": world.step,
             "time": world.time,
             **found,
-            **{key: value for measure in self._measures for key, value in measure.report().items()},
+            **{key: value for measure in self._tallies.measures for key, value in measure.report().items()},
             **({"settling_time": None} if world.violation or scenario.roster_changes else {}),
-            "shield": found.get("shield") and {"interventions": int(self._interventions.sum()), **found["shield"]},
+            "shield": found.get("shield")
+            and {"interventions": int(self._tallies.interventions.sum()), **found["shield"]},
             **details,
             "timing": {
                 "seconds": seconds,
-                "vehicle_steps_per_second": found["commands"]["sent"] / seconds,
+                "vehicle_steps_per_second": found["commands"]["sent"] / seconds if seconds else 0.0,
+                **timing,
             },
         }
         return dict(finite(summary))

@@ -4,6 +4,7 @@ A Parquet file cannot be read until it is closed. So rows go to an Arrow stream,
 read up to wherever it stops, and move into the Parquet file when the run ends.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -31,17 +32,42 @@ def schema_of(columns: Sequence[str]) -> pa.Schema:
 
 
 class TableWriter:
-    """Writes to `folder/name.parquet`, or keeps the rows in `batches` if there is no folder."""
+    """Writes to `folder/name.parquet`, or keeps the rows in `batches` if there is no folder.
 
-    def __init__(self, folder: Path | None, name: str, columns: Sequence[str]) -> None:
+    It goes on after the first `kept` rows of the table that is there.
+    """
+
+    def __init__(self, folder: Path | None, name: str, columns: Sequence[str], kept: int = 0) -> None:
         self.schema = schema_of(columns)
         self.batches: list[pa.RecordBatch] = []
         self._folder, self._name = folder, name
         self._blocks: list[Floats] = []
-        self._rows = 0
+        self._rows, self._written = 0, 0
         if folder:
-            self._file = pa.OSFile(str(folder / (name + JOURNAL)), "wb")
-            self._journal = pa.ipc.new_stream(self._file, self.schema)
+            # The old table stays until the new one has its rows, so that being killed now loses nothing.
+            with replacing(folder / (name + JOURNAL)) as temporary:
+                self._file = pa.OSFile(str(temporary), "wb")
+                self._journal = pa.ipc.new_stream(self._file, self.schema)
+                if kept:
+                    self._copy(folder, kept)
+            (folder / f"{name}.parquet").unlink(missing_ok=True)
+
+    def _copy(self, folder: Path, kept: int) -> None:
+        for row, batch in read_pieces(folder, self._name, False, None, lambda first, _: first < kept):
+            self._journal.write_batch(batch := batch.slice(0, kept - row))
+            self._written += len(batch)
+        if self._written < kept:
+            raise InputError(
+                f"the table {self._name} in {folder} has {self._written:,} of the {kept:,} rows that it had at the "
+                "checkpoint, so the run cannot resume. Running the folder repeats it from time 0."
+            )
+        os.fsync(self._file.fileno())
+
+    def sync(self) -> int:
+        """Have all rows so far on the disk, and return their number."""
+        self.flush()
+        os.fsync(self._file.fileno())
+        return self._written
 
     def add(self, rows: Floats) -> None:
         self._blocks.append(rows)
@@ -57,6 +83,7 @@ class TableWriter:
         batch = pa.record_batch(columns, schema=self.schema)
         if self._folder:
             self._journal.write_batch(batch)
+            self._written += len(batch)
         else:
             self.batches.append(batch)
 

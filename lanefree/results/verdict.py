@@ -5,6 +5,7 @@ from typing import Any
 from lanefree.protocol.exchange import name_vehicles
 
 _GRAVITY = 9.81
+_MUCH_FASTER = 2.0
 _BROKEN = {
     "separation": "came within the safety distance",
     "contact": "touched",
@@ -60,11 +61,11 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
             + f"; at the end {summary['final_error']:.2g} {pace_unit} from the set-point, "
             f"heading {summary['final_heading']:.2g} rad",
         ))  # fmt: skip
-    lines += _peaks(summary) + _traffic(summary)
+    lines += _peaks(summary) + _traffic(summary) + _shield(summary)
     energy = summary["energy"]
     if energy["initial"] is not None and energy["final"] is not None and not (summary["violation"] or _open(summary)):
         lines.append(("energy H", f"{energy['initial']:.4g} to {energy['final']:.4g}"))
-    return lines + _channel(summary) + [("processes", _processes(summary))]
+    return lines + _channel(summary) + [("processes", _processes(summary)), *_machinery(summary)]
 
 
 def _peaks(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -106,6 +107,29 @@ def _traffic(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(
             ("outflow", "{outflow:,.0f} vehicles an hour, delayed by {mean_delay:.3g} s on average".format(**traffic))
         )
+    return lines
+
+
+def _shield(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if not (shield := summary.get("shield")):
+        return []
+    changed = f"changed {shield['interventions']:,} of {summary['commands']['sent']:,} commands"
+    if not shield["guaranteed"]:
+        return [("shield", f"{changed}; NOT GUARANTEED: {shield['reason']}")]
+    lines = [("shield", f"{changed}; guaranteed, since all that its proof assumes has held")]
+    bug = "a violation in a guaranteed run is a bug in lanefree. Please report it, with the run's scenario.toml."
+    return lines + [("BUG", bug)] * bool(summary["violation"])
+
+
+def _machinery(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    lines, timing = [], summary.get("timing", {})
+    if restarts := summary["processes"].get("restarts"):
+        replaced = sum(restart["reason"] != "resume" for restart in restarts)
+        counts = {"resumed": len(restarts) - replaced, "replaced dead processes": replaced}
+        how = ", ".join(f"{what} {count} time{'s' * (count > 1)}" for what, count in counts.items() if count)
+        lines.append(("restarts", f"{how}; last from the checkpoint of t = {restarts[-1]['resumed_from']:.6g} s"))
+    if (gain := timing.get("local_speedup") or 0) >= _MUCH_FASTER and timing["seconds"] >= 1:
+        lines.append(("speed", f"--engine local would give the same result about {gain:.2g} times as fast"))
     return lines
 
 

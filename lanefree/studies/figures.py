@@ -31,6 +31,8 @@ FIGURES = {
     **_inside("commands", "sent", "lost", "saturated"),
     **_top("peak_lateral_acceleration", "peak_jerk", "min_time_to_collision", "amplification"),
     **_inside("traffic", "mean_speed", "distance", "flow", "density", "entered", "left", "removed", "waiting"),
+    **_inside("traffic", "outflow", "mean_delay"),
+    **_top("violations"),
     **_inside("shield", "interventions", "guaranteed", "reason"),
     **_top("error", "cause", "lanefree_version"),
 }

@@ -18,11 +18,11 @@ from pandas import DataFrame
 from lanefree.engines.stepping.local import compile_law
 from lanefree.model.energy.functions import supplied
 from lanefree.model.errors import InputError
+from lanefree.results.reads import digest_of
 from lanefree.scenarios import dotted
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
 from lanefree.studies.code_text import code_text
 from lanefree.studies.inputs import Layout, moved, numbered
-from lanefree.studies.reads import digest_of
 from lanefree.studies.trials import MOST_RUNS, first_placed
 
 
@@ -127,6 +127,7 @@ class Grid:
             self.notes |= dict.fromkeys(scenario.notes)
             for code in scenario.code.values():
                 self.has_users_code = True
+                self._trees |= {Path(entry) for entry in code.files if entry not in code.data}
                 if code.sources:
                     self._trees.add(Path(code.root))
                 else:

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from lanefree.results.reads import MISSING, WRITTEN, Reads, digest_of, is_installed
 from lanefree.scenarios.source import Source
-from lanefree.studies.reads import MISSING, WRITTEN, Reads, digest_of, is_installed
 
 _LARGEST_COPY = 100 * 2**20
 
@@ -23,6 +23,7 @@ class Layout:
         # A tree takes the number of its first folder, so that no number of an older, flat layout changes hands.
         flat = numbered(map(str, folders))
         self._roots = {str(self._tree_of(folder) or folder): flat[str(folder)] for folder in reversed(folders)}
+        folders += [Path(folder) for source in sources for folder in source.folders]
         self.folders = {str(folder): self._place(folder, self._tree_of(folder) or folder) for folder in folders}
 
     def _tree_of(self, folder: Path) -> Path | None:

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.model.errors import InputError, MachineryError
+from lanefree.results.reads import Reads, present
 from lanefree.studies import outputs, store
 from lanefree.studies.figures import FIGURES, ran
 from lanefree.studies.grid import Grid
-from lanefree.studies.reads import Reads, present
 from lanefree.studies.resuming import Completion
 from lanefree.studies.trials import Progress, each_note_once
 

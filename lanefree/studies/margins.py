@@ -12,13 +12,13 @@ from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
 from lanefree.engines.stepping.local import compile_law
 from lanefree.model.errors import InputError
+from lanefree.results.reads import Reads, decisive, merge
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing
 from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
-from lanefree.studies.reads import Reads, decisive, merge
 from lanefree.studies.trials import Trial, done, each_note_once, first_placed, log_notes, seed_list
 
 _INTERVALS = 10
@@ -121,7 +121,8 @@ def run_search(
     check_engine(engine, address=address)
     check_seconds("--timeout", timeout)
     key, down = search.key, search.values[0] > search.values[-1]
-    rows, edited = carry_out(search, Trial([source], timeout), engine, address, each_note_once(progress))
+    trial = Trial([source], timeout)
+    rows, edited = carry_out(search, trial, engine, address, each_note_once(progress), trial.needs)
     if edited:
         raise InputError(f"while the search ran, {edited[0]} changed. Run it again.")
     rows.sort(key=lambda row: (-row[key] if down else row[key], row["seed"]))

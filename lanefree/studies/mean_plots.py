@@ -21,6 +21,7 @@ _UNITS = {
     **{f"{which}_acceleration": "m/s²" for which in ("peak", "peak_commanded", "peak_lateral", "final")},
     **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},
     **{"traffic_flow": "vehicles/h", "traffic_density": "vehicles/km"},
+    **{"traffic_outflow": "vehicles/h", "traffic_mean_delay": "s"},
 }
 _MOST_CURVES, _MOST_COUNTS = 8, 15
 

@@ -23,8 +23,13 @@ def means(runs: pd.DataFrame, keys: list[str], figure: str) -> pd.DataFrame:
     return by_cell(runs, keys, partial(_described, figure))
 
 
+def reached_end(runs: pd.DataFrame) -> "pd.Series[bool]":
+    """A run that removes those who crash goes on after a violation."""
+    return (runs["status"] == "ok") | ((runs["status"] == "violation") & (runs["traffic_removed"].fillna(0) > 0))
+
+
 def _described(figure: str, cell: pd.DataFrame) -> dict[str, Any]:
-    whole, early = (cell[cell["status"] == status] for status in ("ok", "violation"))
+    whole, early = cell[reached_end(cell)], cell[(cell["status"] == "violation") & ~reached_end(cell)]
     values, cut = (runs[figure].dropna().astype(float) for runs in (whole, early))
     left_out = int(cell["cause"].isin(NO_EVIDENCE).sum())
     count, repeated = len(values), is_repeated(whole)

@@ -9,26 +9,26 @@ from lanefree.studies.figures import NUMBERS, figure_named, ran
 from lanefree.studies.means import means
 from lanefree.studies.shares import shares
 
-RUNS, SHARES, SAFETY = "runs.csv", "shares.csv", "safety"
+RUNS, SHARES, SAFETY, FLOW_DENSITY = "runs.csv", "shares.csv", "safety", "flow-density"
 _FORMATS = ("png", "pdf")
 
 
 def figures_to_plot(plot: str | Iterable[str] | None) -> list[str]:
     names = [] if plot is None else plot.split(",") if isinstance(plot, str) else plot
-    return list(dict.fromkeys(figure_named("--plot", name) for name in names))
+    return list(dict.fromkeys(name if name == FLOW_DENSITY else figure_named("--plot", name) for name in names))
 
 
 def is_reserved(name: str) -> bool:
     """Whether the folder has a use of its own for this path."""
     first = Path(Path(name).parts[0])
     own = (store.MANIFEST, store.JOURNAL, store.READS, store.SET_ASIDE, RUNS, SHARES)
-    drawn = first.stem in (SAFETY, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
+    drawn = first.stem in (SAFETY, FLOW_DENSITY, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
 
 
 def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     """Also redraws the figures that were plotted before, so that none is out of date. Returns notes."""
-    figures = [name for name in NUMBERS if name in figures or (folder / f"{name}.csv").exists()]
+    figures = [name for name in (*NUMBERS, FLOW_DENSITY) if name in figures or (folder / f"{name}.csv").exists()]
     for name in (RUNS, SHARES, *(f"{stem}.{end}" for stem in (SAFETY, *figures) for end in ("csv", *_FORMATS))):
         (folder / name).unlink(missing_ok=True)
     if not rows:
@@ -37,12 +37,16 @@ def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     table = store.table_of(rows, keys)
     store.write_csv(folder / RUNS, table)
     store.write_csv(folder / SHARES, shares(table, keys))
+    # Runs on a road with a length always get this one.
+    if FLOW_DENSITY not in figures and table["traffic_flow"].notna().any():
+        figures.append(FLOW_DENSITY)
     return draw(folder, rows, [SAFETY, *figures])
 
 
 def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     """Returns a note for each figure that no run has."""
     from lanefree.reports.style import save
+    from lanefree.studies.flow_density import plot_flow_density
     from lanefree.studies.mean_plots import plot_means
     from lanefree.studies.plots import plot_shares
 
@@ -59,6 +63,14 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     for figure in figures:
         if figure == SAFETY:
             picture = plot_shares(shares(table, list(axes)), axes, name, [f"{len(manifest['seeds'])} seeds", *remarks])
+        elif figure == FLOW_DENSITY:
+            if table["traffic_flow"].isna().all():
+                notes.append(f"{FLOW_DENSITY} is not plotted: only a road with a length has a flow and a density.")
+                continue
+            store.write_csv(
+                folder / f"{figure}.csv", table[[*axes, "seed", "status", "traffic_density", "traffic_flow"]]
+            )
+            picture = plot_flow_density(table, axes, name, remarks)
         elif table[figure].isna().all():
             old = any(figure not in row for row in rows.values())
             why = (

@@ -12,6 +12,8 @@ from lanefree.engines.processes.child import Link
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.cluster import on_ray
+from lanefree.engines.ray.resources import Needs, options, refuse_unmet
+from lanefree.engines.stepping import capacity
 from lanefree.model.errors import MachineryError
 
 #: Is given the interrupts of its process and an input.
@@ -24,11 +26,18 @@ Plan = Callable[[Map, Callable[[Any], None]], Any]
 _FEWEST_TASKS = 16
 
 
-def carry_out(plan: Plan, task: Task, engine: str, address: str | None, on_event: Callable[[Any], None]) -> Any:
+def carry_out(
+    plan: Plan,
+    task: Task,
+    engine: str,
+    address: str | None,
+    on_event: Callable[[Any], None],
+    needs: Callable[[Any], Needs] = lambda _: {},
+) -> Any:
     """What the plan returns. Ctrl-C raises KeyboardInterrupt, but never inside `on_event`."""
     with Interrupts() as interrupts:
         if engine == "ray":
-            return on_ray(address, _with_tasks, (plan, task), interrupts, on_event)
+            return on_ray(address, _with_tasks, (plan, task, needs), interrupts, on_event)
 
         def in_turn(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
             for index, item in enumerate(inputs):
@@ -38,21 +47,30 @@ def carry_out(plan: Plan, task: Task, engine: str, address: str | None, on_event
         return plan(in_turn, on_event)
 
 
-def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
+def _call(surroundings: Surroundings, task: bytes, item: bytes, cores: int) -> Any:
+    capacity.granted_cores[:] = [cores]
     # Unpickled only now, because a user's class may need the import path.
     with surroundings.at_work():
         return pickle.loads(task)(Interrupts(), pickle.loads(item))
 
 
-def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task) -> Any:
+def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, needs: Callable[[Any], Needs]) -> Any:
     import ray
 
-    from lanefree.engines.ray.actors import brief
+    from lanefree.engines.ray.actors import brief, live_nodes
 
     # One retry tells a node that failed from a controller that takes its process down.
     remote: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
     shared = ray.put(cloudpickle.dumps(task))
     finished, starved = 0, False
+    met: list[Needs] = []
+
+    def submitted(item: Any, cores: int) -> Any:
+        if (own := needs(item)) and cores and own not in met:
+            refuse_unmet({"CPU": 1.0} | own, live_nodes())
+            met.append(own)
+        function = remote.options(**options(own)) if own else remote
+        return function.remote(surroundings, shared, cloudpickle.dumps(item), max(1, int(own.get("CPU", 1))))
 
     def as_tasks(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         nonlocal finished, starved
@@ -63,7 +81,7 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task) 
                 cores = int(ray.cluster_resources().get("CPU", 0))
                 room = max(3 * cores, _FEWEST_TASKS) - len(running)
                 for index, item in islice(queue, max(room, 0)):
-                    running[remote.remote(surroundings, shared, cloudpickle.dumps(item))] = index
+                    running[submitted(item, cores)] = index
                 if not running:
                     return
                 if not cores and not starved:

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from lanefree.results.reads import WRITTEN, Reads, decisive, merge
 from lanefree.studies.figures import Row, difference, ran
 from lanefree.studies.pool import Map
-from lanefree.studies.reads import WRITTEN, Reads, decisive, merge
 from lanefree.studies.trials import Done, Item, done
 
 #: A sample may take this share of the time that the stored rows took, or this many seconds if that is more.

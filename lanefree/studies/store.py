@@ -9,9 +9,9 @@ import pandas as pd
 import lanefree
 from lanefree.model.errors import InputError
 from lanefree.results.files import read_versioned, replacing, write_json
+from lanefree.results.reads import Reads
 from lanefree.studies.figures import FIGURES, Row, cause_in
 from lanefree.studies.grid import Grid
-from lanefree.studies.reads import Reads
 
 FORMAT_VERSION = 1
 MANIFEST, JOURNAL, READS, SET_ASIDE = "sweep.json", "runs.jsonl", "reads.json", "mixed.jsonl"

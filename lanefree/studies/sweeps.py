@@ -87,7 +87,8 @@ def run_grid(
             ledger, stop = Ledger(grid, folder, progress), None
             try:
                 if plan := ledger.plan():
-                    stop = carry_out(plan, Trial(grid.sources, timeout), engine, address, ledger.hear)
+                    trial = Trial(grid.sources, timeout)
+                    stop = carry_out(plan, trial, engine, address, ledger.hear, trial.needs)
                 if stop:
                     raise ledger.stopped(*stop)
             finally:

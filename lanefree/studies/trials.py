@@ -8,15 +8,17 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.ray.resources import Needs, greatest
 from lanefree.engines.running import check_count
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.model.errors import InputError, PlacementError, RunError
+from lanefree.results.reads import Reads, present, watching
+from lanefree.scenarios import dotted
 from lanefree.scenarios.building import build
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
 from lanefree.studies.figures import Row, row_of
-from lanefree.studies.reads import Reads, present, watching
 
 MOST_RUNS = 1_000_000
 #: A cell is refused if none of so many seeds can be placed, or of those that can be tried in so many seconds.
@@ -106,6 +108,12 @@ class Trial:
 
     sources: Sequence[Source]
     timeout: float
+
+    def needs(self, item: Item | list[str]) -> Needs:
+        """The `controller.resources` of a run's task."""
+        data = (self.sources[0] if isinstance(item, list) else self.sources[item[0]].changed(item[1])).data
+        keys = "controller.resources", "vehicles.types.*.controller.resources"
+        return greatest(table for key in keys for _, table in dotted.find(data, key))
 
     def __call__(self, interrupts: Interrupts, item: Item | list[str]) -> Done:
         if isinstance(item, list):

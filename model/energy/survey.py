@@ -86,10 +86,14 @@ def _pairs(
 
 class Surveyor:
     def __init__(self, road: Geometry, fleet: Fleet, gains: Gains) -> None:
-        self._singles, self._pairs = Bound(_singles, road, fleet, gains), Bound(_pairs, road, fleet, gains)
+        self._model = road, fleet
+        self.use(gains)
         self._window, self._sweep = Bound(window, road), Sweep(road.lap)
         self._largest_safety = float(fleet.safety_distance.max())
         self._reach = max(gains.interaction_radius, self._largest_safety)
+
+    def use(self, gains: Gains) -> None:
+        self._singles, self._pairs = Bound(_singles, *self._model, gains), Bound(_pairs, *self._model, gains)
 
     def __call__(self, roster: Roster, state: Floats) -> Survey:
         own, *errors = self._singles(roster, state)

@@ -17,7 +17,7 @@ def by_distance(sensing: Mapping[str, Any]) -> bool:
 
 def hiding(sensing: Mapping[str, Any]) -> str | None:
     """The key, if any, under which a neighbour in range can stay unseen for ever."""
-    if (sensing.get("field_of_view") or math.tau) < math.tau - 1e-9:
+    if (sensing.get("field_of_view") or math.tau) < math.tau:
         return "sensing.field_of_view"
     return "sensing.occlusion" if sensing.get("occlusion") else None
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.model.errors import InputError
+from lanefree.model.usercode.data import settle
 from lanefree.model.usercode.importing import PrivateModules
 
 
@@ -37,6 +38,9 @@ class UserCode:
     live: Any = None
     #: The names by which the sources import each other, and the dotted path in `sources` of each.
     imports: dict[str, str] = field(default_factory=dict, repr=False)
+    #: The files and folders of `controller.files`, and the content of each file among and in them, by its path.
+    files: tuple[str, ...] = ()
+    data: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         return self.reference(self.location)
@@ -54,13 +58,18 @@ class UserCode:
         """The folder from which the paths in `sources` start."""
         return Path(self.location).parents[self.entry.count("/")]
 
+    def local_files(self) -> list[Path]:
+        top = settle(self.data)
+        return [top / path.lstrip("/") for path in self.files]
+
     def load(self) -> Any:
         """The object. Files are executed afresh, so that nothing is left over from an earlier run."""
+        top = settle(self.data)
         if self.live is not None:
             return self.live
         try:
             if self.sources:
-                module = PrivateModules(self.root, self.sources, self.imports).run(self.entry)
+                module = PrivateModules(top / str(self.root).lstrip("/"), self.sources, self.imports).run(self.entry)
             else:
                 module = importlib.import_module(self.location)
         except (Exception, SystemExit) as error:

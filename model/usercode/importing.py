@@ -47,6 +47,11 @@ class PrivateModules:
         """With modules called as their author calls them."""
         return _PRIVATE.sub("", text)
 
+    @staticmethod
+    def of(thing: Any) -> "PrivateModules | None":
+        """The load that has just defined a class, if any did."""
+        return _shown.get(str(getattr(thing, "__module__", "")).partition(".")[0])
+
     def run(self, path: str) -> ModuleType:
         if _Finder not in sys.meta_path:
             sys.meta_path.insert(0, _Finder)
@@ -63,7 +68,8 @@ class PrivateModules:
             return self.package + dot + rest
         return f"{self.package}.{self._imports[top]}{dot}{rest}" if top in self._imports else None
 
-    def _show(self) -> None:
+    def show(self) -> None:
+        """Make its modules those that `sys.modules` has under their names."""
         for name in list(_aliases):
             if sys.modules.get(name) is _aliases.pop(name):
                 del sys.modules[name]
@@ -74,7 +80,7 @@ class PrivateModules:
         _shown[self.package] = self
 
     def _import_module(self, name: str, package: str | None = None) -> ModuleType:
-        self._show()
+        self.show()
         return importlib.import_module(
             self.private_name(name) or name, package and (self.private_name(package) or package)
         )
@@ -84,7 +90,7 @@ class PrivateModules:
     ) -> ModuleType:
         private = None if level else self.private_name(name)
         if level or private:
-            self._show()
+            self.show()
         # An empty list comes from C, such as pickle's, which then looks in sys.modules for the name that it gave.
         if private is None or fromlist == []:
             module = builtins.__import__(name, globals, locals, fromlist, level)

@@ -28,7 +28,7 @@ def with_defaults(road: type[RoadTable], data: dict[str, Any]) -> dict[str, Any]
 def _inherited(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     dropped = {"set_point_range"} if "set_point" in own else set()
     if own.get("kind", common.get("kind", "ncc")) != common.get("kind", "ncc"):
-        dropped |= {"functions", "params"}
+        dropped |= {"functions", "params", "files", "resources"}
     table = {key: value for key, value in common.items() if key not in dropped}
     if isinstance(table.get("params"), dict) and isinstance(own.get("params"), dict):
         own = own | {"params": table["params"] | own["params"]}

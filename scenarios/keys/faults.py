@@ -1,10 +1,11 @@
 """Checks on the `sensing` table that involve more than one key."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
 from lanefree.model.errors import InputError
-from lanefree.scenarios.keys.schema import LAWS, Sensing, Settings
+from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Sensing, Settings
 
 
 def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
@@ -19,6 +20,7 @@ def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
     if not sensing.states and any(controller.kind == "idm" for controller in settings.controllers.values()):
         raise InputError("sensing.states = false, but idm needs its neighbours' speed. Set sensing.states = true.")
     _check_loss(sensing)
+    _check_timing(settings)
     for blackout in sensing.blackouts:
         if blackout.end <= blackout.start:
             raise InputError(f"sensing.blackouts: end = {blackout.end:g} must come after start = {blackout.start:g}.")
@@ -34,7 +36,22 @@ def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
     ]
     if not sensing.states and (sensing.speed_noise or sensing.heading_noise):
         notes.append("sensing.speed_noise and sensing.heading_noise have no effect while sensing.states is false.")
+    if sensing.message_length and all(controller.kind in BUILT_IN for controller in settings.controllers.values()):
+        notes.append("sensing.message_length: the built-in controllers neither send nor read messages.")
     return notes
+
+
+def _check_timing(settings: Settings[Any]) -> None:
+    sensing, whole = settings.sensing, settings.steps_in_a_measurement * settings.period
+    if sensing.period and not math.isclose(sensing.period, whole, rel_tol=1e-9):
+        raise InputError(
+            f"sensing.period = {sensing.period:g} must be a multiple of period = {settings.period:g}, such as "
+            f"{whole:.12g}. Change one of them."
+        )
+    if any(a[0] >= b[0] for a, b in pairwise(sensing.delay_by_distance)):
+        raise InputError(
+            f"sensing.delay_by_distance = {sensing.delay_by_distance}: write [distance, delay] with rising distances."
+        )
 
 
 def _check_loss(sensing: Sensing) -> None:

@@ -25,6 +25,7 @@ class Controller(Table):
     discretization: Literal["lookahead", "sample"] = "lookahead"
     tracking: Literal["hold", "predict", "filter"] = "hold"
     track_timeout: NonNegative = 0.5
+    process_noise: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     set_point: Positive
     set_point_range: Pair | Literal["file"] | None = None
     interaction_radius: Positive
@@ -100,7 +101,11 @@ class Blackout(Table):
 class Sensing(Table):
     radius: NonNegative | None = None
     states: bool | None = None
+    period: Positive | None = None
+    field_of_view: Annotated[float, Field(gt=0, le=math.tau + 1e-3)] | None = None
+    occlusion: bool = False
     delay: NonNegative = 0.0
+    delay_by_distance: list[Pair] = Field(default=[])
     jitter: NonNegative = 0.0
     loss: Share = 0.0
     burst: Annotated[float, Field(ge=1, le=limits.MAGNITUDE)] | None = None
@@ -109,6 +114,17 @@ class Sensing(Table):
     position_noise: NonNegative = 0.0
     speed_noise: NonNegative = 0.0
     heading_noise: NonNegative = 0.0
+    message_length: Annotated[Whole, Field(le=limits.MESSAGE_LENGTH)] = 0
+
+    @property
+    def hides(self) -> bool:
+        """Whether a neighbour in range can be out of sight."""
+        return self.occlusion or (self.field_of_view or math.tau) < math.tau
+
+    @property
+    def extra_delay(self) -> float:
+        """The most that distance adds."""
+        return max((delay for _, delay in self.delay_by_distance), default=0.0)
 
 
 class Swing(Table):
@@ -190,13 +206,18 @@ class Settings(Table, Generic[AnyRoad]):
         return max(1, round(1 / self.period))
 
     @property
+    def steps_in_a_measurement(self) -> int:
+        return max(1, round((self.sensing.period or self.period) / self.period))
+
+    @property
     def complete(self) -> bool:
-        """Whether every detection is delivered in the period that it is due. A fault that cannot strike is none."""
+        """Whether each period brings a detection of every neighbour in range. A fault that cannot strike is none."""
         sensing, table = self.sensing, self.sensing.loss_by_distance
         radius = sensing.radius or 0.0
         distances = [0.0, radius, *(distance for distance, _ in table if distance < radius)]
         lossy = sensing.loss or (table and np.interp(distances, *np.transpose(table)).any())
-        return not (lossy or sensing.jitter or any(map(self._strikes, sensing.blackouts)))
+        gaps = sensing.hides or sensing.extra_delay or self.steps_in_a_measurement > 1
+        return not (lossy or gaps or sensing.jitter or any(map(self._strikes, sensing.blackouts)))
 
     def _strikes(self, blackout: Blackout) -> bool:
         step = max(1, math.ceil(blackout.start / self.period - 1e-9))

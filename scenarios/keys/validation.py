@@ -24,6 +24,11 @@ _SHAPES = {
     'speed = "trace.csv" or speed = {mean = 25, amplitude = 2, frequency = 0.2}.',
     "sensing.blackouts": "Write [{start = 2.0, end = 3.5, vehicles = [0, 1]}]; vehicles is optional.",
     "sensing.loss_by_distance": "Write pairs of distance and loss: [[0, 0.0], [25, 0.4]].",
+    "sensing.delay_by_distance": "Write pairs of distance and delay: [[0, 0.0], [200, 0.3]].",
+    "sensing.field_of_view": "Give the full angle in radians: 90° is 1.5708.",
+    "controller.process_noise": "Write the densities along and across the road, in m²/s³: [0.5, 0.25].",
+    "controller.files": 'Write a list of files and folders: ["weights.npz", "maps"].',
+    "controller.resources": "Write what each actor needs: {CPU = 1, GPU = 0.25}.",
     "vehicles.speed_range": "Write the least and greatest speed: [28, 32].",
 }
 

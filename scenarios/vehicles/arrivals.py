@@ -23,8 +23,22 @@ class Arrivals(NamedTuple):
     place: Floats
 
 
+def _spans(settings: Settings[Any]) -> list[float]:
+    return [max(min(each.end or math.inf, settings.duration) - each.start, 0.0) for each in settings.inflows]
+
+
+def _most(mean: float) -> int:
+    """Ten standard deviations more than are expected."""
+    return math.ceil(mean + 10 * math.sqrt(mean)) + 30
+
+
+def most_arrivals(settings: Settings[Any]) -> int:
+    """With any seed."""
+    return sum(_most(each.rate * span / 3600) for each, span in zip(settings.inflows, _spans(settings), strict=True))
+
+
 def arrivals_of(settings: Settings[Any]) -> Arrivals:
-    spans = [max(min(each.end or math.inf, settings.duration) - each.start, 0.0) for each in settings.inflows]
+    spans = _spans(settings)
     expected = sum(each.rate * span / 3600 for each, span in zip(settings.inflows, spans, strict=True))
     if expected + settings.vehicles.count > limits.VEHICLES:
         raise InputError(
@@ -44,7 +58,6 @@ def _poisson(seed: int, number: int, inflow: Inflow, span: float) -> Floats:
     mean = inflow.rate * span / 3600
     if mean == 0:
         return np.empty((4, 0))
-    # Ten standard deviations more than are expected.
-    since = np.cumsum(-np.log1p(-drawn(_GAPS, math.ceil(mean + 10 * math.sqrt(mean)) + 30))) * (3600 / inflow.rate)
+    since = np.cumsum(-np.log1p(-drawn(_GAPS, _most(mean)))) * (3600 / inflow.rate)
     count = int(np.searchsorted(since, span))
     return np.array([inflow.start + since[:count], np.full(count, number), drawn(_TYPES, count), drawn(_PLACES, count)])

@@ -26,6 +26,11 @@ def check_controllers(settings: Settings[Any], road: Road, fleet: Fleet) -> list
             raise InputError(str(error).replace("controller.", f"{key}.")) from None
         if controller.params and controller.kind in BUILT_IN:
             notes.append(f"{key}.params has no effect on a built-in controller.")
+        if controller.files and controller.kind in BUILT_IN and not controller.functions:
+            notes.append(f"{key}.files has no effect on a built-in controller.")
+    if settings.controller.process_noise and settings.controller.kind in BUILT_IN:
+        filters = any(controller.tracking == "filter" for controller in settings.controllers.values())
+        notes += ["controller.process_noise has no effect unless controller.tracking is filter."] * (not filters)
     if all(controller.kind != "idm" for controller in settings.controllers.values()):
         unused = [key for key in IDM if getattr(settings.controller, key) is not None]
         notes += [f"controller.{key} has no effect unless controller.kind is idm." for key in unused]
@@ -36,6 +41,11 @@ def _check(settings: Settings[Any], road: Road, largest_safety: float, controlle
     spread = controller.set_point_range
     if isinstance(spread, list) and not 0 < spread[0] <= spread[1]:
         raise InputError(f"controller.set_point_range = {spread}: give the least and the greatest, both above 0.")
+    for name, amount in controller.resources.items():
+        if name.upper() in ("CPU", "GPU", "NUM_CPUS", "NUM_GPUS") and name not in ("CPU", "GPU"):
+            raise InputError(f"controller.resources.{name}: Ray calls it {name.upper().removeprefix('NUM_')[:3]}.")
+        if name == "GPU" and amount > 1 and amount % 1:
+            raise InputError(f"controller.resources.GPU = {amount:g}: Ray takes a share of one, or a whole number.")
     if controller.kind in LAWS:
         check_bend(road, largest_safety, controller.interaction_radius)
         if controller.interaction_radius <= largest_safety:

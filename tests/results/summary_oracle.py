@@ -200,6 +200,7 @@ class Oracle:
                     n["unseen"] += newest is None
                     ages += [] if newest is None else [(k - newest) * period]
         return n | {
+            "hidden": 0,
             "loss": (n["lost"] + n["blacked_out"]) / (n["measured"] - first),
             "mean_burst": n["lost"] / bursts if n["lost"] else None,
             "mean_age": np.mean(ages),

@@ -84,9 +84,9 @@ def test_the_summary_has_no_figure_but_those_that_its_tables_give(runs, case):
 def test_no_figure_could_be_a_constant(runs):
     seen = pd.DataFrame([figures(result.summary) for result, _ in runs.values()])
     never = {name for name in seen if not seen[name].fillna(0).any()}
-    # Nobody is late without a clock, and the tests of open roads have those who enter and leave.
+    # Nobody is late without a clock, and other tests have those who are hidden, enter and leave.
     open_roads = {f"traffic.{name}" for name in ("left", "removed", "waiting", "outflow", "mean_delay")}
-    assert never == {"violation", "commands.late", *open_roads}
+    assert never == {"violation", "commands.late", "detections.hidden", *open_roads}
     assert {name for name in seen if seen[name].nunique(dropna=False) == 1} == never
 
 

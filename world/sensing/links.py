@@ -6,6 +6,7 @@ import numpy as np
 
 from lanefree.model import draws
 from lanefree.model.arrays import Buffer, Floats
+from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Sensing
@@ -21,18 +22,17 @@ def link_key(observer: float, target: float) -> float:
 
 
 @inline
-def _loss_at(loss: float, table: Floats, d: float) -> float:
+def at_distance(table: Floats, d: float) -> float:
+    """The value in a table of distances and values; 0 in an empty one."""
     if len(table) == 0:
-        return loss
+        return 0.0
     row = 0
     while row < len(table) and table[row, 0] < d:
         row += 1
     if row == 0 or row == len(table):
-        extra = table[min(row, len(table) - 1), 1]
-    else:
-        share = (d - table[row - 1, 0]) / (table[row, 0] - table[row - 1, 0])
-        extra = table[row - 1, 1] + share * (table[row, 1] - table[row - 1, 1])
-    return 1.0 - (1.0 - loss) * (1.0 - extra)
+        return table[min(row, len(table) - 1), 1]
+    share = (d - table[row - 1, 0]) / (table[row, 0] - table[row - 1, 0])
+    return table[row - 1, 1] + share * (table[row, 1] - table[row - 1, 1])
 
 
 @inline
@@ -48,10 +48,10 @@ def _chance_of_loss(loss: float, burst: float, was_lost: bool) -> float:
 @kernel
 def _lose(
     seed: int,
-    step: int,
     loss: float,
     burst: float,
     table: Floats,
+    step: int,
     old: Floats,
     new: Floats,
     detections: Floats,
@@ -65,7 +65,7 @@ def _lose(
             cursor += 1
         known = cursor < len(old) and old[cursor, _KEY] == key
         was_lost = known and old[cursor, _LOST] > 0.0
-        chance = _loss_at(loss, table, detections[row, t.DISTANCE])
+        chance = 1.0 - (1.0 - loss) * (1.0 - at_distance(table, detections[row, t.DISTANCE])) if len(table) else loss
         # Nothing is lost at step 0, so a chain starts from its long-run distribution at step 1.
         if burst > 0.0 and known and step > 1:
             chance = _chance_of_loss(chance, burst, was_lost)
@@ -102,17 +102,21 @@ def _book(time: float, links: Floats, delivered: Floats) -> tuple[float, float, 
 
 class Links:
     def __init__(self, seed: int, sensing: Sensing) -> None:
-        self._seed, self._loss, self._burst = seed, sensing.loss, sensing.burst or 0.0
-        self._table = np.array(sensing.loss_by_distance, float).reshape(-1, 2)
+        table = np.array(sensing.loss_by_distance, float).reshape(-1, 2)
+        self._lose, self._book = Bound(_lose, seed, sensing.loss, sensing.burst or 0.0, table), Bound(_book)
         self._buffers = [Buffer(3), Buffer(3)]
         self._links: Floats = np.empty((0, 3))
 
+    @property
+    def count(self) -> int:
+        return len(self._links)
+
     def lose(self, step: int, detections: Floats) -> tuple[Floats, int]:
-        """The detections that survive, and the number of runs of losses that began."""
+        """`step` counts measurements. Returns the detections that survive, and how many runs of losses began."""
         new = self._buffers[step % 2].first(len(detections))
-        kept, runs = _lose(self._seed, step, self._loss, self._burst, self._table, self._links, new, detections)
+        kept, runs = self._lose(step, self._links, new, detections)
         self._links = new
         return detections[:kept], runs
 
     def book(self, time: float, delivered: Floats) -> tuple[float, float, int]:
-        return _book(time, self._links, delivered)
+        return self._book(time, self._links, delivered)

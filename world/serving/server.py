@@ -16,7 +16,7 @@ from lanefree.model.errors import InputError, MachineryError
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import Exchange, Seat, largest_message, name_vehicles
-from lanefree.protocol.messages import SECRET_BYTES, End, Observations
+from lanefree.protocol.messages import SECRET_BYTES, End, Observations, Save
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving import open_files
 from lanefree.world.serving.pacing import Pacing
@@ -31,6 +31,7 @@ _READ_BEYOND_LIMIT = 4_000_000
 _SPARE_FILES, _OWN_FILES = 1024, 32
 #: Seconds to wait after losing an agent, in case the whole job is being stopped and this process is next.
 _LAST_WORD = 1.0
+_LARGEST_SAVE = 2**32 - 1  # msgpack's own limit
 _MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
 
 
@@ -45,20 +46,27 @@ class Server:
     """Gets the commands for a period from agents. `check` is called while waiting, and may raise to stop."""
 
     def __init__(
-        self, scenario: Scenario, bind: str, timeout: float, realtime: bool, check: Callable[[], None]
+        self,
+        scenario: Scenario,
+        bind: str,
+        timeout: float,
+        realtime: bool,
+        check: Callable[[], None],
+        saves: bool = False,
     ) -> None:
         count = len(scenario.types)
         self._timeout, self._check, self._period = timeout, check, scenario.settings.period
         self._pacing = Pacing(self._period) if realtime else None
         vehicle_secrets = secrets.token_bytes(SECRET_BYTES * count)
-        self._exchange = Exchange(vehicle_secrets, Welcomer(scenario, realtime))
+        limit = _LARGEST_SAVE if saves else largest_message(count, scenario.settings.sensing.message_length)
+        self._exchange = Exchange(vehicle_secrets, Welcomer(scenario, realtime), limit)
         self._heard: dict[Seat, tuple[int, float]] = {}
         self._most_connections = open_files.make_room(count + _SPARE_FILES) - _OWN_FILES
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
         socket.setsockopt(zmq.LINGER, 1000)
         socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
-        socket.setsockopt(zmq.MAXMSGSIZE, largest_message(count) + _READ_BEYOND_LIMIT)
+        socket.setsockopt(zmq.MAXMSGSIZE, limit + _READ_BEYOND_LIMIT)
         socket.setsockopt(zmq.RCVHWM, 16)
         socket.setsockopt(zmq.SNDHWM, 16)
         socket.setsockopt(zmq.RCVTIMEO, _TICK)
@@ -146,6 +154,24 @@ class Server:
                 if time.monotonic() > deadline:
                     raise self._silence(list(exchange.waiting), observations.time)
         return exchange.commands, None
+
+    def saved(self, when: float) -> list[bytes]:
+        """Between two periods: each agent's part of a checkpoint."""
+        seats, deadline = self._exchange.seats.values(), time.monotonic() + self._timeout
+        for seat in seats:
+            seat.saved = None
+            self._send(seat.peer, codec.encode(Save()))
+        while due := [seat for seat in seats if seat.saved is None]:
+            if not self._receive():
+                self._check()
+                if time.monotonic() > deadline:
+                    raise self._silence(due, when)
+        return [seat.saved or b"" for seat in seats]
+
+    @property
+    def agents_seconds(self) -> list[float]:
+        """What each says that it has spent on its commands."""
+        return [seat.seconds for seat in self._exchange.seats.values()]
 
     def _collect_in_time(self, pacing: Pacing, observations: Observations, deadline: float) -> Ints:
         exchange = self._exchange

@@ -56,6 +56,8 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.requested = False
+        #: Whether a first signal waits even for a user's code, so that the period can end and be saved.
+        self.patient = False
         self._immediate = False
         self._replaced: dict[int, Any] = {}
 
@@ -76,7 +78,7 @@ class Interrupts:
         again, self.requested = self.requested, True
         if self._replaced.get(number) is _stop_command:
             heard.add(number)
-        if self._immediate or (again and number == signal.SIGINT):
+        if (self._immediate and not self.patient) or (again and number == signal.SIGINT):
             raise KeyboardInterrupt
 
     def check(self) -> None:

@@ -5,21 +5,25 @@ import socket
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from lanefree.agents.hosting.actor import VehicleActor
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.agents.pipeline.stages import Code
+from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.ray import printing
+from lanefree.engines.ray.resources import Needs, Node, greatest, options, placed, refuse_unmet
 from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import even_groups, name_vehicles
+from lanefree.scenarios.scenario import Scenario
 
 
-def _live_nodes() -> list[dict[str, Any]]:
+def live_nodes() -> list[dict[str, Any]]:
     return sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
 
 
@@ -39,7 +43,7 @@ def working_nodes(patience: float, check: Callable[[], None]) -> list[dict[str, 
                     break
         finally:
             ray.cancel(demand)
-    alive = _live_nodes()
+    alive = live_nodes()
     return [node for node in alive if node["Resources"].get("CPU")] or alive
 
 
@@ -47,7 +51,7 @@ def refuse_distant_client() -> None:
     """Through ray:// this machine need not be a node, and then no actor could reach its world."""
     from ray.util.client import ray as client
 
-    if client.is_connected() and all(node["NodeManagerHostname"] != socket.gethostname() for node in _live_nodes()):
+    if client.is_connected() and all(node["NodeManagerHostname"] != socket.gethostname() for node in live_nodes()):
         raise InputError(
             "this program reaches Ray through ray://, and a run's world must be on one of the cluster's nodes. "
             "Run it on a node or with `ray job submit`, or pass engine='local'. Sweeps do work through ray://."
@@ -63,17 +67,44 @@ def brief(error: BaseException) -> str:
     return f"{type(cause).__name__}: {lines[-1][:300] if lines else ''}"
 
 
+class Seating(NamedTuple):
+    """For each actor."""
+
+    groups: list[range]
+    needs: list[Needs]
+    nodes: list[Node]
+
+
+def seated(scenario: Scenario, actors: int, asked: bool, nodes: list[Node]) -> Seating:
+    """So many actors; or, unless that was `asked`, as many as `controller.resources` leaves room for."""
+    tables = [scenario.settings.controller_of(name).resources for name in scenario.type_names]
+    if any(tables):
+        nodes = [*nodes, *(node for node in live_nodes() if node not in nodes and not node["Resources"].get("CPU"))]
+    for count in range(actors, 0, -1):
+        groups = even_groups(len(scenario.types), count, in_turn=bool(scenario.settings.inflows))
+        kinds = (np.unique(scenario.types[group.start : group.stop : group.step]) for group in groups)
+        needs = [greatest(tables[kind] for kind in each) for each in kinds]
+        for each in needs if count == actors else ():
+            refuse_unmet(each, nodes)
+        if chosen := placed(needs, nodes):
+            if asked and count < actors:
+                raise InputError(f"--actors {actors}: the nodes have controller.resources for {count}. Use no more.")
+            return Seating(groups, needs, chosen)
+    if actors:
+        refuse_unmet(needs[0], nodes)
+    return Seating([], [], [])
+
+
 class Crew:
-    def __init__(self, vehicles: int, actors: int, nodes: list[dict[str, Any]], surroundings: Surroundings) -> None:
-        self._groups = even_groups(vehicles, actors)
-        self._nodes = [nodes[i % len(nodes)] for i in range(actors)]
-        # An actor mostly waits, so it claims no processor. Ten would otherwise never start on two cores.
+    def __init__(self, seating: Seating, surroundings: Surroundings) -> None:
+        self._groups, self._needs, self._nodes = seating
+        # An actor mostly waits, so it claims no processor unasked. Ten would otherwise never start on two cores.
         remote: Any = ray.remote(num_cpus=0)(VehicleActor)
         self._actors = [
-            remote.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote(
-                surroundings
-            )
-            for node in self._nodes
+            remote.options(
+                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False), **options(needs)
+            ).remote(surroundings)
+            for node, needs in zip(self._nodes, self._needs, strict=True)
         ]
         self._calls: list[Any] = [actor.process_id.remote() for actor in self._actors]
 
@@ -90,7 +121,8 @@ class Crew:
         self.check()
         _, pending = ray.wait(self._calls, num_returns=len(self._calls), timeout=0)
         if pending and time.monotonic() > deadline:
-            raise MachineryError(f"{self._describe(pending[0])} did not start in time.")
+            taken = " Other work may hold the controller.resources that it needs." * any(self._needs)
+            raise MachineryError(f"{self._describe(pending[0])} did not start in time.{taken}")
         if pending:
             return None
         addresses = {node["NodeID"]: node["NodeManagerAddress"] for node in self._nodes}
@@ -100,9 +132,11 @@ class Crew:
             "nodes": [{"id": key, "address": addresses[key], "actors": count} for key, count in counts.items()],
         }
 
-    def drive(self, access: Access, code: Code, patience: float) -> None:
+    def drive(self, access: Access, code: Code, patience: float, keeper: Keeper | None) -> None:
+        # Large arguments go to each node once.
+        shared = ray.put(code) if code else code, patience, ray.put(keeper) if keeper else None
         self._calls = [
-            actor.drive.remote(access.only(group), code, patience)
+            actor.drive.remote(access.only(group), *shared)
             for actor, group in zip(self._actors, self._groups, strict=True)
         ]
 

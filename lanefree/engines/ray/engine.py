@@ -4,14 +4,16 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
 from lanefree.engines.ray.addresses import is_private
 from lanefree.engines.ray.cluster import on_ray
+from lanefree.engines.ray.recovery import recovering
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import compile_law
-from lanefree.engines.stepping.stepper import Job, Outcome, Progress
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress, saved_agents
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.world.serving.server import LOOPBACK
@@ -30,35 +32,43 @@ def run_on_ray(
 ) -> Outcome:
     memory = capacity.private_ray_memory() if is_private(address) else None
     if memory is not None:
-        capacity.choose_actors(len(job.scenario.types), actors, memory, 1, 1)  # Refuses before Ray starts.
+        capacity.choose_actors(job.scenario, actors, memory, 1, 1)  # Refuses before Ray starts.
     compile_law(job.scenario)
     progress("starting Ray and the world")
-    outcome: Outcome = on_ray(address, _conduct, (job, actors, memory), interrupts, progress)
+    outcome: Outcome = on_ray(address, _persist, (job, actors, memory), interrupts, progress)
     return outcome
+
+
+def _persist(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
+    return recovering(link, job, lambda job: _conduct(link, surroundings, job, asked, memory))
 
 
 def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
     import ray
 
-    from lanefree.engines.ray.actors import Crew, refuse_distant_client, working_nodes
+    from lanefree.engines.ray.actors import Crew, refuse_distant_client, seated, working_nodes
 
     refuse_distant_client()
-    nodes, vehicles = working_nodes(job.timeout, link.check), len(job.scenario.types)
+    nodes = working_nodes(job.timeout, link.check)
     cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
-    actors, remark = capacity.choose_actors(vehicles, asked, total if memory is None else memory, cores, len(nodes))
-    if remark:
+    actors, remark = capacity.choose_actors(job.scenario, asked, total if memory is None else memory, cores, len(nodes))
+    seating = seated(job.scenario, actors, asked is not None, nodes)
+    if len(seating.groups) < actors:
+        remark = f"controller.resources leaves room for {len(seating.groups)} actors, so the vehicles are grouped."
+    if remark and not job.restarts:
         link.send(f"note: {remark}")
     here = ray.util.get_node_ip_address()
-    remote = any(node["NodeManagerAddress"] not in (here, "127.0.0.1") for node in nodes[:actors])
+    remote = any(node["NodeManagerAddress"] not in (here, "127.0.0.1") for node in seating.nodes)
     host = f"[{here}]" if ":" in here else here
     bind = f"tcp://{host}:*" if remote else LOOPBACK
     patience = job.timeout + _START_SECONDS + _START_SECONDS_PER_ACTOR * actors
     with (
-        Crew(vehicles, actors, nodes, surroundings) as crew,
+        Crew(seating, surroundings) as crew,
         Child("the world", _be_the_world, surroundings, job, bind, patience) as world,
     ):
         access = _start(link, crew, world, patience)
-        crew.drive(access, job.scenario.code, patience + job.scenario.settings.period)
+        keeper = Keeper(saved_agents(job)) if job.checkpoint else None
+        crew.drive(access, job.scenario.code, patience + job.scenario.settings.period, keeper)
         outcome = _supervise(link, crew, world, job.timeout + _SLACK)
         if job.scenario.code:
             crew.catch_up()

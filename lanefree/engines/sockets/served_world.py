@@ -1,6 +1,7 @@
 """A world that serves agents over ZeroMQ: for Ray's actors, or for agents that someone else starts."""
 
 import os
+import time
 from contextlib import closing
 from typing import Any, Protocol
 
@@ -16,6 +17,9 @@ from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
 from lanefree.world.serving.welcome import Welcomer
+
+#: Seconds that the agents get after Ctrl-C, to end the period and give their part of a last checkpoint.
+_LAST_CHECKPOINT = 10.0
 
 
 class Host(Protocol):
@@ -53,15 +57,55 @@ def _completing(scenario: Scenario, outside: Driver) -> Driver:
 
     def driver(observations: Observations) -> tuple[Floats, Ints | None]:
         commands, late = outside(observations)
-        given = np.ascontiguousarray(commands[:, : len(COMMAND_COLUMNS)])
-        check_commands(given, observations.own[:, VEHICLE], observations.time)
-        return agent.act(observations, given), late
+        check_commands(commands, observations.own[:, VEHICLE], observations.time)
+        return agent.act(observations, commands), late
 
     return driver
 
 
+class _Watch:
+    """Between a world and its host. It lets a period end after Ctrl-C if that can be saved, and times the world."""
+
+    def __init__(self, job: Job, host: Host) -> None:
+        self._host, self._grace = host, min(_LAST_CHECKPOINT, job.timeout) if job.checkpoint else 0.0
+        self._deadline: float | None = None
+        self.when, self.waited, self.first, self.last = 0.0, 0.0, 0.0, 0.0
+
+    def waiting(self) -> None:
+        try:
+            self._host.at(None)
+        except KeyboardInterrupt:
+            self._deadline = self._deadline or time.monotonic() + self._grace * bool(self.first)
+            if time.monotonic() >= self._deadline:
+                raise
+
+    def each_step(self, when: float) -> None:
+        self.when, self.last = when, time.monotonic()
+        self.first = self.first or self.last
+        self._host.at(when)
+
+    def timed(self, driver: Driver) -> Driver:
+        def timed_driver(observations: Observations) -> tuple[Floats, Ints | None]:
+            began = time.monotonic()
+            commands = driver(observations)
+            self.waited += time.monotonic() - began
+            return commands
+
+        return timed_driver
+
+
+def _on_local(job: Job, watch: _Watch, agents: list[float]) -> float | None:
+    """About how many times as fast the run would have been in one process."""
+    if not agents or watch.last <= watch.first or job.realtime:
+        return None
+    # In small actors a built-in controller's time is nearly all overhead, which one process pays once.
+    own = sum(agents) if job.scenario.code or len(job.scenario.types) > 20 * len(agents) else max(agents)
+    return (watch.last - watch.first) / (max(watch.last - watch.first - watch.waited, 0.0) + own)
+
+
 def serve(job: Job, bind: str, host: Host) -> Outcome:
-    server = Server(job.scenario, bind, job.timeout, job.realtime, lambda: host.at(None))
+    watch = _Watch(job, host)
+    server = Server(job.scenario, bind, job.timeout, job.realtime, watch.waiting, bool(job.checkpoint))
 
     def details() -> dict[str, Any]:
         processes = {
@@ -70,14 +114,18 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
             "encrypted": bool(server.access.server_key),
             **host.processes,
         }
-        return engine_details(host.engine, processes) | server.report()
+        timing = {"local_speedup": _on_local(job, watch, server.agents_seconds)} if host.engine == "ray" else {}
+        return engine_details(host.engine, processes) | server.report() | {"timing": timing}
 
     driver = _completing(job.scenario, server.commands) if host.engine == "external" else server.commands
     status = "failed"
     try:
         _rehearse(job.scenario)
         host.listening(server.access)
-        outcome = simulate(job, driver, details, host.at, lambda: server.gather(host.patience), host.finishing)
+        outcome = simulate(
+            job, watch.timed(driver), details, watch.each_step, lambda: server.gather(host.patience), host.finishing,
+            lambda: server.saved(watch.when),
+        )  # fmt: skip
         status = outcome.summary["status"]
     finally:
         server.close(status)

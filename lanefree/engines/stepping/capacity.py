@@ -29,10 +29,14 @@ _MOST_BY_DEFAULT_PER_NODE = 64
 _VEHICLES_PER_THREAD = 2_000
 
 
+#: In a sweep's worker: the cores that Ray has given to its task.
+granted_cores: list[int] = []
+
+
 def useful_threads(scenario: Scenario) -> int:
     if scenario.code:
         return 1  # A user's Python need not be safe to run in threads.
-    return max(1, min(usable_cores(), len(scenario.start) // _VEHICLES_PER_THREAD))
+    return max(1, min(usable_cores(), *granted_cores, len(scenario.start) // _VEHICLES_PER_THREAD))
 
 
 def free_memory() -> float:
@@ -56,7 +60,7 @@ def check_fits(scenario: Scenario, folder: Path | None) -> str | None:
     along = np.sort(scenario.start[:, ALONG])
     ahead = np.searchsorted(along, along + window(scenario.road.geometry, sensing.radius or 0.0)) - np.arange(count)
     lag = min((sensing.delay + scenario.limits[:, DELAY].max()) / settings.period, settings.steps)
-    queued = min(sensing.jitter / settings.period, settings.steps) / 2
+    queued = min((sensing.jitter / 2 + sensing.extra_delay) / settings.period, settings.steps)
     needed = count * (_VEHICLE_BYTES + _PAST_BYTES * lag) + 2 * float((ahead - 1).sum()) * _DETECTION_BYTES * (
         1 + queued
     )
@@ -89,8 +93,11 @@ def private_ray_memory() -> float:
     return free_memory() - _RAY_BYTES
 
 
-def choose_actors(vehicles: int, asked: int | None, memory: float, cores: float, nodes: int) -> tuple[int, str | None]:
+def choose_actors(
+    scenario: Scenario, asked: int | None, memory: float, cores: float, nodes: int
+) -> tuple[int, str | None]:
     """How many actors to start, and a remark if that is not one for each vehicle although none was asked for."""
+    vehicles = len(scenario.types)
     most = max(1, math.floor(0.8 * memory / ACTOR_BYTES))
     if asked is not None:
         if asked > most:
@@ -100,9 +107,11 @@ def choose_actors(vehicles: int, asked: int | None, memory: float, cores: float,
             )
         return asked, None
     each = min(max(1, most // 2), _MOST_BY_DEFAULT_PER_NODE * nodes)
+    actors = min(each, max(2, int(cores), nodes), vehicles)
+    if scenario.settings.inflows:
+        return actors, None  # Most of its vehicles are not on the road at any one time.
     if vehicles <= each:
         return vehicles, None
-    actors = min(each, max(2, int(cores), nodes))
     return actors, (
         f"{vehicles:,} vehicles are more than the {each} that get an actor each here, so they are grouped into "
         f"{actors}. Each still gets only its own observation. --actors sets the number."

@@ -1,15 +1,18 @@
 """The `local` engine: the world and the agents in this process, with no sockets."""
 
 import os
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.pipeline.stages import make_agent
+from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.interrupts import Interrupts, Overdue
 from lanefree.engines.stepping.capacity import useful_threads
-from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, simulate
+from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, saved_agents, simulate
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import MachineryError
 from lanefree.protocol.messages import Observations
@@ -32,18 +35,28 @@ class LocalDriver:
     """An agent in this process. A user's code in it has `timeout` seconds for a period."""
 
     def __init__(
-        self, scenario: Scenario, interrupts: Interrupts, timeout: float, vehicles: range | None = None
+        self,
+        scenario: Scenario,
+        interrupts: Interrupts,
+        timeout: float,
+        vehicles: range | None = None,
+        keeper: Keeper | None = None,
     ) -> None:
-        self.agent = agent_for(scenario, vehicles, useful_threads(scenario))
+        with keeper.watching() if keeper else nullcontext():
+            self.agent = agent_for(scenario, vehicles, useful_threads(scenario))
+        self._act: Callable[..., Floats] = self.agent.act
+        if keeper:
+            keeper.restore(self.agent)
+            self._act = lambda observations, _: keeper.act(self.agent, observations)
         self._interrupts, self._timeout = interrupts, timeout
         self._may_hang = any(key.endswith(".kind") for key in scenario.code)
 
     def __call__(self, observations: Observations, given: Floats | None = None) -> tuple[Floats, None]:
         if not self._may_hang:
-            return self.agent.act(observations, given), None
+            return self._act(observations, given), None
         try:
             with self._interrupts.users_code(self._timeout):
-                return self.agent.act(observations, given), None
+                return self._act(observations, given), None
         except Overdue:
             raise MachineryError(
                 f"vehicle {self.agent.current} at t = {observations.time:.6g} s: no command within "
@@ -59,8 +72,9 @@ def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
         interrupts.check()
         progress(time)
 
-    driver = LocalDriver(job.scenario, interrupts, job.timeout)
-    return simulate(job, driver, driver.details, each_step)
+    keeper = Keeper(saved_agents(job)) if job.checkpoint else None
+    driver = LocalDriver(job.scenario, interrupts, job.timeout, keeper=keeper)
+    return simulate(job, driver, driver.details, each_step, saved=lambda: [keeper.save(driver.agent)] if keeper else [])
 
 
 def run_quietly(scenario: Scenario, timeout: float, interrupts: Interrupts) -> Outcome:

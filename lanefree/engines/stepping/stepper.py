@@ -1,20 +1,24 @@
 """The step of a run. The engines, the audit and `Simulation` all take this one."""
 
 import errno
+import math
+import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lanefree.checkpoints import pickling, store
 from lanefree.engines.stepping.capacity import useful_threads
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.exchange import REJECTIONS
 from lanefree.protocol.messages import Observations
-from lanefree.results.recorder import Recorder
+from lanefree.results.recorder import Earlier, Recorder
 from lanefree.results.recording import Batches
+from lanefree.results.tallies import Tallies
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
 
@@ -30,6 +34,10 @@ class Job:
     folder: Path | None
     timeout: float
     realtime: bool = False
+    #: Seconds of wall time between checkpoints. The folder has been begun, and the run goes on from its last one.
+    checkpoint: float | None = None
+    #: For the summary: each time that it went back to a checkpoint, and why.
+    restarts: tuple[dict[str, Any], ...] = ()
 
 
 class Outcome(NamedTuple):
@@ -51,13 +59,36 @@ def engine_details(engine: str, processes: dict[str, Any]) -> dict[str, Any]:
 class Stepper:
     """A world and its recorder. `details` returns the engine's part of the summary."""
 
-    def __init__(self, job: Job, details: Callable[[], dict[str, Any]] = dict) -> None:
-        self._folder, self.world = job.folder, World(job.scenario)
-        try:
-            self._recorder = Recorder(self.world, job.folder, details, useful_threads(job.scenario) > 1)
-        except OSError as error:
-            raise self._cannot_write(error) from None
+    def __init__(self, job: Job, details: Callable[[], dict[str, Any]] = dict, plan: bytes | None = None) -> None:
+        def all_details() -> dict[str, Any]:
+            found = details()
+            return found | {"processes": found.get("processes", {}) | {"restarts": list(job.restarts)}}
+
+        self._folder, self.world, earlier = job.folder, World(job.scenario), None
+        self._held = ExitStack()
         self._seen: Observations | None = None
+        try:
+            if job.checkpoint and job.folder:
+                self._held.enter_context(store.take_over(job.folder))
+                earlier = self._restore(store.read_checkpoint(job.folder))
+            aside = useful_threads(job.scenario) > 1
+            self._recorder = Recorder(self.world, job.folder, all_details, aside, plan, earlier)
+        except BaseException as error:
+            self._held.close()
+            raise self._cannot_write(error) if isinstance(error, OSError) else error from None
+
+    def _restore(self, checkpoint: store.Checkpoint | None) -> Earlier:
+        if checkpoint is None:
+            return Earlier(Tallies(self.world), {}, 0.0)
+        self.world, tallies = pickling.loads(checkpoint.world, {"scenario": self.world.scenario})
+        return Earlier(tallies, checkpoint.rows, checkpoint.seconds)
+
+    def write_checkpoint(self, agents: list[bytes]) -> None:
+        """Between two periods."""
+        assert self._folder and self._seen is None
+        tallies, rows, seconds = self._recorder.so_far()
+        world = pickling.dumps((self.world, tallies), {"scenario": self.world.scenario})
+        store.write_checkpoint(self._folder, store.Checkpoint(self.world.time, seconds, rows, world, agents))
 
     def observe(self) -> Observations:
         """This period's observations. Their tables last until the next period's."""
@@ -68,11 +99,11 @@ class Stepper:
 
     def step(self, driver: Driver) -> list[Segment]:
         """One period. Returns how the vehicles moved."""
-        step, time = self.world.step, self.world.time
+        step, when = self.world.step, self.world.time
         commands, late = driver(self.observe())
         segments = self.world.advance(commands, late)
         self._seen = None
-        self._recorder.moved(step, time, commands, segments)
+        self._recorder.moved(step, when, commands, segments)
         return segments
 
     def so_far(self) -> Outcome:
@@ -92,6 +123,7 @@ class Stepper:
 
     def close(self) -> None:
         self._recorder.close()
+        self._held.close()
 
     def _outcome(self, summary: dict[str, Any], cause: BaseException | None = None) -> Outcome:
         return Outcome(summary, self._recorder.batches(), cause)
@@ -112,16 +144,36 @@ def simulate(
     each_step: Callable[[float], None],
     prepare: Callable[[], None] = lambda: None,
     finishing: Callable[[], None] = lambda: None,
+    saved: Callable[[], list[bytes]] = list,
 ) -> Outcome:
-    """Run to the end, or until a callback raises RunError or KeyboardInterrupt. What was simulated is kept."""
+    """Run to the end, or until a callback raises RunError or KeyboardInterrupt. What was simulated is kept.
+
+    `saved` returns the agents' part of a checkpoint.
+    """
     with closing(Stepper(job, details)) as stepper:
         ended_by = None
         try:
             prepare()
+            due = time.monotonic() + (job.checkpoint or math.inf)
             while not stepper.world.over:
-                each_step(stepper.world.time)
+                try:
+                    each_step(stepper.world.time)
+                except KeyboardInterrupt:
+                    if job.checkpoint:
+                        with suppress(RunError):  # The checkpoint before this one then stands.
+                            stepper.write_checkpoint(saved())
+                    raise
                 stepper.step(driver)
+                if time.monotonic() > due and not stepper.world.over:
+                    stepper.write_checkpoint(saved())
+                    due = time.monotonic() + (job.checkpoint or 0.0)
         except (KeyboardInterrupt, RunError, OSError) as error:
             ended_by = error
         finishing()
         return stepper.finish(ended_by)
+
+
+def saved_agents(job: Job) -> list[bytes]:
+    """Their part of the checkpoint from which a job goes on."""
+    checkpoint = store.read_checkpoint(job.folder) if job.checkpoint and job.folder else None
+    return checkpoint.agents if checkpoint else []

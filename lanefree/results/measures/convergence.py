@@ -30,12 +30,22 @@ class Moment(NamedTuple):
 class Convergence:
     def __init__(self, scenario: Scenario) -> None:
         self._functions = compiled_functions(scenario.functions)
+        self._scenario = scenario
         self._survey = Surveyor(scenario.road.geometry, scenario.fleet, self._functions.attach(scenario.gains))
         self._steps, self._second = 0, scenario.settings.steps_in_a_second
         self._first: float | None = None
         self.last: Moment | None = None
         self._lowest, self._largest_rise = math.inf, 0.0
         self._settled_at: float | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_functions": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A user's functions have other addresses in this process."""
+        vars(self).update(state)
+        self._functions = compiled_functions(self._scenario.functions)
+        self._survey.use(self._functions.attach(self._scenario.gains))
 
     def add(self, period: Period) -> None:
         when, now = period.time, period.start

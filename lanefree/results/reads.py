@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import lanefree
+from lanefree.model.usercode.data import is_copy
 
 Reads = dict[str, str]
 #: In place of a digest: the controller writes this file itself, so it is no input.
@@ -80,22 +81,31 @@ def watching(users_code: bool, carried: Collection[str]) -> Iterator[Reads]:
     if not users_code:
         yield reads
         return
-    _listen()
     plain = type(os.environ)
-    _watching.append(reads)
     os.environ.__class__ = _WatchedEnvironment
     try:
-        yield reads
+        with noting_files(reads):
+            yield reads
     finally:
         os.environ.__class__ = plain
-        _watching.pop()
-        reads |= dict.fromkeys(_written & reads.keys(), WRITTEN)
-        _written.clear()
     for name, module in list(sys.modules.items()):
         path = getattr(module, "__dict__", {}).get("__file__")
         foreign = name.partition(".")[0] not in ("lanefree", "__main__", "__mp_main__")
         if foreign and isinstance(path, str) and not is_installed(path) and path not in carried:
             reads[f"module {path}"] = present(f"module {path}")
+
+
+@contextmanager
+def noting_files(reads: Reads) -> Iterator[None]:
+    """Add the files that the block reads. This is cheap enough for every period."""
+    _listen()
+    _watching.append(reads)
+    try:
+        yield
+    finally:
+        _watching.pop()
+        reads |= dict.fromkeys(_written & reads.keys(), WRITTEN)
+        _written.clear()
 
 
 class _WatchedEnvironment(os._Environ):
@@ -124,7 +134,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         if sys._getframe(1).f_code is _content.__wrapped__.__code__:
             return
         path = os.path.normpath(os.fsdecode(arguments[0]))
-        if path.endswith(_NO_DATA) or "__pycache__" in path or path.startswith(_SYSTEM):
+        if path.endswith(_NO_DATA) or "__pycache__" in path or path.startswith(_SYSTEM) or is_copy(path):
             return
         if arguments[2] & (os.O_WRONLY | os.O_CREAT):
             _written.add(f"file {path}")

@@ -1,0 +1,31 @@
+"""A scenario as an environment for reinforcement learning."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from lanefree.model.errors import InputError
+from lanefree.scenarios.scenario import ScenarioLike
+
+if TYPE_CHECKING:
+    from lanefree.learning.environment import Environment
+
+
+def parallel_env(
+    scenario: ScenarioLike,
+    *,
+    learners: Iterable[int | str] | int | str | None = None,
+    reward: Callable[[Any], float] | None = None,
+    neighbours: int = 6,
+    record: bool = False,
+) -> "Environment":
+    """A PettingZoo environment whose agents are the `learners`: ids or types' names, and by default all vehicles.
+
+    `reward` replaces the default, `neighbours` sizes an observation, and `record` keeps a trajectory for `result()`.
+    """
+    try:
+        from lanefree.learning.environment import Environment
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"parallel_env needs the extra `rl`, which has {error.name}. Run pip install '.[rl]'."
+        ) from None
+    return Environment(scenario, learners, reward, neighbours, record)

@@ -1,0 +1,52 @@
+"""A `Simulation` that also tells what an environment must know of each period."""
+
+import numpy as np
+
+from lanefree.agents.controllers.interface import Observation, Setup, observations_in
+from lanefree.agents.stage import Given
+from lanefree.engines.simulation import Simulation
+from lanefree.scenarios.scenario import Scenario
+
+
+class Episode(Simulation):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        # A policy stands for a controller, so an event takes over from it as from any other.
+        for stages in (pipeline.stages for pipeline in self._driver.agent.pipelines if scenario.events):
+            given = next(index for index, stage in enumerate(stages) if isinstance(stage, Given))
+            stages.insert(given - 1, stages.pop(given))
+
+    def setup(self, vehicle: int) -> Setup:
+        """As its own type's controller would get it."""
+        pipelines = self._driver.agent.pipelines
+        return Setup(next(each.known for each in pipelines if each.drives(vehicle)), vehicle)
+
+    def look(self) -> dict[int, Observation]:
+        """As `observe`, and also at the end of the time, from where a learner estimates what would have followed."""
+        if not self.over:
+            return self.observe()
+        seen = [] if self.cut_short else observations_in(self._known, self._known.turn(self._stepper.world.observe()))
+        return {each.vehicle: each for each in seen}
+
+    @property
+    def cut_short(self) -> bool:
+        world = self._stepper.world
+        return world.violation is not None and world.scenario.settings.on_violation == "stop"
+
+    @property
+    def crashed(self) -> set[int]:
+        """So far."""
+        world = self._stepper.world
+        return {
+            *np.flatnonzero(world.register.removed).tolist(),
+            *(world.violation.vehicles if world.violation else ()),
+        }
+
+    @property
+    def shielded(self) -> set[int]:
+        """In the last period."""
+        vehicles: set[int] = set()
+        for turn in (each.turn for each in self._driver.agent.pipelines):
+            if turn and turn.shielded is not None:
+                vehicles.update(turn.ids[np.isfinite(turn.shielded)].tolist())
+        return vehicles

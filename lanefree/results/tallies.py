@@ -1,0 +1,30 @@
+"""All that a recorder has worked out of a run so far. A checkpoint holds this, beside the world."""
+
+import numpy as np
+
+from lanefree.results.beliefs import Beliefs
+from lanefree.results.measures.amplification import Amplification
+from lanefree.results.measures.collisions import TimeToCollision
+from lanefree.results.measures.convergence import Convergence
+from lanefree.results.measures.detectors import Detectors
+from lanefree.results.measures.journeys import Journeys
+from lanefree.results.measures.measure import Measure
+from lanefree.world.world import World
+
+
+class Tallies:
+    def __init__(self, world: World) -> None:
+        scenario, settings = world.scenario, world.scenario.settings
+        self.beliefs = Beliefs(scenario) if settings.output.every and settings.output.beliefs else None
+        self.convergence, self.journeys = Convergence(scenario), Journeys(scenario, world.register)
+        self.detectors = Detectors(scenario) if settings.detectors else None
+        #: A new measure goes into this list.
+        self.measures: list[Measure] = [
+            self.journeys,
+            TimeToCollision(scenario),
+            Amplification(scenario),
+            self.convergence,
+        ]
+        self.measures += [self.detectors] if self.detectors else []
+        #: By id.
+        self.interventions = np.zeros(len(scenario.types), np.int64)

@@ -1,0 +1,99 @@
+"""The PettingZoo environment, and a policy as an ordinary controller."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from support import CAR, start_file
+
+import lanefree
+
+SHORT = {"duration": 6, "sensing.delay": 0.2, "sensing.loss": 0.2}
+OPEN = {"duration": 12, "road.length": 100, "road.left_edge": None, "road.right_edge": None, "detectors": []}
+MIXED = {"vehicles.types": {"mine": {"share": 0.3}, "others": {}}}
+CASES = {
+    "shielded": ("overtaking", SHORT, {}),
+    "crashing": ("ring-ncc", SHORT | {"sensing.message_length": 2}, {"learners": [1, 4]}),
+    "inflows": ("bottleneck", OPEN | MIXED, {"learners": "mine"}),
+    "removals": ("bottleneck", OPEN | {"controller.shield": False, "on_violation": "remove"}, {}),
+}
+
+
+def make(case):
+    name, keys, options = CASES[case]
+    return lanefree.parallel_env(lanefree.load(name, keys), **options)
+
+
+@pytest.mark.filterwarnings("ignore:No agents present but not all possible_agents")
+@pytest.mark.parametrize("case", CASES)
+def test_it_passes_pettingzoos_own_tests(case):
+    parallel_api_test(make(case), num_cycles=200)
+    parallel_seed_test(lambda: make(case), num_cycles=200)
+
+
+def episode(env, policy, seed=0):
+    observations, _ = env.reset(seed)
+    steps = []
+    while env.agents:
+        observations, *rest = env.step({agent: policy(observations[agent]) for agent in env.agents})
+        assert all(env.observation_space(agent).contains(each) for agent, each in observations.items())
+        steps.append(rest)
+    return steps
+
+
+def test_an_observation_has_the_nearest_detections_with_a_mask_and_their_ages():
+    start = start_file([(0, 1, 0, 20), (40, 1, 0, 25), (-15, -3, 0, 20), (300, 0, 0, 20)])
+    keys = start | {"sensing.radius": 100, "sensing.states": True, "sensing.delay": 0.2}
+    env = lanefree.parallel_env(lanefree.load("straight", keys), neighbours=3)
+    env.reset()
+    for _ in range(3):
+        observations, rewards, *_ = env.step(dict.fromkeys(env.agents, (0, 0)))
+    expected = [
+        [1, 0.62, 0.82, 20 / 30, 0, 1, 0, 0],
+        [1, -15 / 50, -0.4, 0, 0, 0.2, (np.sqrt(15**2 + 5.11 * 16) - 5.59) / 50, 0.5],
+        [1, 40.5 / 50, 0, 0.5, 0, 0.2, (40.5 - 5.59) / 50, 0.5],
+        [0] * 8,
+    ]
+    assert observations["vehicle_0"] == pytest.approx(np.array(expected), abs=1e-6)
+    assert rewards["vehicle_0"] == pytest.approx(2 / 3) and not observations["vehicle_3"][1:].any()
+    with pytest.raises(lanefree.InputError, match="no action"):
+        env.step(dict.fromkeys(env.agents, (np.nan, 0)))
+
+
+def test_a_crash_terminates_those_in_it_and_the_shield_prevents_it():
+    keys = CAR | start_file([(0, 0, 0, 30), (80, 0, 0, 10), (400, 0, 0, 30)]) | {"sensing.states": True, "duration": 8}
+    for shield in (False, True):
+        scenario = lanefree.load("straight", keys | {"controller.shield": shield})
+        env = lanefree.parallel_env(scenario, reward=lambda step: 10 * step.crashed + step.shielded)
+        steps = episode(env, lambda _: (0, 0))
+        rewards, terminated, truncated, infos = (list(part.values()) for part in steps[-1])
+        assert terminated == [not shield, not shield, False] and truncated == [shield, shield, True]
+        assert rewards == ([1, 0, 0] if shield else [10, 10, 0]) and infos[0]["shielded"] == shield
+        assert env.result().summary["status"] == ("ok" if shield else "violation")
+
+
+def test_a_policy_gives_the_same_bits_as_a_controller():
+    weights = np.random.default_rng(1).normal(size=(2, 56))
+
+    def policy(observation):
+        return np.tanh(weights @ observation.ravel())
+
+    class Learned:
+        def __init__(self, setup):
+            self.encoding = lanefree.Encoding(setup)
+
+        def act(self, observation):
+            return self.encoding.command(policy(self.encoding.encode(observation)))
+
+    scenario = lanefree.load("overtaking", SHORT | MIXED | {"seed": 3})
+    env = lanefree.parallel_env(scenario, learners=["mine"], record=True)
+    episode(env, policy, 3)
+    driven = lanefree.run(lanefree.load(scenario, {"vehicles.types.mine.controller.kind": Learned}), "local")
+    pd.testing.assert_frame_equal(env.result().trajectory, driven.trajectory, check_exact=True)
+    assert not driven.trajectory.equals(lanefree.run(scenario, "local").trajectory)
+
+
+def test_learners_that_do_not_exist_are_refused():
+    for learners in ([10], "bus", []):
+        with pytest.raises(lanefree.InputError, match="is no vehicle"):
+            lanefree.parallel_env("straight", learners=learners)

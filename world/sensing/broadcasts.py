@@ -1,0 +1,36 @@
+"""What each vehicle has said last, for as far back as a detection can have been measured."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
+from lanefree.model.motion.roster import carried, former_rows
+from lanefree.protocol import tables as t
+from lanefree.scenarios.keys.schema import Settings
+
+
+class Broadcasts:
+    def __init__(self, settings: Settings[Any]) -> None:
+        sensing, self._period = settings.sensing, settings.period
+        oldest = min(math.ceil((sensing.delay + sensing.jitter + sensing.extra_delay) / self._period), settings.steps)
+        #: For each of the last steps, the ids and the messages that stood when it began. NaN is no number.
+        self._boards: deque[tuple[Ints, Floats]] = deque(maxlen=oldest + 4)
+        self._boards.append((np.empty(0, np.int64), np.empty((0, sensing.message_length))))
+
+    def say(self, ids: Ints, messages: Floats) -> None:
+        """Take in those of a step. A vehicle that says nothing keeps its last."""
+        before, said = self._boards[-1]
+        said = carried(said, former_rows(before, ids), np.nan)
+        self._boards.append((ids, np.where(np.isnan(messages[:, :1]), said, messages)))
+
+    def heard(self, detections: Floats) -> Floats:
+        """For each detection, its sender's message at the time of the measurement."""
+        back = np.ceil(detections[:, t.AGE] / self._period - 1e-7).astype(np.int64)
+        out = np.empty((len(detections), self._boards[-1][1].shape[1]))
+        for steps in np.unique(back).tolist():
+            (ids, said), rows = self._boards[-1 - steps], back == steps
+            out[rows] = carried(said, former_rows(ids, detections[rows, t.ID]), np.nan)
+        return out
