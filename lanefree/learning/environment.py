@@ -49,7 +49,9 @@ class Environment(ParallelEnv):
 
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         if agent not in self._spaces:
-            self._spaces[agent] = Box(-np.inf, np.inf, self._shapes[0]), Box(-1.0, 1.0, self._shapes[1])
+            # Seeded, since nobody can seed the space of a vehicle before knowing that it will enter.
+            actions = Box(-1.0, 1.0, self._shapes[1], seed=int(agent.removeprefix("vehicle_")))
+            self._spaces[agent] = Box(-np.inf, np.inf, self._shapes[0]), actions
         return self._spaces[agent]
 
     def observation_space(self, agent: str) -> Box:

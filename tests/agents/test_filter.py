@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.stats import chi2
-from support import reference_start, run
+from support import run
 
 import lanefree
 from lanefree.agents.knowledge import Knowledge
@@ -59,8 +59,7 @@ def test_its_errors_are_as_large_as_it_says():
 def position_error(name, tracking, *changes):
     keys = {"sensing.position_noise": SIGMA, "sensing.delay": 0.2, "controller.tracking": tracking, "duration": 20}
     result = run(name, keys, *changes)
-    # The first seconds on the ring have accelerations that no car has.
-    rows = result.beliefs.query("time > 4").merge(
+    rows = result.beliefs.merge(
         result.trajectory, left_on=["time", "neighbour"], right_on=["time", "vehicle"]
     )
     return np.sqrt(np.mean((rows["x_x"] - rows["x_y"]) ** 2 + (rows["y_x"] - rows["y_y"]) ** 2) / 2)
@@ -73,7 +72,7 @@ def test_in_traffic_it_knows_better_than_its_sensor():
         < position_error("highway", "hold")
         < position_error("highway", "predict")
     )
-    assert position_error("ring-ncc", "filter", reference_start("ring-ncc", 0)) < SIGMA
+    assert position_error("ring-ncc", "filter", {"seed": 3}) < SIGMA
     with_states = {"sensing.states": True, "sensing.speed_noise": 0.3, "sensing.heading_noise": 0.01}
     assert position_error("highway", "filter", with_states) < 0.7 * SIGMA
 

@@ -14,14 +14,16 @@ import pytest
 from support import EVERY_FAULT, Command, flags, outcome, run, wait_until
 
 import lanefree
+from lanefree.checkpoints.store import read_checkpoint
 from lanefree.engines.stepping.capacity import choose_actors
+from lanefree.results.verdict import details
 
 FOREVER = ("--set", "duration=1e6", "--set", "vehicles.count=3", "--actors", 1, "--out", "run")
 
 
 def assert_same(folder, result):
     opened = lanefree.open_run(folder)
-    for table in ("trajectory", "history", "beliefs"):
+    for table in ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions"):
         pd.testing.assert_frame_equal(getattr(opened, table), getattr(result, table), check_exact=True)
     assert outcome(opened) == outcome(result)
 
@@ -39,6 +41,9 @@ def test_a_default_run_has_eleven_processes_and_the_local_engines_bits(tmp_path)
     processes = lanefree.open_run("runs/ring-ncc").summary["processes"]
     assert len({processes["world"], *processes["actors"]} - {command.process.pid}) == 11
     assert not list(tmp_path.glob("home/*ray*"))
+    slow = lanefree.open_run("runs/ring-ncc").summary
+    slow["timing"] |= {"seconds": 5.0, "local_speedup": slow["timing"]["local_speedup"] and 7.0}
+    assert "--engine local would give the same result about 7 times" in dict(details(slow, ""))["speed"]
     assert_same("runs/ring-ncc", run("ring-ncc", {"duration": 20}))
 
 
@@ -56,10 +61,11 @@ def test_two_runs_at_once_with_every_fault_give_the_local_engines_bits():
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_after_a_signal_nothing_is_left_and_the_run_is_readable(stop):
     """SIGTERM goes to every process, as a batch system sends it, and the command is the last to get it."""
+    saves = ("--checkpoint", 1000) if stop == signal.SIGTERM else ()
     one_core = ("taskset", "-c", str(min(os.sched_getaffinity(0)))) if shutil.which("taskset") else ()
     with (
         tempfile.TemporaryDirectory(dir="/tmp") as temporary,
-        Command("run", "ring-ncc", *FOREVER, prefix=one_core, environment={"TMPDIR": temporary}) as command,
+        Command("run", "ring-ncc", *FOREVER, *saves, prefix=one_core, environment={"TMPDIR": temporary}) as command,
     ):
         summary, processes = command.running("run"), command.survivors()
         assert {summary["processes"]["world"], *summary["processes"]["actors"]} < {p.pid for p in processes}
@@ -77,11 +83,14 @@ def test_after_a_signal_nothing_is_left_and_the_run_is_readable(stop):
     result = lanefree.open_run("run")
     assert code == (-9 if stop == signal.SIGKILL else 130) and "Traceback" not in err
     assert result.summary["status"] == "interrupted" and result.trajectory["time"].max() >= summary["time"] - 1e-9
+    assert not saves or read_checkpoint(Path("run")).time == result.summary["time"]
 
 
 def test_vehicles_get_an_actor_each_while_that_fits_the_memory():
-    assert choose_actors(10, None, 8e9, 2, 1) == (10, None)
-    actors, remark = choose_actors(10, None, 2e9, 2, 1)
+    ten = lanefree.load("straight")
+    assert choose_actors(ten, None, 8e9, 2, 1) == (10, None)
+    assert choose_actors(lanefree.load("bottleneck"), None, 8e9, 3, 1) == (3, None)
+    actors, remark = choose_actors(ten, None, 2e9, 2, 1)
     assert actors == 2 and "grouped into 2" in remark
     with pytest.raises(lanefree.InputError, match="at most 8"):
-        choose_actors(10, 10, 2e9, 2, 1)
+        choose_actors(ten, 10, 2e9, 2, 1)

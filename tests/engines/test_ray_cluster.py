@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
@@ -12,8 +13,10 @@ import psutil
 import pytest
 from support import CONTROLLERS, Command, controller, flags, python, quiet_ray_environment, run, wait_until
 from test_ray import assert_same
+from test_resuming_runs import EVERYTHING, LEARNER, with_everything
 
 import lanefree
+from lanefree.checkpoints.store import read_checkpoint
 
 HEAD = """
     import concurrent.futures, os, time, ray, ray.cluster_utils, lanefree
@@ -45,6 +48,13 @@ def talking(base):
     return Talking
 
 Honest, Faulty = talking(Honest), talking(Faulty)
+"""
+SLOWLY = """
+class Slowly(Moody):
+    def act(self, me):
+        if Path("slow").exists():
+            __import__("time").sleep(0.02)
+        return super().act(me)
 """
 SAID = [f"vehicle {vehicle} at {time}" for vehicle in range(4) for time in (0.0, 0.1, 0.2)]
 FAULTS = "controller.params.fault"
@@ -162,3 +172,33 @@ def test_a_sweep_in_a_job_waits_for_a_node_gives_the_local_rows_and_a_dead_worke
     pd.testing.assert_frame_equal(rows.iloc[[0, 2]].reset_index(drop=True), local, check_dtype=False, check_exact=True)
     assert head.swept.code == 0 and rows["status"][1] == "failed" and "died" in rows["error"][1]
     assert said(head.swept.out) == sorted(SAID * 4)  # The run that dies is tried twice.
+
+
+def test_a_run_with_everything_outlives_an_actor_and_its_command_and_goes_on_in_any_grouping(head, on_head):
+    with_everything()
+    Path("moody.py").write_text(LEARNER + SLOWLY)
+    keys = EVERYTHING | {"duration": 25, "vehicles.types.mine.controller.kind": "moody.py:Slowly"}
+    Path("all.toml").write_text(lanefree.load("bottleneck", keys).to_toml())
+    Path("slow").touch()
+
+    def checkpoint_after(time):
+        return wait_until(lambda: (last := read_checkpoint(Path("run"))) and last.time > time and last.time)
+
+    with on_head("run", "all.toml", "--actors", 2, "--checkpoint", 0.2) as command:
+        os.kill(command.running("run")["processes"]["actors"][0], signal.SIGKILL)
+        restarts = wait_until(lambda: lanefree.open_run("run").summary["processes"]["restarts"])
+        checkpoint_after(restarts[0]["time"])
+        command.process.kill()
+        Path("slow").unlink()
+        with Command("resume", "run", "--actors", 3, "--address", head.address, environment=head.environment) as again:
+            code, out, err = again.finish()
+    assert code in (0, 3) and "resumed 1 time, replaced dead processes 1 time" in out, err
+    assert_same("run", run("all.toml"))
+
+
+def test_a_controller_that_always_kills_its_actor_is_named_after_a_few_tries(on_head):
+    keys = controller("Faulty", fault="die") | {"vehicles.count": 4}
+    with on_head("run", "highway", *flags(keys), "--actors", 1, "--checkpoint", 60) as command:
+        code, _, err = command.finish()
+    assert code == 1 and "3 times at t = 0.5 s" in err and "controllers.py:Faulty" in err and "Traceback" not in err
+    assert lanefree.open_run("run").summary["cause"] == "controller"

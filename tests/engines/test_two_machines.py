@@ -8,13 +8,20 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import CONTROLLERS, EVERY_FAULT, ROOT, Command, flags, quiet_ray_environment, run, wait_until
+from support import CONTROLLERS, EVERY_FAULT, ROOT, Command, flags, quiet_ray_environment, run, start_file, wait_until
 from test_ray import assert_same
 from test_world_socket import credentials, world
 
 import lanefree
 
 HEAD, WORKER, PORT = "10.213.0.1", "10.213.0.2", 6379
+WEIGHTED = """
+class Weighted(Honest):
+    def act(self, observation):
+        push, steering = super().act(observation)
+        with open("private/weight.txt") as near, open(__file__.replace("controllers.py", "weight.txt")) as beside:
+            return push + float(near.read()) + float(beside.read()), steering
+"""
 
 
 def ip(*arguments):
@@ -42,7 +49,7 @@ def machines():
         yield [("ip", "netns", "exec", name) for name in names]
 
 
-def test_a_run_spreads_over_two_nodes_and_ends_clearly_when_one_is_cut_off(machines):
+def test_a_run_spreads_over_two_nodes_by_its_resources_and_outlives_one_that_is_cut_off(machines):
     environment = quiet_ray_environment("home") | {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1",
         "RAY_AUTH_MODE": "token",
@@ -51,9 +58,15 @@ def test_a_run_spreads_over_two_nodes_and_ends_clearly_when_one_is_cut_off(machi
     }
     # The worker gets an empty folder in its place, so the controller can reach it only through Ray.
     Path("private").mkdir()
-    shutil.copy(CONTROLLERS, "private")
+    Path("private/controllers.py").write_text(CONTROLLERS.read_text() + WEIGHTED)
+    Path("private/weight.txt").write_text("0.25")
     hidden = ("sh", "-c", 'mount -t tmpfs none private && exec "$@"', "sh")
     keys = EVERY_FAULT | {"controller.kind": "private/controllers.py:Honest", "duration": 5}
+    heavy = {"kind": "private/controllers.py:Weighted", "files": ["private/weight.txt"], "resources": {"solver": 1}}
+    start_file(
+        [(name, 20 * i, 0, 0, 30) for i, name in enumerate(["heavy"] * 2 + ["light"] * 2)], "type,x,y,heading,speed"
+    )
+    keys |= {"vehicles.file": "start.csv", "vehicles.types": {"heavy": {"controller": heavy}, "light": {}}}
 
     with contextlib.ExitStack() as stack:
         temporary = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
@@ -63,7 +76,7 @@ def test_a_run_spreads_over_two_nodes_and_ends_clearly_when_one_is_cut_off(machi
 
         for prefix, address, role in (
             (machines[0], HEAD, ("--head", f"--port={PORT}", "--include-dashboard=false", f"--temp-dir={temporary}")),
-            (machines[1] + hidden, WORKER, (f"--address={HEAD}:{PORT}",)),
+            (machines[1] + hidden, WORKER, (f"--address={HEAD}:{PORT}", '--resources={"solver": 1}')),
         ):
             options = (f"--node-ip-address={address}", "--num-cpus=1", "--object-store-memory=100000000", "--block")
             node = start(prefix, "start", *role, *options, program=("-m", "ray.scripts.scripts"))
@@ -71,18 +84,20 @@ def test_a_run_spreads_over_two_nodes_and_ends_clearly_when_one_is_cut_off(machi
 
         joined = ("--address", f"{HEAD}:{PORT}", "--actors", 2)
         code, out, err = start(machines[0], "run", "highway", *flags(keys), *joined, "--out", "run").finish()
-        assert code == 0 and f"1 on {HEAD}, 1 on {WORKER}" in out, err
+        assert code == 0 and f"1 on {WORKER}, 1 on {HEAD}" in out, err
         assert lanefree.open_run("run").summary["processes"]["encrypted"]
         assert_same("run", run("highway", keys))
 
-        command = start(
-            machines[0], "run", "ring-ncc", "--set", "duration=1e6", *joined, "--timeout", 2, "--out", "cut"
-        )
+        unmet = start(machines[0], "run", "highway", "--set", "controller.resources={GPU=1,solver=1}", *joined).finish()
+        assert unmet.code == 2 and "GPU = 1, solver = 1, and no node has that" in unmet.err
+
+        long = ("--set", "duration=500", "--set", "output.every=10", "--timeout", 2, "--checkpoint", 0.2)
+        command = start(machines[0], "run", "ring-ncc", *long, *joined, "--out", "cut")
         command.running("cut")
         subprocess.run([*machines[1], "ip", "link", "set", "wire", "down"], check=True)
-        code, _, err = command.finish(30)
-        assert code == 1 and "vehicles 5 to 9" in err and "Traceback" not in err
-        assert len(lanefree.open_run("cut").trajectory) > 10
+        code, out, err = command.finish(90)
+        assert code == 0 and "vehicles 5 to 9" in err and "replaced dead processes 1 time" in out, err
+        assert_same("cut", run("ring-ncc", {"duration": 500, "output.every": 10}))
 
 
 def test_beyond_loopback_the_world_speaks_only_curve(machines):

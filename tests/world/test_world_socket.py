@@ -18,6 +18,8 @@ from test_layers import imports
 
 import lanefree
 
+TABLES = "own", "detections", "messages"
+
 
 def world(name, changes, *arguments, **options):
     return Command("world", name, *flags(changes), "--out", "run", *arguments, **options)
@@ -182,3 +184,35 @@ def test_a_world_that_nobody_joins_or_that_cannot_listen_says_so():
     assert code == 1 and "vehicles 0 to 9: no agent was ready" in err
     code, _, err = cli("world", "straight", "--bind", "127.0.0.1:5555")
     assert code == 2 and "tcp://ADDRESS:PORT" in err
+
+
+async def test_on_an_open_road_an_old_agent_is_refused_and_a_new_one_is_shielded_and_heard(connect):
+    keys = {"duration": 12, "inflows.0.rate": 9000, "sensing.message_length": 2}
+    with world("bottleneck", keys) as command:
+        access, socket = credentials(), connect(credentials())
+        hello = {"vehicles": list(range(len(access["secrets"]))), "secrets": bytes.fromhex("".join(access["secrets"]))}
+        await socket.send(pack("hello", **hello))
+        assert "vehicles that enter and leave and edges that move" in msgpack.unpackb(await socket.recv())["reason"]
+        await socket.send(pack("hello", **hello, understands=["roster", "edges"]))
+        token, heard = msgpack.unpackb(await socket.recv())["token"], 0
+        await socket.send(pack("ready", token=token))
+        while (message := msgpack.unpackb(await socket.recv()))["type"] == "observations":
+            own, seen, said = (np.frombuffer(message[key][1]).reshape(-1, message[key][0]) for key in TABLES)
+            known = ~np.isnan(said[:, 0])
+            assert np.array_equal(said[known, 0], seen[known, 1]) and np.isnan(said[:, 1]).all()
+            heard += known.sum()
+            rows = np.column_stack([np.tile([3.0, 0.3], (len(own), 1)), own[:, 0], np.full(len(own), np.nan)])
+            await socket.send(pack("commands", token=token, step=message["step"], commands=[4, rows.tobytes()]))
+        assert command.finish().code == 0 and heard > 100
+
+    class Wild:
+        def __init__(self, setup): ...
+
+        def act(self, me):
+            return 3.0, 0.3
+
+    pd.testing.assert_frame_equal(
+        lanefree.open_run("run").trajectory,
+        run("bottleneck", keys, {"controller.kind": Wild}).trajectory,
+        check_exact=True,
+    )

@@ -22,6 +22,8 @@ from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import even_groups, name_vehicles
 from lanefree.scenarios.scenario import Scenario
 
+_PING_SECONDS = 8.0
+
 
 def live_nodes() -> list[dict[str, Any]]:
     return sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
@@ -45,6 +47,25 @@ def working_nodes(patience: float, check: Callable[[], None]) -> list[dict[str, 
             ray.cancel(demand)
     alive = live_nodes()
     return [node for node in alive if node["Resources"].get("CPU")] or alive
+
+
+def answering(nodes: list[Node], check: Callable[[], None]) -> list[Node]:
+    """Those that still run a task. Ray takes a minute to give up on one that is cut off."""
+    ping: Any = ray.remote(num_cpus=0, max_retries=0)(lambda: None)
+    calls = [ping.options(scheduling_strategy=_on(node)).remote() for node in nodes]
+    deadline = time.monotonic() + _PING_SECONDS
+    while ray.wait(calls, num_returns=len(calls), timeout=0.2)[1] and time.monotonic() < deadline:
+        check()
+    alive = []
+    for node, call in zip(nodes, calls, strict=True):
+        with contextlib.suppress(ray.exceptions.RayError):
+            ray.get(call, timeout=0)
+            alive.append(node)
+    return alive or nodes
+
+
+def _on(node: Node) -> NodeAffinitySchedulingStrategy:
+    return NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
 
 
 def refuse_distant_client() -> None:
@@ -101,9 +122,7 @@ class Crew:
         # An actor mostly waits, so it claims no processor unasked. Ten would otherwise never start on two cores.
         remote: Any = ray.remote(num_cpus=0)(VehicleActor)
         self._actors = [
-            remote.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False), **options(needs)
-            ).remote(surroundings)
+            remote.options(scheduling_strategy=_on(node), **options(needs)).remote(surroundings)
             for node, needs in zip(self._nodes, self._needs, strict=True)
         ]
         self._calls: list[Any] = [actor.process_id.remote() for actor in self._actors]

@@ -46,10 +46,12 @@ def _persist(link: Link, surroundings: Surroundings, job: Job, asked: int | None
 def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
     import ray
 
-    from lanefree.engines.ray.actors import Crew, refuse_distant_client, seated, working_nodes
+    from lanefree.engines.ray.actors import Crew, answering, refuse_distant_client, seated, working_nodes
 
     refuse_distant_client()
     nodes = working_nodes(job.timeout, link.check)
+    if job.restarts and len(nodes) > 1:
+        nodes = answering(nodes, link.check)
     cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
     actors, remark = capacity.choose_actors(job.scenario, asked, total if memory is None else memory, cores, len(nodes))
     seating = seated(job.scenario, actors, asked is not None, nodes)
