@@ -56,13 +56,18 @@ def _compile(function: Callable[..., Any], suffix: str, **options: Any) -> Any:
     # With no folder to write to, or with NUMBA_DISABLE_JIT, there is no cache.
     with contextlib.suppress(RuntimeError, AttributeError):
         dispatcher.enable_caching()
-        save = dispatcher._cache.save_overload
+        save, load = dispatcher._cache.save_overload, dispatcher._cache._load_overload
 
         def save_if_possible(*compiled: Any) -> None:
             with contextlib.suppress(OSError):  # A full disk or quota costs only the next command's time.
                 save(*compiled)
 
-        dispatcher._cache.save_overload = save_if_possible
+        def load_quickly(signature: Any, context: Any) -> Any:
+            # Numba would first import all that it needs for compiling, which takes half of an actor's start.
+            with contextlib.suppress(OSError):
+                return load(signature, context)
+
+        dispatcher._cache.save_overload, dispatcher._cache.load_overload = save_if_possible, load_quickly
     return dispatcher
 
 

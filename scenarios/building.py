@@ -9,7 +9,7 @@ import numpy as np
 
 from lanefree.model import limits
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.energy.survey import Surveyor
+from lanefree.model.energy.survey import survey_of
 from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
@@ -175,7 +175,7 @@ def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:
     road, start, types = scenario.road, scenario.start, scenario.types
     # Only the closest pair matters here, and a small radius keeps the search short.
     gains = scenario.gains._replace(interaction_radius=0.0)
-    found = Surveyor(road.geometry, scenario.fleet, gains)(scenario.roster, start)
+    found = survey_of(road.geometry, scenario.fleet, gains, scenario.roster, start)
     if found.min_gap <= 0:
         i, j = found.tightest
         safety = scenario.fleet.safety_distance[types[i], types[j]]

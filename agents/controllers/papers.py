@@ -3,7 +3,8 @@
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.laws.discretization import SCRATCH, Batch, lookahead, sample
+from lanefree.agents.laws import is_plainest
+from lanefree.agents.laws.discretization import SCRATCH, Batch, lookahead, lookahead_plainly, sample
 from lanefree.agents.laws.tapers import between_tapers
 from lanefree.agents.stage import Stage, Turn
 from lanefree.model.binding import Bound
@@ -23,7 +24,9 @@ class PapersLaw(Stage):
             one = np.empty((1, len(OWN_COLUMNS))), np.empty(1, np.int64)
             self._step = Bound(between_tapers, *model, ahead, np.zeros(1, SCRATCH), *one)
         elif ahead:
-            self._step = Bound(lookahead, *model, ahead, np.zeros(1, SCRATCH))
+            self._step = Bound(
+                lookahead_plainly if is_plainest(model[0], model[2]) else lookahead, *model, ahead, np.zeros(1, SCRATCH)
+            )
         else:
             self._step = Bound(sample, *model)
         #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.

@@ -15,20 +15,19 @@ def respond(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, flo
     return straight.prcc(road, gains, on) if gains.relativistic else straight.ncc(road, gains, on)
 
 
-@inline
 def is_plainest(road: Geometry, gains: Gains) -> bool:
-    """Whether this is the straight road's inviscid NCC with the papers' own functions: the law of the largest runs."""
+    """Whether this is the straight road's NCC with the papers' own functions: the law of the largest runs."""
     shaped = gains.dV | gains.dU | gains.kappa | gains.f | gains.g1 | gains.g2
-    return road.kind == STRAIGHT and not gains.relativistic and gains.viscosity == 0.0 and shaped == 0
+    return road.kind == STRAIGHT and not gains.relativistic and shaped == 0
 
 
 @inline
 def as_plainest(road: Geometry, gains: Gains) -> tuple[Geometry, Gains]:
     """The same values for that law, with its choices as constants that the compiler can see."""
     plain = Gains(
-        relativistic=False, viscosity=0.0, interaction_radius=gains.interaction_radius, speed_gain=gains.speed_gain,
-        heading_gain=gains.heading_gain, repulsion=gains.repulsion, heading_barrier=gains.heading_barrier,
-        lateral_inertia=gains.lateral_inertia, smoothing=gains.smoothing, set_point=gains.set_point,
-        V=0, dV=0, U=0, dU=0, kappa=0, f=0, g1=0, g2=0, f1=0, f2=0,
+        relativistic=False, viscosity=gains.viscosity, interaction_radius=gains.interaction_radius,
+        speed_gain=gains.speed_gain, heading_gain=gains.heading_gain, repulsion=gains.repulsion,
+        heading_barrier=gains.heading_barrier, lateral_inertia=gains.lateral_inertia, smoothing=gains.smoothing,
+        set_point=gains.set_point, V=0, dV=0, U=0, dU=0, kappa=0, f=0, g1=0, g2=0, f1=0, f2=0,
     )  # fmt: skip
     return Geometry(STRAIGHT, *road[1:]), plain

@@ -5,7 +5,7 @@ import math
 from lanefree.agents.laws import respond
 from lanefree.agents.laws.forces import Sums, edge_push, forces_on, neighbours_move, sum_neighbours
 from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline, kernel
+from lanefree.model.compiled import inline
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
@@ -79,7 +79,12 @@ def heun(
     return new, error if admissible(road, guess) and admissible(road, new) else _OUTSIDE
 
 
-@kernel
+@inline
+def _next_step(step: float, error: float) -> float:
+    return step * min(max(0.9 / math.sqrt(error + 1e-30), 0.2), 3.0)
+
+
+@inline
 def integrate(
     road: Geometry,
     fleet: Fleet,
@@ -90,13 +95,12 @@ def integrate(
     time: float,
     period: float,
     start: State,
+    tried: tuple[State, Sums, float],
 ) -> State:
-    """The state one period after `start`."""
-    moving, origin = neighbours_move(gains, tracks), (time, start[0], start[1])
-    sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, origin)
-    rates = _rates(road, fleet, gains, own_type, set_point, sums, start)
-    state, done, step, sped, turned = start, 0.0, period, 0.0, 0.0
-    for _ in range(_MOST_SUBSTEPS):
+    """The state one period after `start`. A whole step was `tried`: with these rates at its start, sums and error."""
+    moving, origin, (rates, sums, error) = neighbours_move(gains, tracks), (time, start[0], start[1]), tried
+    state, done, step, sped, turned = start, 0.0, _next_step(period, error), 0.0, 0.0
+    for _ in range(1, _MOST_SUBSTEPS):
         last = step >= period - done
         step = min(step, period - done)
         new, error = moved(state, step, rates), _OUTSIDE
@@ -114,6 +118,6 @@ def integrate(
             if moving:
                 sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, (time + done, state[0], state[1]))
             rates = _rates(road, fleet, gains, own_type, set_point, sums, state)
-        step *= min(max(0.9 / math.sqrt(error + 1e-30), 0.2), 3.0)
+        step = _next_step(step, error)
     # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
     return moved(state, period - done, (rates[0], rates[1], 0.0, 0.0))

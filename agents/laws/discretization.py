@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.agents.laws import as_plainest, is_plainest, respond
+from lanefree.agents.laws import as_plainest, respond
 from lanefree.agents.laws.closed_loop import State, admissible, heun, integrate, moved, rates_of
-from lanefree.agents.laws.forces import Sums, edge_push, forces_on, neighbours_move, sum_neighbours
+from lanefree.agents.laws.forces import Sums, edge_push, forces_on, neighbours_move, note_velocities, sum_neighbours
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy.potentials import Gains
@@ -113,6 +113,7 @@ def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: S
             k, start, near = np.uint64(i - first), _own_state(road, own[i]), tracks[ends[i - 1] if i else 0 : ends[i]]
             now = (time, start[0], start[1])
             at.set_point[k] = set_points[i]
+            note_velocities(road, gains, near, now)
             _store(at.start, k, start)
             _store(at.sums, k, sum_neighbours(road, fleet, gains, types[i], near, now, now))
             _aim(road, fleet, gains, types[i], start, at, k)
@@ -138,9 +139,10 @@ def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: S
         for i in range(first, first + count):
             k = np.uint64(i - first)
             start, end = _stored(at.start, k), _stored(at.end, k)
-            if not at.error[k] <= 1.0:
-                near = tracks[ends[i - 1] if i else 0 : ends[i]]
-                end = integrate(road, fleet, gains, types[i], set_points[i], near, time, period, start)
+            if at.error[k] > 1.0:
+                near, sums = tracks[ends[i - 1] if i else 0 : ends[i]], Sums(*_stored(at.sums, k), at.sums[4, k])
+                tried = _stored(at.first_rates, k), sums, at.error[k]
+                end = integrate(road, fleet, gains, types[i], set_points[i], near, time, period, start, tried)
             out[i, t.ACCELERATION], out[i, t.STEERING] = _command(
                 road, fleet.length[types[i]], period, own[i], start, end
             )
@@ -149,12 +151,16 @@ def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: S
 @kernel
 def lookahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, batch: Batch) -> None:
     """The command that changes speed and heading as the vehicle's own closed loop would over the period."""
-    if is_plainest(road, gains):
-        # In this copy the compiler knows the law, and so can vectorize it. The bits are the same.
-        road, gains = as_plainest(road, gains)
-        _look_ahead(road, fleet, gains, period, scratch[0], batch)
-    else:
-        _look_ahead(road, fleet, gains, period, scratch[0], batch)
+    _look_ahead(road, fleet, gains, period, scratch[0], batch)
+
+
+@kernel
+def lookahead_plainly(
+    road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, batch: Batch
+) -> None:
+    """The same for a law that `is_plainest`. Here the compiler knows that, and can vectorize. The bits are the same."""
+    road, gains = as_plainest(road, gains)
+    _look_ahead(road, fleet, gains, period, scratch[0], batch)
 
 
 @kernel
@@ -165,6 +171,7 @@ def sample(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch) -> float:
     for i in range(len(own)):
         along, across, heading, speed = _own_state(road, own[i])
         now = (time, along, across)
+        note_velocities(road, gains, tracks[first : ends[i]], now)
         sums = sum_neighbours(road, fleet, gains, types[i], tracks[first : ends[i]], now, now)
         c, s = cos_sin(heading)
         edge = edge_push(road, fleet, gains, types[i], across)

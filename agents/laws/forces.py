@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lanefree.agents.tracking import estimates as e
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline
@@ -53,14 +55,21 @@ def neighbours_move(gains: Gains, tracks: Floats) -> bool:
 
 
 @inline
+def note_velocities(road: Geometry, gains: Gains, tracks: Floats, start: Moment) -> None:
+    """Of the held tracks that a viscous law moves on. `sum_neighbours` needs them, once for a period."""
+    for track in tracks if potentials.is_viscous(gains) else tracks[:0]:
+        if not e.moves(track):
+            along, across = start[1] + track[e.ALONG], start[2] + track[e.ACROSS]
+            track[e.NOTE_ALONG], track[e.NOTE_ACROSS] = e.rates(road, along, across, track[e.HEADING], track[e.SPEED])
+
+
+@inline
 def _offset(road: Geometry, gains: Gains, track: Floats, start: Moment, now: Moment) -> tuple[float, float]:
     """A held track keeps its offset until the period starts, and within it too unless its velocity is known."""
     d_along, d_across = e.offset(road, track, now[0], now[1], now[2])
     if e.moves(track) or not potentials.is_viscous(gains):
         return d_along, d_across
-    there = start[1] + d_along, start[2] + d_across
-    ahead, aside = e.rates(road, there[0], there[1], track[e.HEADING], track[e.SPEED])
-    elapsed = now[0] - start[0]
+    ahead, aside, elapsed = track[e.NOTE_ALONG], track[e.NOTE_ACROSS], now[0] - start[0]
     return d_along + (ahead * elapsed - (now[1] - start[1])), d_across + (aside * elapsed - (now[2] - start[2]))
 
 
@@ -74,8 +83,8 @@ def sum_neighbours(
     for track in tracks:
         if not e.moves(track) and track[e.DISTANCE] >= gains.interaction_radius:
             continue
-        other_type = int(track[e.TYPE])
-        weight, safety = fleet.lateral_weight[own_type, other_type], fleet.safety_distance[own_type, other_type]
+        pair = np.uint64(own_type), np.uint64(track[e.TYPE])
+        weight, safety = fleet.lateral_weight[pair], fleet.safety_distance[pair]
         d_along, d_across = _offset(road, gains, track, start, now)
         d = distance(road, across, d_along, d_across, weight)
         if d >= gains.interaction_radius:

@@ -14,7 +14,7 @@ from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.energy import potentials
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.energy.survey import Surveyor
+from lanefree.model.energy.survey import survey_of
 from lanefree.model.motion.state import SPEED
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
@@ -59,7 +59,7 @@ def guarantees(scenario: Scenario) -> Guarantees:
     """For a built-in controller with perfect sensing and actuation."""
     functions = compiled_functions(scenario.functions)
     gains, road, fleet = functions.attach(scenario.gains), scenario.road.geometry, scenario.fleet
-    energy = Surveyor(road, fleet, gains)(scenario.roster, scenario.start).energy
+    energy = survey_of(road, fleet, gains, scenario.roster, scenario.start).energy
     kinds, counts = np.unique(scenario.types, return_counts=True)
     pairs = ~np.diag(counts == 1)
     gaps = {

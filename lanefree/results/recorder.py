@@ -19,19 +19,16 @@ from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
 from lanefree.results.columns import COLUMNS
 from lanefree.results.files import finite, write_json
-from lanefree.results.measures.measure import Period
+from lanefree.results.measures.measure import END, Period, stretches_of, tidy
 from lanefree.results.recording import Batches
 from lanefree.results.tables import TableWriter, write_table
 from lanefree.results.tallies import Tallies
 from lanefree.world.world import World
 
 _SAVE_SECONDS = 1.0
+#: Periods are measured once they have so many vehicles between them, counting some more for each period.
+_BATCH_ROWS, _PERIOD_ROWS = 4000, 10
 _UNFINISHED = "the run is still going, or it was killed or ran out of disk space"
-
-
-def _tidy(when: float) -> float:
-    """3 · 0.1 is not 0.3, and people select and join rows by time."""
-    return float(f"{when:.15g}")
 
 
 def failure_entries(error: RunError | None) -> dict[str, str | None]:
@@ -63,10 +60,11 @@ class Recorder:
         scenario = world.scenario
         settings = scenario.settings
         self._every, self._shielded = settings.output.every, scenario.shielded
-        self._stride = self._every or settings.steps_in_a_second
         self._tallies, rows, self._seconds = earlier or (Tallies(world), {}, 0.0)
         self._pool = ThreadPoolExecutor(1) if aside else None
         self._pending: Future[None] | None = None
+        self._periods: list[Period] = []
+        self._rows = 0
         self._began: float | None = None
         self._saved = time.monotonic()
         self._inputs: list[str] = []
@@ -98,21 +96,27 @@ class Recorder:
             self._tallies.beliefs.update(observations)
             if observations.step % self._every == 0:
                 rows = self._tallies.beliefs.rows()
-                rows[:, 0] = _tidy(observations.time)
+                rows[:, 0] = tidy(observations.time)
                 self._tables["beliefs"].add(rows)
 
     def moved(self, step: int, when: float, commands: Floats, segments: list[Segment]) -> None:
         """Note a step that began at `when`, and that the world has just made."""
-        self._catch_up()
-        work = Period(_tidy(when), segments), step % self._stride == 0
+        self._periods.append(Period(step, when, segments))
+        self._rows += len(commands) + _PERIOD_ROWS
         if self._shielded:
-            self._note_shields(_tidy(when), segments[0].roster.ids, commands[:, SHIELDED])
-        if self._pool:
-            self._pending = self._pool.submit(self._add, *work)
-        else:
-            self._add(*work)
+            self._note_shields(when, segments[0].roster.ids, commands[:, SHIELDED])
         if self._folder and time.monotonic() - self._saved > _SAVE_SECONDS:
             self.save()
+
+    def work(self) -> None:
+        """Measure the periods that have piled up. With a thread of its own, that goes on while the world moves."""
+        if self._rows >= _BATCH_ROWS:
+            self._wait()
+            periods, self._periods, self._rows = self._periods, [], 0
+            if self._pool:
+                self._pending = self._pool.submit(self._add, periods)
+            else:
+                self._add(periods)
 
     def save(self) -> dict[str, Any]:
         """Make all that was recorded readable, and return the summary so far."""
@@ -125,8 +129,7 @@ class Recorder:
         return summary
 
     def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
-        self._catch_up()
-        self._add(Period(_tidy(self._world.time), [self._world.now]), recorded=True)
+        self._periods.append(Period(END, self._world.time, [self._world.now]))
         summary = self.summary(status, error)
         for table in self._tables.values():
             table.finish()
@@ -165,27 +168,37 @@ class Recorder:
             table.abandon()
 
     def _catch_up(self) -> None:
+        self._wait()
+        periods, self._periods, self._rows = self._periods, [], 0
+        self._add(periods)
+
+    def _wait(self) -> None:
         if pending := self._pending:
             self._pending = None
             pending.result()
 
     def _note_shields(self, when: float, ids: Ints, shielded: Floats) -> None:
         rows = np.flatnonzero(np.isfinite(shielded))
-        self._tallies.interventions[ids[rows]] += 1
+        if len(rows):
+            self._tallies.interventions[ids[rows]] += 1
         if self._every and len(rows):
-            self._tables["interventions"].add(np.column_stack([np.full(len(rows), when), ids[rows], shielded[rows]]))
+            self._tables["interventions"].add(
+                np.column_stack([np.full(len(rows), tidy(when)), ids[rows], shielded[rows]])
+            )
 
-    def _add(self, period: Period, recorded: bool) -> None:
-        when, now = period.time, period.start
-        for measure in self._tallies.measures:
-            measure.add(period)
-        if recorded:
-            self._tables["history"].add(np.array([self._tallies.convergence.last]))
-        if recorded and self._every:
-            rows = np.empty((len(now.state), len(COLUMNS["trajectory"])))
-            rows[:, 0], rows[:, 1], rows[:, 2:6] = when, now.roster.ids, now.state[:, : true.ALONG]
-            rows[:, 6:8], rows[:, 8:] = now.controls[:, : true.CURVATURE], now.state[:, true.ALONG :]
-            self._tables["trajectory"].add(rows)
+    def _add(self, periods: list[Period]) -> None:
+        for stretch in stretches_of(periods):
+            for measure in self._tallies.measures:
+                measure.add(stretch)
+            self._tables["history"].add(self._tallies.convergence.history)
+            if self._every:
+                kept = stretch.begins & ((stretch.steps % self._every == 0) | (stretch.steps == END))
+                states, controls = stretch.states[kept], stretch.controls[kept]
+                rows = np.empty((*states.shape[:2], len(COLUMNS["trajectory"])))
+                rows[..., 0], rows[..., 1] = stretch.times[kept, None], stretch.roster.ids
+                rows[..., 2:6], rows[..., 8:] = states[..., : true.ALONG], states[..., true.ALONG :]
+                rows[..., 6:8] = controls[..., : true.CURVATURE]
+                self._tables["trajectory"].add(rows.reshape(-1, rows.shape[2]))
 
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()

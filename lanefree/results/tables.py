@@ -70,7 +70,7 @@ class TableWriter:
         return self._written
 
     def add(self, rows: Floats) -> None:
-        self._blocks.append(rows)
+        self._blocks += [rows] * bool(len(rows))
         self._rows += len(rows)
         if self._rows >= _BATCH_ROWS:
             self.flush()

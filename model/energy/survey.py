@@ -3,14 +3,16 @@
 import math
 from typing import NamedTuple
 
-from lanefree.model.arrays import Floats, Ids, Ints
+import numpy as np
+
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
-from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.neighbours import Order, next_near, order_for, renew
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.edges import local_road
@@ -65,43 +67,46 @@ def _singles(
 
 @kernel
 def _pairs(
-    road: Geometry, fleet: Fleet, gains: Gains, types: Ints, state: Floats, pairs: Ids
+    road: Geometry, fleet: Fleet, gains: Gains, order: Order, types: Ints, state: Floats, reach: float
 ) -> tuple[float, float, float, tuple[int, int], tuple[int, int]]:
-    energy, least, least_gap = 0.0, math.inf, math.inf
+    energy, least, least_gap, within = 0.0, math.inf, math.inf, window(road, reach)
     closest = tightest = (0, 0)
-    for row in range(len(pairs)):
-        i, j = min(pairs[row, 0], pairs[row, 1]), max(pairs[row, 0], pairs[row, 1])
-        safety = fleet.safety_distance[types[i], types[j]]
-        d = pair_distance(road, state, i, j, fleet.lateral_weight[types[i], types[j]])
-        if d <= safety:
-            energy = math.inf
-        elif d < gains.interaction_radius:
-            energy += potentials.repulsion(gains, d, safety)
-        if d < least:
-            least, closest = d, (i, j)
-        if d - safety < least_gap:
-            least_gap, tightest = d - safety, (i, j)
+    for a in range(len(state)):
+        b = next_near(order.along, road.lap, within, a, a)
+        while b >= 0:
+            one, other = order.rows[a], order.rows[np.uint64(b)]
+            i, j, b = min(one, other), max(one, other), next_near(order.along, road.lap, within, a, b)
+            pair = np.uint64(types[i]), np.uint64(types[j])
+            safety, d = fleet.safety_distance[pair], pair_distance(road, state, i, j, fleet.lateral_weight[pair])
+            if d <= safety:
+                energy = math.inf
+            elif d < gains.interaction_radius:
+                energy += potentials.repulsion(gains, d, safety)
+            if d < least:
+                least, closest = d, (i, j)
+            if d - safety < least_gap:
+                least_gap, tightest = d - safety, (i, j)
     return energy, least, least_gap, closest, tightest
 
 
-class Surveyor:
-    def __init__(self, road: Geometry, fleet: Fleet, gains: Gains) -> None:
-        self._model = road, fleet
-        self.use(gains)
-        self._window, self._sweep = Bound(window, road), Sweep(road.lap)
-        self._largest_safety = float(fleet.safety_distance.max())
-        self._reach = max(gains.interaction_radius, self._largest_safety)
+@kernel
+def survey(
+    road: Geometry, fleet: Fleet, gains: Gains, largest_safety: float, order: Order, roster: Roster, state: Floats,
+    closest: bool,
+) -> Survey:  # fmt: skip
+    """Unless the `closest` pair is asked for, it is found only if it is within λ."""
+    own, error, share, heading = _singles(road, fleet, gains, roster, state)
+    renew(order, state)
+    reach = max(gains.interaction_radius, largest_safety)
+    while True:
+        mutual, least, gap, nearest, tightest = _pairs(road, fleet, gains, order, roster.types, state, reach)
+        # No pair beyond the reach can be closer than those found. Otherwise look further.
+        if not closest or len(state) < 2 or gap + largest_safety <= reach or reach == math.inf:
+            return Survey(own + mutual, error, share, heading, least, gap, nearest, tightest)
+        reach = min(2 * reach, gap + largest_safety)
 
-    def use(self, gains: Gains) -> None:
-        self._singles, self._pairs = Bound(_singles, *self._model, gains), Bound(_pairs, *self._model, gains)
 
-    def __call__(self, roster: Roster, state: Floats) -> Survey:
-        own, *errors = self._singles(roster, state)
-        reach = self._reach
-        while True:
-            pairs = self._sweep.pairs(state, self._window(reach))
-            mutual, least, gap, closest, tightest = self._pairs(roster.types, state, pairs)
-            # No pair beyond the reach can be closer than those found. Otherwise look further.
-            if len(state) < 2 or gap + self._largest_safety <= reach or reach == math.inf:
-                return Survey._make((own + mutual, *errors, least, gap, closest, tightest))
-            reach = min(2 * reach, gap + self._largest_safety)
+def survey_of(road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Floats) -> Survey:
+    model = road, fleet, gains, float(fleet.safety_distance.max())
+    found: Survey = Bound(survey, *model)(order_for(state), roster, state, True)
+    return found

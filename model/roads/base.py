@@ -1,12 +1,15 @@
 """A road as Python code sees it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lanefree.model.arrays import Floats
+from lanefree.model.binding import Bound
 from lanefree.model.roads import edges, kernels
 from lanefree.model.roads.geometry import Geometry
 
@@ -38,7 +41,18 @@ class Road(ABC):
             left, right = np.array(left_edge, float), np.array(right_edge, float)
             low, high = float(right[:, 1].min()), float(left[:, 1].max())
             self.geometry = self.geometry._replace(left=left, right=right, low=low, high=high)
+        self._kernels.clear()
         return self
+
+    def _bound(self, function: Callable[..., Any]) -> Bound:
+        """Controllers call some of these in every period."""
+        if function not in self._kernels:
+            self._kernels[function] = Bound(function, self.geometry)
+        return self._kernels[function]
+
+    @cached_property
+    def _kernels(self) -> dict[Callable[..., Any], Bound]:
+        return {}
 
     def edges_at(self, along: ArrayLike) -> tuple[Any, Any]:
         """The least and greatest `across` there: numbers for a number, and arrays for an array."""
@@ -53,7 +67,7 @@ class Road(ABC):
 
     def narrowest(self, start: float, end: float) -> tuple[float, float]:
         """The range of `across` that is road all the way between two values of `along`."""
-        return edges.narrowest(self.geometry, float(min(start, end)), float(max(start, end)))
+        return self._bound(edges.narrowest)(float(min(start, end)), float(max(start, end)))
 
     @property
     def edges_move(self) -> bool:
@@ -98,7 +112,7 @@ class Road(ABC):
 
     def curvature(self, along: float, across: float) -> float:
         """The curvature, positive to the left, with which a vehicle keeps its `across`."""
-        return kernels.lane_curvature(self.geometry, float(along), float(across))
+        return self._bound(kernels.lane_curvature)(float(along), float(across))
 
     def to_plane(self, along: ArrayLike, across: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """x, y and the road's direction at these road coordinates."""

@@ -59,9 +59,7 @@ def test_its_errors_are_as_large_as_it_says():
 def position_error(name, tracking, *changes):
     keys = {"sensing.position_noise": SIGMA, "sensing.delay": 0.2, "controller.tracking": tracking, "duration": 20}
     result = run(name, keys, *changes)
-    rows = result.beliefs.merge(
-        result.trajectory, left_on=["time", "neighbour"], right_on=["time", "vehicle"]
-    )
+    rows = result.beliefs.merge(result.trajectory, left_on=["time", "neighbour"], right_on=["time", "vehicle"])
     return np.sqrt(np.mean((rows["x_x"] - rows["x_y"]) ** 2 + (rows["y_x"] - rows["y_y"]) ** 2) / 2)
 
 

@@ -8,7 +8,7 @@ import lanefree
 from lanefree.checks.bounds import energy_rate
 from lanefree.engines.stepping.local import agent_for
 from lanefree.model.energy.functions import compiled_functions
-from lanefree.model.energy.survey import Surveyor
+from lanefree.model.energy.survey import survey_of
 from lanefree.model.motion.state import advance
 from lanefree.world.world import World
 
@@ -17,7 +17,7 @@ SAMPLE = {"controller.discretization": "sample"}
 
 def survey(scenario, state):
     functions = compiled_functions(scenario.functions)
-    return Surveyor(scenario.road.geometry, scenario.fleet, functions.attach(scenario.gains))(scenario.roster, state)
+    return survey_of(scenario.road.geometry, scenario.fleet, functions.attach(scenario.gains), scenario.roster, state)
 
 
 def first_instant(scenario):

@@ -13,7 +13,7 @@ from lanefree.model.motion.past import Segment, in_periods
 from lanefree.model.motion.roster import Roster, carried
 from lanefree.model.motion.state import CONTROLS
 from lanefree.protocol import tables as t
-from lanefree.protocol.commands import check_commands
+from lanefree.protocol.commands import check_commands, first_invalid
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.controls import engage, first_controls, follow_drivetrain
 
@@ -22,7 +22,10 @@ class Actuators:
     def __init__(self, scenario: Scenario) -> None:
         settings, limits, road = scenario.settings, scenario.limits, scenario.road.geometry
         self._seed, self._loss = settings.seed, limits[:, LOSS] if limits[:, LOSS].any() else None
-        self._engage = Bound(engage, road.standstill, scenario.fleet.length, limits)
+        self._engage, self._first_invalid = (
+            Bound(engage, road.standstill, scenario.fleet.length, limits),
+            Bound(first_invalid),
+        )
         self._follow = Bound(follow_drivetrain, road.standstill) if road.standstill or limits[:, LAG].any() else None
         #: Each delay, as whole periods and a rest, and which types have it.
         self._delays = [
@@ -30,6 +33,7 @@ class Actuators:
         ]
         #: The times within a period at which controls can change.
         self.offsets = sorted({0.0, *(rest for _, rest, _ in self._delays)})
+        self._at_once = not limits[:, DELAY].any()
         self._sent: deque[Floats] = deque(maxlen=min(max(whole for whole, _, _ in self._delays), settings.steps) + 1)
         self._counts = dict.fromkeys(("sent", "lost", "late", "saturated"), 0)
         #: The largest acceleration that a command has asked of a vehicle.
@@ -39,8 +43,9 @@ class Actuators:
 
     def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
-        commands = np.array(commands[:, : len(t.COMMAND_COLUMNS)], float, order="C")
-        check_commands(commands, roster.ids, time)
+        commands = np.array(commands[:, : t.MESSAGE], float, order="C")
+        if self._first_invalid(commands) >= 0:
+            check_commands(commands, roster.ids, time)
         self._counts["sent"] += len(commands)
         if late is not None:
             missing = np.isin(roster.ids, late)
@@ -55,7 +60,7 @@ class Actuators:
 
     def receive(self, offset: float, span: float, roster: Roster, state: Floats) -> None:
         """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
-        old, self.controls = self.controls, np.empty_like(self.controls)
+        old, self.controls = self.controls, np.empty(self.controls.shape)
         saturated, asked = self._engage(roster.types, state, span, self._due(offset, roster), old, self.controls)
         self._counts["saturated"] += saturated
         self.asked = max(self.asked, asked)
@@ -77,6 +82,8 @@ class Actuators:
         return controls
 
     def _due(self, offset: float, roster: Roster) -> Floats:
+        if self._at_once:
+            return self._sent[-1]
         arriving = [(whole, types) for whole, rest, types in self._delays if rest == offset and whole < len(self._sent)]
         if arriving and len(self._delays) == 1:
             return self._sent[-1 - arriving[0][0]]

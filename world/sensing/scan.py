@@ -6,102 +6,85 @@ from lanefree.model.arrays import Buffer, Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
-from lanefree.model.energy.survey import pair_distance
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import state as true
-from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.neighbours import Order, order_for, renew
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, window
 from lanefree.protocol import tables as t
 
 
-@kernel
-def _keep_in_range(
-    road: Geometry, fleet: Fleet, types: Ints, then: Floats, radius: float, pairs: Ids, ends: Ints
-) -> int:
-    """Drop the pairs that are out of range, and leave in `ends` where each observer's rows start."""
-    kept = 0
-    for i in range(len(ends)):
-        ends[i] = 0
-    for row in range(len(pairs)):
-        i, j = pairs[row, 0], pairs[row, 1]
-        near = pair_distance(road, then, i, j, fleet.lateral_weight[types[i], types[j]]) <= radius
-        pairs[kept, 0], pairs[kept, 1] = i, j
-        kept += near
-        ends[i] += near
-        ends[j] += near
-    total = 0
-    for i in range(len(ends)):
-        ends[i], total = total, total + ends[i]
-    return kept
-
-
 @inline
-def _sort(ids: Ids, first: int, last: int) -> None:
-    for a in range(first + 1, last):
-        value, b = ids[a], a
-        while b > first and ids[b - 1] > value:
-            ids[b] = ids[b - 1]
-            b -= 1
-        ids[b] = value
+def _candidates(order: Order, lap: float, reach: float, place: int, near: Ids) -> int:
+    """Fill `near` with the rows whose `along` is within `reach` of the one at this place, and return their number."""
+    along, count, first, last = order.along, len(order.along), place, place
+    here = along[np.uint64(place)]
+    # Places below 0 or beyond the last are across the seam, which on an open road is infinitely far.
+    while last - first + 1 < count:
+        if here - (along[np.uint64(first - 1)] if first > 0 else along[np.uint64(first - 1 + count)] - lap) > reach:
+            break
+        first -= 1
+    while last - first + 1 < count:
+        if (
+            along[np.uint64(last + 1)] if last + 1 < count else along[np.uint64(last + 1 - count)] + lap
+        ) - here > reach:
+            break
+        last += 1
+    # A fixed order of neighbours gives every engine the same sums.
+    found, one = np.uint64(0), np.uint64(1)
+    for b in range(first, last + 1):
+        if b != place:
+            row, k = order.rows[np.uint64(b + count if b < 0 else b - count if b >= count else b)], found
+            while k > 0 and near[k - one] > row:
+                near[k] = near[k - one]
+                k -= one
+            near[k], found = row, found + one
+    return int(found)
 
 
 @kernel
-def _measure(
-    road: Geometry,
-    fleet: Fleet,
-    roster: Roster,
-    then: Floats,
-    present: Ints,
-    now: Floats,
-    age: float,
-    pairs: Ids,
-    ends: Ints,
-    near: Ids,
-    own: Floats,
-    out: Floats,
-) -> int:
-    """Fill in the own states, and the detections of those who are still `present`. Returns how many those are."""
-    for row in range(len(pairs)):
-        i, j = pairs[row, 0], pairs[row, 1]
-        near[ends[i]], near[ends[j]] = j, i
-        ends[i] += 1
-        ends[j] += 1
+def _scan(
+    road: Geometry, fleet: Fleet, radius: float, order: Order, places: Ids, near: Ids, roster: Roster, then: Floats,
+    present: Ints, now: Floats, age: float, own: Floats, out: Floats,
+) -> int:  # fmt: skip
+    """Fill in the own states, and the detections of those who are still `present`. Returns how many those are.
+
+    They are all there only if `out` has a row more than that.
+    """
     for k in range(len(now)):
         own[k, t.VEHICLE] = present[k]
         own[k, t.OWN_ALONG], own[k, t.OWN_ACROSS] = now[k, true.ALONG], now[k, true.ACROSS]
         own[k, t.OWN_HEADING], own[k, t.OWN_SPEED] = now[k, true.RELATIVE_HEADING], now[k, true.SPEED]
-    k, count, ids, types = 0, 0, roster.ids, roster.types
+    renew(order, then)
+    for place in range(len(then)):
+        places[order.rows[place]] = place
+    k, count, ids, types, reach = 0, 0, roster.ids, roster.types, window(road, radius)
     for i in range(len(then)):
-        while k < len(present) and present[k] < ids[i]:
+        while k < len(present) and present[np.uint64(k)] < ids[i]:
             k += 1
-        if k == len(present) or present[k] != ids[i]:
+        if k == len(present) or present[np.uint64(k)] != ids[i]:
             continue
-        along, across, weights = then[i, true.ALONG], then[i, true.ACROSS], fleet.lateral_weight[types[i]]
-        moved = wrap(now[k, true.ALONG] - along, road.lap), now[k, true.ACROSS] - across
-        # A fixed order of neighbours gives every engine the same sums.
-        first = ends[i - 1] if i else 0
-        _sort(near, first, ends[i])
-        for row in range(first, ends[i]):
-            j, seen = near[row], out[count]
+        along, across, kind = then[i, true.ALONG], then[i, true.ACROSS], np.uint64(types[i])
+        moved = wrap(now[np.uint64(k), true.ALONG] - along, road.lap), now[np.uint64(k), true.ACROSS] - across
+        for index in range(_candidates(order, road.lap, reach, int(places[i]), near)):
+            j, seen = near[index], out[np.uint64(min(count, len(out) - 1))]
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
-            d = distance(road, across, d_along, d_across, weights[types[j]])
+            d = distance(road, across, d_along, d_across, fleet.lateral_weight[kind, np.uint64(types[j])])
             seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = ids[i], ids[j], types[j], age
             seen[t.ALONG], seen[t.ACROSS], seen[t.DISTANCE] = d_along, d_across, d
             seen[t.MOVED_ALONG], seen[t.MOVED_ACROSS] = moved
             if len(seen) > t.SPEED:
                 seen[t.SPEED], seen[t.HEADING] = then[j, true.SPEED], then[j, true.RELATIVE_HEADING]
-            count += 1
+            # The next one takes the row of one that is out of range.
+            count += d <= radius
     return count
 
 
 class Scanner:
     def __init__(self, road: Geometry, fleet: Fleet, radius: float, states: bool) -> None:
-        self._keep_in_range, self._measure = Bound(_keep_in_range, road, fleet), Bound(_measure, road, fleet)
-        self._radius, self._window = radius, window(road, radius)
-        self._sweep = Sweep(road.lap)
-        self._ends, self._near = Buffer(1, np.int64), Buffer(1, np.uint32)
+        self._scan, self._order = Bound(_scan, road, fleet, float(radius)), order_for(np.empty((0, true.ALONG + 1)))
+        self._scratch = np.empty(0, np.uint32), np.empty(0, np.uint32)
         self._own, self._detections = Buffer(len(t.OWN_COLUMNS)), Buffer(len(t.detection_columns(states)))
 
     def scan(
@@ -111,8 +94,11 @@ class Scanner:
 
         The roster is that of then. `present` has the ids of `now`, if they are others.
         """
-        pairs, ends = self._sweep.pairs(then, self._window), self._ends.first(len(then)).ravel()
-        kept = self._keep_in_range(roster.types, then, self._radius, pairs, ends)
-        own, out, near = self._own.first(len(now)), self._detections.reserve(2 * kept), self._near.reserve(2 * kept)
-        present = roster.ids if present is None else present
-        return own, out[: self._measure(roster, then, present, now, age, pairs[:kept], ends, near.ravel(), own, out)]
+        if len(then) != len(self._order.rows):
+            self._order = order_for(then)
+            self._scratch = np.empty(len(then), np.uint32), np.empty(len(then), np.uint32)
+        own, present, count = self._own.first(len(now)), roster.ids if present is None else present, 0
+        while True:
+            out = self._detections.reserve(count + 1)
+            if (count := self._scan(self._order, *self._scratch, roster, then, present, now, age, own, out)) < len(out):
+                return own, out[:count]

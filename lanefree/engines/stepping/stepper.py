@@ -101,6 +101,7 @@ class Stepper:
         """One period. Returns how the vehicles moved."""
         step, when = self.world.step, self.world.time
         commands, late = driver(self.observe())
+        self._recorder.work()
         segments = self.world.advance(commands, late)
         self._seen = None
         self._recorder.moved(step, when, commands, segments)

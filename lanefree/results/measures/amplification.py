@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
-from lanefree.model.motion.roster import row_of
+import numpy as np
+
+from lanefree.model.motion.roster import former_rows
 from lanefree.model.motion.state import SPEED
-from lanefree.results.measures.measure import Period
+from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.vehicles.events import foremost_and_rearmost
 
@@ -21,14 +23,15 @@ class Amplification:
         self._ends = foremost_and_rearmost(settings, scenario.road, scenario.start) if scenario.events else (0, 0)
         self._count, self._means, self._squares = 0, [0.0, 0.0], [0.0, 0.0]
 
-    def add(self, period: Period) -> None:
-        if period.time < self._from:
+    def add(self, stretch: Stretch) -> None:
+        if stretch.times.item(-1) < self._from:
             return
-        rows = [row_of(period.start.roster.ids, vehicle) for vehicle in self._ends]
-        if min(rows) >= 0:
+        rows = former_rows(stretch.roster.ids, np.array(self._ends))
+        counted = stretch.begins & (stretch.times >= self._from)
+        for speeds in stretch.states[:, rows, SPEED][counted].tolist() if rows.min() >= 0 else ():
             self._count += 1
-            for end, row in enumerate(rows):  # Welford's method
-                change = period.start.state.item(row, SPEED) - self._means[end]
+            for end, speed in enumerate(speeds):  # Welford's method
+                change = speed - self._means[end]
                 self._means[end] += change / self._count
                 self._squares[end] += change * change * (1 - 1 / self._count)
 

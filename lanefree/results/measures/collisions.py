@@ -3,17 +3,17 @@
 import math
 from typing import Any
 
-from lanefree.model.arrays import Buffer, Floats, Ids, Ints
+from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
-from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.neighbours import Order, next_near, order_for, renew
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, metres, to_law, window
 from lanefree.model.trig import cos_sin
-from lanefree.results.measures.measure import Period
+from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 
 #: Seconds. A later collision counts as none.
@@ -42,35 +42,45 @@ def _root(x: float, y: float, dx: float, dy: float, weight: float, safety: float
     return room / (closing + math.sqrt(square)) if closing > 0.0 and square >= 0.0 else math.inf
 
 
-@kernel
-def _soonest(road: Geometry, fleet: Fleet, types: Ints, state: Floats, rates: Floats, pairs: Ids) -> float:
-    soonest = math.inf
-    for row in range(len(pairs)):
-        i, j = pairs[row, 0], pairs[row, 1]
-        weight, safety = fleet.lateral_weight[types[i], types[j]], fleet.safety_distance[types[i], types[j]]
-        scale = math.sqrt(metres(road, state[i, ACROSS]) * metres(road, state[j, ACROSS]))
-        x, dx = wrap(state[j, ALONG] - state[i, ALONG], road.lap), scale * (rates[j, 0] - rates[i, 0])
-        y, dy = state[j, ACROSS] - state[i, ACROSS], rates[j, 1] - rates[i, 1]
-        soonest = min(soonest, _root(scale * x, y, dx, dy, weight, safety))
-        if road.lap < math.inf:  # They can also meet the long way round.
-            soonest = min(soonest, _root(scale * (x - math.copysign(road.lap, x)), y, dx, dy, weight, safety))
+@inline
+def _of_pair(road: Geometry, fleet: Fleet, types: Ints, state: Floats, rates: Floats, i: int, j: int) -> float:
+    weight, safety = fleet.lateral_weight[types[i], types[j]], fleet.safety_distance[types[i], types[j]]
+    scale = math.sqrt(metres(road, state[i, ACROSS]) * metres(road, state[j, ACROSS]))
+    x, dx = wrap(state[j, ALONG] - state[i, ALONG], road.lap), scale * (rates[j, 0] - rates[i, 0])
+    y, dy = state[j, ACROSS] - state[i, ACROSS], rates[j, 1] - rates[i, 1]
+    soonest = _root(scale * x, y, dx, dy, weight, safety)
+    if road.lap < math.inf:  # They can also meet the long way round.
+        return min(soonest, _root(scale * (x - math.copysign(road.lap, x)), y, dx, dy, weight, safety))
     return soonest
+
+
+@kernel
+def _soonest(
+    road: Geometry, fleet: Fleet, largest_safety: float, order: Order, rates: Floats, stretch: Stretch, least: float
+) -> float:
+    for k in range(len(stretch.states)):
+        if stretch.begins[k]:
+            state = stretch.states[k]
+            # Only a pair this near can set a record.
+            reach = window(road, largest_safety) + _rates(road, state, rates) * min(least, HORIZON)
+            renew(order, state)
+            for a in range(len(state)):
+                b = next_near(order.along, road.lap, reach, a, a)
+                while b >= 0:
+                    soonest = _of_pair(road, fleet, stretch.roster.types, state, rates, order.rows[a], order.rows[b])
+                    least, b = min(least, soonest), next_near(order.along, road.lap, reach, a, b)
+    return least
 
 
 class TimeToCollision:
     def __init__(self, scenario: Scenario) -> None:
-        road = scenario.road.geometry
-        self._rates, self._soonest = Bound(_rates, road), Bound(_soonest, road, scenario.fleet)
-        self._sweep, self._buffer = Sweep(road.lap), Buffer(2)
-        self._touching = window(road, float(scenario.fleet.safety_distance.max()))
-        self._least = math.inf
+        fleet = scenario.fleet
+        self._soonest = Bound(_soonest, scenario.road.geometry, fleet, float(fleet.safety_distance.max()))
+        self._order, self._rates, self._least = order_for(scenario.start), Buffer(2), math.inf
 
-    def add(self, period: Period) -> None:
-        state, roster = period.start.state, period.start.roster
-        rates = self._buffer.first(len(state))
-        # Only a pair this near can set a record.
-        reach = self._touching + self._rates(state, rates) * min(self._least, HORIZON)
-        self._least = min(self._least, self._soonest(roster.types, state, rates, self._sweep.pairs(state, reach)))
+    def add(self, stretch: Stretch) -> None:
+        self._order = order = order_for(stretch.states[0], self._order)
+        self._least = self._soonest(order, self._rates.first(len(order.rows)), stretch, self._least)
 
     def report(self) -> dict[str, Any]:
         return {"min_time_to_collision": self._least if self._least <= HORIZON else None}

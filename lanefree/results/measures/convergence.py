@@ -1,78 +1,100 @@
 """How the fleet settles: the energy H at every step, and the errors once a second."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from lanefree.model.arrays import Floats
+from lanefree.model.binding import Bound
+from lanefree.model.compiled import kernel
 from lanefree.model.energy.functions import compiled_functions
-from lanefree.model.energy.survey import Surveyor
+from lanefree.model.energy.potentials import Gains
+from lanefree.model.energy.survey import survey
+from lanefree.model.fleet import Fleet
+from lanefree.model.motion.neighbours import Order, order_for
 from lanefree.model.motion.state import ACCELERATION
-from lanefree.results.measures.measure import Period
+from lanefree.model.roads.geometry import Geometry
+from lanefree.results.measures.measure import END, Stretch
 from lanefree.scenarios.scenario import Scenario
 
 #: A fleet has settled once every error is below this share of the set-point, and every heading below this.
 SETTLED = 0.01
+# A row of the history.
+_TIME, _ENERGY, _MIN_DISTANCE, _MIN_GAP, _ERROR, _HEADING, _ACCELERATION = range(_COLUMNS := 7)
+# What is kept: the last such row, the first and the lowest energy, its largest rise, and when the fleet settled.
+_FIRST, _LOWEST, _RISE, _SETTLED_AT = range(_COLUMNS, _COLUMNS + 4)
 
 
-class Moment(NamedTuple):
-    """A row of the history."""
-
-    time: float
-    energy: float
-    min_distance: float
-    min_gap: float
-    set_point_error: float
-    heading_error: float
-    acceleration: float
+@kernel
+def _add(
+    road: Geometry, fleet: Fleet, gains: Gains, largest_safety: float, second: int, stride: int, kept: Floats,
+    order: Order, stretch: Stretch, history: Floats,
+) -> int:  # fmt: skip
+    """Returns how many rows of the `history` it has filled: one for every `stride` steps, and for the run's end."""
+    rows = 0
+    for k in range(len(stretch.steps)):
+        if not stretch.begins[k]:
+            continue
+        step, last = stretch.steps[k], stretch.steps[k] == END
+        recorded, hardest = last or step % stride == 0, 0.0
+        found = survey(road, fleet, gains, largest_safety, order, stretch.roster, stretch.states[k], recorded)
+        for controls in stretch.controls[k]:
+            hardest = max(hardest, abs(controls[ACCELERATION]))
+        kept[_TIME], kept[_ENERGY], kept[_ACCELERATION] = stretch.times[k], found.energy, hardest
+        kept[_MIN_DISTANCE], kept[_MIN_GAP] = found.min_distance, found.min_gap
+        kept[_ERROR], kept[_HEADING] = found.set_point_error, found.heading_error
+        for column in range(_COLUMNS):
+            history[rows, column] = kept[column]
+        rows += recorded
+        if math.isnan(kept[_FIRST]):
+            kept[_FIRST] = found.energy
+        # From the lowest value so far, so that no history, however thin, can show a larger rise.
+        if math.isfinite(found.energy):
+            kept[_LOWEST] = min(kept[_LOWEST], found.energy)
+            kept[_RISE] = max(kept[_RISE], found.energy - kept[_LOWEST])
+        # Once a second and at the end, so that it does not depend on what is recorded.
+        calm = max(found.relative_error, found.heading_error) < SETTLED
+        if (last or step % second == 0) and (not calm or math.isnan(kept[_SETTLED_AT])):
+            kept[_SETTLED_AT] = stretch.times[k] if calm else math.nan
+    return rows
 
 
 class Convergence:
     def __init__(self, scenario: Scenario) -> None:
-        self._functions = compiled_functions(scenario.functions)
-        self._scenario = scenario
-        self._survey = Surveyor(scenario.road.geometry, scenario.fleet, self._functions.attach(scenario.gains))
-        self._steps, self._second = 0, scenario.settings.steps_in_a_second
-        self._first: float | None = None
-        self.last: Moment | None = None
-        self._lowest, self._largest_rise = math.inf, 0.0
-        self._settled_at: float | None = None
+        self._scenario, self._order = scenario, order_for(scenario.start)
+        self._kept = np.array([*[math.nan] * _COLUMNS, math.nan, math.inf, 0.0, math.nan])
+        #: The rows of the last stretch that are recorded.
+        self.history = np.empty((0, _COLUMNS))
+        self._bind()
+
+    def _bind(self) -> None:
+        scenario, settings = self._scenario, self._scenario.settings
+        self._functions, second = compiled_functions(scenario.functions), settings.steps_in_a_second
+        model = scenario.road.geometry, scenario.fleet, self._functions.attach(scenario.gains)
+        largest_safety = float(scenario.fleet.safety_distance.max())
+        self._add = Bound(_add, *model, largest_safety, second, settings.output.every or second, self._kept)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_functions": None}
+        return vars(self) | {"_functions": None, "_add": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A user's functions have other addresses in this process."""
         vars(self).update(state)
-        self._functions = compiled_functions(self._scenario.functions)
-        self._survey.use(self._functions.attach(self._scenario.gains))
+        self._bind()
 
-    def add(self, period: Period) -> None:
-        when, now = period.time, period.start
-        # Once a second and at the end, so that it does not depend on what is recorded.
-        judged, self._steps = self._steps % self._second == 0 or not period.span, self._steps + 1
-        found = self._survey(now.roster, now.state)
-        self.last = Moment(
-            when, found.energy, found.min_distance, found.min_gap, found.set_point_error, found.heading_error,
-            float(np.abs(now.controls[:, ACCELERATION]).max(initial=0.0)),
-        )  # fmt: skip
-        if self._first is None:
-            self._first = found.energy
-        # From the lowest value so far, so that no history, however thin, can show a larger rise.
-        if math.isfinite(found.energy):
-            self._lowest = min(self._lowest, found.energy)
-            self._largest_rise = max(self._largest_rise, found.energy - self._lowest)
-        calm = max(found.relative_error, found.heading_error) < SETTLED
-        if judged and (not calm or self._settled_at is None):
-            self._settled_at = when if calm else None
+    def add(self, stretch: Stretch) -> None:
+        self._order, rows = order_for(stretch.states[0], self._order), np.empty((len(stretch.steps), _COLUMNS))
+        self.history = rows[: self._add(self._order, stretch, rows)]
 
     def report(self) -> dict[str, Any]:
-        last = self.last._asdict() if self.last else {}
-        rise = self._largest_rise if last else None
+        """NaN stands for a figure that there is not."""
+        kept = self._kept.tolist()
+        rise = math.nan if math.isnan(kept[_TIME]) else kept[_RISE]
         return {
-            "final_error": last.get("set_point_error"),
-            "final_heading": last.get("heading_error"),
-            "final_acceleration": last.get("acceleration"),
-            "settling_time": self._settled_at,
-            "energy": {"initial": self._first, "final": last.get("energy"), "largest_rise": rise},
+            "final_error": kept[_ERROR],
+            "final_heading": kept[_HEADING],
+            "final_acceleration": kept[_ACCELERATION],
+            "settling_time": kept[_SETTLED_AT],
+            "energy": {"initial": kept[_FIRST], "final": kept[_ENERGY], "largest_rise": rise},
         }

@@ -8,17 +8,17 @@ import numpy as np
 from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.state import ALONG, SPEED
-from lanefree.results.measures.measure import Period
+from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 
 # For each detector and interval: the count, and the sums of the speeds and of their inverses.
 _COUNT, _SPEEDS, _PACES = range(3)
 
 
-@kernel
-def _count(
+@inline
+def _count_one(
     lap: float, places: Floats, interval: float, sums: Floats, time: float, span: float, start: Floats, end: Floats
 ) -> None:
     for i in range(len(start)):
@@ -37,6 +37,13 @@ def _count(
                 )
 
 
+@kernel
+def _count(lap: float, places: Floats, interval: float, sums: Floats, stretch: Stretch) -> None:
+    for k in range(len(stretch.steps)):
+        time = stretch.times[k] + stretch.offsets[k]
+        _count_one(lap, places, interval, sums, time, stretch.spans[k], stretch.states[k], stretch.ends[k])
+
+
 class Detectors:
     def __init__(self, scenario: Scenario) -> None:
         settings = scenario.settings
@@ -48,10 +55,9 @@ class Detectors:
     def _intervals(self, time: float) -> int:
         return math.ceil(time / self._interval * (1 - 1e-12))
 
-    def add(self, period: Period) -> None:
-        self._time = period.time + period.span
-        for each in period.segments:
-            self._count(period.time + each.offset, each.span, each.state, each.end)
+    def add(self, stretch: Stretch) -> None:
+        self._time = stretch.until
+        self._count(stretch)
 
     def report(self) -> dict[str, Any]:
         return {}

@@ -9,11 +9,11 @@ import pyarrow as pa
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import time_to, top_speed, travel
 from lanefree.model.motion.state import ALONG, CURVATURE, STEERING, drive_of
 from lanefree.model.roads.geometry import Geometry
-from lanefree.results.measures.measure import Period
+from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.register import Register
 
@@ -22,8 +22,8 @@ PEAKS = ("peak_acceleration", "peak_lateral_acceleration", "peak_steering", "pea
 _ALONG_PEAK, _LATERAL_PEAK, _STEERING_PEAK, _JERK_PEAK, _LAST, _WAY, _PROGRESS = range(_COLUMNS := 7)
 
 
-@kernel
-def _add(
+@inline
+def _add_one(
     road: Geometry, period: float, rows: Floats, ids: Ints, state: Floats, controls: Floats, span: float, end: Floats,
     begins: bool,
 ) -> tuple[float, float]:  # fmt: skip
@@ -51,26 +51,34 @@ def _add(
     return ways, progresses
 
 
+@kernel
+def _add(road: Geometry, period: float, warm: float, rows: Floats, sums: Floats, stretch: Stretch) -> None:
+    ids = stretch.roster.ids
+    for k in range(len(stretch.steps)):
+        span, state, controls = stretch.spans[k], stretch.states[k], stretch.controls[k]
+        way, progress = _add_one(road, period, rows, ids, state, controls, span, stretch.ends[k], stretch.begins[k])
+        if stretch.times[k] >= warm:
+            sums[0], sums[1], sums[2], sums[3] = (
+                sums[0] + span,
+                sums[1] + span * len(ids),
+                sums[2] + way,
+                sums[3] + progress,
+            )
+
+
 class Journeys:
     def __init__(self, scenario: Scenario, register: Register) -> None:
         self._scenario, self._register, settings = scenario, register, scenario.settings
         self._rows = np.zeros((len(scenario.types), _COLUMNS))
         self._rows[:, _LAST] = np.nan
-        self._add = Bound(_add, scenario.road.geometry, settings.period, self._rows)
-        self._warm = settings.output.warmup - 1e-9 * settings.period
-        self._time = 0.0
         # Since the warm-up: how long, and the sums over vehicles of time, way and progress.
-        self._seconds = self._driven = self._way = self._progress = 0.0
+        self._sums, self._time = np.zeros(4), 0.0
+        warm = settings.output.warmup - 1e-9 * settings.period
+        self._add = Bound(_add, scenario.road.geometry, settings.period, warm, self._rows, self._sums)
 
-    def add(self, period: Period) -> None:
-        warm, self._time = period.time >= self._warm, period.time + period.span
-        for each in period.segments:
-            way, progress = self._add(
-                each.roster.ids, each.state, each.controls, each.span, each.end, each is period.start
-            )
-            if warm:
-                self._seconds, self._driven = self._seconds + each.span, self._driven + each.span * len(each.state)
-                self._way, self._progress = self._way + way, self._progress + progress
+    def add(self, stretch: Stretch) -> None:
+        self._time = stretch.until
+        self._add(stretch)
 
     def _arrived(self) -> Floats:
         """When each vehicle did, of those that have so far."""
@@ -85,17 +93,18 @@ class Journeys:
         return until - arrived - self._rows[:count, _PROGRESS] / self._scenario.set_points[:count]
 
     def report(self) -> dict[str, Any]:
-        scenario, register, arrived, seconds = self._scenario, self._register, self._arrived(), self._seconds
+        scenario, register, arrived = self._scenario, self._register, self._arrived()
+        seconds, driven, way, progress = self._sums.tolist()
         road, peaks = scenario.road, self._rows[:, :_LAST].max(axis=0, initial=0.0).tolist()
         extent, metres = (road.lap, road.lap_length) if road.lap < math.inf else (scenario.exit, scenario.exit)
         edie, entered = seconds > 0 and extent < math.inf, int(np.isfinite(register.entered).sum())
         left = np.isfinite(register.left) & ~register.removed
         lately = left & (register.left > self._time - seconds + 1e-9)
         traffic = {
-            "mean_speed": self._way / self._driven if self._driven else None,
-            "distance": self._way / 1000,
-            "flow": 3600 * self._progress / (extent * seconds) if edie else None,
-            "density": 1000 * self._driven / (metres * seconds) if edie else None,
+            "mean_speed": way / driven if driven else None,
+            "distance": way / 1000,
+            "flow": 3600 * progress / (extent * seconds) if edie else None,
+            "density": 1000 * driven / (metres * seconds) if edie else None,
             "outflow": 3600 * int(lately.sum()) / seconds if seconds and scenario.exit < math.inf else None,
             "mean_delay": float(self._delays(arrived)[lately[: len(arrived)]].mean()) if lately.any() else None,
             "entered": entered,
