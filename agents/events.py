@@ -41,7 +41,7 @@ class Events(Stage):
 
     def _command(self, number: int, time: float, own: Floats, kind: int) -> tuple[float, float]:
         event, period = self._events[number], self._period
-        delay, lag = self._known.limits.item(kind, DELAY), self._known.limits.item(kind, LAG)
+        delay, lag = float(self._known.limits[kind, DELAY]), float(self._known.limits[kind, LAG])
         line = self._lines.setdefault((int(own[t.VEHICLE]), number), own[t.OWN_ACROSS])
         steering = self._steer(own, line, self._known.fleet.length[kind], period, delay)
         if event["acceleration"] is not None:
@@ -50,7 +50,7 @@ class Events(Stage):
         since = time - event["start"]
         before, start, end, after = (_speed(event, since + delay + k * period) for k in (-1, 0, 1, 2))
         ahead = (end - start) / period + lag * (after - end - start + before) / (2 * period**2)
-        return ahead + (_speed(event, since) - own.item(t.OWN_SPEED)) / (period + 3 * (lag + delay)), steering
+        return ahead + (_speed(event, since) - float(own[t.OWN_SPEED])) / (period + 3 * (lag + delay)), steering
 
 
 def _speed(event: dict[str, Any], since: float) -> float:

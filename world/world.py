@@ -1,5 +1,6 @@
 """The true state of a run, one period at a time."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -35,6 +36,10 @@ class World:
         self._monitor = Monitor(scenario)
         self._assumptions = Assumptions(scenario) if scenario.shielded else None
 
+    def use_threads(self, threads: int) -> None:
+        """It changes no result."""
+        self._sensor.use_threads(threads)
+
     @property
     def over(self) -> bool:
         return self._stopped is not None or self.step == self._steps
@@ -58,8 +63,13 @@ class World:
             self._assumptions.watch(seen, self.roster, self.state, self._sensor.worst_noise)
         return seen
 
-    def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
-        """Move every vehicle through one period, or to a violation that ends the run. Returns how they moved."""
+    def advance(
+        self, commands: Floats, late: Ints | None = None, meanwhile: Callable[[], None] = lambda: None
+    ) -> list[Segment]:
+        """Move every vehicle through one period, or to a violation that ends the run. Returns how they moved.
+
+        `meanwhile` is called just before the longest kernel, where another thread's Python gets in nobody's way.
+        """
         actuators, last = self._actuators, self.step + 1 == self._steps
         actuators.send(self.step, self.time, self.roster, commands, late)
         if self._message_length:
@@ -68,9 +78,10 @@ class World:
             self._assumptions.sent(self.time, actuators.report())
         span = self._duration - self.time if last else self._period
         segments: list[Segment] = []
-        for begin, end in pairwise([*(offset for offset in actuators.offsets if offset < span), span]):
+        for begin, end in pairwise([offset for offset in actuators.offsets if offset < span] + [span]):
             if not self._stopped:
                 actuators.receive(begin, end - begin, self.roster, self.state)
+                meanwhile()
                 self._move(segments, begin, end)
         self._sensor.moved(segments, commands)
         self.step += 1

@@ -4,7 +4,8 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.laws import is_plainest
-from lanefree.agents.laws.discretization import SCRATCH, Batch, lookahead, lookahead_plainly, sample
+from lanefree.agents.laws.blocks import SCRATCH, Batch
+from lanefree.agents.laws.discretization import lookahead, lookahead_plainly, sample
 from lanefree.agents.laws.tapers import between_tapers
 from lanefree.agents.stage import Stage, Turn
 from lanefree.model.binding import Bound

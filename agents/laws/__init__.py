@@ -22,12 +22,16 @@ def is_plainest(road: Geometry, gains: Gains) -> bool:
 
 
 @inline
-def as_plainest(road: Geometry, gains: Gains) -> tuple[Geometry, Gains]:
+def as_straight(road: Geometry) -> Geometry:
+    return Geometry(STRAIGHT, *road[1:])
+
+
+@inline
+def as_plainest(gains: Gains, viscosity: float) -> Gains:
     """The same values for that law, with its choices as constants that the compiler can see."""
-    plain = Gains(
-        relativistic=False, viscosity=gains.viscosity, interaction_radius=gains.interaction_radius,
+    return Gains(
+        relativistic=False, viscosity=viscosity, interaction_radius=gains.interaction_radius,
         speed_gain=gains.speed_gain, heading_gain=gains.heading_gain, repulsion=gains.repulsion,
         heading_barrier=gains.heading_barrier, lateral_inertia=gains.lateral_inertia, smoothing=gains.smoothing,
         set_point=gains.set_point, V=0, dV=0, U=0, dU=0, kappa=0, f=0, g1=0, g2=0, f1=0, f2=0,
     )  # fmt: skip
-    return Geometry(STRAIGHT, *road[1:]), plain

@@ -1,16 +1,13 @@
-"""One vehicle's own closed loop, integrated from what it knows by Heun's method with adaptive substeps."""
+"""One vehicle's own closed loop, and a substep of it by Heun's method."""
 
 import math
 
 from lanefree.agents.laws import respond
-from lanefree.agents.laws.forces import Sums, edge_push, forces_on, neighbours_move, sum_neighbours
-from lanefree.model.arrays import Floats
+from lanefree.agents.laws.forces import Sums, forces_on
 from lanefree.model.compiled import inline
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift
-from lanefree.model.trig import cos_sin
 
 #: along, across, heading and speed in the law's coordinates, or their rates.
 State = tuple[float, float, float, float]
@@ -19,7 +16,6 @@ State = tuple[float, float, float, float]
 # A relative test keeps a stiff law stable however calm the vehicle, so accelerations really go to zero.
 _RELATIVE = 0.02
 _SPEED_FLOOR, _HEADING_FLOOR = 1e-6, 1e-6  # per second of the period
-_MOST_SUBSTEPS = 20_000
 _OUTSIDE = 4.0  # the error of a substep that leaves the law's domain
 
 
@@ -38,15 +34,6 @@ def rates_of(
     push, turn, _ = respond(road, gains, forces_on(road, gains, set_point, sums, edge, across, c, s, speed))
     ahead, aside = drift(road, across, c, s, speed)
     return ahead, aside, turn, push
-
-
-@inline
-def _rates(
-    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, set_point: float, sums: Sums, state: State
-) -> State:
-    _, across, heading, speed = state
-    c, s = cos_sin(heading)
-    return rates_of(road, gains, set_point, sums, edge_push(road, fleet, gains, own_type, across), across, c, s, speed)
 
 
 @inline
@@ -80,44 +67,5 @@ def heun(
 
 
 @inline
-def _next_step(step: float, error: float) -> float:
+def next_step(step: float, error: float) -> float:
     return step * min(max(0.9 / math.sqrt(error + 1e-30), 0.2), 3.0)
-
-
-@inline
-def integrate(
-    road: Geometry,
-    fleet: Fleet,
-    gains: Gains,
-    own_type: int,
-    set_point: float,
-    tracks: Floats,
-    time: float,
-    period: float,
-    start: State,
-    tried: tuple[State, Sums, float],
-) -> State:
-    """The state one period after `start`. A whole step was `tried`: with these rates at its start, sums and error."""
-    moving, origin, (rates, sums, error) = neighbours_move(gains, tracks), (time, start[0], start[1]), tried
-    state, done, step, sped, turned = start, 0.0, _next_step(period, error), 0.0, 0.0
-    for _ in range(1, _MOST_SUBSTEPS):
-        last = step >= period - done
-        step = min(step, period - done)
-        new, error = moved(state, step, rates), _OUTSIDE
-        if admissible(road, new):
-            if moving:
-                now = (time + done + step, new[0], new[1])
-                sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, now)
-            later = _rates(road, fleet, gains, own_type, set_point, sums, new)
-            new, error = heun(road, period, state, step, rates, later, sped, turned)
-        if math.isnan(new[2] + new[3]) or (last and error <= 1.0):
-            return new
-        if error <= 1.0:
-            sped, turned = sped + abs(new[3] - state[3]), turned + abs(new[2] - state[2])
-            state, done = new, done + step
-            if moving:
-                sums = sum_neighbours(road, fleet, gains, own_type, tracks, origin, (time + done, state[0], state[1]))
-            rates = _rates(road, fleet, gains, own_type, set_point, sums, state)
-        step = _next_step(step, error)
-    # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
-    return moved(state, period - done, (rates[0], rates[1], 0.0, 0.0))

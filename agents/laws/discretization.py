@@ -1,14 +1,14 @@
 """From a law in continuous time to one command for a period: `sample` and `lookahead`."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.agents.laws import as_plainest, respond
-from lanefree.agents.laws.closed_loop import State, admissible, heun, integrate, moved, rates_of
-from lanefree.agents.laws.forces import Sums, edge_push, forces_on, neighbours_move, note_velocities, sum_neighbours
-from lanefree.model.arrays import Floats, Ints
+from lanefree.agents.laws import as_plainest, as_straight, respond
+from lanefree.agents.laws.blocks import BLOCK, Batch, Scratch, integrate, store, stored
+from lanefree.agents.laws.closed_loop import State
+from lanefree.agents.laws.forces import edge_push, forces_on, note_velocities, sum_neighbours
+from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
@@ -19,15 +19,6 @@ from lanefree.protocol import tables as t
 
 _INSIDE = 1.0 - 1e-9
 _CREEP = 0.1  # of the speed limit
-# `lookahead` takes a block of vehicles through short passes, which the processor can overlap or vectorize.
-_BLOCK = 64
-#: What one pass hands to the next: each number of a quantity has a row, and each vehicle of the block a column.
-SCRATCH = np.dtype(
-    [(name, float, (4, _BLOCK)) for name in ("start", "point", "rates", "first_rates", "end")]
-    + [("sums", float, (len(Sums._fields), _BLOCK))]
-    + [(name, float, _BLOCK) for name in ("set_point", "edge", "error")]
-)
-Scratch = Any
 
 
 @inline
@@ -43,34 +34,6 @@ def _own_state(road: Geometry, own: Floats) -> State:
     # On a curve a vehicle can be safe and yet outside the law's tighter limits.
     limit = _INSIDE * road.law_heading_limit
     return along, across, min(max(heading, -limit), limit), min(speed, _INSIDE * road.law_speed_limit)
-
-
-@inline
-def _store(rows: Floats, k: np.uint64, values: tuple[float, ...]) -> None:
-    for row in range(len(values)):
-        rows[row, k] = values[row]
-
-
-@inline
-def _stored(rows: Floats, k: np.uint64) -> State:
-    return rows[0, k], rows[1, k], rows[2, k], rows[3, k]
-
-
-@inline
-def _aim(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, state: State, at: Scratch, k: np.uint64) -> None:
-    """Set the point at which `_evaluate` takes the law."""
-    c, s = cos_sin(state[2])
-    _store(at.point, k, (state[1], c, s, state[3]))
-    at.edge[k] = edge_push(road, fleet, gains, own_type, state[1])
-
-
-@inline
-def _evaluate(road: Geometry, gains: Gains, at: Scratch, count: int) -> None:
-    for column in range(count):
-        # Unsigned, since a check for a negative index would keep a loop from being vectorized.
-        k = np.uint64(column)
-        sums = Sums(*_stored(at.sums, k), at.sums[4, k])
-        _store(at.rates, k, rates_of(road, gains, at.set_point[k], sums, at.edge[k], *_stored(at.point, k)))
 
 
 @inline
@@ -91,61 +54,18 @@ def _command(
     return (speed - _felt_speed(road, own)) / period, atan(length * turned / travelled)
 
 
-class Batch(NamedTuple):
-    """What the kernels need of a turn."""
-
-    time: float
-    own: Floats
-    types: Ints
-    set_points: Floats
-    estimates: Floats
-    ends: Ints
-    commands: Floats
-
-
 @inline
 def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: Scratch, batch: Batch) -> None:
-    time, own, types, set_points, tracks, ends, out = batch
-    moving = neighbours_move(gains, tracks)
-    for first in range(0, len(own), _BLOCK):
-        count = min(_BLOCK, len(own) - first)
-        for i in range(first, first + count):
-            k, start, near = np.uint64(i - first), _own_state(road, own[i]), tracks[ends[i - 1] if i else 0 : ends[i]]
-            now = (time, start[0], start[1])
-            at.set_point[k] = set_points[i]
-            note_velocities(road, gains, near, now)
-            _store(at.start, k, start)
-            _store(at.sums, k, sum_neighbours(road, fleet, gains, types[i], near, now, now))
-            _aim(road, fleet, gains, types[i], start, at, k)
-        _evaluate(road, gains, at, count)
-        # For a calm vehicle one substep is enough, so the whole block tries that first.
-        for i in range(first, first + count):
-            k = np.uint64(i - first)
-            start, rates = _stored(at.start, k), _stored(at.rates, k)
-            _store(at.first_rates, k, rates)
-            guess = moved(start, period, rates)
-            if admissible(road, guess):
-                _aim(road, fleet, gains, types[i], guess, at, k)
-                if moving:
-                    near = tracks[ends[i - 1] if i else 0 : ends[i]]
-                    now, then = (time, start[0], start[1]), (time + period, guess[0], guess[1])
-                    _store(at.sums, k, sum_neighbours(road, fleet, gains, types[i], near, now, then))
-        _evaluate(road, gains, at, count)
+    own, out = batch.own, batch.commands
+    for first in range(0, len(own), BLOCK):
+        count = min(BLOCK, len(own) - first)
         for column in range(count):
-            k = np.uint64(column)
-            rates, later = _stored(at.first_rates, k), _stored(at.rates, k)
-            end, at.error[k] = heun(road, period, _stored(at.start, k), period, rates, later, 0.0, 0.0)
-            _store(at.end, k, end)
-        for i in range(first, first + count):
-            k = np.uint64(i - first)
-            start, end = _stored(at.start, k), _stored(at.end, k)
-            if at.error[k] > 1.0:
-                near, sums = tracks[ends[i - 1] if i else 0 : ends[i]], Sums(*_stored(at.sums, k), at.sums[4, k])
-                tried = _stored(at.first_rates, k), sums, at.error[k]
-                end = integrate(road, fleet, gains, types[i], set_points[i], near, time, period, start, tried)
-            out[i, t.ACCELERATION], out[i, t.STEERING] = _command(
-                road, fleet.length[types[i]], period, own[i], start, end
-            )
+            store(at.start, np.uint64(column), _own_state(road, own[np.uint64(first + column)]))
+        integrate(road, fleet, gains, period, batch, first, count, at)
+        for column in range(count):
+            i, k = np.uint64(first + column), np.uint64(column)
+            length, start, end = fleet.length[np.uint64(batch.types[i])], stored(at.start, k), stored(at.end, k)
+            out[i, t.ACCELERATION], out[i, t.STEERING] = _command(road, length, period, own[i], start, end)
 
 
 @kernel
@@ -159,8 +79,10 @@ def lookahead_plainly(
     road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, batch: Batch
 ) -> None:
     """The same for a law that `is_plainest`. Here the compiler knows that, and can vectorize. The bits are the same."""
-    road, gains = as_plainest(road, gains)
-    _look_ahead(road, fleet, gains, period, scratch[0], batch)
+    if gains.viscosity > 0.0:
+        _look_ahead(as_straight(road), fleet, as_plainest(gains, gains.viscosity), period, scratch[0], batch)
+    else:
+        _look_ahead(as_straight(road), fleet, as_plainest(gains, 0.0), period, scratch[0], batch)
 
 
 @kernel

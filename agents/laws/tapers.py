@@ -6,7 +6,8 @@ edges beside it. On top of the law's command it steers round that line's own ben
 
 import math
 
-from lanefree.agents.laws.discretization import Batch, Scratch, lookahead, sample
+from lanefree.agents.laws.blocks import Batch, Scratch
+from lanefree.agents.laws.discretization import lookahead, sample
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy.potentials import Gains

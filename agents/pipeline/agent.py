@@ -1,13 +1,14 @@
 """An agent drives some vehicles, each from its own observations alone. Those with one controller are a batch."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.model.arrays import Floats
+from lanefree.model.parallel import side_by_side
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
 from lanefree.protocol.tables import MESSAGE, SHIELDED
 
@@ -69,7 +70,7 @@ class Agent:
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
         self.welcome, self._columns = welcome, welcome.command_columns
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        self._threaded = threads > 1
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}
 
@@ -81,9 +82,11 @@ class Agent:
 
     def act(self, observations: Observations, given: Floats | None = None) -> Floats:
         """A command for each row of the own states. Those `given` replace the controllers', NaN standing for none."""
-        out, pool = np.empty((len(observations.own), self._columns)), self._pool
-        pending = [pool.submit(each.act, observations, given, out) for each in self.pipelines[1:]] if pool else []
-        notes = [each.act(observations, given, out) for each in self.pipelines[: 1 if pool else None]]
-        for each in notes + [future.result() for future in pending]:
+        out = np.empty((len(observations.own), self._columns))
+        if self._threaded:
+            notes = side_by_side([partial(each.act, observations, given, out) for each in self.pipelines])
+        else:
+            notes = [each.act(observations, given, out) for each in self.pipelines]
+        for each in filter(None, notes):
             self.notes |= dict.fromkeys(each)
         return out

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
 from lanefree.model.motion.past import Segment
+from lanefree.model.parallel import pool
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
@@ -61,7 +62,7 @@ class Recorder:
         settings = scenario.settings
         self._every, self._shielded = settings.output.every, scenario.shielded
         self._tallies, rows, self._seconds = earlier or (Tallies(world), {}, 0.0)
-        self._pool = ThreadPoolExecutor(1) if aside else None
+        self._aside = aside
         self._pending: Future[None] | None = None
         self._periods: list[Period] = []
         self._rows = 0
@@ -113,8 +114,8 @@ class Recorder:
         if self._rows >= _BATCH_ROWS:
             self._wait()
             periods, self._periods, self._rows = self._periods, [], 0
-            if self._pool:
-                self._pending = self._pool.submit(self._add, periods)
+            if self._aside:
+                self._pending = pool().submit(self._add, periods)
             else:
                 self._add(periods)
 
@@ -162,8 +163,7 @@ class Recorder:
         return {name: write_table(self._folder, name, table) for name, table in tables.items()}
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown()
+        wait([self._pending] if self._pending else [])
         for table in self._tables.values():
             table.abandon()
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import kernel
 from lanefree.model.motion import limits as car
@@ -37,7 +39,7 @@ def engage(
     """The controls of the next `span`, NaN standing for no command. Returns how many saturate, and the most asked."""
     saturated, asked = 0, 0.0
     for i in range(len(state)):
-        own, length = limits[types[i]], lengths[types[i]]
+        own, length = limits[np.uint64(types[i])], lengths[np.uint64(types[i])]
         speed, a, u, lag = drive_of(state, old, i)
         steering, curvature = old[i, STEERING], old[i, CURVATURE]
         wanted, wanted_steering = commands[i, t.ACCELERATION], commands[i, t.STEERING]

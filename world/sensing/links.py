@@ -73,8 +73,9 @@ def _lose(
         new[row, _KEY], new[row, _LOST] = key, lost
         new[row, _NEWEST] = old[cursor, _NEWEST] if known else -math.inf
         runs += lost and not was_lost
-        for column in range(detections.shape[1]):
-            detections[kept, column] = detections[row, column]
+        source, target = detections[row], detections[np.uint64(kept)]
+        for column in range(len(source)):
+            target[column] = source[column]
         kept += not lost
     return kept, runs
 

@@ -1,5 +1,7 @@
 """What each vehicle's sensor measures. The radius and the withheld fields are enforced here."""
 
+from functools import partial
+
 import numpy as np
 
 from lanefree.model.arrays import Buffer, Floats, Ids, Ints
@@ -9,7 +11,8 @@ from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import state as true
 from lanefree.model.motion.neighbours import Order, order_for, renew
-from lanefree.model.motion.roster import Roster
+from lanefree.model.motion.roster import Roster, row_of
+from lanefree.model.parallel import side_by_side
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, window
 from lanefree.protocol import tables as t
@@ -44,31 +47,38 @@ def _candidates(order: Order, lap: float, reach: float, place: int, near: Ids) -
 
 
 @kernel
-def _scan(
-    road: Geometry, fleet: Fleet, radius: float, order: Order, places: Ids, near: Ids, roster: Roster, then: Floats,
-    present: Ints, now: Floats, age: float, own: Floats, out: Floats,
-) -> int:  # fmt: skip
-    """Fill in the own states, and the detections of those who are still `present`. Returns how many those are.
-
-    They are all there only if `out` has a row more than that.
-    """
-    for k in range(len(now)):
-        own[k, t.VEHICLE] = present[k]
-        own[k, t.OWN_ALONG], own[k, t.OWN_ACROSS] = now[k, true.ALONG], now[k, true.ACROSS]
-        own[k, t.OWN_HEADING], own[k, t.OWN_SPEED] = now[k, true.RELATIVE_HEADING], now[k, true.SPEED]
+def _prepare(order: Order, places: Ids, then: Floats) -> None:
     renew(order, then)
     for place in range(len(then)):
         places[order.rows[place]] = place
-    k, count, ids, types, reach = 0, 0, roster.ids, roster.types, window(road, radius)
-    for i in range(len(then)):
-        while k < len(present) and present[np.uint64(k)] < ids[i]:
-            k += 1
-        if k == len(present) or present[np.uint64(k)] != ids[i]:
+
+
+@kernel
+def _scan(
+    road: Geometry, fleet: Fleet, radius: float, order: Order, places: Ids, roster: Roster, then: Floats, present: Ints,
+    now: Floats, age: float, own: Floats, out: Floats, near: Ids, first: int, way: int, start: int,
+) -> int:  # fmt: skip
+    """Fill in the own states from the row `first` on, and their detections from the row `start` of `out` on.
+
+    With a `way` of −1 it takes those before them instead, and goes backwards. Returns how many detections there
+    are. They are all there only if `out` has a row more.
+    """
+    count, ids, types, reach, back = 0, roster.ids, roster.types, window(road, radius), int(way < 0)
+    for row in range(first - back, -1 if back else len(now), way):
+        k = np.uint64(row)
+        own[k, t.VEHICLE] = present[k]
+        own[k, t.OWN_ALONG], own[k, t.OWN_ACROSS] = now[k, true.ALONG], now[k, true.ACROSS]
+        own[k, t.OWN_HEADING], own[k, t.OWN_SPEED] = now[k, true.RELATIVE_HEADING], now[k, true.SPEED]
+        earlier = row if row < len(ids) and ids[k] == present[k] else row_of(ids, float(present[k]))
+        if earlier < 0:
             continue
+        i = np.uint64(earlier)
         along, across, kind = then[i, true.ALONG], then[i, true.ACROSS], np.uint64(types[i])
-        moved = wrap(now[np.uint64(k), true.ALONG] - along, road.lap), now[np.uint64(k), true.ACROSS] - across
-        for index in range(_candidates(order, road.lap, reach, int(places[i]), near)):
-            j, seen = near[index], out[np.uint64(min(count, len(out) - 1))]
+        moved = wrap(now[k, true.ALONG] - along, road.lap), now[k, true.ACROSS] - across
+        found = _candidates(order, road.lap, reach, int(places[i]), near)
+        for index in range(found):
+            j = near[np.uint64(found - 1 - index if back else index)]
+            seen = out[np.uint64(max(start - 1 - count, 0) if back else min(start + count, len(out) - 1))]
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
             d = distance(road, across, d_along, d_across, fleet.lateral_weight[kind, np.uint64(types[j])])
             seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = ids[i], ids[j], types[j], age
@@ -82,10 +92,13 @@ def _scan(
 
 
 class Scanner:
+    """With `halves`, two threads work outward from the middle of the tables, so that their rows join up."""
+
     def __init__(self, road: Geometry, fleet: Fleet, radius: float, states: bool) -> None:
-        self._scan, self._order = Bound(_scan, road, fleet, float(radius)), order_for(np.empty((0, true.ALONG + 1)))
-        self._scratch = np.empty(0, np.uint32), np.empty(0, np.uint32)
+        self._prepare, self._scan = Bound(_prepare), Bound(_scan, road, fleet, float(radius))
+        self._order, self._scratch = order_for(np.empty((0, true.ALONG + 1))), tuple(np.empty((3, 0), np.uint32))
         self._own, self._detections = Buffer(len(t.OWN_COLUMNS)), Buffer(len(t.detection_columns(states)))
+        self.halves = False
 
     def scan(
         self, roster: Roster, then: Floats, now: Floats, age: float, present: Ints | None = None
@@ -95,10 +108,18 @@ class Scanner:
         The roster is that of then. `present` has the ids of `now`, if they are others.
         """
         if len(then) != len(self._order.rows):
-            self._order = order_for(then)
-            self._scratch = np.empty(len(then), np.uint32), np.empty(len(then), np.uint32)
-        own, present, count = self._own.first(len(now)), roster.ids if present is None else present, 0
+            self._order, self._scratch = order_for(then), tuple(np.empty((3, len(then)), np.uint32))
+        places, near, other_near = self._scratch
+        self._prepare(self._order, places, then)
+        own, before, after = self._own.first(len(now)), 0, 0
+        shared = self._order, places, roster, then, roster.ids if present is None else present, now, age, own
         while True:
-            out = self._detections.reserve(count + 1)
-            if (count := self._scan(self._order, *self._scratch, roster, then, present, now, age, own, out)) < len(out):
-                return own, out[:count]
+            out = self._detections.reserve((max(before, after) + 1) * (1 + self.halves))
+            if self.halves:
+                start, middle = len(out) // 2, len(now) // 2
+                both = (near, middle, 1, start), (other_near, middle, -1, start)
+                after, before = side_by_side([partial(self._scan, *shared, out, *each) for each in both])
+            else:
+                start, after = 0, self._scan(*shared, out, near, 0, 1, 0)
+            if start + after < len(out) and (before < start or not self.halves):
+                return own, out[start - before : start + after]

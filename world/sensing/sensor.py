@@ -63,6 +63,9 @@ class Sensor:
         #: The largest error so far in a position or a speed, in standard deviations.
         self.worst_noise = 0.0
 
+    def use_threads(self, threads: int) -> None:
+        self._scanner.halves = threads > 1
+
     def moved(self, segments: list[Segment], commands: Floats) -> None:
         """Take in a period's motion, and the messages that left with its commands."""
         self._past.add(segments)

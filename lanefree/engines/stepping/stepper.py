@@ -71,8 +71,8 @@ class Stepper:
             if job.checkpoint and job.folder:
                 self._held.enter_context(store.take_over(job.folder))
                 earlier = self._restore(store.read_checkpoint(job.folder))
-            aside = useful_threads(job.scenario) > 1
-            self._recorder = Recorder(self.world, job.folder, all_details, aside, plan, earlier)
+            self.world.use_threads(threads := useful_threads(job.scenario))
+            self._recorder = Recorder(self.world, job.folder, all_details, threads > 1, plan, earlier)
         except BaseException as error:
             self._held.close()
             raise self._cannot_write(error) if isinstance(error, OSError) else error from None
@@ -101,8 +101,7 @@ class Stepper:
         """One period. Returns how the vehicles moved."""
         step, when = self.world.step, self.world.time
         commands, late = driver(self.observe())
-        self._recorder.work()
-        segments = self.world.advance(commands, late)
+        segments = self.world.advance(commands, late, self._recorder.work)
         self._seen = None
         self._recorder.moved(step, when, commands, segments)
         return segments

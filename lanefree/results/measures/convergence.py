@@ -1,4 +1,4 @@
-"""How the fleet settles: the energy H at every step, and the errors once a second."""
+"""How the fleet settles: the energy H, and the errors."""
 
 import math
 from typing import Any
@@ -20,6 +20,8 @@ from lanefree.scenarios.scenario import Scenario
 
 #: A fleet has settled once every error is below this share of the set-point, and every heading below this.
 SETTLED = 0.01
+#: Vehicles. Of more, H is taken only once a second and where it is recorded, since it costs a sixth of a step.
+_EVERY_STEP_UP_TO = 2000
 # A row of the history.
 _TIME, _ENERGY, _MIN_DISTANCE, _MIN_GAP, _ERROR, _HEADING, _ACCELERATION = range(_COLUMNS := 7)
 # What is kept: the last such row, the first and the lowest energy, its largest rise, and when the fleet settled.
@@ -34,10 +36,10 @@ def _add(
     """Returns how many rows of the `history` it has filled: one for every `stride` steps, and for the run's end."""
     rows = 0
     for k in range(len(stretch.steps)):
-        if not stretch.begins[k]:
-            continue
         step, last = stretch.steps[k], stretch.steps[k] == END
-        recorded, hardest = last or step % stride == 0, 0.0
+        recorded, judged, hardest = last or step % stride == 0, last or step % second == 0, 0.0
+        if not (stretch.begins[k] and (recorded or judged or len(order.rows) <= _EVERY_STEP_UP_TO)):
+            continue
         found = survey(road, fleet, gains, largest_safety, order, stretch.roster, stretch.states[k], recorded)
         for controls in stretch.controls[k]:
             hardest = max(hardest, abs(controls[ACCELERATION]))
@@ -55,7 +57,7 @@ def _add(
             kept[_RISE] = max(kept[_RISE], found.energy - kept[_LOWEST])
         # Once a second and at the end, so that it does not depend on what is recorded.
         calm = max(found.relative_error, found.heading_error) < SETTLED
-        if (last or step % second == 0) and (not calm or math.isnan(kept[_SETTLED_AT])):
+        if judged and (not calm or math.isnan(kept[_SETTLED_AT])):
             kept[_SETTLED_AT] = stretch.times[k] if calm else math.nan
     return rows
 
