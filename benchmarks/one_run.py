@@ -16,7 +16,9 @@ def highway(
 
     def scenario(count: int, seconds: float) -> lanefree.Scenario:
         keys = {"vehicles.count": count, "duration": seconds, "output.every": int(record)}
-        return lanefree.load("highway", keys | changes)
+        return lanefree.load(
+            changes.get("scenario", "highway"), keys | {k: v for k, v in changes.items() if k != "scenario"}
+        )
 
     lanefree.run(scenario(10, 1.0), "local")  # Loads the kernels.
     began = time.perf_counter()

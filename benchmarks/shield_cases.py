@@ -10,6 +10,7 @@ PERFECT = {"sensing.delay": 0.0, "sensing.loss": 0.0}
 FAIR = {"sensing.delay": 0.1, "sensing.loss": 0.1}
 BAD = {"sensing.delay": 0.5, "sensing.loss": 0.3}
 OFF = {"controller.shield": False}
+FREE = OFF | {"vehicles.placement": None, "actuation": None}
 SHIELDED = {
     "controller.shield": True,
     "vehicles.placement": "recoverable",
@@ -71,6 +72,17 @@ def emergency_stops(seed: int, *changes: Keys) -> dict[str, float]:
 def cruising(seed: int, *changes: Keys) -> dict[str, float]:
     keys = {"vehicles.count": 16, "duration": 60, "controller.set_point_range": [25.0, 33.0]}
     return _figures(run("straight", seed, SHIELDED, keys, *changes))
+
+
+def loop(seed: int, *changes: Keys) -> dict[str, float]:
+    """Every 20 s another car brakes in full for 3 s."""
+    stops = [
+        {"start": 10.0 + 20 * k, "end": 13.0 + 20 * k, "vehicles": [12 * k], "acceleration": -8.0} for k in range(4)
+    ]
+    keys = {"road.closed": True, "road.length": 1000, "vehicles.count": 60, "vehicles.spacing": None, "events": stops}
+    return _figures(
+        run("overtaking", seed, keys, {"duration": 90, "controller.time_gap": 0.8, "sensing.loss": 0.3}, *changes)
+    )
 
 
 def overtaking(seed: int, *changes: Keys) -> dict[str, float]:

@@ -17,7 +17,6 @@ import numpy as np
 
 import lanefree
 from lanefree.agents.hosting.client import drive
-from lanefree.agents.pipeline.agent import Code
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping.local import agent_for
 from lanefree.engines.stepping.stepper import Job
@@ -35,7 +34,7 @@ _BIND = f"tcp://{socket.if_indextoname(1)}:*"
 def _agents(access: Access, connections: int) -> None:
     with ThreadPoolExecutor(connections) as pool:
         groups = even_groups(len(access.vehicles), connections)
-        list(pool.map(lambda group: drive(access.only(group), Code(), _PATIENCE), groups))
+        list(pool.map(lambda group: drive(access.only(group), {}, _PATIENCE), groups))
 
 
 class _Stopwatch:

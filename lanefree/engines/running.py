@@ -1,8 +1,10 @@
 """Runs a scenario on an engine, and sees to its folder whatever happens."""
 
 import contextlib
+import importlib
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -135,6 +137,9 @@ def carry_on(job: Job, name: str, engine: Engine, before: int | None, progress: 
     """In a folder that is held. `before` is the stamp of another run's summary in it."""
     with Interrupts() as interrupts:
         interrupts.patient = bool(job.checkpoint)
+        if name == "ray" and job.folder:
+            # This process has nothing else to do while Ray starts.
+            threading.Thread(target=_load_drawing).start()
         try:
             outcome = engine(job, interrupts, progress)
         except (RunError, KeyboardInterrupt) as error:
@@ -170,6 +175,11 @@ def _salvage(job: Job, engine: str, error: BaseException, before: int | None) ->
 
     details = engine_details(engine, {})
     return simulate(job, stop, lambda: details, stop)
+
+
+def _load_drawing() -> None:
+    with contextlib.suppress(Exception):  # Drawing will meet it again.
+        importlib.import_module("lanefree.reports.overview")
 
 
 def _draw_overview(result: Result, folder: Path) -> None:

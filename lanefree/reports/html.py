@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import math
 import re
 from importlib.resources import files
 from pathlib import Path
@@ -27,7 +28,7 @@ from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 from lanefree.scenarios.vehicles.events import Script
 
-_SCRIPTS = "data road knowledge roadside scene marks strip charts timespace panel jumps main"
+_SCRIPTS = "data road sight knowledge roadside scene marks strip charts timespace panel jumps main"
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 
@@ -74,6 +75,11 @@ def page_data(result: Recording) -> dict[str, Any]:
         "focus": focus,
         "colours": style.COLOURS,
         "radius": settings.sensing.radius,
+        "sight": {
+            "view": settings.sensing.field_of_view or math.tau,
+            "occlusion": settings.sensing.occlusion,
+            "width": settings.vehicles.width,
+        },
         "fleet": {
             "names": scenario.type_names,
             "length": scenario.fleet.length,

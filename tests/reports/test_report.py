@@ -267,3 +267,13 @@ def test_the_replay_follows_vehicles_that_come_and_go(show):
     page = show(result)
     drawn = page.evaluate("[...times].flatMap((_, k) => (show(k), [...drawn.values()].map(v => [v.id, ...v.at])))")
     assert np.abs(drawn - result.trajectory[["vehicle", "x", "y"]].to_numpy()).max() < 0.005
+
+
+def test_the_view_of_a_vehicle_marks_as_hidden_just_those_whom_the_world_hid(show):
+    keys = {"sensing.occlusion": True, "sensing.field_of_view": 4.0, "sensing.radius": 90, "vehicles.count": 20}
+    result = run("straight", keys, {"duration": 0.1})
+    page = show(result)
+    kinds = page.evaluate(
+        "(all => [...all.values()].flatMap(own => knowledgeOf(own, all).map(row => row.kind)))(vehiclesAt(0))"
+    )
+    assert set(kinds) == {"fresh", "hidden"} and kinds.count("hidden") == result.summary["detections"]["hidden"]

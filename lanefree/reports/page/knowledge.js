@@ -55,7 +55,8 @@ function knowledgeOf(own, vehicles) {
   for (const truth of vehicles.values()) {
     if (truth === own || rows.has(truth.id)) continue;
     const d = distance(own, truth);
-    if (d < run.radius - BORDER) rows.set(truth.id, { id: truth.id, truth, distance: d, kind: "missing" });
+    if (d >= run.radius - BORDER) continue;
+    rows.set(truth.id, { id: truth.id, truth, distance: d, kind: isHidden(own, truth, vehicles) ? "hidden" : "missing" });
   }
   return [...rows.values()].sort((a, b) => (a.distance ?? 1e300) - (b.distance ?? 1e300));
 }

@@ -128,6 +128,7 @@ function drawScene(vehicles, own, rows) {
       paint(ink(vehicle), 0.12, 0.65);
     }
   }
+  if (own) drawSight(own, near, reach);
   for (const v of near) drawBody(v, ink(v), !rows || v === own ? 1 : kinds.has(v.id) ? 0.65 : 0.3);
   for (const vehicle of near) {
     const [x, y] = toPixels(vehicle.at), notable = vehicle === own || run.focus.includes(vehicle.id);

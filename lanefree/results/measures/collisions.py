@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
@@ -21,15 +23,15 @@ HORIZON = 5.0
 
 
 @kernel
-def _rates(road: Geometry, state: Floats, out: Floats) -> float:
-    """Fill in the rates of along and across, and return by how much the first differ."""
+def _rates(road: Geometry, state: Floats, out: Floats) -> tuple[float, float]:
+    """Fill in the rates of along and across, and return the least and greatest of the first."""
     slowest, fastest = math.inf, 0.0
     for i in range(len(state)):
         heading, speed = to_law(road, state[i, ALONG], state[i, ACROSS], state[i, RELATIVE_HEADING], state[i, SPEED])
         c, s = cos_sin(heading)
         out[i, 0], out[i, 1] = drift(road, state[i, ACROSS], c, s, speed)
         slowest, fastest = min(slowest, out[i, 0]), max(fastest, out[i, 0])
-    return max(fastest - slowest, 0.0)
+    return slowest, fastest
 
 
 @inline
@@ -61,13 +63,17 @@ def _soonest(
     for k in range(len(stretch.states)):
         if stretch.begins[k]:
             state = stretch.states[k]
-            # Only a pair this near can set a record.
-            reach = window(road, largest_safety) + _rates(road, state, rates) * min(least, HORIZON)
+            touching, (slowest, fastest) = window(road, largest_safety), _rates(road, state, rates)
             renew(order, state)
             for a in range(len(state)):
+                # Only a pair this near can set a record. On a closed road either can be the rear one.
+                rate = rates[order.rows[a], 0] if road.lap == math.inf else fastest
+                reach = touching + (rate - slowest) * min(least, HORIZON)
                 b = next_near(order.along, road.lap, reach, a, a)
                 while b >= 0:
-                    soonest = _of_pair(road, fleet, stretch.roster.types, state, rates, order.rows[a], order.rows[b])
+                    soonest = _of_pair(
+                        road, fleet, stretch.roster.types, state, rates, order.rows[a], order.rows[np.uint64(b)]
+                    )
                     least, b = min(least, soonest), next_near(order.along, road.lap, reach, a, b)
     return least
 

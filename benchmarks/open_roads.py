@@ -1,0 +1,56 @@
+"""The targets of open roads, on `bottleneck`: 0.1 s of delay and 10% loss. Exits 1 if one is missed.
+
+python benchmarks/open_roads.py [--seeds 50]
+"""
+
+import argparse
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+from campaign import Keys, Targets, over, run
+
+#: Without the narrowing, since 10,000 vehicles an hour would only queue before it.
+WIDE = {"road.left_edge": None, "road.right_edge": None, "road.width": 28.8, "inflows.0.rate": 10_000}
+
+
+def bottleneck(seed: int, *changes: Keys) -> dict[str, float]:
+    result = run("bottleneck", seed, *changes)
+    summary, minutes = result.summary, result.detectors.query("start >= 60")
+    return {
+        "safe": summary["status"] == "ok" and summary["shield"]["guaranteed"],
+        **{name: summary["traffic"][name] for name in ("outflow", "waiting", "mean_delay")},
+        "least_flow": minutes.query("along == 900")["flow"].min(),
+        "least_speed": minutes["harmonic_speed"].min(),
+    }
+
+
+def cost(duration: float) -> tuple[float, float, int]:
+    """Seconds, the peak of memory in bytes, and vehicles."""
+    run("bottleneck", 0, WIDE, {"duration": 5})
+    summary = run("bottleneck", 0, WIDE, {"duration": duration}).summary
+    return summary["timing"]["seconds"], 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, summary["vehicles"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seeds", type=int, default=50)
+    seeds, targets = range(parser.parse_args().seeds), Targets()
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        short, long = pool.map(cost, (360, 3600))
+    targets.at_most("10,000 an hour: time of an hour over that of six minutes", long[0] / short[0], 12)
+    targets.at_most("  more bytes for each further vehicle", (long[1] - short[1]) / (long[2] - short[2]), 1000)
+    free = over(bottleneck, seeds[:10], {"detectors": [200, 400, 500, 600, 700, 900]})
+    targets.at_least(f"3,000 an hour: safe and guaranteed, of {len(free)}", free["safe"].sum(), len(free))
+    targets.report("  outflow", free["outflow"].mean())
+    targets.at_least("  the slowest minute at any detector, in m/s", free["least_speed"].min(), 15)
+    targets.at_most("  the most who wait to enter at the end", free["waiting"].max(), 3)
+    full = over(bottleneck, seeds, {"inflows.0.rate": 8000})
+    targets.at_least(f"8,000 an hour: safe and guaranteed, of {len(full)}", full["safe"].sum(), len(full))
+    targets.report("  outflow", full["outflow"].mean())
+    targets.at_least("  the least outflow in any minute", full["least_flow"].min(), 2000)
+    return 1 if targets.missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
