@@ -42,8 +42,8 @@ class Events(Stage):
     def _command(self, number: int, time: float, own: Floats, kind: int) -> tuple[float, float]:
         event, period = self._events[number], self._period
         delay, lag = float(self._known.limits[kind, DELAY]), float(self._known.limits[kind, LAG])
-        line = self._lines.setdefault((int(own[t.VEHICLE]), number), own[t.OWN_ACROSS])
-        steering = self._steer(own, line, self._known.fleet.length[kind], period, delay)
+        line = self._lines.setdefault((int(own[t.VEHICLE]), number), float(own[t.OWN_ACROSS]))
+        steering: float = self._steer(own, line, self._known.fleet.length[kind], period, delay)
         if event["acceleration"] is not None:
             return event["acceleration"], steering
         # Lead the profile by the delay and undo the lag, so that the speed itself follows it. Then mend what is left.

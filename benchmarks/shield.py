@@ -30,7 +30,7 @@ def hold_to_targets(share: float) -> int:
             f"  safe without the shield, of {len(seeds(200))}", over(case, seeds(200), cases.OFF)["safe"].sum()
         )
     for name, channel, least in ("perfect", cases.PERFECT, 0.95), ("bad", cases.BAD, 0.9):
-        # Unshielded runs with a car's limits crash early, so the faster of those and of unlimited ones is the yardstick.
+        # Unshielded runs with limits crash early, so the yardstick is the faster of those and of unlimited ones.
         on, *off = (
             over(cases.cruising, seeds(40), channel, keys)["speed"].mean() for keys in ({}, cases.OFF, cases.FREE)
         )

@@ -21,7 +21,7 @@ class Predictive:
 
     def make_solver(self) -> None:
         """The unknowns are the accelerations, and by how much the gap is too short at each step."""
-        steps = self.setup.params.get("horizon", 80)
+        steps = self.setup.params.get("horizon", 50)
         self.times, one = STEP * np.arange(1, steps + 1), np.eye(steps)
         self.speeds = STEP * np.tri(steps)
         places, jerks = (self.speeds - STEP / 2 * one) @ self.speeds, one - np.eye(steps, k=-1)
