@@ -37,7 +37,7 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=50)
     seeds, targets = range(parser.parse_args().seeds), Targets()
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        short, long = pool.map(cost, (360, 3600))
+        _, short, long = pool.map(cost, (5, 360, 3600))  # The first may compile.
     targets.at_most("10,000 an hour: time of an hour over that of six minutes", long[0] / short[0], 12)
     targets.at_most("  more bytes for each further vehicle", (long[1] - short[1]) / (long[2] - short[2]), 1000)
     free = over(bottleneck, seeds[:10], {"detectors": [200, 400, 500, 600, 700, 900]})

@@ -66,7 +66,7 @@ def draw(path: Path, seeds: range) -> None:
     axes.text(0, 0.19, f"runs that crashed, of {len(seeds)}:", color=style.MUTED, transform=axes.get_xaxis_transform())
     axes.set(xlim=(-0.07, 1.78), ylim=(0, None))
     style.label(axes, "", "sensing delay (s), with 30% loss", "flow (vehicles/h)")
-    axes.legend(frameon=False, loc="center left")
+    axes.legend(frameon=False, loc="upper right")
     style.save(figure, path)
 
 

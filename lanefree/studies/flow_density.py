@@ -27,5 +27,5 @@ def plot_flow_density(runs: pd.DataFrame, axes: Axis, name: str, remarks: list[s
         plot.plot([], [], "x", color=MUTED, label="cut short by a violation")
     plot.set(xlim=(0, None), ylim=(0, None))
     label(plot, "Edie's measures over the whole road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")
-    plot.legend(fontsize=8, frameon=False)
+    plot.legend(fontsize=8, frameon=False, loc="lower right")
     return picture

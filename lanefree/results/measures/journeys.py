@@ -95,6 +95,7 @@ class Journeys:
     def report(self) -> dict[str, Any]:
         scenario, register, arrived = self._scenario, self._register, self._arrived()
         seconds, driven, way, progress = self._sums.tolist()
+        seconds = float(f"{seconds:.11g}")  # A sum of many periods.
         road, peaks = scenario.road, self._rows[:, :_LAST].max(axis=0, initial=0.0).tolist()
         extent, metres = (road.lap, road.lap_length) if road.lap < math.inf else (scenario.exit, scenario.exit)
         edie, entered = seconds > 0 and extent < math.inf, int(np.isfinite(register.entered).sum())
