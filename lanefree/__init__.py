@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from lanefree.studies.margins import margin
     from lanefree.studies.sweeps import open_sweep, sweep
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 __all__ = [
     "Command",
     "Detection",

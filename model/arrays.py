@@ -27,6 +27,9 @@ class Buffer:
             self.rows = np.empty((count + count // 4 + 16, self.rows.shape[1]), self.rows.dtype)
         return self.rows
 
+    def release(self) -> None:
+        self.rows = self.rows[:0].copy()
+
     def first(self, count: int) -> NDArray[Any]:
         """Just `count` rows."""
         return self.reserve(count)[:count]

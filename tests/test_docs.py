@@ -15,6 +15,7 @@ from support import ROOT, cli, run
 
 import lanefree
 from lanefree.protocol import messages, tables
+from lanefree.results.folder import TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.M | re.S)
@@ -55,6 +56,8 @@ def test_the_examples_run_and_print_what_is_shown(page):
 @each_page
 def test_the_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())):
+        if path.startswith("https://"):
+            continue
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
@@ -68,13 +71,23 @@ def unmentioned(names, *pages):
 
 
 def test_every_key_name_and_field_is_in_the_manual():
-    for name in ("straight", "ring-ncc", "circuit", "highway", "radar", "congested-radio"):
+    for name in (
+        "straight",
+        "ring-ncc",
+        "circuit",
+        "highway",
+        "radar",
+        "congested-radio",
+        "on-ramp",
+        "mid-range-radar",
+    ):
         settings = tomllib.loads(lanefree.load(name).to_toml())
         keys = [f"{table}.{key}" for table, keys in settings.items() if isinstance(keys, dict) for key in keys]
-        assert not unmentioned(keys, "scenarios", "faults")
-    result = run("straight", {"duration": 1})
-    inner = [key for part in ("detections", "commands", "energy") for key in result.summary[part]]
-    assert not unmentioned([*result.summary, *inner, *result.trajectory, *result.history, *result.beliefs], "results")
+        assert not unmentioned(keys, "scenarios", "faults", "../guides/cars")
+    result = run("on-ramp", {"duration": 1})
+    inner = [key for part in ("detections", "commands", "energy", "traffic", "shield") for key in result.summary[part]]
+    columns = [column for table in TABLES for column in getattr(result, table)]
+    assert not unmentioned([*result.summary, *inner, *columns], "results")
     fields = [field for kind in messages.Message.__args__ for field in kind._fields]
     columns = [*tables.OWN_COLUMNS, *tables.detection_columns(True), *tables.COMMAND_COLUMNS]
     assert not unmentioned(fields + columns, "protocol")

@@ -90,6 +90,8 @@ class World:
             change := self.register.between_periods(self.time, self.roster, self.state, not last)
         ):
             self._take(change)
+        if last:
+            self._sensor.release()  # A large run needs that memory for its table of vehicles.
         return segments
 
     def _move(self, segments: list[Segment], begin: float, end: float) -> None:

@@ -1,5 +1,6 @@
 """An agent drives some vehicles, each from its own observations alone. Those with one controller are a batch."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +12,8 @@ from lanefree.model.arrays import Floats
 from lanefree.model.parallel import side_by_side
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
 from lanefree.protocol.tables import MESSAGE, SHIELDED
+
+_LARGEST_BATCH, _NONE = 25_000, np.empty((0, 0))
 
 
 class Pipeline:
@@ -24,7 +27,7 @@ class Pipeline:
     def drives(self, vehicle: int) -> bool:
         return self._vehicles is None or vehicle in self._vehicles
 
-    def act(self, observations: Observations, given: Floats | None, out: Floats) -> tuple[str, ...]:
+    def act(self, observations: Observations, given: Floats | None, out: Floats) -> Turn:
         rows = slice(None) if self._vehicles is None else observations.rows(self._vehicles)
         seen = observations if self._vehicles is None else observations.of(self._vehicles)
         self.turn = turn = self.known.turn(seen, self.turn)
@@ -36,7 +39,7 @@ class Pipeline:
             out[rows, MESSAGE : MESSAGE + turn.said.shape[1]] = turn.said
         if self._shielded:
             out[rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
-        return turn.notes
+        return turn
 
     def save(self) -> Memory:
         if not (last := self.turn):
@@ -54,6 +57,10 @@ class Pipeline:
                 stage.load(self.turn, own)
 
 
+def _parts(vehicles: int, threads: int) -> int:
+    return min(threads * math.ceil(vehicles / (threads * _LARGEST_BATCH)), vehicles)
+
+
 class Agent:
     """`stages` makes those of a batch. With several `threads`, each controller's vehicles are split among them."""
 
@@ -65,12 +72,12 @@ class Agent:
             members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]
             if len(members):
                 known = Knowledge(welcome, name)
-                batches += [(known, part) for part in np.array_split(members, min(threads, len(members)))]
+                batches += [(known, part) for part in np.array_split(members, _parts(len(members), threads))]
         self.pipelines = [
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
         self.welcome, self._columns = welcome, welcome.command_columns
-        self._threaded = threads > 1
+        self._threads, self.keeps_estimates = threads, False
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}
 
@@ -83,10 +90,17 @@ class Agent:
     def act(self, observations: Observations, given: Floats | None = None) -> Floats:
         """A command for each row of the own states. Those `given` replace the controllers', NaN standing for none."""
         out = np.empty((len(observations.own), self._columns))
-        if self._threaded:
-            notes = side_by_side([partial(each.act, observations, given, out) for each in self.pipelines])
+        if self._threads > 1:
+            shares = (self.pipelines[first :: self._threads] for first in range(self._threads))
+            side_by_side([partial(self._act, share, observations, given, out) for share in shares])
         else:
-            notes = [each.act(observations, given, out) for each in self.pipelines]
-        for each in filter(None, notes):
-            self.notes |= dict.fromkeys(each)
+            self._act(self.pipelines, observations, given, out)
         return out
+
+    def _act(self, pipelines: list[Pipeline], observations: Observations, given: Floats | None, out: Floats) -> None:
+        for pipeline in pipelines:
+            turn = pipeline.act(observations, given, out)
+            if turn.notes:
+                self.notes |= dict.fromkeys(turn.notes)
+            if not self.keeps_estimates:
+                turn.estimates = turn.detections = _NONE  # What comes next can then have their memory.

@@ -132,7 +132,8 @@ class Tracks(Stage):
             self._ends = np.zeros(len(turn.own), np.int64)
         elif turn.former is not None:
             self._rows, self._ends = carried_groups(self._rows, self._ends, turn.former)
-        new = self._current.reserve(len(self._rows) + len(turn.detections))
+        rows = len(self._rows) + len(turn.detections)
+        new = self._current.reserve(rows) if self._remembers else np.empty((rows, e.COLUMNS))
         kept = self._update(turn.time, turn.own, turn.detections, self._rows, self._ends, new)
         turn.estimates, turn.ends = new[:kept], self._ends
         if self.filters:

@@ -93,7 +93,7 @@ def progress_bar(total: float | None, unit: str) -> Iterator[Callable[[float | s
     with Progress(
         *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
-        task, due = bar.add_task("starting; a first run compiles for half a minute", total=total), 0.0
+        task, due = bar.add_task("starting; a first run compiles for 20 s", total=total), 0.0
 
         def show(news: float | str) -> None:
             nonlocal due

@@ -18,6 +18,7 @@ from lanefree.world.serving.welcome import Welcomer
 class Beliefs:
     def __init__(self, scenario: Scenario) -> None:
         self._agent = Agent(Welcomer(scenario)(list(range(len(scenario.types)))), lambda known: [Tracks(known)])
+        self._agent.keeps_estimates = True
 
     def update(self, observations: Observations) -> None:
         self._agent.act(observations)

@@ -29,6 +29,7 @@ from lanefree.world.world import World
 _SAVE_SECONDS = 1.0
 #: Periods are measured once they have so many vehicles between them, counting some more for each period.
 _BATCH_ROWS, _PERIOD_ROWS = 4000, 10
+_TOO_MANY_TO_KEEP = 100_000
 _UNFINISHED = "the run is still going, or it was killed or ran out of disk space"
 
 
@@ -104,6 +105,8 @@ class Recorder:
         """Note a step that began at `when`, and that the world has just made."""
         self._periods.append(Period(step, when, segments))
         self._rows += len(commands) + _PERIOD_ROWS
+        if self._rows > _TOO_MANY_TO_KEEP:
+            self.work()
         if self._shielded:
             self._note_shields(when, segments[0].roster.ids, commands[:, SHIELDED])
         if self._folder and time.monotonic() - self._saved > _SAVE_SECONDS:

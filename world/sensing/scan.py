@@ -100,6 +100,11 @@ class Scanner:
         self._own, self._detections = Buffer(len(t.OWN_COLUMNS)), Buffer(len(t.detection_columns(states)))
         self.halves = False
 
+    def release(self) -> None:
+        """Give up the tables' memory, until the next scan."""
+        self._own.release()
+        self._detections.release()
+
     def scan(
         self, roster: Roster, then: Floats, now: Floats, age: float, present: Ints | None = None
     ) -> tuple[Floats, Floats]:

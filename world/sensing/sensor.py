@@ -66,6 +66,9 @@ class Sensor:
     def use_threads(self, threads: int) -> None:
         self._scanner.halves = threads > 1
 
+    def release(self) -> None:
+        self._scanner.release()
+
     def moved(self, segments: list[Segment], commands: Floats) -> None:
         """Take in a period's motion, and the messages that left with its commands."""
         self._past.add(segments)

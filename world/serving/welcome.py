@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lanefree.model.arrays import Floats
 from lanefree.protocol.messages import RANDOM_SEED_BYTES, Welcome
 from lanefree.scenarios.keys.schema import BUILT_IN, Controller
 from lanefree.scenarios.scenario import Scenario
@@ -13,6 +14,11 @@ from lanefree.scenarios.scenario import Scenario
 def _told(controller: Controller) -> dict[str, Any]:
     table = controller.model_dump(exclude={"functions"}, exclude_none=True)
     return table if controller.kind in BUILT_IN else table | {"kind": "user"}
+
+
+def _listed(values: Floats) -> list[float]:
+    """Equal values are one object, which in a large fleet saves most of the list's memory."""
+    return values[:1].tolist() * len(values) if (values == values[:1]).all() else values.tolist()
 
 
 class Welcomer:
@@ -55,6 +61,6 @@ class Welcomer:
             events=[event._asdict() for event in events if event.vehicles],
             vehicles=vehicles,
             types=self._types[rows].tolist(),
-            set_points=self._set_points[rows].tolist(),
+            set_points=_listed(self._set_points[rows]),
             random_seeds=self._seeds[rows].tobytes(),
         )

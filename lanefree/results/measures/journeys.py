@@ -121,7 +121,7 @@ class Journeys:
         """The columns of `result.vehicles`."""
         scenario, register, arrived = self._scenario, self._register, self._arrived()
         count = len(arrived)
-        rows, types = self._rows[:count].copy(), scenario.types[:count]
+        rows, types = self._rows[:count], scenario.types[:count]
         return {
             "vehicle": np.arange(count),
             "type": pa.array(scenario.type_names).take(types),
@@ -129,7 +129,7 @@ class Journeys:
             "set_point": scenario.set_points[:count],
             "arrived": arrived,
             **{name: getattr(register, name)[:count].copy() for name in ("entered", "left", "removed")},
-            "distance": rows[:, _WAY],
+            "distance": rows[:, _WAY].copy(),
             "delay": self._delays(arrived),
-            **{name: rows[:, column] for column, name in enumerate(PEAKS)},
+            **{name: rows[:, column].copy() for column, name in enumerate(PEAKS)},
         }
