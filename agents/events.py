@@ -50,7 +50,8 @@ class Events(Stage):
         since = time - event["start"]
         before, start, end, after = (_speed(event, since + delay + k * period) for k in (-1, 0, 1, 2))
         ahead = (end - start) / period + lag * (after - end - start + before) / (2 * period**2)
-        return ahead + (_speed(event, since) - float(own[t.OWN_SPEED])) / (period + 3 * (lag + delay)), steering
+        behind = _speed(event, since) - float(own[t.OWN_SPEED])
+        return float(ahead + behind / (period + 3 * (lag + delay))), steering
 
 
 def _speed(event: dict[str, Any], since: float) -> float:

@@ -91,7 +91,7 @@ def test_a_read_only_install_and_home_compile_once_whatever_home_a_child_process
     Path("lanefree/model/twice.py").write_text(
         "from lanefree.model.compiled import kernel\n@kernel\ndef twice(x): return 2 * x\n"
     )
-    use = "from lanefree.model.twice import twice; print(twice(2), len(twice.stats.cache_hits), flush=True)"
+    use = "from lanefree.model.twice import twice; print(twice(2), len(twice.outer.stats.cache_hits), flush=True)"
     source = f"""
         {use}
         import os

@@ -17,7 +17,7 @@ INPUTS = {"scenario.toml": b"a", "helpers/deep/gains.py": b"b"}
 
 
 def start(folder, inputs, listed=None):
-    begin(folder, {"format_version": 1, "inputs": listed or list(inputs)}, inputs)
+    begin(folder, {"format_version": 1, "inputs": listed or list(inputs)}, inputs, None)
 
 
 def tree(folder):

@@ -13,6 +13,7 @@ import lanefree
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.scenarios.code import find_controller
 from lanefree.scenarios.imports import module_file
+from lanefree.scenarios.keys.schema import Controller
 from lanefree.scenarios.source import Source
 
 
@@ -40,7 +41,8 @@ def mine(imports, value, inside=""):
 
 
 def code_of(file, source=None):
-    return find_controller(source or Source("test", {}), f"{Path(file).absolute()}:Mine")
+    controller = Controller.model_construct(kind=f"{Path(file).absolute()}:Mine")
+    return find_controller(source or Source("test", {}), controller, "controller")
 
 
 def value_of(code):

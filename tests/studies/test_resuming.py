@@ -15,7 +15,8 @@ from support import ROOT, start_file
 
 import lanefree
 from lanefree.model.errors import MachineryError
-from lanefree.studies import reads, resuming
+from lanefree.results import reads
+from lanefree.studies import resuming
 
 TINY = {"duration": 0.3, "vehicles.count": 2}
 POLICY = """

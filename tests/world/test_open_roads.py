@@ -13,7 +13,7 @@ BUSY = {"duration": 90, "inflows.0.rate": 6000, "output.every": 1, "output.inter
 
 @pytest.fixture(scope="module")
 def runs():
-    crashing = {"on_violation": "remove", "road.left_edge": None, "road.right_edge": None, "duration": 55}
+    crashing = {"on_violation": "remove", "road.left_edge": None, "road.right_edge": None, "duration": 75}
     return {"idm": run("bottleneck", BUSY), "rogues": run("bottleneck", BUSY, ROGUES, crashing)}
 
 

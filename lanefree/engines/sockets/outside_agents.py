@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,22 @@ class _Open:
 
     def __init__(self, path: Path, patience: float, interrupts: Interrupts, progress: Progress) -> None:
         self._path, self._interrupts, self._progress = path, interrupts, progress
-        self.patience, self.written = patience, False
+        self.patience, self._written = patience, False
         self.processes: dict[str, Any] = {}
+        # Made now, so that a bad path is refused before an old run is replaced.
+        self._draft = path.with_name(f".{path.name}.{os.getpid()}")
+        with self._writing():
+            self._draft.touch(0o600, exist_ok=False)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot write {self._path}: {error.strerror}. Choose another --credentials.") from None
+
+    def close(self) -> None:
+        (self._path if self._written else self._draft).unlink(missing_ok=True)
 
     def listening(self, access: Access) -> None:
         credentials = {
@@ -29,14 +45,11 @@ class _Open:
             "secrets": [access.only(range(i, i + 1)).secrets.hex() for i in access.vehicles],
         }
         # Private from its first byte, and whole from the moment that an agent can see it.
-        temporary = self._path.with_name(f".{self._path.name}.{os.getpid()}")
-        try:
-            with open(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                json.dump(credentials, file, indent=2)
-            temporary.replace(self._path)
-        except OSError as error:
-            raise InputError(f"cannot write {self._path}: {error.strerror}. Choose another --credentials.") from None
-        self.written = True
+        with self._writing(), open(self._draft, "r+") as file:
+            json.dump(credentials, file, indent=2)
+            file.flush()
+            self._draft.replace(self._path)
+        self._written = True
         self._progress(
             f"note: listening on {access.endpoint}{' with CURVE' * bool(access.server_key)} for "
             f"{len(access.vehicles):,} vehicles; their secrets are in {self._path}"
@@ -56,9 +69,5 @@ def run_for_others(
 ) -> Outcome:
     if os.path.lexists(credentials):
         raise InputError(f"{credentials} exists. Remove it if its world has ended, or choose another --credentials.")
-    host = _Open(credentials, wait, interrupts, progress)
-    try:
+    with closing(_Open(credentials, wait, interrupts, progress)) as host:
         return serve(job, bind, host)
-    finally:
-        if host.written:
-            credentials.unlink(missing_ok=True)

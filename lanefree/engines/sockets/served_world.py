@@ -118,14 +118,18 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
         return engine_details(host.engine, processes) | server.report() | {"timing": timing}
 
     driver = _completing(job.scenario, server.commands) if host.engine == "external" else server.commands
+
+    def gather() -> None:
+        # Only now that the run has opened its files, since the agents' connections may take all that are left.
+        host.listening(server.access)
+        server.gather(host.patience)
+
     status = "failed"
     try:
         _rehearse(job.scenario)
-        host.listening(server.access)
         outcome = simulate(
-            job, watch.timed(driver), details, watch.each_step, lambda: server.gather(host.patience), host.finishing,
-            lambda: server.saved(watch.when),
-        )  # fmt: skip
+            job, watch.timed(driver), details, watch.each_step, gather, host.finishing, lambda: server.saved(watch.when)
+        )
         status = outcome.summary["status"]
     finally:
         server.close(status)
