@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# As a plain install does. Where Python may not keep bytecode by itself, every actor would compile the sources again.
+BYTECODE := $(BIN)/python -m compileall -q lanefree agents model protocol scenarios world
 
 .PHONY: demo test lint benchmarks
 
@@ -28,10 +30,12 @@ $(BIN)/pip:
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing lanefree into .venv. This takes a minute or two, once."
 	$(BIN)/pip install -q --disable-pip-version-check -e .
+	@$(BYTECODE)
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,rl,video,sumo]" || { \
 		echo "Trying without SUMO, which has no wheel for some systems. Its test will be skipped."; \
 		$(BIN)/pip install -q --disable-pip-version-check -e ".[dev,rl,video]"; }
+	@$(BYTECODE)
 	@touch $@ .venv/.installed

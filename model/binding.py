@@ -1,22 +1,29 @@
 """Calls of kernels that come every period, for which Numba's look at the types would cost more than the work."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 from lanefree.model.compiled import direct
 
 
-class Bound:
+class Bound(partial[Any]):
     """A kernel with its first arguments fixed. Every call must have the types and layouts of the first."""
 
-    def __init__(self, function: Callable[..., Any], *fixed: Any) -> None:
-        self._function, self._fixed = function, fixed
-        self._entry: Callable[..., Any] | None = None
+    _function: Callable[..., Any]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_entry": None}
+    def __new__(cls, function: Callable[..., Any], *fixed: Any) -> Self:
+        bound = super().__new__(cls, function)
+        bound._lead_to(bound._first_call, fixed, function)
+        return bound
 
-    def __call__(self, *rest: Any) -> Any:
-        if self._entry is None:
-            self._entry = direct(self._function, *self._fixed, *rest)
-        return self._entry(*self._fixed, *rest)
+    def _lead_to(self, entry: Callable[..., Any], fixed: tuple[Any, ...], function: Callable[..., Any]) -> None:
+        # The one way to change a partial. Later calls then pass through no Python at all.
+        self.__setstate__((entry, fixed, None, {"_function": function}))  # type: ignore[attr-defined]
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self._lead_to(direct(self._function, *arguments), self.args, self._function)
+        return self.func(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bound, (self._function, *self.args)

@@ -12,10 +12,13 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from lanefree.model.caches import settle_kernels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: For kernels. Their `int` leaves a number unsigned, and where that meets a signed one, both become floats.
+signed = cast(Callable[[Any], int], np.int64)
 
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from lanefree\.([\w.]+) import ([\w, ]+)?", re.M)

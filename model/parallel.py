@@ -10,17 +10,17 @@ Value = TypeVar("Value")
 
 
 @cache
-def pool() -> ThreadPoolExecutor:
-    """It starts a thread only when all that it has are busy."""
-    return ThreadPoolExecutor(os.cpu_count(), "lanefree")
+def helper(number: int) -> ThreadPoolExecutor:
+    """One thread. It is always given the same share of the vehicles, whose rows then stay in its core's cache."""
+    return ThreadPoolExecutor(1, f"lanefree-{number}")
 
 
-os.register_at_fork(after_in_child=pool.cache_clear)
+os.register_at_fork(after_in_child=helper.cache_clear)
 
 
 def side_by_side(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
     """Their results. The first runs in this thread."""
-    others = [pool().submit(task) for task in tasks[1:]]
+    others = [helper(number).submit(task) for number, task in enumerate(tasks[1:])]
     try:
         first = tasks[0]()
     except BaseException:

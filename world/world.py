@@ -17,6 +17,10 @@ from lanefree.world.sensing.sensor import Sensor
 from lanefree.world.traffic.register import Change, Register
 
 
+def _stretches(offsets: list[float], span: float) -> list[tuple[float, float]]:
+    return list(pairwise([offset for offset in offsets if offset < span] + [span]))
+
+
 class World:
     """Call `observe` and `advance` in turn until it is `over`."""
 
@@ -31,9 +35,10 @@ class World:
         self.register = Register(scenario)
         #: The first.
         self.violation: Violation | None = None
+        self._stopped: Violation | None = None
         self._violations, self._stops = 0, settings.on_violation == "stop"
         self._sensor, self._actuators = Sensor(scenario), Actuators(scenario)
-        self._monitor = Monitor(scenario)
+        self._monitor, self._stretches = Monitor(scenario), _stretches(self._actuators.offsets, self._period)
         self._assumptions = Assumptions(scenario) if scenario.shielded else None
 
     def use_threads(self, threads: int) -> None:
@@ -42,11 +47,7 @@ class World:
 
     @property
     def over(self) -> bool:
-        return self._stopped is not None or self.step == self._steps
-
-    @property
-    def _stopped(self) -> Violation | None:
-        return self.violation if self._stops else None
+        return self.step == self._steps or self._stopped is not None
 
     @property
     def controls(self) -> Floats:
@@ -78,7 +79,7 @@ class World:
             self._assumptions.sent(self.time, actuators.report())
         span = self._duration - self.time if last else self._period
         segments: list[Segment] = []
-        for begin, end in pairwise([offset for offset in actuators.offsets if offset < span] + [span]):
+        for begin, end in _stretches(actuators.offsets, span) if last else self._stretches:
             if not self._stopped:
                 actuators.receive(begin, end - begin, self.roster, self.state)
                 meanwhile()
@@ -104,7 +105,8 @@ class World:
             self._actuators.moved(segments[-1])
             self.state, self.violation, begin = state, self.violation or violation, until
             self._violations += violation is not None
-            if not violation or self._stopped:
+            if not violation or self._stops:
+                self._stopped = violation
                 return
             self._take(self.register.remove(violation.time, violation.vehicles, self.roster, self.state))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
-from lanefree.model.arrays import Ints
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.motion import limits
 from lanefree.model.roads import Road
 from lanefree.protocol import tables as t
@@ -59,9 +59,9 @@ class Observation:
     speed: float
     detections: tuple[Detection, ...]
     blind: bool  # its sensor is blacked out
-    #: The bytes of its rows of the two tables. A view of those would lead to other vehicles' rows.
-    _own: bytes = field(repr=False, compare=False)
-    _rows: bytes = field(repr=False, compare=False)
+    #: Copies of its rows of the two tables. A view of those would lead to other vehicles' rows.
+    _own: Floats = field(repr=False, compare=False)
+    _rows: Floats = field(repr=False, compare=False)
     _road: Road = field(repr=False, compare=False)
 
     @property
@@ -125,15 +125,13 @@ def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
     """Each vehicle's observation."""
     ends = np.searchsorted(turn.detections[:, t.OBSERVER], turn.own[:, t.VEHICLE], "right")
     detections, observations, first = _detections(known, turn, np.diff(ends, prepend=0)), [], 0
-    own_bytes, row_bytes = turn.own.tobytes(), turn.detections.tobytes()
-    own_size, row_size = 8 * turn.own.shape[1], 8 * turn.detections.shape[1]
     for i, (own, blind, last) in enumerate(zip(turn.own.tolist(), turn.blind.tolist(), ends.tolist(), strict=True)):
         # A frozen class's own constructor is several times slower.
         observations.append(observation := object.__new__(Observation))
         vars(observation).update(
             time=turn.time, vehicle=int(own[0]), along=own[1], across=own[2], heading=own[3], speed=own[4],
             detections=tuple(detections[first:last]), blind=blind, _road=known.road,
-            _own=own_bytes[i * own_size : (i + 1) * own_size], _rows=row_bytes[first * row_size : last * row_size],
+            _own=turn.own[i : i + 1].copy(), _rows=turn.detections[first:last].copy(),
         )  # fmt: skip
         first = last
     return observations

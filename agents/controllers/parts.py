@@ -51,15 +51,13 @@ class Tracker:
         sizes = np.column_stack([fleet.length, fleet.safety_distance[kind], fleet.lateral_weight[kind]])
         self._believe = Bound(_believe, known.road.geometry, sizes)
         self._states, self._talk = known.welcome.states, known.welcome.message_length > 0
-        self._columns = len(t.detection_columns(self._states))
+        #: Whether it would only hand back what it is given: all neighbours, as they are now.
+        self._idle = not (self._tracks.remembers or known.welcome.sensing["delay"])
         self._turn: Turn | None = None
         self._messages: dict[int, Message | None] = {}
 
     def _take(self, observation: Observation) -> Turn:
-        own = np.ndarray((1, len(t.OWN_COLUMNS)), float, bytearray(observation._own))
-        rows = np.ndarray(
-            (len(observation._rows) // (8 * self._columns), self._columns), float, bytearray(observation._rows)
-        )
+        own, rows = observation._own, observation._rows
         if turn := self._turn:
             turn.time, turn.own, turn.detections = observation.time, own, rows
         else:
@@ -69,6 +67,8 @@ class Tracker:
 
     def update(self, observation: Observation) -> tuple[Detection, ...]:
         """Take in an observation, and return each neighbour where it is believed to be now."""
+        if self._idle:
+            return observation.detections
         turn = self._take(observation)
         table = np.empty((len(turn.estimates), len(Detection._fields)))
         self._believe(turn.time, turn.own, turn.estimates, table)

@@ -9,9 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanefree.agents.laws.closed_loop import State, admissible, heun, moved, next_step, rates_of
-from lanefree.agents.laws.forces import Moment, Sums, edge_push, neighbours_move, note_velocities, sum_neighbours
+from lanefree.agents.laws.forces import (
+    Moment,
+    Sums,
+    edge_push,
+    neighbours_move,
+    note_velocities,
+    rows_of,
+    sum_neighbours,
+)
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline
+from lanefree.model.compiled import inline, signed
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
@@ -23,7 +31,7 @@ _MOST_SUBSTEPS = 20_000
 #: still `busy` move up to the first columns, and take all with them but their `start` and `end`.
 SCRATCH = np.dtype(
     [(name, float, (4, BLOCK)) for name in ("start", "end", "state", "rates", "point", "later", "new")]
-    + [("sums", float, (len(Sums._fields), BLOCK)), ("busy", np.int64, BLOCK)]
+    + [("sums", float, (len(Sums._fields), BLOCK)), ("busy", np.int64, BLOCK), ("advanced", np.uint64, BLOCK)]
     + [(name, float, BLOCK) for name in ("set_point", "edge", "error", "done", "step", "sped", "turned")]
 )
 Scratch = Any
@@ -62,9 +70,8 @@ def _aim(
     store(at.point, k, (state[1], c, s, state[3]))
     at.edge[k] = edge_push(road, fleet, gains, batch.types[row], state[1])
     if sums:
-        near = batch.estimates[batch.ends[np.uint64(i - 1)] if i else 0 : batch.ends[row]]
-        now = time, state[0], state[1]
-        store(at.sums, k, sum_neighbours(road, fleet, gains, batch.types[row], near, start, now))
+        near, now = rows_of(batch.ends, row), (time, state[0], state[1])
+        store(at.sums, k, sum_neighbours(road, fleet, gains, batch.types[row], batch.estimates, near, start, now))
 
 
 @inline
@@ -77,6 +84,30 @@ def _evaluate(road: Geometry, gains: Gains, at: Scratch, count: int, out: Floats
 
 
 @inline
+def _settle(period: float, at: Scratch, count: int) -> tuple[int, int]:
+    """Accept each substep or not. Returns how many vehicles are still `busy`, and how many of those have `advanced`."""
+    busy = advanced = np.uint64(0)
+    for column in range(count):
+        k = np.uint64(column)
+        own, state, new, error, done = at.busy[k], stored(at.state, k), stored(at.new, k), at.error[k], at.done[k]
+        good = error <= 1.0
+        store(at.end, np.uint64(own), new)
+        if ((at.step[k] >= period - done) & good) | math.isnan(new[2] + new[3]):
+            continue
+        step, sped, turned = min(at.step[k], period - done), at.sped[k], at.turned[k]
+        store(at.rates, busy, stored(at.rates, k))
+        store(at.sums, busy, Sums(*stored(at.sums, k), at.sums[4, k]))
+        at.busy[busy], at.set_point[busy], at.advanced[advanced] = own, at.set_point[k], busy
+        if good:
+            sped, turned = sped + abs(new[3] - state[3]), turned + abs(new[2] - state[2])
+            state, done = new, done + step
+        store(at.state, busy, state)
+        at.done[busy], at.step[busy], at.sped[busy], at.turned[busy] = done, next_step(step, error), sped, turned
+        busy, advanced = busy + np.uint64(1), advanced + np.uint64(good)
+    return signed(busy), signed(advanced)
+
+
+@inline
 def integrate(
     road: Geometry, fleet: Fleet, gains: Gains, period: float, batch: Batch, first: int, count: int, at: Scratch
 ) -> None:
@@ -86,7 +117,7 @@ def integrate(
         i, k = first + column, np.uint64(column)
         start = stored(at.start, k)
         now = time, start[0], start[1]
-        note_velocities(road, gains, batch.estimates[batch.ends[i - 1] if i else 0 : batch.ends[i]], now)
+        note_velocities(road, gains, batch.estimates, rows_of(batch.ends, np.uint64(i)), now)
         _aim(road, fleet, gains, batch, i, at, k, start, now, time, True)
         store(at.state, k, start)
         at.busy[k], at.set_point[k] = column, batch.set_points[np.uint64(i)]
@@ -96,57 +127,39 @@ def integrate(
         for column in range(count):
             k = np.uint64(column)
             own, step = np.uint64(at.busy[k]), min(at.step[k], period - at.done[k])
-            guess, origin = (
-                moved(stored(at.state, k), step, stored(at.rates, k)),
-                (time, at.start[0, own], at.start[1, own]),
-            )
+            guess = moved(stored(at.state, k), step, stored(at.rates, k))
             if admissible(road, guess):
-                _aim(
-                    road,
-                    fleet,
-                    gains,
-                    batch,
-                    first + at.busy[k],
-                    at,
-                    k,
-                    guess,
-                    origin,
-                    time + at.done[k] + step,
-                    moving,
-                )
+                origin, then = (time, at.start[0, own], at.start[1, own]), time + at.done[k] + step
+                _aim(road, fleet, gains, batch, first + at.busy[k], at, k, guess, origin, then, moving)
         _evaluate(road, gains, at, count, at.later)
         for column in range(count):
             k = np.uint64(column)
             step, rates = min(at.step[k], period - at.done[k]), (stored(at.rates, k), stored(at.later, k))
             new, at.error[k] = heun(road, period, stored(at.state, k), step, *rates, at.sped[k], at.turned[k])
             store(at.new, k, new)
-        busy, advanced = np.uint64(0), False
-        for column in range(count):
-            k = np.uint64(column)
-            own, state, new, error, done = at.busy[k], stored(at.state, k), stored(at.new, k), at.error[k], at.done[k]
-            if (at.step[k] >= period - done and error <= 1.0) or math.isnan(new[2] + new[3]):
-                store(at.end, np.uint64(own), new)
-                continue
-            step, sped, turned = min(at.step[k], period - done), at.sped[k], at.turned[k]
-            store(at.rates, busy, stored(at.rates, k))
-            store(at.sums, busy, Sums(*stored(at.sums, k), at.sums[4, k]))
-            at.busy[busy], at.set_point[busy], at.error[busy] = own, at.set_point[k], error
-            if error <= 1.0:
-                sped, turned = sped + abs(new[3] - state[3]), turned + abs(new[2] - state[2])
-                state, done, advanced = new, done + step, True
-                origin = time, at.start[0, np.uint64(own)], at.start[1, np.uint64(own)]
-                _aim(road, fleet, gains, batch, first + own, at, busy, state, origin, time + done, moving)
-            store(at.state, busy, state)
-            at.done[busy], at.step[busy], at.sped[busy], at.turned[busy] = done, next_step(step, error), sped, turned
-            busy += np.uint64(1)
-        count = int(busy)
+        count, advanced = _settle(period, at, count)
         if count == 0:
             return
-        if advanced:
-            _evaluate(road, gains, at, count, at.later)
-            for column in range(count):
-                if at.error[column] <= 1.0:
-                    store(at.rates, np.uint64(column), stored(at.later, np.uint64(column)))
+        for index in range(advanced):
+            k = at.advanced[index]
+            own = np.uint64(at.busy[k])
+            origin = time, at.start[0, own], at.start[1, own]
+            _aim(
+                road,
+                fleet,
+                gains,
+                batch,
+                first + at.busy[k],
+                at,
+                k,
+                stored(at.state, k),
+                origin,
+                time + at.done[k],
+                moving,
+            )
+        _evaluate(road, gains, at, count if advanced else 0, at.later)
+        for index in range(advanced):
+            store(at.rates, at.advanced[index], stored(at.later, at.advanced[index]))
     # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
     for column in range(count):
         k = np.uint64(column)

@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.agents.laws import as_plainest, as_straight, respond
 from lanefree.agents.laws.blocks import BLOCK, Batch, Scratch, integrate, store, stored
 from lanefree.agents.laws.closed_loop import State
-from lanefree.agents.laws.forces import edge_push, forces_on, note_velocities, sum_neighbours
+from lanefree.agents.laws.forces import edge_push, forces_on, note_velocities, rows_of, sum_neighbours
 from lanefree.model.arrays import Floats
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy.potentials import Gains
@@ -89,12 +89,12 @@ def lookahead_plainly(
 def sample(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch) -> float:
     """The law's command at this instant. Returns these vehicles' part of dH/dt."""
     time, own, types, set_points, tracks, ends, out = batch
-    first, energy_rate = 0, 0.0
+    energy_rate = 0.0
     for i in range(len(own)):
         along, across, heading, speed = _own_state(road, own[i])
-        now = (time, along, across)
-        note_velocities(road, gains, tracks[first : ends[i]], now)
-        sums = sum_neighbours(road, fleet, gains, types[i], tracks[first : ends[i]], now, now)
+        now, near = (time, along, across), rows_of(ends, np.uint64(i))
+        note_velocities(road, gains, tracks, near, now)
+        sums = sum_neighbours(road, fleet, gains, types[i], tracks, near, now, now)
         c, s = cos_sin(heading)
         edge = edge_push(road, fleet, gains, types[i], across)
         on = forces_on(road, gains, set_points[i], sums, edge, across, c, s, speed)
@@ -103,5 +103,4 @@ def sample(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch) -> float:
         out[i, t.STEERING] = atan(fleet.length[types[i]] * curvature)
         aside = flow(road, across, on.c, on.s, speed)[1]
         energy_rate += on.error * on.viscous_along + aside * on.viscous_across - dissipated
-        first = ends[i]
     return energy_rate

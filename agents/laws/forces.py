@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lanefree.agents.tracking import estimates as e
-from lanefree.model.arrays import Floats
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.compiled import inline
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
@@ -21,6 +21,8 @@ _SMALLEST_GAP = 1e-6
 
 #: A time, and the vehicle's along and across then.
 Moment = tuple[float, float, float]
+#: The first of a vehicle's rows among the estimates, and the one after its last.
+Rows = tuple[np.uint64, np.uint64]
 
 
 class Sums(NamedTuple):
@@ -55,9 +57,24 @@ def neighbours_move(gains: Gains, tracks: Floats) -> bool:
 
 
 @inline
-def note_velocities(road: Geometry, gains: Gains, tracks: Floats, start: Moment) -> None:
+def rows_of(ends: Ints, i: np.uint64) -> Rows:
+    return np.uint64(ends[i - np.uint64(1)] if i else 0), np.uint64(ends[i])
+
+
+@inline
+def _flow_of(road: Geometry, along: float, across: float, track: Floats) -> tuple[float, float]:
+    heading, speed = to_law(road, along, across, track[e.HEADING], track[e.SPEED])
+    c, s = cos_sin(heading)
+    return flow(road, across, c, s, speed)
+
+
+@inline
+def note_velocities(road: Geometry, gains: Gains, tracks: Floats, rows: Rows, start: Moment) -> None:
     """Of the held tracks that a viscous law moves on. `sum_neighbours` needs them, once for a period."""
-    for track in tracks if potentials.is_viscous(gains) else tracks[:0]:
+    if not potentials.is_viscous(gains):
+        return
+    for row in range(rows[0], rows[1]):
+        track = tracks[row]
         if not e.moves(track):
             along, across = start[1] + track[e.ALONG], start[2] + track[e.ACROSS]
             track[e.NOTE_ALONG], track[e.NOTE_ACROSS] = e.rates(road, along, across, track[e.HEADING], track[e.SPEED])
@@ -75,15 +92,16 @@ def _offset(road: Geometry, gains: Gains, track: Floats, start: Moment, now: Mom
 
 @inline
 def sum_neighbours(
-    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, tracks: Floats, start: Moment, now: Moment
+    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, tracks: Floats, rows: Rows, start: Moment, now: Moment
 ) -> Sums:
     """The sums `now`, in a period that began at `start`."""
     _, along, across = now
     push_along = push_across = drag = pull_along = pull_across = 0.0
-    for track in tracks:
+    for row in range(rows[0], rows[1]):
+        track = tracks[row]
         if not e.moves(track) and track[e.DISTANCE] >= gains.interaction_radius:
             continue
-        pair = np.uint64(own_type), np.uint64(track[e.TYPE])
+        pair = np.uint64(own_type), np.uint64(int(track[e.TYPE]))
         weight, safety = fleet.lateral_weight[pair], fleet.safety_distance[pair]
         d_along, d_across = _offset(road, gains, track, start, now)
         d = distance(road, across, d_along, d_across, weight)
@@ -97,10 +115,7 @@ def sum_neighbours(
         push_along += slope * by_along
         push_across += slope * by_across
         if potentials.is_viscous(gains):
-            there = across + d_across
-            heading, speed = to_law(road, along + d_along, there, track[e.HEADING], track[e.SPEED])
-            c, s = cos_sin(heading)
-            ahead, aside = flow(road, there, c, s, speed)
+            ahead, aside = _flow_of(road, along + d_along, across + d_across, track)
             kappa = potentials.viscosity(gains, felt, safety)
             drag += kappa
             pull_along += kappa * potentials.shaped(gains.g1, 1.0, ahead)
@@ -111,7 +126,8 @@ def sum_neighbours(
 @inline
 def edge_push(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, across: float) -> float:
     """U′, for a vehicle of this type."""
-    return fleet.edge_repulsion[own_type] * potentials.edge_slope(road, gains, across, fleet.free_band[own_type])
+    kind = np.uint64(own_type)
+    return fleet.edge_repulsion[kind] * potentials.edge_slope(road, gains, across, fleet.free_band[kind])
 
 
 @inline

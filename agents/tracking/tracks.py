@@ -20,6 +20,8 @@ TRACKERS = ("hold", "predict", "filter")
 _SAME_TIME = 1e-9
 #: Of a period. Positions that are closer in time differ mostly by their noise, and give no velocity.
 _SHORTEST_BASE = 0.5 - 1e-6
+#: Vehicles. The batches of more share their tables' memory, which is slower to come by than to keep.
+_ROOM_UP_TO = 100_000
 
 
 @inline
@@ -64,39 +66,42 @@ def _update(
     new: Floats,
 ) -> int:
     """Merge detections and old tracks, which both rise by id. `ends` says where each vehicle's tracks end."""
-    kept = row = cursor = 0
-    for i in range(len(own)):
+    # Unsigned, so that no index is checked for being negative.
+    kept = row = cursor = np.uint64(0)
+    one, rows = np.uint64(1), np.uint64(len(detections))
+    for i in range(np.uint64(len(own))):
+        vehicle, last = own[i, t.VEHICLE], np.uint64(ends[i])
         if len(old) == 0 and not predicts:
-            while row < len(detections) and detections[row, t.OBSERVER] == own[i, t.VEHICLE]:
+            while row < rows and detections[row, t.OBSERVER] == vehicle:
                 _hold(new[row], detections[row], time)
-                row += 1
+                row += one
             ends[i] = kept = row
             continue
         while True:
-            fresh = row < len(detections) and detections[row, t.OBSERVER] == own[i, t.VEHICLE]
-            seen_id = detections[row, t.ID] if fresh else math.inf
-            old_id = old[cursor, e.ID] if cursor < ends[i] else math.inf
-            if not fresh and cursor == ends[i]:
+            fresh = row < rows and detections[row, t.OBSERVER] == vehicle
+            if not fresh and cursor == last:
                 break
+            seen_id = detections[row, t.ID] if fresh else math.inf
+            old_id = old[cursor, e.ID] if cursor < last else math.inf
             known, seen = old_id <= seen_id, seen_id <= old_id
             measured = time - detections[row, t.AGE] if seen else -math.inf
             if known and measured <= old[cursor, e.MEASURED] + _SAME_TIME:
                 # Nothing newer came. A repeat still shows that the neighbour is there.
                 if seen or time - old[cursor, e.DELIVERED] < timeout - _SAME_TIME:
-                    for column in range(e.COLUMNS):
+                    for column in range(e.NOTE_ALONG):
                         new[kept, column] = old[cursor, column]
                     if seen:
                         new[kept, e.DELIVERED] = time
-                    kept += 1
+                    kept += one
             else:
                 _hold(new[kept], detections[row], time)
                 if predicts:
                     _predict(road, period, own[i], detections[row], old[cursor] if known else new[kept], new[kept])
-                kept += 1
-            row += seen
-            cursor += known
+                kept += one
+            row += np.uint64(seen)
+            cursor += np.uint64(known)
         ends[i] = kept
-    return kept
+    return int(kept)
 
 
 @kernel
@@ -119,7 +124,8 @@ class Tracks(Stage):
         if (interval := known.welcome.sensing.get("period", 0.0)) > 1.5 * known.welcome.period:
             timeout = max(timeout, interval)  # No track is dropped before its next measurement is due.
         # Where nothing is ever lost, a neighbour that is not reported is out of range: no ghosts.
-        self._remembers = predicts or not complete
+        self.remembers = predicts or not complete
+        self._keeps_room = self.remembers or len(known.welcome.vehicles) <= _ROOM_UP_TO
         road = known.road.geometry
         self._update = Bound(_update, road, known.welcome.period, 0.0 if complete else float(timeout), predicts)
         self._offsets = Bound(_offsets, road)
@@ -128,28 +134,28 @@ class Tracks(Stage):
         self._ends: Ints | None = None
 
     def act(self, turn: Turn) -> None:
-        if self._ends is None or (turn.former is not None and not self._remembers):
+        if self._ends is None or (turn.former is not None and not self.remembers):
             self._ends = np.zeros(len(turn.own), np.int64)
         elif turn.former is not None:
             self._rows, self._ends = carried_groups(self._rows, self._ends, turn.former)
         rows = len(self._rows) + len(turn.detections)
-        new = self._current.reserve(rows) if self._remembers else np.empty((rows, e.COLUMNS))
+        new = self._current.reserve(rows) if self._keeps_room else np.empty((rows, e.COLUMNS))
         kept = self._update(turn.time, turn.own, turn.detections, self._rows, self._ends, new)
         turn.estimates, turn.ends = new[:kept], self._ends
         if self.filters:
             self.filters.act(turn)
-        if self._remembers:
+        if self.remembers:
             self._rows, self._current, self._spare = turn.estimates, self._spare, self._current
 
     def save(self, last: Turn) -> Memory:
-        if not self._remembers:
+        if not self.remembers:
             return {}
         owners = np.repeat(last.ids, np.diff(last.ends, prepend=0))
         tables = {"tracks": self._rows} | ({"filters": self.filters.rows} if self.filters else {})
         return {name: np.column_stack([owners, rows]) for name, rows in tables.items()}
 
     def load(self, last: Turn, memory: Memory) -> None:
-        if self._remembers:
+        if self.remembers:
             self._rows = memory["tracks"][:, 1:].copy()
             self._ends = np.searchsorted(memory["tracks"][:, 0], last.ids, "right")
             if self.filters:

@@ -14,7 +14,7 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
 from lanefree.model.motion.past import Segment
-from lanefree.model.parallel import pool
+from lanefree.model.parallel import helper
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
@@ -118,7 +118,7 @@ class Recorder:
             self._wait()
             periods, self._periods, self._rows = self._periods, [], 0
             if self._aside:
-                self._pending = pool().submit(self._add, periods)
+                self._pending = helper(0).submit(self._add, periods)
             else:
                 self._add(periods)
 

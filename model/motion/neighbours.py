@@ -6,7 +6,7 @@ import numpy as np
 
 from lanefree.model.arrays import Buffer, Floats, Ids
 from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
+from lanefree.model.compiled import inline, kernel, signed
 from lanefree.model.motion.state import ALONG
 
 
@@ -62,7 +62,7 @@ def find_pairs(order: Order, state: Floats, lap: float, window: float, pairs: Id
             if found < np.uint64(len(pairs)):
                 pairs[found, 0], pairs[found, 1] = rows[np.uint64(a)], rows[np.uint64(b)]
             found, b = found + np.uint64(1), next_near(order.along, lap, window, a, b)
-    return int(found)
+    return signed(found)
 
 
 class Sweep:

@@ -46,9 +46,7 @@ class Road(ABC):
 
     def _bound(self, function: Callable[..., Any]) -> Bound:
         """Controllers call some of these in every period."""
-        if function not in self._kernels:
-            self._kernels[function] = Bound(function, self.geometry)
-        return self._kernels[function]
+        return self._kernels.get(function) or self._kernels.setdefault(function, Bound(function, self.geometry))
 
     @cached_property
     def _kernels(self) -> dict[Callable[..., Any], Bound]:

@@ -43,7 +43,7 @@ class Actuators:
 
     def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
-        commands = np.array(commands[:, : t.MESSAGE], float, order="C")
+        commands = commands[:, : t.MESSAGE].astype(float, "C")
         if self._first_invalid(commands) >= 0:
             check_commands(commands, roster.ids, time)
         self._counts["sent"] += len(commands)

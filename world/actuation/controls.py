@@ -38,7 +38,7 @@ def engage(
 ) -> tuple[int, float]:
     """The controls of the next `span`, NaN standing for no command. Returns how many saturate, and the most asked."""
     saturated, asked = 0, 0.0
-    for i in range(len(state)):
+    for i in range(np.uint64(len(state))):
         own, length = limits[np.uint64(types[i])], lengths[np.uint64(types[i])]
         speed, a, u, lag = drive_of(state, old, i)
         steering, curvature = old[i, STEERING], old[i, CURVATURE]

@@ -27,7 +27,7 @@ class FirstLooks:
     def due(self, time: float, own: Floats, measuring: Ints) -> list[Floats]:
         """The looks of those on the road, but for the vehicles that are `measuring` for themselves by now."""
         looks = []
-        for vehicle, look in list(self._looks.items()):
+        for vehicle, look in list(self._looks.items()) if self._looks else ():
             now = own[own[:, t.VEHICLE] == vehicle]
             if not len(now) or (look.time < time and vehicle in measuring):
                 del self._looks[vehicle]

@@ -57,13 +57,14 @@ def _lose(
     detections: Floats,
 ) -> tuple[int, int]:
     """Renew the links and move the detections that survive to the top. Returns their number and new runs."""
-    kept = runs = cursor = 0
-    for row in range(len(detections)):
+    kept = cursor = np.uint64(0)
+    runs, links = 0, np.uint64(len(old))
+    for row in range(np.uint64(len(detections))):
         observer, target = detections[row, t.OBSERVER], detections[row, t.ID]
         key = link_key(observer, target)
-        while cursor < len(old) and old[cursor, _KEY] < key:
-            cursor += 1
-        known = cursor < len(old) and old[cursor, _KEY] == key
+        while cursor < links and old[cursor, _KEY] < key:
+            cursor += np.uint64(1)
+        known = cursor < links and old[cursor, _KEY] == key
         was_lost = known and old[cursor, _LOST] > 0.0
         chance = 1.0 - (1.0 - loss) * (1.0 - at_distance(table, detections[row, t.DISTANCE])) if len(table) else loss
         # Nothing is lost at step 0, so a chain starts from its long-run distribution at step 1.
@@ -73,26 +74,29 @@ def _lose(
         new[row, _KEY], new[row, _LOST] = key, lost
         new[row, _NEWEST] = old[cursor, _NEWEST] if known else -math.inf
         runs += lost and not was_lost
-        source, target = detections[row], detections[np.uint64(kept)]
-        for column in range(len(source)):
-            target[column] = source[column]
-        kept += not lost
-    return kept, runs
+        source, copy = detections[row], detections[kept]
+        for column in range(t.SPEED):
+            copy[column] = source[column]
+        if len(source) > t.SPEED:
+            copy[t.SPEED], copy[t.HEADING] = source[t.SPEED], source[t.HEADING]
+        kept += np.uint64(not lost)
+    return int(kept), runs
 
 
 @kernel
 def _book(time: float, links: Floats, delivered: Floats) -> tuple[float, float, int]:
     """The sum and the largest of the links' ages of information, and how many links have carried nothing."""
     total = worst = 0.0
-    unseen = row = 0
-    for link in links:
-        while row < len(delivered):
+    unseen, row = 0, np.uint64(0)
+    for k in range(np.uint64(len(links))):
+        link = links[k]
+        while row < np.uint64(len(delivered)):
             key = link_key(delivered[row, t.OBSERVER], delivered[row, t.ID])
             if key > link[_KEY]:
                 break
             if key == link[_KEY]:
                 link[_NEWEST] = time - delivered[row, t.AGE]
-            row += 1
+            row += np.uint64(1)
         if link[_NEWEST] == -math.inf:
             unseen += 1
         else:

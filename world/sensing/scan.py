@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.model.arrays import Buffer, Floats, Ids, Ints
 from lanefree.model.bicycle import wrap
 from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
+from lanefree.model.compiled import inline, kernel, signed
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import state as true
 from lanefree.model.motion.neighbours import Order, order_for, renew
@@ -43,7 +43,7 @@ def _candidates(order: Order, lap: float, reach: float, place: int, near: Ids) -
                 near[k] = near[k - one]
                 k -= one
             near[k], found = row, found + one
-    return int(found)
+    return signed(found)
 
 
 @kernel
@@ -61,8 +61,10 @@ def _scan(
     """Fill in the own states from the row `first` on, and their detections from the row `start` of `out` on.
 
     With a `way` of −1 it takes those before them instead, and goes backwards. Returns how many detections there
-    are. They are all there only if `out` has a row more.
+    are. They are all there only if `out` has a row more. One that starts elsewhere than row 0 needs `_prepare` first.
     """
+    if first == 0 and way > 0:
+        _prepare(order, places, then)
     count, ids, types, reach, back = 0, roster.ids, roster.types, window(road, radius), int(way < 0)
     for row in range(first - back, -1 if back else len(now), way):
         k = np.uint64(row)
@@ -75,7 +77,7 @@ def _scan(
         i = np.uint64(earlier)
         along, across, kind = then[i, true.ALONG], then[i, true.ACROSS], np.uint64(types[i])
         moved = wrap(now[k, true.ALONG] - along, road.lap), now[k, true.ACROSS] - across
-        found = _candidates(order, road.lap, reach, int(places[i]), near)
+        found = _candidates(order, road.lap, reach, signed(places[i]), near)
         for index in range(found):
             j = near[np.uint64(found - 1 - index if back else index)]
             seen = out[np.uint64(max(start - 1 - count, 0) if back else min(start + count, len(out) - 1))]
@@ -115,16 +117,16 @@ class Scanner:
         if len(then) != len(self._order.rows):
             self._order, self._scratch = order_for(then), tuple(np.empty((3, len(then)), np.uint32))
         places, near, other_near = self._scratch
-        self._prepare(self._order, places, then)
-        own, before, after = self._own.first(len(now)), 0, 0
+        own, before, after, halves = self._own.first(len(now)), 0, 0, self.halves and len(now) > 1
         shared = self._order, places, roster, then, roster.ids if present is None else present, now, age, own
         while True:
-            out = self._detections.reserve((max(before, after) + 1) * (1 + self.halves))
-            if self.halves:
+            out = self._detections.reserve((max(before, after) + 1) * (1 + halves))
+            if halves:
+                self._prepare(self._order, places, then)
                 start, middle = len(out) // 2, len(now) // 2
-                both = (near, middle, 1, start), (other_near, middle, -1, start)
-                after, before = side_by_side([partial(self._scan, *shared, out, *each) for each in both])
+                both = (near, middle, -1, start), (other_near, middle, 1, start)
+                before, after = side_by_side([partial(self._scan, *shared, out, *each) for each in both])
             else:
                 start, after = 0, self._scan(*shared, out, near, 0, 1, 0)
-            if start + after < len(out) and (before < start or not self.halves):
+            if start + after < len(out) and (before < start or not halves):
                 return own, out[start - before : start + after]

@@ -30,7 +30,7 @@ def _add_one(
     """Take in a segment, which perhaps `begins` a period. Returns the sums of way and of progress."""
     ways, progresses, standstill = 0.0, 0.0, road.standstill
     for i in range(len(ids)):
-        row, (speed, a, u, lag) = rows[ids[i]], drive_of(state, controls, i)
+        row, (speed, a, u, lag) = rows[np.uint64(ids[i])], drive_of(state, controls, i)
         if begins:
             if not math.isnan(row[_LAST]):
                 row[_JERK_PEAK] = max(row[_JERK_PEAK], abs(a - row[_LAST]) / period)

@@ -1,7 +1,7 @@
 """The one interface of a measure. It is told of many periods at once, which in a small run saves most of its time."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -59,9 +59,10 @@ def _stacked(tables: tuple[Floats, ...]) -> Floats:
 
 def stretches_of(periods: list[Period]) -> Iterator[Stretch]:
     rows = [(step, time, each is parts[0], *each) for step, time, parts in periods for each in parts]
-    for _, group in groupby(rows, lambda row: id(row[6])):
-        steps, times, begins, offsets, states, controls, rosters, spans, ends = zip(*group, strict=True)
+    edges = [k for k in range(1, len(rows)) if rows[k][6] is not rows[k - 1][6]]
+    for first, last in pairwise([0, *edges, len(rows)] if rows else []):
+        steps, times, begins, offsets, states, controls, rosters, spans, ends = zip(*rows[first:last], strict=True)
         yield Stretch(
-            rosters[0], np.array(steps), np.array([tidy(time) for time in times]), np.array(begins),
+            rosters[0], np.array(steps), np.array(list(map(tidy, times))), np.array(begins),
             np.array(offsets, float), np.array(spans, float), _stacked(states), _stacked(controls), _stacked(ends),
         )  # fmt: skip
