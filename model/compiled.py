@@ -15,6 +15,7 @@ import numba
 import numpy as np
 
 from lanefree.model.caches import settle_kernels
+from lanefree.model.linking import InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: For kernels. Their `int` leaves a number unsigned, and where that meets a signed one, both become floats.
@@ -84,7 +85,8 @@ class _Compiled:
     @cached_property
     def _numba_type_(self) -> Any:
         # Kept, since its type refers to it only weakly.
-        self._inner = _compile(self.py_func, "_inner", no_cpython_wrapper=True, forceinline=self._forceinline)
+        options = {"no_cpython_wrapper": True, "forceinline": self._forceinline, "pipeline_class": InnerCompiler}
+        self._inner = _compile(self.py_func, "_inner", **options)
         return numba.typeof(self._inner)
 
     @cached_property

@@ -86,7 +86,7 @@ def test_a_read_only_install_and_home_compile_once_whatever_home_a_child_process
     Path("lanefree/model").mkdir(parents=True)
     for name in ("__init__.py", "model/__init__.py", "model/__pycache__"):
         Path("lanefree", name).touch()
-    for name in ("compiled.py", "caches.py"):
+    for name in ("compiled.py", "caches.py", "linking.py"):
         shutil.copy(ROOT / "model" / name, "lanefree/model")
     Path("lanefree/model/twice.py").write_text(
         "from lanefree.model.compiled import kernel\n@kernel\ndef twice(x): return 2 * x\n"
