@@ -3,14 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 # As a plain install does. Where Python may not keep bytecode by itself, every actor would compile the sources again.
 BYTECODE := $(BIN)/python -m compileall -q lanefree agents model protocol scenarios world
+PYTEST := $(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
+CLUSTERS := tests/engines/test_ray_cluster.py tests/engines/test_two_machines.py
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-clusters lint benchmarks
 
 demo: .venv/.installed
 	$(BIN)/lanefree run ring-ncc --report
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
+	$(PYTEST) $(CLUSTERS:%=--ignore=%)
+
+test-clusters: .venv/.installed-dev
+	$(PYTEST) $(CLUSTERS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

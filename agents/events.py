@@ -45,7 +45,7 @@ class Events(Stage):
         line = self._lines.setdefault((int(own[t.VEHICLE]), number), float(own[t.OWN_ACROSS]))
         steering: float = self._steer(own, line, self._known.fleet.length[kind], period, delay)
         if event["acceleration"] is not None:
-            return event["acceleration"], steering
+            return float(event["acceleration"]), steering
         # Lead the profile by the delay and undo the lag, so that the speed itself follows it. Then mend what is left.
         since = time - event["start"]
         before, start, end, after = (_speed(event, since + delay + k * period) for k in (-1, 0, 1, 2))

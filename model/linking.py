@@ -12,7 +12,7 @@ _Library: Any = JITCodeLibrary
 _Compiler: Any = Compiler
 
 
-class _ForLinking(_Library):  # type: ignore[misc]
+class _ForLinking(_Library):
     def _optimize_final_module(self) -> None:
         # Callers get this copy. The original's functions, made private, are then dropped as unused.
         self._finalized = True
@@ -24,7 +24,7 @@ class _ForLinking(_Library):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
-class InnerCompiler(_Compiler):  # type: ignore[misc]
+class InnerCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         # These are Numba's private names. Without them it compiles in its own way.
         if hasattr(_Library, "_get_module_for_linking"):

@@ -83,3 +83,23 @@ def test_no_velocity_comes_from_a_sliver_of_a_period(delay):
 def test_a_fault_that_cannot_strike_leaves_no_ghosts_either(fault):
     rows = [(0, 0, 0, 20), (20.5, 0, 0, 30)]
     assert beliefs(fault, rows)[0] == beliefs({}, rows)[0]
+
+
+@pytest.mark.parametrize("name", ["straight", "ring-ncc"])
+@pytest.mark.parametrize("keys", [{}, {"sensing.position_noise": 0.2, "sensing.states": True}, {"sensing.delay": 0.3}])
+def test_a_tracker_with_nothing_to_remember_gives_the_bits_of_one_that_has_to(name, keys):
+    def tracked(more):
+        found = []
+
+        class Watcher:
+            def __init__(self, setup):
+                self.tracker, self.law = lanefree.Tracker(setup, timeout=0), lanefree.Law(setup)
+
+            def act(self, observation):
+                found.extend(each._replace(age=round(each.age, 9)) for each in self.tracker.update(observation))
+                return self.law.act(observation)
+
+        run(name, keys, more, {"controller.kind": Watcher, "duration": 1, "controller.track_timeout": 1e-3})
+        return found
+
+    assert any(lossless := tracked({})) and lossless == tracked({"sensing.loss": 1e-12})

@@ -213,11 +213,12 @@ def test_a_run_that_would_record_gigabytes_says_so():
         assert ("records about 8.8 GB" in err, "records" in err) == (said, said)
 
 
-def test_stored_data_of_format_1_still_opens_and_repeats():
-    stored = ROOT / "tests" / "formats" / "1"
+@pytest.mark.parametrize(("name", "more"), [("1", ()), ("1-extended", ("vehicles", "detectors", "interventions"))])
+def test_stored_data_still_opens_and_repeats(name, more):
+    stored = ROOT / "tests" / "formats" / name
     result, sweep = lanefree.open_run(stored / "run"), lanefree.open_sweep(stored / "sweep")
     again = run(stored / "run")
-    for table in ("trajectory", "history", "beliefs"):
+    for table in ("trajectory", "history", "beliefs", *more):
         old = getattr(result, table)
         assert len(old) > 0
         pd.testing.assert_frame_equal(getattr(again, table)[old.columns], old, rtol=1e-7)

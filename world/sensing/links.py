@@ -69,7 +69,7 @@ def _lose(
         chance = 1.0 - (1.0 - loss) * (1.0 - at_distance(table, detections[row, t.DISTANCE])) if len(table) else loss
         # Nothing is lost at step 0, so a chain starts from its long-run distribution at step 1.
         if burst > 0.0 and known and step > 1:
-            chance = _chance_of_loss(chance, burst, was_lost)
+            chance = _chance_of_loss(chance, burst, bool(was_lost))
         lost = step > 0 and draws.uniform(seed, draws.LOSS, step, int(observer), int(target)) < chance
         new[row, _KEY], new[row, _LOST] = key, lost
         new[row, _NEWEST] = old[cursor, _NEWEST] if known else -math.inf

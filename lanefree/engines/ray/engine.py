@@ -7,7 +7,7 @@ from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
-from lanefree.engines.ray.addresses import is_private
+from lanefree.engines.ray.addresses import head_of, is_private
 from lanefree.engines.ray.cluster import on_ray
 from lanefree.engines.ray.recovery import recovering
 from lanefree.engines.sockets.served_world import serve
@@ -33,6 +33,8 @@ def run_on_ray(
     memory = capacity.private_ray_memory() if is_private(address) else None
     if memory is not None:
         capacity.choose_actors(job.scenario, actors, memory, 1, 1)  # Refuses before Ray starts.
+    if address:
+        head_of(address)  # Refuses before anything is compiled.
     compile_law(job.scenario)
     progress("starting Ray and the world")
     outcome: Outcome = on_ray(address, _persist, (job, actors, memory), interrupts, progress)
