@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-import cloudpickle
 import numba
 
 from lanefree.model.energy.potentials import Gains
@@ -116,19 +115,14 @@ def _samples(name: str, function: Shape) -> Iterator[str]:
 
 
 def compiled_functions(code: UserCode | None) -> Functions:
-    """Compiling takes a second, so all who ask share the work while the text and the values are the same."""
+    """Compiling takes a second, so the runs of a sweep share the work if the files' text is the same."""
     given = supplied(code.load()) if code else {}
-    if not code:
-        return Functions(given)
-    try:
-        # The pickle of a notebook's function holds its code, and the variables that it refers to.
-        text = tuple(code.sources.items()) if code.sources else cloudpickle.dumps(given)
-    except Exception:
+    if not (code and code.sources):
         return Functions(given)
     # The same text gives other values once a data file that it reads has changed.
     with warnings.catch_warnings(action="ignore"):
         values = tuple(value for name, function in given.items() for value in _samples(name, function))
-    shared = _slot(str(code), text, values)
+    shared = _slot(str(code), tuple(code.sources.items()), values)
     if not shared:
         shared.append(Functions(given))
     return shared[0]

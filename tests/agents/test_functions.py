@@ -9,7 +9,6 @@ from support import by_time, run
 from test_laws import SAMPLE, energy_slope, first_instant
 
 import lanefree
-from lanefree.model.energy.functions import compiled_functions
 
 
 class PapersOwn:
@@ -103,13 +102,3 @@ def test_a_function_that_raises_during_a_run_ends_it(compiled):
     f = native if compiled else lambda x: native(float(Fraction(x)))
     with pytest.raises(lanefree.RunError, match=r"vehicle \d at t = "):
         run("ring-ncc", {"controller.functions": {"f": f}, "seed": 0})
-
-
-def test_a_function_is_compiled_again_once_a_variable_of_its_has_changed():
-    def g1(x):
-        return x + extra * max(x - 70, 0.0)
-
-    keys, found = {"controller.functions": {"g1": g1}, "controller.viscosity": 1e-3}, []
-    for extra in (0.0, 0.0, 1.0):  # noqa: B007
-        found.append(compiled_functions(lanefree.load("straight", keys).functions))
-    assert found[0] is found[1] is not found[2]
