@@ -92,10 +92,10 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, 
                 starved = not cores
                 link.check()
                 for call in ray.wait(list(running), timeout=0.2)[0]:
-                    index = running.pop(call)
+                    # One that died counts too: it leaves no mark, so the driver stays for its last words.
+                    index, finished = running.pop(call), finished + 1
                     try:
                         result = ray.get(call)
-                        finished += 1
                     except ray.exceptions.RayError as error:
                         link.check()
                         result = MachineryError(f"its process died or failed ({brief(error)})")
