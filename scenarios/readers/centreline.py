@@ -20,6 +20,8 @@ _SAME_POINT = 1e-6
 #: The largest χa. The map breaks down at 1, and the safety distance grows by 1/(1 − χa).
 _TIGHTEST = 0.95
 _BLUR = 3.0  # metres; it hides the rounding of degrees to six decimals
+#: Each has dozens of neighbours, so the pairs of a whole long line would take a gigabyte.
+_POINTS_AT_ONCE = 10_000
 _SMOOTHINGS = (0.05, 0.2, 0.5, 1.0, 2.0, 4.0)
 
 
@@ -65,16 +67,20 @@ class _Fit:
         """The least gap between two parts within `width`, 0 if they cross; where; and whether beyond an end."""
         stride = max(1, int(width / 40 / (self._along[1] - self._along[0])))
         along, points = self._along[::stride], self._points[::stride]
-        i, j = KDTree(points).query_pairs(width, output_type="ndarray").T
-        apart = np.abs(along[i] - along[j])
-        # Within half a turn of the tightest bend allowed, two points are near only because they are neighbours.
-        far = np.minimum(apart, self._lap - apart) > math.pi * width / 2
-        if not far.any():
+        tree, found = KDTree(points), []
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            part = KDTree(points[first : first + _POINTS_AT_ONCE])
+            pairs = part.sparse_distance_matrix(tree, width, output_type="ndarray")
+            pairs["i"] += first
+            apart = along[pairs["j"]] - along[pairs["i"]]
+            # Within half a turn of the tightest bend allowed, two points are near only because they are neighbours.
+            far = pairs[np.minimum(apart, self._lap - apart) > math.pi * width / 2]
+            found += [far[far["v"].argmin()].tolist()] if len(far) else []
+        if not found:
             return None
-        gaps = np.hypot(*(points[i[far]] - points[j[far]]).T)
-        i, j = i[far][gaps.argmin()], j[far][gaps.argmin()]
+        i, j, gap = min(found, key=lambda pair: pair[2])
         beyond = not self.closed and (along[i] < 0 or along[j] > self.length)
-        return float(gaps.min()) * (gaps.min() > along[1] - along[0]), points[i], beyond
+        return gap * float(gap > along[1] - along[0]), points[i], beyond
 
 
 def _chords(points: Floats) -> Floats:

@@ -90,6 +90,8 @@ def test_vehicles_keep_to_the_real_road_and_their_bodies_never_cross(name, chang
 
 
 T = np.linspace(0, 2 * np.pi, 200)
+U = np.linspace(-40, 4, 2000)
+BUMP = np.exp(-U * U)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +105,8 @@ T = np.linspace(0, 2 * np.pi, 200)
         ),
         (100 * np.cos(T), 20 * np.sin(T), True, r"bends too tightly near x = -?100\.0, .*radius is 4 m"),
         (np.cos(2 * T) * (100 + 3 * T), np.sin(2 * T) * (100 + 3 * T), False, "overlaps itself near"),
+        # A loop after 8 km. It crosses where 500 exp(−u²) = 200.
+        (U * (200 - 500 * BUMP), 300 * BUMP, False, r"crosses itself near x = -?0\.\d, y = (119|120)\.\d"),
         (200 * np.cos(T), 200 * np.sin(T), False, "road.closed = true"),
         (100 * np.sin(T[:90]), 0 * T[:90], False, "too tightly"),
         ([0, 0], [1, 1], False, "1 different points"),
