@@ -19,6 +19,11 @@ def _names(vehicles: list[int]) -> str:
     return f"vehicles {vehicles[0]} and {vehicles[1]}" if len(vehicles) == 2 else name_vehicles(vehicles)
 
 
+def _figure(value: float, digits: int = 3) -> str:
+    """With so many digits, but 18,000 and not 1.8e+04."""
+    return f"{value:,.0f}" if 10**digits - 0.5 <= value < 1e9 else f"{value:,.{digits}g}"
+
+
 def _types(summary: dict[str, Any], event: str) -> str:
     names = summary[event].get("types")
     return f" ({' and '.join(names)})" if names else ""
@@ -57,7 +62,7 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
         settled = summary["settling_time"]
         lines.append((
             "convergence",
-            ("not settled" if settled is None else f"settled at t = {settled:.4g} s")
+            ("not settled" if settled is None else f"settled at t = {_figure(settled, 4)} s")
             + f"; at the end {summary['final_error']:.2g} {pace_unit} from the set-point, "
             f"heading {summary['final_heading']:.2g} rad",
         ))  # fmt: skip
@@ -73,9 +78,9 @@ def _peaks(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if along is None:
         return []
     steering = f"steering {summary['peak_steering']:.3g} rad"
-    if sideways is None:  # A run of release 1
+    if sideways is None or jerk is None:  # A run of release 1
         return [("peak acceleration", f"{along:.3g} m/s² along the path (sideways: not recorded), {steering}")]
-    text = f"{along:.3g} m/s² along the path, {sideways:.3g} m/s² sideways; jerk {jerk:.3g} m/s³, {steering}"
+    text = f"{along:.3g} m/s² along the path, {sideways:.3g} m/s² sideways; jerk {_figure(jerk)} m/s³, {steering}"
     lines = [("peak acceleration", text)]
     if (most := max(along, sideways)) > _GRAVITY * (1 + 1e-9):
         lines.append((
@@ -94,10 +99,9 @@ def _traffic(summary: dict[str, Any]) -> list[tuple[str, str]]:
             ("amplification", f"the rearmost vehicle's speed varied {ratio:.3g} times as much as the foremost's")
         )
     if traffic.get("mean_speed") is not None:
-        edie = (
-            "" if traffic["flow"] is None else "; {flow:,.0f} vehicles an hour at {density:.3g} a km".format(**traffic)
-        )
-        lines.append(("traffic", f"{traffic['distance']:,.4g} km at {traffic['mean_speed']:.4g} m/s on average{edie}"))
+        way, flow = _figure(traffic["distance"], 4), traffic["flow"]
+        edie = "" if flow is None else f"; {flow:,.0f} vehicles an hour at {_figure(traffic['density'])} a km"
+        lines.append(("traffic", f"{way} km at {traffic['mean_speed']:.4g} m/s on average{edie}"))
     if _open(summary):
         counts = "{entered:,} entered, {left:,} left, {removed:,} removed, {waiting:,} still wait to enter".format(
             **traffic
@@ -129,7 +133,7 @@ def _machinery(summary: dict[str, Any]) -> list[tuple[str, str]]:
         how = ", ".join(f"{what} {count} time{'s' * (count > 1)}" for what, count in counts.items() if count)
         lines.append(("restarts", f"{how}; last from the checkpoint of t = {restarts[-1]['resumed_from']:.6g} s"))
     if (gain := timing.get("local_speedup") or 0) >= _MUCH_FASTER and timing["seconds"] >= 1:
-        lines.append(("speed", f"--engine local would give the same result about {gain:.2g} times as fast"))
+        lines.append(("speed", f"--engine local would give the same result about {_figure(gain, 2)} times as fast"))
     return lines
 
 

@@ -17,6 +17,7 @@ import pytest
 from support import EVERY_FAULT, ROOT, Command, by_time, cli, controller, flags, outcome, python, reference_start, run
 
 import lanefree
+from lanefree.results.verdict import details
 
 LOCAL = ("--engine", "local", "--set", "duration=2")
 
@@ -226,3 +227,10 @@ def test_stored_data_still_opens_and_repeats(name, more):
     assert result.report("report.html").stat().st_size > 10_000
     repeated = lanefree.sweep(stored / "sweep" / "scenario.toml", {"sensing.delay": [0, 0.5]}, 2, engine="local")
     pd.testing.assert_series_equal(repeated["min_distance"], sweep["min_distance"], rtol=1e-7)
+
+
+def test_the_verdict_writes_large_figures_out():
+    summary = run("highway", {"duration": 1}).summary
+    summary["traffic"] |= {"distance": 18_000.2, "flow": 5000.0, "density": 1234.0}
+    text = str(details(summary, "m/s"))
+    assert "18,000 km" in text and "5,000 vehicles an hour at 1,234 a km" in text
