@@ -72,7 +72,7 @@ class _Fit:
             part = KDTree(points[first : first + _POINTS_AT_ONCE])
             pairs = part.sparse_distance_matrix(tree, width, output_type="ndarray")
             pairs["i"] += first
-            apart = along[pairs["j"]] - along[pairs["i"]]
+            apart = along[pairs["j"]] - along[pairs["i"]]  # Each pair comes both ways; the negative one drops out.
             # Within half a turn of the tightest bend allowed, two points are near only because they are neighbours.
             far = pairs[np.minimum(apart, self._lap - apart) > math.pi * width / 2]
             found += [far[far["v"].argmin()].tolist()] if len(far) else []
