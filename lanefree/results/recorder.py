@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from lanefree.model.arrays import Floats, Ints
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion import state as true
 from lanefree.model.motion.past import Segment
-from lanefree.model.parallel import helper
+from lanefree.model.parallel import Task, helper
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
@@ -64,7 +64,7 @@ class Recorder:
         self._every, self._shielded = settings.output.every, scenario.shielded
         self._tallies, rows, self._seconds = earlier or (Tallies(world), {}, 0.0)
         self._aside = aside
-        self._pending: Future[None] | None = None
+        self._pending: Task[None] | None = None
         self._periods: list[Period] = []
         self._rows = 0
         self._began: float | None = None
@@ -118,7 +118,7 @@ class Recorder:
             self._wait()
             periods, self._periods, self._rows = self._periods, [], 0
             if self._aside:
-                self._pending = helper(0).submit(self._add, periods)
+                self._pending = helper(0).submit(partial(self._add, periods))
             else:
                 self._add(periods)
 
@@ -166,7 +166,8 @@ class Recorder:
         return {name: write_table(self._folder, name, table) for name, table in tables.items()}
 
     def close(self) -> None:
-        wait([self._pending] if self._pending else [])
+        if self._pending:
+            self._pending.wait()
         for table in self._tables.values():
             table.abandon()
 
