@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lanefree.model.compiled import inline
 from lanefree.model.trig import cos_sin
 
@@ -11,7 +13,7 @@ def wrap(value: float, turn: float) -> float:
     """`value` less the whole turns that bring it into [−turn/2, turn/2]."""
     if abs(value) <= 0.5 * turn:
         return value
-    return value - turn * math.floor(value / turn + 0.5)
+    return value - turn * float(np.floor(value / turn + 0.5))
 
 
 @inline

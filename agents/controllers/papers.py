@@ -4,7 +4,7 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.laws import is_plainest
-from lanefree.agents.laws.blocks import SCRATCH, Batch
+from lanefree.agents.laws.blocks import RANK, SCRATCH, Batch, most_estimates
 from lanefree.agents.laws.discretization import lookahead, lookahead_plainly, sample
 from lanefree.agents.laws.tapers import between_tapers
 from lanefree.agents.stage import Stage, Turn
@@ -29,12 +29,17 @@ class PapersLaw(Stage):
                 lookahead_plainly if is_plainest(model[0], model[2]) else lookahead, *model, ahead, np.zeros(1, SCRATCH)
             )
         else:
-            self._step = Bound(sample, *model)
+            self._step = Bound(sample, *model, np.zeros(1, SCRATCH))
+        self._most, self._ranks = Bound(most_estimates), np.zeros(0, RANK)
         #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.
         self.energy_rate = np.nan
 
     def act(self, turn: Turn) -> None:
-        batch = Batch(turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands)
+        if (most := self._most(turn.ends)) > len(self._ranks):
+            self._ranks = np.zeros(2 * most, RANK)
+        batch = Batch(
+            turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands, self._ranks
+        )
         self.energy_rate = self._step(batch)
         if error := self._functions.error:
             vehicle = turn.ids[np.isnan(turn.commands).any(axis=1).argmax()]

@@ -1,44 +1,41 @@
-"""Integrates the closed loops of a block of vehicles over a period, each from what it knows, with adaptive substeps.
+"""A block of vehicles, laid out so that a law's short passes over them can be vectorized. They share no number.
 
-They go through short passes together, which the processor can overlap or vectorize, but share no number.
+Each vehicle has a column, and each number of a quantity a row. Indices are unsigned, since a check for a negative
+one would keep a loop from being vectorized.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.agents.laws.closed_loop import State, admissible, heun, moved, next_step, rates_of
-from lanefree.agents.laws.forces import (
-    Moment,
-    Sums,
-    edge_push,
-    neighbours_move,
-    note_velocities,
-    rows_of,
-    sum_neighbours,
-)
+from lanefree.agents.laws.closed_loop import State
+from lanefree.agents.laws.forces import NO_SUMS, NOTE_LENGTH, Forces, Sums, forces_on, take_note, terms_of
+from lanefree.agents.tracking import estimates as e
 from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline, signed
-from lanefree.model.energy.potentials import Gains
+from lanefree.model.compiled import inline, kernel
+from lanefree.model.energy.potentials import Gains, edge_slope, is_viscous
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.trig import cos_sin
+from lanefree.model.trig import SMALL, cos_sin, small_cos_sin
 
 BLOCK = 64
-_MOST_SUBSTEPS = 20_000
-#: What one pass hands to the next: each number of a quantity has a row, and each vehicle a column. Those that are
-#: still `busy` move up to the first columns, and take all with them but their `start` and `end`.
-SCRATCH = np.dtype(
-    [(name, float, (4, BLOCK)) for name in ("start", "end", "state", "rates", "point", "later", "new")]
-    + [("sums", float, (len(Sums._fields), BLOCK)), ("busy", np.int64, BLOCK), ("advanced", np.uint64, BLOCK)]
-    + [(name, float, BLOCK) for name in ("set_point", "edge", "error", "done", "step", "sped", "turned")]
-)
+#: The law is taken at a `point` and `time`. `origin` is the along and across of the period's start, `band` and
+#: `push` shape U, and `own` is the vehicle's first column. `start` and `end` stay there when it moves to another.
+SCRATCH = np.dtype((np.record,
+    [(name, float, (4, BLOCK)) for name in ("start", "end", "point", "state", "rates", "later")]
+    + [("sums", float, (len(Sums._fields), BLOCK)), ("origin", float, (2, BLOCK))]
+    + [(name, float, BLOCK) for name in ("time", "c", "s", "set_point", "band", "push")]
+    + [(name, float, BLOCK) for name in ("done", "step", "sped", "turned")]
+    + [(name, np.uint64, BLOCK) for name in ("own", "finished", "vacant", "busy")] + [("neighbours", np.int64, BLOCK)]
+))  # fmt: skip
+#: The notes of each vehicle's first neighbour, or of its second, and so on.
+RANK = np.dtype((np.record, [("notes", float, (NOTE_LENGTH, BLOCK))]))
 Scratch = Any
+Ranks = Any
 
 
 class Batch(NamedTuple):
-    """What the kernels need of a turn."""
+    """What the kernels need of a turn, and room for the `most_estimates` of a vehicle."""
 
     time: float
     own: Floats
@@ -47,6 +44,20 @@ class Batch(NamedTuple):
     estimates: Floats
     ends: Ints
     commands: Floats
+    ranks: Ranks
+
+
+@kernel
+def most_estimates(ends: Ints) -> int:
+    most = ends[0] if len(ends) else 0
+    for i in range(np.uint64(1), np.uint64(len(ends))):
+        most = max(most, ends[i] - ends[i - np.uint64(1)])
+    return most
+
+
+@inline
+def is_predicted(batch: Batch) -> bool:
+    return len(batch.estimates) > 0 and e.moves(batch.estimates[0])
 
 
 @inline
@@ -61,107 +72,89 @@ def stored(rows: Floats, k: np.uint64) -> State:
 
 
 @inline
-def _aim(
-    road: Geometry, fleet: Fleet, gains: Gains, batch: Batch, i: int, at: Scratch, k: np.uint64, state: State,
-    start: Moment, time: float, sums: bool,
-) -> None:  # fmt: skip
-    """Set the point at which `_evaluate` takes the law of the vehicle in row i, and perhaps its `sums`."""
-    row, (c, s) = np.uint64(i), cos_sin(state[2])
-    store(at.point, k, (state[1], c, s, state[3]))
-    at.edge[k] = edge_push(road, fleet, gains, batch.types[row], state[1])
-    if sums:
-        near, now = rows_of(batch.ends, row), (time, state[0], state[1])
-        store(at.sums, k, sum_neighbours(road, fleet, gains, batch.types[row], batch.estimates, near, start, now))
+def _sums(at: Scratch, k: np.uint64) -> Sums:
+    return Sums(*stored(at.sums, k), at.sums[4, k])
 
 
 @inline
-def _evaluate(road: Geometry, gains: Gains, at: Scratch, count: int, out: Floats) -> None:
+def enter(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch, first: int, count: int, at: Scratch) -> None:
+    """Take in `count` vehicles from the row `first` on, at their `start`."""
+    predicted, row = is_predicted(batch), np.uint64(batch.ends[first - 1] if first else 0)
     for column in range(count):
-        # Unsigned, since a check for a negative index would keep a loop from being vectorized.
-        k = np.uint64(column)
-        sums = Sums(*stored(at.sums, k), at.sums[4, k])
-        store(out, k, rates_of(road, gains, at.set_point[k], sums, at.edge[k], *stored(at.point, k)))
-
-
-@inline
-def _settle(period: float, at: Scratch, count: int) -> tuple[int, int]:
-    """Accept each substep or not. Returns how many vehicles are still `busy`, and how many of those have `advanced`."""
-    busy = advanced = np.uint64(0)
+        i, k, rank = np.uint64(first + column), np.uint64(column), np.uint64(0)
+        kind, start, last = np.uint64(batch.types[i]), stored(at.start, k), np.uint64(batch.ends[i])
+        while row < last:
+            track, note = batch.estimates[row], batch.ranks[rank].notes[:, k]
+            take_note(road, fleet, gains, predicted, kind, (batch.time, start[0], start[1]), track, note)
+            rank += np.uint64(predicted | (track[e.DISTANCE] < gains.interaction_radius))
+            row += np.uint64(1)
+        at.neighbours[k], at.set_point[k] = rank, batch.set_points[i]
+        at.band[k], at.push[k] = fleet.free_band[kind], fleet.edge_repulsion[kind]
     for column in range(count):
         k = np.uint64(column)
-        own, state, new, error, done = at.busy[k], stored(at.state, k), stored(at.new, k), at.error[k], at.done[k]
-        good = error <= 1.0
-        store(at.end, np.uint64(own), new)
-        if ((at.step[k] >= period - done) & good) | math.isnan(new[2] + new[3]):
-            continue
-        step, sped, turned = min(at.step[k], period - done), at.sped[k], at.turned[k]
-        store(at.rates, busy, stored(at.rates, k))
-        store(at.sums, busy, Sums(*stored(at.sums, k), at.sums[4, k]))
-        at.busy[busy], at.set_point[busy], at.advanced[advanced] = own, at.set_point[k], busy
-        if good:
-            sped, turned = sped + abs(new[3] - state[3]), turned + abs(new[2] - state[2])
-            state, done = new, done + step
-        store(at.state, busy, state)
-        at.done[busy], at.step[busy], at.sped[busy], at.turned[busy] = done, next_step(step, error), sped, turned
-        busy, advanced = busy + np.uint64(1), advanced + np.uint64(good)
-    return signed(busy), signed(advanced)
+        store(at.point, k, stored(at.start, k))
+        at.origin[0, k], at.origin[1, k], at.time[k], at.own[k] = at.start[0, k], at.start[1, k], batch.time, k
 
 
 @inline
-def integrate(
-    road: Geometry, fleet: Fleet, gains: Gains, period: float, batch: Batch, first: int, count: int, at: Scratch
-) -> None:
-    """From `at.start` to `at.end`, for `count` vehicles from the row `first` on. Most need only one substep."""
-    time, moving = batch.time, neighbours_move(gains, batch.estimates)
+def move_column(batch: Batch, at: Scratch, k: np.uint64, to: np.uint64) -> None:
+    """With all that lasts from one substep to the next."""
+    store(at.point, to, stored(at.point, k))
+    store(at.sums, to, _sums(at, k))
+    at.origin[0, to], at.origin[1, to], at.time[to], at.own[to] = (
+        at.origin[0, k],
+        at.origin[1, k],
+        at.time[k],
+        at.own[k],
+    )
+    at.set_point[to], at.band[to], at.push[to], at.neighbours[to] = (
+        at.set_point[k],
+        at.band[k],
+        at.push[k],
+        at.neighbours[k],
+    )
+    at.done[to], at.step[to], at.sped[to], at.turned[to] = at.done[k], at.step[k], at.sped[k], at.turned[k]
+    for rank in range(at.neighbours[k]):
+        notes = batch.ranks[np.uint64(rank)].notes
+        for row in range(NOTE_LENGTH):
+            notes[row, to] = notes[row, k]
+
+
+@inline
+def sum_neighbours(road: Geometry, gains: Gains, batch: Batch, at: Scratch, count: int) -> None:
+    """Fill in the `sums` at the points. Each vehicle adds up its neighbours in their order."""
+    predicted, ranks = is_predicted(batch), 0
     for column in range(count):
-        i, k = first + column, np.uint64(column)
-        start = stored(at.start, k)
-        now = time, start[0], start[1]
-        note_velocities(road, gains, batch.estimates, rows_of(batch.ends, np.uint64(i)), now)
-        _aim(road, fleet, gains, batch, i, at, k, start, now, time, True)
-        store(at.state, k, start)
-        at.busy[k], at.set_point[k] = column, batch.set_points[np.uint64(i)]
-        at.done[k], at.step[k], at.sped[k], at.turned[k] = 0.0, period, 0.0, 0.0
-    _evaluate(road, gains, at, count, at.rates)
-    for _ in range(_MOST_SUBSTEPS):
+        store(at.sums, np.uint64(column), NO_SUMS)
+        ranks = max(ranks, at.neighbours[np.uint64(column)])
+    for rank in range(ranks):
+        notes = batch.ranks[np.uint64(rank)].notes
         for column in range(count):
             k = np.uint64(column)
-            own, step = np.uint64(at.busy[k]), min(at.step[k], period - at.done[k])
-            guess = moved(stored(at.state, k), step, stored(at.rates, k))
-            if admissible(road, guess):
-                origin, then = (time, at.start[0, own], at.start[1, own]), time + at.done[k] + step
-                _aim(road, fleet, gains, batch, first + at.busy[k], at, k, guess, origin, then, moving)
-        _evaluate(road, gains, at, count, at.later)
-        for column in range(count):
-            k = np.uint64(column)
-            step, rates = min(at.step[k], period - at.done[k]), (stored(at.rates, k), stored(at.later, k))
-            new, at.error[k] = heun(road, period, stored(at.state, k), step, *rates, at.sped[k], at.turned[k])
-            store(at.new, k, new)
-        count, advanced = _settle(period, at, count)
-        if count == 0:
-            return
-        for index in range(advanced):
-            k = at.advanced[index]
-            own = np.uint64(at.busy[k])
-            origin = time, at.start[0, own], at.start[1, own]
-            _aim(
-                road,
-                fleet,
-                gains,
-                batch,
-                first + at.busy[k],
-                at,
-                k,
-                stored(at.state, k),
-                origin,
-                time + at.done[k],
-                moving,
-            )
-        _evaluate(road, gains, at, count if advanced else 0, at.later)
-        for index in range(advanced):
-            store(at.rates, at.advanced[index], stored(at.later, at.advanced[index]))
-    # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
+            start, now = (batch.time, at.origin[0, k], at.origin[1, k]), (at.time[k], at.point[0, k], at.point[1, k])
+            terms = terms_of(road, gains, predicted, notes[:, k], rank >= at.neighbours[k], start, now)
+            at.sums[0, k] += terms.push_along
+            at.sums[1, k] += terms.push_across
+            if is_viscous(gains):
+                at.sums[2, k] += terms.drag
+                at.sums[3, k] += terms.pull_along
+                at.sums[4, k] += terms.pull_across
+
+
+@inline
+def take_headings(at: Scratch, count: int) -> None:
+    """Fill in `c` and `s` at the points."""
+    large = False
     for column in range(count):
         k = np.uint64(column)
-        coasting = at.rates[0, k], at.rates[1, k], 0.0, 0.0
-        store(at.end, np.uint64(at.busy[k]), moved(stored(at.state, k), period - at.done[k], coasting))
+        at.c[k], at.s[k] = small_cos_sin(at.point[2, k])
+        large |= abs(at.point[2, k]) >= SMALL
+    for column in range(count if large else 0):
+        at.c[column], at.s[column] = cos_sin(at.point[2, column])
+
+
+@inline
+def forces_at(road: Geometry, gains: Gains, at: Scratch, k: np.uint64) -> Forces:
+    _, across, _, speed = stored(at.point, k)
+    edge = at.push[k] * edge_slope(road, gains, across, at.band[k])
+    return forces_on(road, gains, at.set_point[k], _sums(at, k), edge, across, at.c[k], at.s[k], speed)

@@ -3,7 +3,7 @@
 import math
 
 from lanefree.agents.laws import respond
-from lanefree.agents.laws.forces import Sums, forces_on
+from lanefree.agents.laws.forces import Forces
 from lanefree.model.compiled import inline
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
@@ -20,19 +20,9 @@ _OUTSIDE = 4.0  # the error of a substep that leaves the law's domain
 
 
 @inline
-def rates_of(
-    road: Geometry,
-    gains: Gains,
-    set_point: float,
-    sums: Sums,
-    edge: float,
-    across: float,
-    c: float,
-    s: float,
-    speed: float,
-) -> State:
-    push, turn, _ = respond(road, gains, forces_on(road, gains, set_point, sums, edge, across, c, s, speed))
-    ahead, aside = drift(road, across, c, s, speed)
+def rates_of(road: Geometry, gains: Gains, on: Forces) -> State:
+    push, turn, _ = respond(road, gains, on)
+    ahead, aside = drift(road, on.across, on.c, on.s, on.v)
     return ahead, aside, turn, push
 
 
@@ -50,7 +40,11 @@ def moved(state: State, time: float, rates: State) -> State:
 def admissible(road: Geometry, state: State) -> bool:
     _, across, heading, speed = state
     return (
-        road.low < across < road.high and abs(heading) < road.law_heading_limit and 0.0 < speed < road.law_speed_limit
+        (road.low < across)
+        & (across < road.high)
+        & (abs(heading) < road.law_heading_limit)
+        & (speed > 0.0)
+        & (speed < road.law_speed_limit)
     )
 
 
@@ -63,7 +57,7 @@ def heun(
     speed_scale = _RELATIVE * (sped + abs(new[3] - state[3])) + _SPEED_FLOOR * period
     heading_scale = _RELATIVE * (turned + abs(new[2] - state[2])) + _HEADING_FLOOR * period
     error = max(abs(new[3] - guess[3]) / speed_scale, abs(new[2] - guess[2]) / heading_scale)
-    return new, error if admissible(road, guess) and admissible(road, new) else _OUTSIDE
+    return new, error if admissible(road, guess) & admissible(road, new) else _OUTSIDE
 
 
 @inline

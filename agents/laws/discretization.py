@@ -5,18 +5,30 @@ import math
 import numpy as np
 
 from lanefree.agents.laws import as_plainest, as_straight, respond
-from lanefree.agents.laws.blocks import BLOCK, Batch, Scratch, integrate, store, stored
+from lanefree.agents.laws.blocks import (
+    BLOCK,
+    Batch,
+    Scratch,
+    enter,
+    forces_at,
+    store,
+    stored,
+    sum_neighbours,
+    take_headings,
+)
 from lanefree.agents.laws.closed_loop import State
-from lanefree.agents.laws.forces import edge_push, forces_on, note_velocities, rows_of, sum_neighbours
+from lanefree.agents.laws.substeps import integrate
 from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline, kernel
+from lanefree.model.compiled import inline, kernel, signed
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, flow, from_law, realize, swing, to_law
-from lanefree.model.trig import atan, cos_sin
+from lanefree.model.trig import atan
 from lanefree.protocol import tables as t
 
+#: Numbers in one of the processor's vectors.
+_LANES = 4
 _INSIDE = 1.0 - 1e-9
 _CREEP = 0.1  # of the speed limit
 
@@ -55,13 +67,23 @@ def _command(
 
 
 @inline
-def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: Scratch, batch: Batch) -> None:
+def _begin(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch, first: int, at: Scratch) -> int:
+    """The block that starts at the row `first`. Returns how many vehicles it has."""
+    count = min(BLOCK, len(batch.own) - first)
+    for column in range(count):
+        store(at.start, np.uint64(column), _own_state(road, batch.own[np.uint64(first + column)]))
+    enter(road, fleet, gains, batch, first, count, at)
+    return count
+
+
+@inline
+def _look_ahead(
+    road: Geometry, fleet: Fleet, gains: Gains, period: float, at: Scratch, batch: Batch, lanes: int
+) -> None:
     own, out = batch.own, batch.commands
     for first in range(0, len(own), BLOCK):
-        count = min(BLOCK, len(own) - first)
-        for column in range(count):
-            store(at.start, np.uint64(column), _own_state(road, own[np.uint64(first + column)]))
-        integrate(road, fleet, gains, period, batch, first, count, at)
+        count = _begin(road, fleet, gains, batch, first, at)
+        integrate(road, gains, period, batch, count, at, lanes)
         for column in range(count):
             i, k = np.uint64(first + column), np.uint64(column)
             length, start, end = fleet.length[np.uint64(batch.types[i])], stored(at.start, k), stored(at.end, k)
@@ -71,7 +93,7 @@ def _look_ahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, at: S
 @kernel
 def lookahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, batch: Batch) -> None:
     """The command that changes speed and heading as the vehicle's own closed loop would over the period."""
-    _look_ahead(road, fleet, gains, period, scratch[0], batch)
+    _look_ahead(road, fleet, gains, period, scratch[0], batch, signed(1))
 
 
 @kernel
@@ -80,27 +102,27 @@ def lookahead_plainly(
 ) -> None:
     """The same for a law that `is_plainest`. Here the compiler knows that, and can vectorize. The bits are the same."""
     if gains.viscosity > 0.0:
-        _look_ahead(as_straight(road), fleet, as_plainest(gains, gains.viscosity), period, scratch[0], batch)
+        _look_ahead(
+            as_straight(road), fleet, as_plainest(gains, gains.viscosity), period, scratch[0], batch, signed(_LANES)
+        )
     else:
-        _look_ahead(as_straight(road), fleet, as_plainest(gains, 0.0), period, scratch[0], batch)
+        _look_ahead(as_straight(road), fleet, as_plainest(gains, 0.0), period, scratch[0], batch, signed(_LANES))
 
 
 @kernel
-def sample(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch) -> float:
+def sample(road: Geometry, fleet: Fleet, gains: Gains, scratch: Scratch, batch: Batch) -> float:
     """The law's command at this instant. Returns these vehicles' part of dH/dt."""
-    time, own, types, set_points, tracks, ends, out = batch
-    energy_rate = 0.0
-    for i in range(len(own)):
-        along, across, heading, speed = _own_state(road, own[i])
-        now, near = (time, along, across), rows_of(ends, np.uint64(i))
-        note_velocities(road, gains, tracks, near, now)
-        sums = sum_neighbours(road, fleet, gains, types[i], tracks, near, now, now)
-        c, s = cos_sin(heading)
-        edge = edge_push(road, fleet, gains, types[i], across)
-        on = forces_on(road, gains, set_points[i], sums, edge, across, c, s, speed)
-        push, turn, dissipated = respond(road, gains, on)
-        out[i, t.ACCELERATION], curvature = realize(road, along, across, heading, speed, push, turn)
-        out[i, t.STEERING] = atan(fleet.length[types[i]] * curvature)
-        aside = flow(road, across, on.c, on.s, speed)[1]
-        energy_rate += on.error * on.viscous_along + aside * on.viscous_across - dissipated
+    at, out, energy_rate = scratch[0], batch.commands, 0.0
+    for first in range(0, len(out), BLOCK):
+        count = _begin(road, fleet, gains, batch, first, at)
+        sum_neighbours(road, gains, batch, at, count)
+        take_headings(at, count)
+        for column in range(count):
+            i, k = np.uint64(first + column), np.uint64(column)
+            on = forces_at(road, gains, at, k)
+            push, turn, dissipated = respond(road, gains, on)
+            out[i, t.ACCELERATION], curvature = realize(road, *stored(at.start, k), push, turn)
+            out[i, t.STEERING] = atan(fleet.length[batch.types[i]] * curvature)
+            aside = flow(road, on.across, on.c, on.s, on.v)[1]
+            energy_rate += on.error * on.viscous_along + aside * on.viscous_across - dissipated
     return energy_rate

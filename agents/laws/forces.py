@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lanefree.agents.tracking import estimates as e
-from lanefree.model.arrays import Floats, Ints
+from lanefree.model.arrays import Floats
+from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
-from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.geometry import CURVE, STRAIGHT, Geometry
 from lanefree.model.roads.kernels import distance, distance_gradient, flow, to_law
 from lanefree.model.trig import cos_sin
 
@@ -21,8 +22,11 @@ _SMALLEST_GAP = 1e-6
 
 #: A time, and the vehicle's along and across then.
 Moment = tuple[float, float, float]
-#: The first of a vehicle's rows among the estimates, and the one after its last.
-Rows = tuple[np.uint64, np.uint64]
+#: A note holds what is known of a neighbour for a whole period. NEAREST is the least distance that the law feels.
+#: The second group is there if `neighbours_move`, and the third if the law is viscous.
+ALONG, ACROSS, WEIGHT, SAFETY, NEAREST = range(5)
+RATE_ALONG, RATE_ACROSS, MEASURED = range(5, 8)
+HEADING, COS, SIN, SPEED = range(8, NOTE_LENGTH := 12)
 
 
 class Sums(NamedTuple):
@@ -33,6 +37,9 @@ class Sums(NamedTuple):
     drag: float  # Σ κ
     pull_along: float  # Σ κ g₁(vⱼcⱼ), or Σ κ g₁(ωⱼ) on the ring
     pull_across: float  # Σ κ g₂(vⱼsⱼ), or Σ κ g₂(sⱼ) on the ring
+
+
+NO_SUMS = Sums(0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Forces(NamedTuple):
@@ -51,83 +58,80 @@ class Forces(NamedTuple):
 
 
 @inline
-def neighbours_move(gains: Gains, tracks: Floats) -> bool:
+def neighbours_move(gains: Gains, predicted: bool) -> bool:
     """Whether the vehicle knows its neighbours' velocities, and so can move them on while it looks ahead."""
-    return potentials.is_viscous(gains) or (len(tracks) > 0 and e.moves(tracks[0]))
+    return predicted | potentials.is_viscous(gains)
 
 
 @inline
-def rows_of(ends: Ints, i: np.uint64) -> Rows:
-    return np.uint64(ends[i - np.uint64(1)] if i else 0), np.uint64(ends[i])
-
-
-@inline
-def _flow_of(road: Geometry, along: float, across: float, track: Floats) -> tuple[float, float]:
-    heading, speed = to_law(road, along, across, track[e.HEADING], track[e.SPEED])
-    c, s = cos_sin(heading)
-    return flow(road, across, c, s, speed)
-
-
-@inline
-def note_velocities(road: Geometry, gains: Gains, tracks: Floats, rows: Rows, start: Moment) -> None:
-    """Of the held tracks that a viscous law moves on. `sum_neighbours` needs them, once for a period."""
-    if not potentials.is_viscous(gains):
-        return
-    for row in range(rows[0], rows[1]):
-        track = tracks[row]
-        if not e.moves(track):
+def take_note(
+    road: Geometry, fleet: Fleet, gains: Gains, predicted: bool, own_type: np.uint64, start: Moment, track: Floats,
+    note: Floats,
+) -> None:  # fmt: skip
+    pair = own_type, np.uint64(np.uint32(track[e.TYPE]))
+    safety = fleet.safety_distance[pair]
+    gap, floor = track[e.DISTANCE] - safety, min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
+    note[ALONG], note[ACROSS] = track[e.ALONG], track[e.ACROSS]
+    note[WEIGHT], note[SAFETY] = fleet.lateral_weight[pair], safety
+    note[NEAREST] = safety + (min(max(gap, _SMALLEST_GAP), floor) if gap > 0.0 else floor)
+    if predicted:
+        note[RATE_ALONG], note[RATE_ACROSS] = track[e.RATE_ALONG], track[e.RATE_ACROSS]
+        note[MEASURED] = track[e.MEASURED]
+    if potentials.is_viscous(gains):
+        heading, speed = note[HEADING], note[SPEED] = track[e.HEADING], track[e.SPEED]
+        note[COS], note[SIN] = cos_sin(heading)
+        if not predicted:
             along, across = start[1] + track[e.ALONG], start[2] + track[e.ACROSS]
-            track[e.NOTE_ALONG], track[e.NOTE_ACROSS] = e.rates(road, along, across, track[e.HEADING], track[e.SPEED])
+            note[RATE_ALONG], note[RATE_ACROSS] = e.rates(road, along, across, heading, speed)
 
 
 @inline
-def _offset(road: Geometry, gains: Gains, track: Floats, start: Moment, now: Moment) -> tuple[float, float]:
-    """A held track keeps its offset until the period starts, and within it too unless its velocity is known."""
-    d_along, d_across = e.offset(road, track, now[0], now[1], now[2])
-    if e.moves(track) or not potentials.is_viscous(gains):
-        return d_along, d_across
-    ahead, aside, elapsed = track[e.NOTE_ALONG], track[e.NOTE_ACROSS], now[0] - start[0]
-    return d_along + (ahead * elapsed - (now[1] - start[1])), d_across + (aside * elapsed - (now[2] - start[2]))
+def _offset(
+    road: Geometry, gains: Gains, predicted: bool, note: Floats, start: Moment, now: Moment
+) -> tuple[float, float]:
+    """A held neighbour keeps its offset until the period starts, and within it too unless its velocity is known."""
+    along, across, ahead, aside = note[ALONG], note[ACROSS], note[RATE_ALONG], note[RATE_ACROSS]
+    age, elapsed = now[0] - note[MEASURED], now[0] - start[0]
+    if predicted:
+        return wrap(along - now[1] + ahead * age, road.lap), across - now[2] + aside * age
+    if not potentials.is_viscous(gains):
+        return along, across
+    return along + (ahead * elapsed - (now[1] - start[1])), across + (aside * elapsed - (now[2] - start[2]))
 
 
 @inline
-def sum_neighbours(
-    road: Geometry, fleet: Fleet, gains: Gains, own_type: int, tracks: Floats, rows: Rows, start: Moment, now: Moment
+def _flow_of(road: Geometry, along: float, across: float, note: Floats) -> tuple[float, float]:
+    if road.kind != CURVE:
+        return flow(road, across, note[COS], note[SIN], note[SPEED])
+    heading, speed = to_law(road, along, across, note[HEADING], note[SPEED])
+    return flow(road, across, *cos_sin(heading), speed)
+
+
+@inline
+def terms_of(
+    road: Geometry, gains: Gains, predicted: bool, note: Floats, absent: bool, start: Moment, now: Moment
 ) -> Sums:
-    """The sums `now`, in a period that began at `start`."""
+    """A neighbour's part of the sums `now`, in a period that began at `start`. An `absent` one's note is stale."""
+    # The papers' V′ and κ are 0 at λ. On the straight road, working out such zeros is quicker than a branch.
+    skips = (road.kind != STRAIGHT) | (gains.dV | gains.kappa | gains.g1 | gains.g2 != 0)
+    if skips & absent:
+        return NO_SUMS
     _, along, across = now
-    push_along = push_across = drag = pull_along = pull_across = 0.0
-    for row in range(rows[0], rows[1]):
-        track = tracks[row]
-        if not e.moves(track) and track[e.DISTANCE] >= gains.interaction_radius:
-            continue
-        pair = np.uint64(own_type), np.uint64(int(track[e.TYPE]))
-        weight, safety = fleet.lateral_weight[pair], fleet.safety_distance[pair]
-        d_along, d_across = _offset(road, gains, track, start, now)
-        d = distance(road, across, d_along, d_across, weight)
-        if d >= gains.interaction_radius:
-            continue
-        gap = track[e.DISTANCE] - safety
-        floor = min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
-        felt = max(d, safety + (min(max(gap, _SMALLEST_GAP), floor) if gap > 0.0 else floor))
-        slope = potentials.repulsion_slope(gains, felt, safety) / max(d, 1e-100)
-        by_along, by_across = distance_gradient(road, across, d_along, d_across, weight)
-        push_along += slope * by_along
-        push_across += slope * by_across
-        if potentials.is_viscous(gains):
-            ahead, aside = _flow_of(road, along + d_along, across + d_across, track)
-            kappa = potentials.viscosity(gains, felt, safety)
-            drag += kappa
-            pull_along += kappa * potentials.shaped(gains.g1, 1.0, ahead)
-            pull_across += kappa * potentials.shaped(gains.g2, 1.0, aside)
-    return Sums(push_along, push_across, drag, pull_along, pull_across)
-
-
-@inline
-def edge_push(road: Geometry, fleet: Fleet, gains: Gains, own_type: int, across: float) -> float:
-    """U′, for a vehicle of this type."""
-    kind = np.uint64(own_type)
-    return fleet.edge_repulsion[kind] * potentials.edge_slope(road, gains, across, fleet.free_band[kind])
+    d_along, d_across = _offset(road, gains, predicted, note, start, now)
+    weight, safety = note[WEIGHT], note[SAFETY]
+    d = distance(road, across, d_along, d_across, weight)
+    beyond, nearest = absent | (d >= gains.interaction_radius), note[NEAREST]
+    if skips & beyond:
+        return NO_SUMS
+    felt = max(gains.interaction_radius if beyond else d, nearest)
+    slope = potentials.repulsion_slope(gains, felt, safety) / max(d, 1e-100)
+    by_along, by_across = distance_gradient(road, across, d_along, d_across, weight)
+    if not potentials.is_viscous(gains):
+        return Sums(slope * by_along, slope * by_across, 0.0, 0.0, 0.0)
+    ahead, aside = _flow_of(road, along + d_along, across + d_across, note)
+    kappa = potentials.viscosity(gains, felt, safety)
+    ahead, aside = potentials.shaped(gains.g1, 1.0, ahead), potentials.shaped(gains.g2, 1.0, aside)
+    return Sums(slope * by_along, slope * by_across, kappa, kappa * ahead, kappa * aside)
 
 
 @inline

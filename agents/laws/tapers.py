@@ -44,12 +44,12 @@ def between_tapers(
         end[0] = batch.ends[i] - first
         alone = Batch(
             batch.time, row, batch.types[i : i + 1], batch.set_points[i : i + 1],
-            batch.estimates[first : batch.ends[i]], end, batch.commands[i : i + 1],
+            batch.estimates[first : batch.ends[i]], end, batch.commands[i : i + 1], batch.ranks,
         )  # fmt: skip
         if period > 0.0:
             lookahead(here, fleet, gains, period, scratch, alone)
         else:
-            sample(here, fleet, gains, alone)
+            sample(here, fleet, gains, scratch, alone)
         steering = batch.commands[i, t.STEERING]
         batch.commands[i, t.STEERING] = math.atan(math.tan(steering) + length * (later - now) / way)
         first = batch.ends[i]

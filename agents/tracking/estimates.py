@@ -11,8 +11,7 @@ from lanefree.model.roads.kernels import drift, to_law
 #: DISTANCE is as measured, and SPEED and HEADING are NaN if withheld. An estimate that `moves` has in ALONG and
 #: ACROSS a place on the road at the time MEASURED. Any other has NaN for its rates, and an offset from the observer.
 ID, TYPE, MEASURED, DELIVERED, ALONG, ACROSS, DISTANCE, SPEED, HEADING, RATE_ALONG, RATE_ACROSS = range(11)
-#: Two more are for a controller's own use within a period.
-NOTE_ALONG, NOTE_ACROSS, COLUMNS = 11, 12, 13
+COLUMNS = 11
 
 
 @inline

@@ -88,7 +88,7 @@ def _update(
             if known and measured <= old[cursor, e.MEASURED] + _SAME_TIME:
                 # Nothing newer came. A repeat still shows that the neighbour is there.
                 if seen or time - old[cursor, e.DELIVERED] < timeout - _SAME_TIME:
-                    for column in range(e.NOTE_ALONG):
+                    for column in range(e.COLUMNS):
                         new[kept, column] = old[cursor, column]
                     if seen:
                         new[kept, e.DELIVERED] = time

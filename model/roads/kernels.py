@@ -11,6 +11,7 @@ from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.roads.geometry import CURVE, RING, STRAIGHT, Geometry
 from lanefree.model.roads.spline import frame, project
+from lanefree.model.trig import root
 
 
 @inline
@@ -92,7 +93,7 @@ def chord(road: Geometry, across: float, d_along: float, d_across: float) -> flo
 def distance(road: Geometry, across: float, d_along: float, d_across: float, weight: float) -> float:
     """d, from a vehicle at `across` to a neighbour at the given offset."""
     ahead = chord(road, across, d_along, d_across)
-    return math.sqrt(ahead * ahead + weight * d_across * d_across)
+    return root(ahead * ahead + weight * d_across * d_across)
 
 
 @inline
