@@ -85,8 +85,9 @@ def enter(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch, first: int, 
         kind, start, last = np.uint64(batch.types[i]), stored(at.start, k), np.uint64(batch.ends[i])
         while row < last:
             track, note = batch.estimates[row], batch.ranks[rank].notes[:, k]
-            take_note(road, fleet, gains, predicted, kind, (batch.time, start[0], start[1]), track, note)
-            rank += np.uint64(predicted | (track[e.DISTANCE] < gains.interaction_radius))
+            if predicted or track[e.DISTANCE] < gains.interaction_radius:
+                take_note(road, fleet, gains, predicted, kind, (batch.time, start[0], start[1]), track, note)
+                rank += np.uint64(1)
             row += np.uint64(1)
         at.neighbours[k], at.set_point[k] = rank, batch.set_points[i]
         at.band[k], at.push[k] = fleet.free_band[kind], fleet.edge_repulsion[kind]

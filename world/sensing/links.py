@@ -1,6 +1,7 @@
 """The links from each target in range to its observer: their losses, and the age of what they carried."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from lanefree.model import draws
 from lanefree.model.arrays import Buffer, Floats
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
+from lanefree.model.parallel import side_by_side
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Sensing
 
@@ -45,20 +47,16 @@ def _chance_of_loss(loss: float, burst: float, was_lost: bool) -> float:
     return 1.0 - recover if was_lost else recover * loss / (1.0 - loss)
 
 
-@kernel
-def _lose(
-    seed: int,
-    loss: float,
-    burst: float,
-    table: Floats,
-    step: int,
-    old: Floats,
-    new: Floats,
+@inline
+def _renew(
+    seed: int, loss: float, burst: float, table: Floats, step: int, old: Floats, guess: int, new: Floats,
     detections: Floats,
-) -> tuple[int, int]:
-    """Renew the links and move the detections that survive to the top. Returns their number and new runs."""
-    kept = cursor = np.uint64(0)
-    runs, links = 0, np.uint64(len(old))
+) -> int:  # fmt: skip
+    """Fill in the link of each detection, and return how many runs of losses begin. The first is near `old[guess]`."""
+    runs, links, cursor = 0, np.uint64(len(old)), np.uint64(min(guess, len(old)))
+    first = link_key(detections[0, t.OBSERVER], detections[0, t.ID]) if len(detections) else math.inf
+    while cursor > 0 and old[cursor - np.uint64(1), _KEY] >= first:
+        cursor -= np.uint64(1)
     for row in range(np.uint64(len(detections))):
         observer, target = detections[row, t.OBSERVER], detections[row, t.ID]
         key = link_key(observer, target)
@@ -73,23 +71,36 @@ def _lose(
         lost = step > 0 and draws.uniform(seed, draws.LOSS, step, int(observer), int(target)) < chance
         new[row, _KEY], new[row, _LOST] = key, lost
         new[row, _NEWEST] = old[cursor, _NEWEST] if known else -math.inf
-        runs += lost and not was_lost
-        source, copy = detections[row], detections[kept]
+        runs += lost & (not was_lost)
+    return runs
+
+
+@kernel
+def _lose(
+    seed: int, loss: float, burst: float, table: Floats, step: int, old: Floats, new: Floats, detections: Floats,
+    first: int, end: int, way: int,
+) -> tuple[int, int]:  # fmt: skip
+    """Renew the links of some rows. Returns how many of their detections survive, and the new runs.
+
+    Those are moved to the first of the rows, or with a `way` of −1 to the last.
+    """
+    runs = _renew(seed, loss, burst, table, step, old, first, new[first:end], detections[first:end])
+    start = free = first if way > 0 else end - 1
+    for k in range(end - first):
+        row = np.uint64(start + way * k)
+        source, copy = detections[row], detections[np.uint64(free)]
         for column in range(t.SPEED):
             copy[column] = source[column]
         if len(source) > t.SPEED:
             copy[t.SPEED], copy[t.HEADING] = source[t.SPEED], source[t.HEADING]
-        kept += np.uint64(not lost)
-    return int(kept), runs
+        free += way * (new[row, _LOST] == 0.0)
+    return abs(free - start), runs
 
 
 @kernel
-def _book(time: float, links: Floats, delivered: Floats) -> tuple[float, float, int]:
-    """The sum and the largest of the links' ages of information, and how many links have carried nothing."""
-    total = worst = 0.0
-    unseen, row = 0, np.uint64(0)
-    for k in range(np.uint64(len(links))):
-        link = links[k]
+def _deliver(time: float, links: Floats, delivered: Floats) -> None:
+    row = np.uint64(0)
+    for link in links:
         while row < np.uint64(len(delivered)):
             key = link_key(delivered[row, t.OBSERVER], delivered[row, t.ID])
             if key > link[_KEY]:
@@ -97,20 +108,35 @@ def _book(time: float, links: Floats, delivered: Floats) -> tuple[float, float, 
             if key == link[_KEY]:
                 link[_NEWEST] = time - delivered[row, t.AGE]
             row += np.uint64(1)
-        if link[_NEWEST] == -math.inf:
-            unseen += 1
-        else:
-            total += time - link[_NEWEST]
-            worst = max(worst, time - link[_NEWEST])
-    return total, worst, unseen
+
+
+@kernel
+def _ages(time: float, links: Floats, measured: float) -> tuple[float, float, int]:
+    """The sum and the largest of the links' ages of information, and how many links have carried nothing.
+
+    Unless `measured` is NaN, each link that did not lose its last detection has just carried one of that time.
+    """
+    total, oldest, unseen, carries = 0.0, time, 0, math.nan if math.isnan(measured) else 0.0
+    for k in range(np.uint64(len(links))):
+        before = links[k, _NEWEST]
+        newest = links[k, _NEWEST] = measured if links[k, _LOST] == carries else before
+        seen = newest > -math.inf
+        newest = newest if seen else time
+        total, oldest, unseen = total + (time - newest), min(oldest, newest), unseen + (not seen)
+    return total, time - oldest, unseen
 
 
 class Links:
+    """With `halves`, two threads move the detections that survive toward the middle of their table."""
+
     def __init__(self, seed: int, sensing: Sensing) -> None:
         table = np.array(sensing.loss_by_distance, float).reshape(-1, 2)
-        self._lose, self._book = Bound(_lose, seed, sensing.loss, sensing.burst or 0.0, table), Bound(_book)
+        self._lose = Bound(_lose, seed, sensing.loss, sensing.burst or 0.0, table)
+        self._deliver, self._ages = Bound(_deliver), Bound(_ages)
         self._buffers = [Buffer(3), Buffer(3)]
         self._links: Floats = np.empty((0, 3))
+        self._survivors: Floats | None = None
+        self.halves = False
 
     @property
     def count(self) -> int:
@@ -118,10 +144,19 @@ class Links:
 
     def lose(self, step: int, detections: Floats) -> tuple[Floats, int]:
         """`step` counts measurements. Returns the detections that survive, and how many runs of losses began."""
-        new = self._buffers[step % 2].first(len(detections))
-        kept, runs = self._lose(step, self._links, new, detections)
-        self._links = new
-        return detections[:kept], runs
+        new, rows = self._buffers[step % 2].first(len(detections)), len(detections)
+        shared, middle = (step, self._links, new, detections), rows // 2 * self.halves
+        if middle:
+            parts = (0, middle, -1), (middle, rows, 1)
+            (before, early), (after, runs) = side_by_side([partial(self._lose, *shared, *part) for part in parts])
+        else:
+            before, early, (after, runs) = 0, 0, self._lose(*shared, 0, rows, 1)
+        self._links, self._survivors = new, detections[middle - before : middle + after]
+        return self._survivors, early + runs
 
     def book(self, time: float, delivered: Floats) -> tuple[float, float, int]:
-        return self._book(time, self._links, delivered)
+        """As `_ages`. If just the survivors are delivered, there is no need to look for their links."""
+        all_of_them, self._survivors = delivered is self._survivors and len(delivered), None
+        if not all_of_them:
+            self._deliver(time, self._links, delivered)
+        return self._ages(time, self._links, time - delivered.item(0, t.AGE) if all_of_them else math.nan)

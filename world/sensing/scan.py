@@ -19,30 +19,37 @@ from lanefree.protocol import tables as t
 
 
 @inline
-def _candidates(order: Order, lap: float, reach: float, place: int, near: Ids) -> int:
+def _insert(near: Ids, found: np.uint64, row: np.uint32) -> np.uint64:
+    """A fixed order of neighbours gives every engine the same sums."""
+    k, one = found, np.uint64(1)
+    while k > 0 and near[k - one] > row:
+        near[k] = near[k - one]
+        k -= one
+    near[k] = row
+    return found + one
+
+
+@inline
+def _candidates(order: Order, lap: float, reach: float, place: np.uint64, near: Ids) -> int:
     """Fill `near` with the rows whose `along` is within `reach` of the one at this place, and return their number."""
-    along, count, first, last = order.along, len(order.along), place, place
-    here = along[np.uint64(place)]
-    # Places below 0 or beyond the last are across the seam, which on an open road is infinitely far.
-    while last - first + 1 < count:
-        if here - (along[np.uint64(first - 1)] if first > 0 else along[np.uint64(first - 1 + count)] - lap) > reach:
-            break
-        first -= 1
-    while last - first + 1 < count:
-        if (
-            along[np.uint64(last + 1)] if last + 1 < count else along[np.uint64(last + 1 - count)] + lap
-        ) - here > reach:
-            break
-        last += 1
-    # A fixed order of neighbours gives every engine the same sums.
-    found, one = np.uint64(0), np.uint64(1)
-    for b in range(first, last + 1):
-        if b != place:
-            row, k = order.rows[np.uint64(b + count if b < 0 else b - count if b >= count else b)], found
-            while k > 0 and near[k - one] > row:
-                near[k] = near[k - one]
-                k -= one
-            near[k], found = row, found + one
+    along, count, one, found = order.along, np.uint64(len(order.along)), np.uint64(1), np.uint64(0)
+    here, first, end = along[place], place, place + one
+    while first > 0 and here - along[first - one] <= reach:
+        first -= one
+        found = _insert(near, found, order.rows[first])
+    while end < count and along[end] - here <= reach:
+        found = _insert(near, found, order.rows[end])
+        end += one
+    # Across the seam, which on an open road is infinitely far.
+    if first == 0:
+        while count > end and here - (along[count - one] - lap) <= reach:
+            count -= one
+            found = _insert(near, found, order.rows[count])
+    elif end == count:
+        for b in range(first):
+            if along[b] + lap - here > reach:
+                break
+            found = _insert(near, found, order.rows[b])
     return signed(found)
 
 
@@ -61,11 +68,13 @@ def _scan(
     """Fill in the own states from the row `first` on, and their detections from the row `start` of `out` on.
 
     With a `way` of −1 it takes those before them instead, and goes backwards. Returns how many detections there
-    are. They are all there only if `out` has a row more. One that starts elsewhere than row 0 needs `_prepare` first.
+    are. If `out` is too short for some, it returns minus the rows that may be needed. One that starts elsewhere than
+    row 0 needs `_prepare` first.
     """
     if first == 0 and way > 0:
         _prepare(order, places, then)
-    count, ids, types, reach, back = 0, roster.ids, roster.types, window(road, radius), int(way < 0)
+    ids, types, reach, back = roster.ids, roster.types, window(road, radius), int(way < 0)
+    free, room, missed = start - back, start if back else len(out) - start, 0
     for row in range(first - back, -1 if back else len(now), way):
         k = np.uint64(row)
         own[k, t.VEHICLE] = present[k]
@@ -77,20 +86,26 @@ def _scan(
         i = np.uint64(earlier)
         along, across, kind = then[i, true.ALONG], then[i, true.ACROSS], np.uint64(types[i])
         moved = wrap(now[k, true.ALONG] - along, road.lap), now[k, true.ACROSS] - across
-        found = _candidates(order, road.lap, reach, signed(places[i]), near)
-        for index in range(found):
-            j = near[np.uint64(found - 1 - index if back else index)]
-            seen = out[np.uint64(max(start - 1 - count, 0) if back else min(start + count, len(out) - 1))]
+        found = _candidates(order, road.lap, reach, np.uint64(places[i]), near)
+        if found > room:
+            missed += found
+            continue
+        index, before, observer = back * (found - 1), free, float(ids[i])
+        for _ in range(found):
+            j, index = near[np.uint64(index)], index + way
             d_along, d_across = wrap(then[j, true.ALONG] - along, road.lap), then[j, true.ACROSS] - across
             d = distance(road, across, d_along, d_across, fleet.lateral_weight[kind, np.uint64(types[j])])
-            seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = ids[i], ids[j], types[j], age
+            if not d <= radius:
+                continue
+            seen, free = out[np.uint64(free)], free + way
+            seen[t.OBSERVER], seen[t.ID], seen[t.TYPE], seen[t.AGE] = observer, ids[j], types[j], age
             seen[t.ALONG], seen[t.ACROSS], seen[t.DISTANCE] = d_along, d_across, d
             seen[t.MOVED_ALONG], seen[t.MOVED_ACROSS] = moved
             if len(seen) > t.SPEED:
                 seen[t.SPEED], seen[t.HEADING] = then[j, true.SPEED], then[j, true.RELATIVE_HEADING]
-            # The next one takes the row of one that is out of range.
-            count += d <= radius
-    return count
+        room -= abs(free - before)
+    count = abs(free + back - start)
+    return -(count + missed) if missed else count
 
 
 class Scanner:
@@ -120,7 +135,7 @@ class Scanner:
         own, before, after, halves = self._own.first(len(now)), 0, 0, self.halves and len(now) > 1
         shared = self._order, places, roster, then, roster.ids if present is None else present, now, age, own
         while True:
-            out = self._detections.reserve((max(before, after) + 1) * (1 + halves))
+            out = self._detections.reserve(-min(before, after) * (1 + halves))
             if halves:
                 self._prepare(self._order, places, then)
                 start, middle = len(out) // 2, len(now) // 2
@@ -128,5 +143,5 @@ class Scanner:
                 before, after = side_by_side([partial(self._scan, *shared, out, *each) for each in both])
             else:
                 start, after = 0, self._scan(*shared, out, near, 0, 1, 0)
-            if start + after < len(out) and (before < start or not halves):
+            if min(before, after) >= 0:
                 return own, out[start - before : start + after]

@@ -65,6 +65,8 @@ class Sensor:
 
     def use_threads(self, threads: int) -> None:
         self._scanner.halves = threads > 1
+        if self._links:
+            self._links.halves = threads > 1
 
     def release(self) -> None:
         self._scanner.release()
