@@ -20,7 +20,7 @@ def highway(
             changes.get("scenario", "highway"), keys | {k: v for k, v in changes.items() if k != "scenario"}
         )
 
-    lanefree.run(scenario(10, 1.0), "local")  # Loads the kernels.
+    lanefree.run(scenario(min(vehicles, 10_000), 0.2), "local")  # Loads the kernels, those for threads too.
     began = time.perf_counter()
     loaded = scenario(vehicles, duration)
     loading = time.perf_counter() - began

@@ -13,7 +13,7 @@ def wrap(value: float, turn: float) -> float:
     """`value` less the whole turns that bring it into [−turn/2, turn/2]."""
     if abs(value) <= 0.5 * turn:
         return value
-    return value - turn * float(np.floor(value / turn + 0.5))
+    return value - turn * float(np.floor(value * (1.0 / turn) + 0.5))
 
 
 @inline

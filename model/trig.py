@@ -4,27 +4,10 @@ Below SMALL a short Taylor series is as exact as the C library, and saves a fift
 """
 
 import math
-from typing import Any
-
-from numba import types
-from numba.extending import lower_builtin, type_callable
 
 from lanefree.model.compiled import inline
 
 SMALL = 0.0625
-
-
-def root(x: float) -> float:
-    """The square root. In a kernel, `math.sqrt` under a condition would keep its loop from being vectorized."""
-    return math.sqrt(x)
-
-
-@lower_builtin(root, types.float64)
-def _root(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-    return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [arguments[0].type]), arguments)
-
-
-type_callable(root)(lambda _context: lambda x: types.float64 if x == types.float64 else None)
 
 
 @inline

@@ -44,6 +44,7 @@ class World:
     def use_threads(self, threads: int) -> None:
         """It changes no result."""
         self._sensor.use_threads(threads)
+        self._monitor.aside = threads > 1
 
     @property
     def over(self) -> bool:
@@ -69,7 +70,7 @@ class World:
     ) -> list[Segment]:
         """Move every vehicle through one period, or to a violation that ends the run. Returns how they moved.
 
-        `meanwhile` is called just before the longest kernel, where another thread's Python gets in nobody's way.
+        `meanwhile` is called just before the kernels, where another thread's Python gets in nobody's way.
         """
         actuators, last = self._actuators, self.step + 1 == self._steps
         actuators.send(self.step, self.time, self.roster, commands, late)
@@ -81,8 +82,8 @@ class World:
         segments: list[Segment] = []
         for begin, end in _stretches(actuators.offsets, span) if last else self._stretches:
             if not self._stopped:
-                actuators.receive(begin, end - begin, self.roster, self.state)
                 meanwhile()
+                actuators.receive(begin, end - begin, self.roster, self.state)
                 self._move(segments, begin, end)
         self._sensor.moved(segments, commands)
         self.step += 1

@@ -25,7 +25,7 @@ SCRATCH = np.dtype((np.record,
     [(name, float, (4, BLOCK)) for name in ("start", "end", "point", "state", "rates", "later")]
     + [("sums", float, (len(Sums._fields), BLOCK)), ("origin", float, (2, BLOCK))]
     + [(name, float, BLOCK) for name in ("time", "c", "s", "set_point", "band", "push")]
-    + [(name, float, BLOCK) for name in ("done", "step", "sped", "turned")]
+    + [(name, float, BLOCK) for name in ("done", "step", "error", "sped", "turned")]
     + [(name, np.uint64, BLOCK) for name in ("own", "finished", "vacant", "busy")] + [("neighbours", np.int64, BLOCK)]
 ))  # fmt: skip
 #: The notes of each vehicle's first neighbour, or of its second, and so on.
@@ -61,6 +61,12 @@ def is_predicted(batch: Batch) -> bool:
 
 
 @inline
+def in_lanes(count: int, lanes: int) -> int:
+    """So many columns fill whole vectors. What comes of the spare ones is never read."""
+    return (count + lanes - 1) // lanes * lanes
+
+
+@inline
 def store(rows: Floats, k: np.uint64, values: tuple[float, ...]) -> None:
     for row in range(len(values)):
         rows[row, k] = values[row]
@@ -78,29 +84,34 @@ def _sums(at: Scratch, k: np.uint64) -> Sums:
 
 @inline
 def enter(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch, first: int, count: int, at: Scratch) -> None:
-    """Take in `count` vehicles from the row `first` on, at their `start`."""
+    """Take in `count` vehicles from the row `first` on, at their `start`.
+
+    Those with more neighbours than is usual get the first columns, so that the passes over the last ranks are short.
+    """
     predicted, row = is_predicted(batch), np.uint64(batch.ends[first - 1] if first else 0)
+    usual, front, back = np.uint64(round(len(batch.estimates) / len(batch.own))), 0, count - 1
     for column in range(count):
-        i, k, rank = np.uint64(first + column), np.uint64(column), np.uint64(0)
-        kind, start, last = np.uint64(batch.types[i]), stored(at.start, k), np.uint64(batch.ends[i])
+        i, own, rank = np.uint64(first + column), np.uint64(column), np.uint64(0)
+        kind, start, last = np.uint64(batch.types[i]), stored(at.start, own), np.uint64(batch.ends[i])
+        many = bool(last - row > usual)
+        k, front, back = np.uint64(front if many else back), front + many, back - (not many)
         while row < last:
             track, note = batch.estimates[row], batch.ranks[rank].notes[:, k]
             if predicted or track[e.DISTANCE] < gains.interaction_radius:
                 take_note(road, fleet, gains, predicted, kind, (batch.time, start[0], start[1]), track, note)
                 rank += np.uint64(1)
             row += np.uint64(1)
+        store(at.point, k, start)
+        at.origin[0, k], at.origin[1, k], at.time[k], at.own[k] = start[0], start[1], batch.time, own
         at.neighbours[k], at.set_point[k] = rank, batch.set_points[i]
         at.band[k], at.push[k] = fleet.free_band[kind], fleet.edge_repulsion[kind]
-    for column in range(count):
-        k = np.uint64(column)
-        store(at.point, k, stored(at.start, k))
-        at.origin[0, k], at.origin[1, k], at.time[k], at.own[k] = at.start[0, k], at.start[1, k], batch.time, k
 
 
 @inline
 def move_column(batch: Batch, at: Scratch, k: np.uint64, to: np.uint64) -> None:
     """With all that lasts from one substep to the next."""
     store(at.point, to, stored(at.point, k))
+    store(at.rates, to, stored(at.rates, k))
     store(at.sums, to, _sums(at, k))
     at.origin[0, to], at.origin[1, to], at.time[to], at.own[to] = (
         at.origin[0, k],
@@ -115,6 +126,7 @@ def move_column(batch: Batch, at: Scratch, k: np.uint64, to: np.uint64) -> None:
         at.neighbours[k],
     )
     at.done[to], at.step[to], at.sped[to], at.turned[to] = at.done[k], at.step[k], at.sped[k], at.turned[k]
+    at.error[to] = at.error[k]
     for rank in range(at.neighbours[k]):
         notes = batch.ranks[np.uint64(rank)].notes
         for row in range(NOTE_LENGTH):
@@ -122,15 +134,18 @@ def move_column(batch: Batch, at: Scratch, k: np.uint64, to: np.uint64) -> None:
 
 
 @inline
-def sum_neighbours(road: Geometry, gains: Gains, batch: Batch, at: Scratch, count: int) -> None:
+def sum_neighbours(road: Geometry, gains: Gains, batch: Batch, at: Scratch, count: int, lanes: int) -> None:
     """Fill in the `sums` at the points. Each vehicle adds up its neighbours in their order."""
-    predicted, ranks = is_predicted(batch), 0
-    for column in range(count):
+    predicted = is_predicted(batch)
+    for column in range(in_lanes(count, lanes)):
         store(at.sums, np.uint64(column), NO_SUMS)
-        ranks = max(ranks, at.neighbours[np.uint64(column)])
-    for rank in range(ranks):
+    for rank in range(len(batch.ranks)):
+        while count > 0 and at.neighbours[np.uint64(count - 1)] <= rank:
+            count -= 1
+        if count == 0:
+            return
         notes = batch.ranks[np.uint64(rank)].notes
-        for column in range(count):
+        for column in range(in_lanes(count, lanes)):
             k = np.uint64(column)
             start, now = (batch.time, at.origin[0, k], at.origin[1, k]), (at.time[k], at.point[0, k], at.point[1, k])
             terms = terms_of(road, gains, predicted, notes[:, k], rank >= at.neighbours[k], start, now)

@@ -115,13 +115,14 @@ def sample(road: Geometry, fleet: Fleet, gains: Gains, scratch: Scratch, batch: 
     at, out, energy_rate = scratch[0], batch.commands, 0.0
     for first in range(0, len(out), BLOCK):
         count = _begin(road, fleet, gains, batch, first, at)
-        sum_neighbours(road, gains, batch, at, count)
+        sum_neighbours(road, gains, batch, at, count, signed(1))
         take_headings(at, count)
         for column in range(count):
-            i, k = np.uint64(first + column), np.uint64(column)
+            k = np.uint64(column)
+            i = np.uint64(first) + at.own[k]
             on = forces_at(road, gains, at, k)
             push, turn, dissipated = respond(road, gains, on)
-            out[i, t.ACCELERATION], curvature = realize(road, *stored(at.start, k), push, turn)
+            out[i, t.ACCELERATION], curvature = realize(road, *stored(at.point, k), push, turn)
             out[i, t.STEERING] = atan(fleet.length[batch.types[i]] * curvature)
             aside = flow(road, on.across, on.c, on.s, on.v)[1]
             energy_rate += on.error * on.viscous_along + aside * on.viscous_across - dissipated

@@ -8,6 +8,7 @@ from lanefree.agents.laws.blocks import (
     Batch,
     Scratch,
     forces_at,
+    in_lanes,
     is_predicted,
     move_column,
     store,
@@ -26,11 +27,10 @@ _MOST_SUBSTEPS = 20_000
 
 @inline
 def _guess(road: Geometry, period: float, time: float, at: Scratch, count: int) -> None:
-    """Keep the point and its rates, and go on to Euler's guess, if the law has a meaning there."""
+    """Keep the point, and go on to Euler's guess, if the law has a meaning there."""
     for column in range(count):
         k = np.uint64(column)
         store(at.state, k, stored(at.point, k))
-        store(at.rates, k, stored(at.later, k))
     for column in range(count):
         k = np.uint64(column)
         state, step = stored(at.state, k), min(at.step[k], period - at.done[k])
@@ -50,7 +50,7 @@ def _judge(road: Geometry, period: float, time: float, at: Scratch, count: int) 
         good, lost = error <= 1.0, math.isnan(new[2] + new[3])
         point = new if good | lost else state
         store(at.point, k, point)
-        at.finished[k], at.step[k] = (good & (at.step[k] >= period - done)) | lost, next_step(step, error)
+        at.finished[k], at.step[k], at.error[k] = (good & (at.step[k] >= period - done)) | lost, step, error
         at.sped[k], at.turned[k] = sped + abs(point[3] - state[3]), turned + abs(point[2] - state[2])
         at.done[k] = done + (step if good else 0.0)
         at.time[k] = time + at.done[k]
@@ -74,30 +74,34 @@ def _close_ranks(batch: Batch, at: Scratch, count: int) -> int:
 
 @inline
 def integrate(road: Geometry, gains: Gains, period: float, batch: Batch, busy: int, at: Scratch, lanes: int) -> None:
-    """Fill in the `end` of the vehicles that have entered. Most need only one substep.
-
-    The passes take a multiple of `lanes` columns. What comes of the spare ones is never read.
-    """
+    """Fill in the `end` of the vehicles that have entered. Most need only one substep."""
     moving = neighbours_move(gains, is_predicted(batch))
     for column in range(busy):
         k = np.uint64(column)
         at.done[k], at.step[k], at.sped[k], at.turned[k] = 0.0, period, 0.0, 0.0
     # A substep takes the law twice: at its start, and at its guess.
     for taken in range(2 * _MOST_SUBSTEPS + 1):
-        count = (busy + lanes - 1) // lanes * lanes
-        if moving or taken == 0:
-            sum_neighbours(road, gains, batch, at, count)
-        take_headings(at, count)
-        for column in range(count):
-            k = np.uint64(column)
-            store(at.later, k, rates_of(road, gains, forces_at(road, gains, at, k)))
-        if taken % 2 == 0:
+        count, at_start = in_lanes(busy, lanes), taken % 2 == 0
+        # The first was the whole period. Whoever is still busy has not taken it, and has the same rates.
+        if taken != 2:
+            if moving or taken == 0:
+                sum_neighbours(road, gains, batch, at, busy, lanes)
+            take_headings(at, count)
+            for column in range(count):
+                k = np.uint64(column)
+                store(at.later, k, rates_of(road, gains, forces_at(road, gains, at, k)))
+            for column in range(count if at_start else 0):
+                store(at.rates, np.uint64(column), stored(at.later, np.uint64(column)))
+        if at_start:
             _guess(road, period, batch.time, at, count)
             continue
         _judge(road, period, batch.time, at, count)
         busy = _close_ranks(batch, at, busy)
         if busy == 0:
             return
+        for column in range(in_lanes(busy, lanes)):
+            k = np.uint64(column)
+            at.step[k] = next_step(at.step[k], at.error[k])
     # The law is too stiff to follow further. Keep the speed and heading reached for the rest of the period.
     for column in range(busy):
         k = np.uint64(column)

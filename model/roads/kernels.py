@@ -9,9 +9,9 @@ import math
 from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
 from lanefree.model.compiled import inline, kernel
+from lanefree.model.processor import root
 from lanefree.model.roads.geometry import CURVE, RING, STRAIGHT, Geometry
 from lanefree.model.roads.spline import frame, project
-from lanefree.model.trig import root
 
 
 @inline

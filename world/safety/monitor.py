@@ -1,6 +1,7 @@
 """Moves the vehicles while watching the safe set, and stops at the first moment that it is left."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from lanefree.model.fleet import Fleet, touching_distance
 from lanefree.model.motion.neighbours import Order, Sweep, find_pairs, order_for
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import fill_advanced
+from lanefree.model.parallel import helper
 from lanefree.model.roads import Curve
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
@@ -80,6 +82,8 @@ class Monitor:
         self._window = Bound(_window, road, largest_safety, self._bodies_reach, self._records)
         self._move_calmly = Bound(_move_calmly, road, fleet, largest_safety, self._bodies_reach, self._records)
         self._meets_itself = isinstance(scenario.road, Curve) and scenario.road.crossing is not None
+        #: Another thread looks for the pairs that are near each other.
+        self.aside = False
 
     def _after(self, start: Floats, controls: Floats, time: float) -> Floats:
         end = np.empty_like(start)
@@ -90,7 +94,7 @@ class Monitor:
         self, roster: Roster, start: Floats, controls: Floats, clock: float, span: float
     ) -> tuple[Floats, Violation | None]:
         """The state `span` after `clock`, or at the first violation before then."""
-        if not self._meets_itself and self._records.item(LEAST_GAP) > self._bodies_reach:
+        if not (self._meets_itself or self.aside) and self._records.item(LEAST_GAP) > self._bodies_reach:
             sweep, end = self._sweep, np.empty(start.shape)
             sweep.order = order_for(start, sweep.order)
             if self._move_calmly(
@@ -102,7 +106,10 @@ class Monitor:
     def _move_closely(
         self, roster: Roster, start: Floats, controls: Floats, clock: float, span: float
     ) -> tuple[Floats, Violation | None]:
-        violation = None
+        violation = search = None
+        # That window holds at any speed. The pairs that it adds change nothing, nor does their order within half a lap.
+        if self.aside and (widest := self._window(math.inf, span)) < 0.5 * self._shape.lap:
+            search = helper(0).submit(partial(self._sweep.pairs, start, widest))
         end = self._after(start, controls, span)
         time, kind, row, fastest = self._first_breach(start, end, controls, span)
         if time < math.inf:
@@ -112,7 +119,7 @@ class Monitor:
         if time < math.inf:
             span, violation = time, Violation("separation", clock + time, roster.ids[met].tolist())
             end = self._after(start, controls, span)
-        pairs = self._sweep.pairs(start, self._window(fastest, span))
+        pairs = search.result() if search else self._sweep.pairs(start, self._window(fastest, span))
         before = self._records.copy()
         found, name = self._first_contact(roster, start, end, controls, pairs, clock, span, self._records), "separation"
         if self._records[LEAST_GAP] <= self._bodies_reach:

@@ -13,6 +13,7 @@ from lanefree.model.motion import state as true
 from lanefree.model.motion.neighbours import Order, order_for, renew
 from lanefree.model.motion.roster import Roster, row_of
 from lanefree.model.parallel import side_by_side
+from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, window
 from lanefree.protocol import tables as t
@@ -77,6 +78,7 @@ def _scan(
     free, room, missed = start - back, start if back else len(out) - start, 0
     for row in range(first - back, -1 if back else len(now), way):
         k = np.uint64(row)
+        fetch_ahead(now[k], False)
         own[k, t.VEHICLE] = present[k]
         own[k, t.OWN_ALONG], own[k, t.OWN_ACROSS] = now[k, true.ALONG], now[k, true.ACROSS]
         own[k, t.OWN_HEADING], own[k, t.OWN_SPEED] = now[k, true.RELATIVE_HEADING], now[k, true.SPEED]

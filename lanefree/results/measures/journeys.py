@@ -12,6 +12,7 @@ from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import time_to, top_speed, travel
 from lanefree.model.motion.state import ALONG, CURVATURE, STEERING, drive_of
+from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads.geometry import Geometry
 from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
@@ -30,6 +31,7 @@ def _add_one(
     """Take in a segment, which perhaps `begins` a period. Returns the sums of way and of progress."""
     ways, progresses, standstill = 0.0, 0.0, road.standstill
     for i in range(len(ids)):
+        fetch_ahead(controls[np.uint64(i)], False)
         row, (speed, a, u, lag) = rows[np.uint64(ids[i])], drive_of(state, controls, i)
         if begins:
             if not math.isnan(row[_LAST]):
