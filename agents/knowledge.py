@@ -1,18 +1,25 @@
 """A welcome, as the objects that a stage works with."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lanefree.agents.stage import Turn
-from lanefree.model.arrays import Ints
+from lanefree.model.arrays import Flags, Ints
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import former_rows
 from lanefree.model.roads import road_from
 from lanefree.protocol.messages import ROSTER, Observations, Welcome
 from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
+
+
+@lru_cache(16)
+def _nobody(count: int) -> Flags:
+    """Turns share it, and none changes it."""
+    return np.zeros(count, bool)
 
 
 class Knowledge:
@@ -38,7 +45,7 @@ class Knowledge:
     def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
         """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""
         _, time, own, detections, blind, heard = seen
-        blinded = np.isin(own[:, VEHICLE], blind) if blind else np.zeros(len(own), bool)
+        blinded = np.isin(own[:, VEHICLE], blind) if blind else _nobody(len(own))
         said = None if heard is None else np.full((len(own), heard.shape[1]), np.nan)
         if last and (self._fixed or np.array_equal(last.ids, own[:, VEHICLE])):
             ids, types, set_points, commands, former = last.ids, last.types, last.set_points, last.commands, None

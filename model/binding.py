@@ -1,10 +1,13 @@
-"""Calls of kernels that come every period, for which Numba's look at the types would cost more than the work."""
+"""Calls that come every period, for which a look at the arguments would cost more than the work."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
 from lanefree.model.compiled import direct
+
+#: `quickly(Kind, values)` is the named tuple `Kind(*values)` in half the time. It checks nothing.
+quickly = tuple.__new__
 
 
 class Bound(partial[Any]):

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from lanefree.model.arrays import Floats, Ints
+from lanefree.model.binding import quickly
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.commands import check_messages
 from lanefree.protocol.messages import Observations
@@ -33,6 +34,7 @@ class World:
         self.state: Floats = scenario.start
         self.roster = scenario.roster
         self.register = Register(scenario)
+        self.over = self._steps == 0
         #: The first.
         self.violation: Violation | None = None
         self._stopped: Violation | None = None
@@ -45,10 +47,6 @@ class World:
         """It changes no result."""
         self._sensor.use_threads(threads)
         self._monitor.aside = threads > 1
-
-    @property
-    def over(self) -> bool:
-        return self.step == self._steps or self._stopped is not None
 
     @property
     def controls(self) -> Floats:
@@ -87,9 +85,12 @@ class World:
                 self._move(segments, begin, end)
         self._sensor.moved(segments, commands)
         self.step += 1
+        self.over = last or self._stopped is not None
         self.time = self._stopped.time if self._stopped else self._duration if last else self.step * self._period
-        if not self._stopped and (
-            change := self.register.between_periods(self.time, self.roster, self.state, not last)
+        if (
+            self.register.has_gates
+            and not self._stopped
+            and (change := self.register.between_periods(self.time, self.roster, self.state, not last))
         ):
             self._take(change)
         if last:
@@ -98,12 +99,13 @@ class World:
 
     def _move(self, segments: list[Segment], begin: float, end: float) -> None:
         while True:
-            state, violation = self._monitor.move(
-                self.roster, self.state, self.controls, self.time + begin, end - begin
-            )
+            controls = self._actuators.controls
+            state, violation = self._monitor.move(self.roster, self.state, controls, self.time + begin, end - begin)
             until = min(max(violation.time - self.time, begin), end) if violation else end
-            segments.append(Segment(begin, self.state, self.controls, self.roster, until - begin, state))
-            self._actuators.moved(segments[-1])
+            segments.append(
+                segment := quickly(Segment, (begin, self.state, controls, self.roster, until - begin, state))
+            )
+            self._actuators.moved(segment)
             self.state, self.violation, begin = state, self.violation or violation, until
             self._violations += violation is not None
             if not violation or self._stops:

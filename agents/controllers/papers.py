@@ -8,7 +8,7 @@ from lanefree.agents.laws.blocks import RANK, SCRATCH, Batch, most_estimates
 from lanefree.agents.laws.discretization import lookahead, lookahead_plainly, sample
 from lanefree.agents.laws.tapers import between_tapers
 from lanefree.agents.stage import Stage, Turn
-from lanefree.model.binding import Bound
+from lanefree.model.binding import Bound, quickly
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.errors import RunError
@@ -30,17 +30,15 @@ class PapersLaw(Stage):
             )
         else:
             self._step = Bound(sample, *model, np.zeros(1, SCRATCH))
-        self._most, self._ranks = Bound(most_estimates), np.zeros(0, RANK)
+        self._most, self._ranks = Bound(most_estimates), np.zeros(32, RANK)
         #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.
         self.energy_rate = np.nan
 
     def act(self, turn: Turn) -> None:
-        if (most := self._most(turn.ends)) > len(self._ranks):
+        if len(turn.estimates) > len(self._ranks) and (most := self._most(turn.ends)) > len(self._ranks):
             self._ranks = np.zeros(2 * most, RANK)
-        batch = Batch(
-            turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands, self._ranks
-        )
-        self.energy_rate = self._step(batch)
+        fields = turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands, self._ranks
+        self.energy_rate = self._step(quickly(Batch, fields))
         if error := self._functions.error:
             vehicle = turn.ids[np.isnan(turn.commands).any(axis=1).argmax()]
             raise RunError(f"vehicle {vehicle} at t = {turn.time:.6g} s: a function raised {describe_exception(error)}")

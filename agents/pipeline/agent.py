@@ -8,7 +8,7 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
-from lanefree.model.arrays import Floats
+from lanefree.model.arrays import Floats, Ints
 from lanefree.model.parallel import side_by_side
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
 from lanefree.protocol.tables import MESSAGE, SHIELDED
@@ -23,23 +23,28 @@ class Pipeline:
         self.known, self.stages, self._vehicles = known, stages, vehicles
         self._shielded = known.welcome.shielded
         self.turn: Turn | None = None
+        self._rows: slice | Ints = slice(None)
 
     def drives(self, vehicle: int) -> bool:
         return self._vehicles is None or vehicle in self._vehicles
 
-    def act(self, observations: Observations, given: Floats | None, out: Floats) -> Turn:
-        rows = slice(None) if self._vehicles is None else observations.rows(self._vehicles)
-        seen = observations if self._vehicles is None else observations.of(self._vehicles)
-        self.turn = turn = self.known.turn(seen, self.turn)
-        turn.given = None if given is None else given[rows]
+    def act(self, observations: Observations, given: Floats | None) -> Turn:
+        if self._vehicles is not None:
+            self._rows, observations = observations.rows(self._vehicles), observations.of(self._vehicles)
+        self.turn = turn = self.known.turn(observations, self.turn)
+        if given is not None:
+            turn.given = given[self._rows]
         for stage in self.stages:
             stage.act(turn)
-        out[rows, :MESSAGE] = turn.commands
-        if turn.said is not None:
-            out[rows, MESSAGE : MESSAGE + turn.said.shape[1]] = turn.said
-        if self._shielded:
-            out[rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
         return turn
+
+    def write(self, turn: Turn, out: Floats) -> None:
+        """Fill in this batch's rows of its agent's commands."""
+        out[self._rows, :MESSAGE] = turn.commands
+        if turn.said is not None:
+            out[self._rows, MESSAGE : MESSAGE + turn.said.shape[1]] = turn.said
+        if self._shielded:
+            out[self._rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
 
     def save(self) -> Memory:
         if not (last := self.turn):
@@ -89,18 +94,24 @@ class Agent:
 
     def act(self, observations: Observations, given: Floats | None = None) -> Floats:
         """A command for each row of the own states. Those `given` replace the controllers', NaN standing for none."""
+        if len(self.pipelines) == 1 and self._columns == MESSAGE:
+            return self._act(self.pipelines[0], observations, given).commands.copy()
         out = np.empty((len(observations.own), self._columns))
         if self._threads > 1:
             shares = (self.pipelines[first :: self._threads] for first in range(self._threads))
-            side_by_side([partial(self._act, share, observations, given, out) for share in shares])
+            side_by_side([partial(self._fill, share, observations, given, out) for share in shares])
         else:
-            self._act(self.pipelines, observations, given, out)
+            self._fill(self.pipelines, observations, given, out)
         return out
 
-    def _act(self, pipelines: list[Pipeline], observations: Observations, given: Floats | None, out: Floats) -> None:
+    def _fill(self, pipelines: list[Pipeline], observations: Observations, given: Floats | None, out: Floats) -> None:
         for pipeline in pipelines:
-            turn = pipeline.act(observations, given, out)
-            if turn.notes:
-                self.notes |= dict.fromkeys(turn.notes)
-            if not self.keeps_estimates:
-                turn.estimates = turn.detections = _NONE  # What comes next can then have their memory.
+            pipeline.write(self._act(pipeline, observations, given), out)
+
+    def _act(self, pipeline: Pipeline, observations: Observations, given: Floats | None) -> Turn:
+        turn = pipeline.act(observations, given)
+        if turn.notes:
+            self.notes |= dict.fromkeys(turn.notes)
+        if not self.keeps_estimates:
+            turn.estimates = turn.detections = _NONE  # What comes next can then have their memory.
+        return turn

@@ -103,7 +103,7 @@ class Recorder:
 
     def moved(self, step: int, when: float, commands: Floats, segments: list[Segment]) -> None:
         """Note a step that began at `when`, and that the world has just made."""
-        self._periods.append(Period(step, when, segments))
+        self._periods.append((step, when, segments))
         self._rows += len(commands) + _PERIOD_ROWS
         if self._rows > _TOO_MANY_TO_KEEP:
             self.work()
@@ -133,7 +133,7 @@ class Recorder:
         return summary
 
     def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
-        self._periods.append(Period(END, self._world.time, [self._world.now]))
+        self._periods.append((END, self._world.time, [self._world.now]))
         summary = self.summary(status, error)
         for table in self._tables.values():
             table.finish()

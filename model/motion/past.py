@@ -1,6 +1,7 @@
 """The recent motion, from which the exact state at an earlier time follows."""
 
 import math
+import sys
 from collections import deque
 from typing import NamedTuple
 
@@ -35,17 +36,13 @@ class Past:
         whole, rest = in_periods(delay, period)
         self._back = whole + (rest > 0)
         self._offset = period - rest if rest else 0.0
-        self._periods: deque[list[Segment]] = deque()
+        self._periods: deque[list[Segment]] = deque(maxlen=min(self._back, sys.maxsize))
+        #: Whether the run is at least as old as the delay.
+        self.full = not self._back
 
     def add(self, segments: list[Segment]) -> None:
         self._periods.append(segments)
-        if len(self._periods) > self._back:
-            self._periods.popleft()
-
-    @property
-    def full(self) -> bool:
-        """Whether the run is at least as old as the delay."""
-        return len(self._periods) == self._back
+        self.full = len(self._periods) == self._back
 
     def delayed(self, roster: Roster, now: Floats) -> tuple[Roster, Floats]:
         """The roster and state one delay ago, or the start if the run is younger than that."""

@@ -43,7 +43,7 @@ class Actuators:
 
     def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
-        commands = commands[:, : t.MESSAGE].astype(float, "C")
+        commands = (commands[:, : t.MESSAGE] if commands.shape[1] > t.MESSAGE else commands).astype(float, "C")
         if self._first_invalid(commands) >= 0:
             check_commands(commands, roster.ids, time)
         self._counts["sent"] += len(commands)
@@ -61,9 +61,11 @@ class Actuators:
     def receive(self, offset: float, span: float, roster: Roster, state: Floats) -> None:
         """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
         old, self.controls = self.controls, np.empty(self.controls.shape)
-        saturated, asked = self._engage(roster.types, state, span, self._due(offset, roster), old, self.controls)
+        due = self._sent[-1] if self._at_once else self._due(offset, roster)
+        saturated, asked = self._engage(roster.types, state, span, due, old, self.controls)
         self._counts["saturated"] += saturated
-        self.asked = max(self.asked, asked)
+        if asked > self.asked:
+            self.asked = asked
 
     def moved(self, segment: Segment) -> None:
         if self._follow:
@@ -82,8 +84,6 @@ class Actuators:
         return controls
 
     def _due(self, offset: float, roster: Roster) -> Floats:
-        if self._at_once:
-            return self._sent[-1]
         arriving = [(whole, types) for whole, rest, types in self._delays if rest == offset and whole < len(self._sent)]
         if arriving and len(self._delays) == 1:
             return self._sent[-1 - arriving[0][0]]

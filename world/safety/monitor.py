@@ -96,10 +96,10 @@ class Monitor:
         """The state `span` after `clock`, or at the first violation before then."""
         if not (self._meets_itself or self.aside) and self._records.item(LEAST_GAP) > self._bodies_reach:
             sweep, end = self._sweep, np.empty(start.shape)
-            sweep.order = order_for(start, sweep.order)
-            if self._move_calmly(
-                sweep.order, sweep.room.reserve(len(start)), roster, start, controls, clock, span, end
-            ):
+            if len(start) > len(sweep.room.rows) or len(start) != len(sweep.order.rows):
+                sweep.order = order_for(start, sweep.order)
+                sweep.room.reserve(len(start))
+            if self._move_calmly(sweep.order, sweep.room.rows, roster, start, controls, clock, span, end):
                 return end, None
         return self._move_closely(roster, start, controls, clock, span)
 

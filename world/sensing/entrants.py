@@ -17,20 +17,20 @@ class _Look(NamedTuple):
 
 class FirstLooks:
     def __init__(self) -> None:
-        self._looks: dict[int, _Look] = {}
+        self.waiting: dict[int, _Look] = {}
 
     def take(self, time: float, own: Floats, detections: Floats) -> None:
         """Keep what these entrants see now."""
         for row in own:
-            self._looks[int(row[t.VEHICLE])] = _Look(time, row.copy(), detections[detections[:, t.OBSERVER] == row[0]])
+            self.waiting[int(row[t.VEHICLE])] = _Look(time, row.copy(), detections[detections[:, t.OBSERVER] == row[0]])
 
     def due(self, time: float, own: Floats, measuring: Ints) -> list[Floats]:
         """The looks of those on the road, but for the vehicles that are `measuring` for themselves by now."""
         looks = []
-        for vehicle, look in list(self._looks.items()) if self._looks else ():
+        for vehicle, look in list(self.waiting.items()):
             now = own[own[:, t.VEHICLE] == vehicle]
             if not len(now) or (look.time < time and vehicle in measuring):
-                del self._looks[vehicle]
+                del self.waiting[vehicle]
                 continue
             rows = look.detections.copy()
             rows[:, t.AGE] = time - look.time

@@ -116,12 +116,15 @@ class Scanner:
     def __init__(self, road: Geometry, fleet: Fleet, radius: float, states: bool) -> None:
         self._prepare, self._scan = Bound(_prepare), Bound(_scan, road, fleet, float(radius))
         self._order, self._scratch = order_for(np.empty((0, true.ALONG + 1))), tuple(np.empty((3, 0), np.uint32))
-        self._own, self._detections = Buffer(len(t.OWN_COLUMNS)), Buffer(len(t.detection_columns(states)))
+        self._own, self._detections = np.empty((0, len(t.OWN_COLUMNS))), Buffer(len(t.detection_columns(states)))
         self.halves = False
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_own": self._own[:0].copy()}
 
     def release(self) -> None:
         """Give up the tables' memory, until the next scan."""
-        self._own.release()
+        self._own = self._own[:0].copy()
         self._detections.release()
 
     def scan(
@@ -133,17 +136,20 @@ class Scanner:
         """
         if len(then) != len(self._order.rows):
             self._order, self._scratch = order_for(then), tuple(np.empty((3, len(then)), np.uint32))
-        places, near, other_near = self._scratch
-        own, before, after, halves = self._own.first(len(now)), 0, 0, self.halves and len(now) > 1
-        shared = self._order, places, roster, then, roster.ids if present is None else present, now, age, own
-        while True:
-            out = self._detections.reserve(-min(before, after) * (1 + halves))
-            if halves:
-                self._prepare(self._order, places, then)
-                start, middle = len(out) // 2, len(now) // 2
-                both = (near, middle, -1, start), (other_near, middle, 1, start)
-                before, after = side_by_side([partial(self._scan, *shared, out, *each) for each in both])
-            else:
-                start, after = 0, self._scan(*shared, out, near, 0, 1, 0)
-            if min(before, after) >= 0:
+        if len(now) != len(self._own):
+            self._own = np.empty((len(now), len(t.OWN_COLUMNS)))
+        (places, near, other_near), own, out = self._scratch, self._own, self._detections.rows
+        shared = self._order, places, roster, then, roster.ids if present is None else present, now, age, own, out
+        if self.halves and len(now) > 1:
+            self._prepare(self._order, places, then)
+            start, middle = len(out) // 2, len(now) // 2
+            both = (near, middle, -1, start), (other_near, middle, 1, start)
+            before, after = side_by_side([partial(self._scan, *shared, *each) for each in both])
+            if before >= 0 and after >= 0:
                 return own, out[start - before : start + after]
+            self._detections.reserve(-2 * min(before, after))
+        elif (count := self._scan(*shared, near, 0, 1, 0)) >= 0:
+            return own, out[:count]
+        else:
+            self._detections.reserve(-count)
+        return self.scan(roster, then, now, age, present)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lanefree.model.arrays import Floats
+from lanefree.model.binding import quickly
 from lanefree.model.motion.past import Past, Segment
 from lanefree.model.motion.roster import Roster, former_rows
 from lanefree.protocol import tables as t
@@ -22,7 +23,7 @@ from lanefree.world.sensing.sight import Sight
 _NO_HOLDS = np.empty(0)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Tally:
     measured: int = 0
     initial: int = 0
@@ -51,7 +52,8 @@ class Sensor:
         self._roster, self._first_looks = scenario.roster, FirstLooks()
         #: The vehicles whose sensors took part in the last measurement.
         self._measuring = scenario.roster.ids
-        self._noise = (sensing.position_noise, sensing.speed_noise, sensing.heading_noise)
+        noise = sensing.position_noise, sensing.speed_noise, sensing.heading_noise
+        self._noise = noise if any(noise) else None
         self._links = None if settings.complete else Links(settings.seed, sensing)
         columns = len(t.detection_columns(bool(sensing.states)))
         held = sensing.jitter or sensing.extra_delay
@@ -80,7 +82,8 @@ class Sensor:
     def observe(self, step: int, roster: Roster, now: Floats) -> Observations:
         """The observations of this step. Call it once for each step; the tables last until the next call."""
         time, tally = step * self._period, self._tally
-        age, entrants = self._sensing.delay if self._past.full else time, self._entrants(step, roster, now)
+        age = self._sensing.delay if self._past.full else time
+        entrants = [] if roster is self._roster else self._entrants(step, roster, now)
         if step % self._every == 0:
             own, detections, holds = self._measure(step, roster, now, age, entrants)
         else:
@@ -90,7 +93,7 @@ class Sensor:
         if self._holding:
             detections, repeats = self._holding.pass_on(step, roster.ids, own, detections, holds)
             tally.measured, tally.initial = tally.measured + repeats, tally.initial + repeats
-        if looks := self._first_looks.due(time, own, self._measuring):
+        if self._first_looks.waiting and (looks := self._first_looks.due(time, own, self._measuring)):
             detections = joined(detections, looks)
             ages = np.concatenate(looks)[:, t.AGE]
             tally.measured, tally.initial = tally.measured + len(ages), tally.initial + len(ages)
@@ -105,10 +108,11 @@ class Sensor:
         )
         tally.links += self._links.count if self._links else measured
         tally.age_sum += total
-        tally.worst_age = max(tally.worst_age, worst)
+        if worst > tally.worst_age:
+            tally.worst_age = worst
         tally.unseen += unseen
         heard = self._broadcasts.heard(detections) if self._broadcasts else None
-        return Observations(step, time, own, detections, blind, heard)
+        return quickly(Observations, (step, time, own, detections, blind, heard))
 
     def _measure(
         self, step: int, roster: Roster, now: Floats, age: float, entrants: list[int]
@@ -120,7 +124,8 @@ class Sensor:
         own, detections = self._scanner.scan(earlier, then, now, age, roster.ids)
         if entrants:
             detections = detections[~np.isin(detections[:, t.OBSERVER], entrants)]
-        detections = self._visible(earlier, then, detections)
+        if self._sight:
+            detections = self._visible(earlier, then, detections)
         measured = len(detections)
         tally.measured += measured
         tally.initial += measured * (step == 0)
@@ -129,8 +134,9 @@ class Sensor:
             tally.lost += measured - len(detections)
             tally.runs += runs
         holds = self._holding.holds(number, detections) if self._holding else _NO_HOLDS
-        # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
-        self._add_noise(earlier, then, 0 if age >= step * self._period * (1 - 1e-9) else number, detections)
+        if self._noise:
+            # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
+            self._add_noise(earlier, then, 0 if age >= step * self._period * (1 - 1e-9) else number, detections)
         return own, detections, holds
 
     def _visible(self, roster: Roster, then: Floats, detections: Floats) -> Floats:
@@ -143,7 +149,7 @@ class Sensor:
     def _entrants(self, step: int, roster: Roster, now: Floats) -> list[int]:
         """Those who have just entered and need a first look, which is then taken."""
         before, self._roster = self._roster, roster
-        if not step or before is roster or not (self._links or self._sensing.delay):
+        if not step or not (self._links or self._sensing.delay):
             return []
         fresh = former_rows(before.ids, roster.ids) < 0
         if fresh.any():
@@ -154,7 +160,7 @@ class Sensor:
         return roster.ids[fresh].tolist()
 
     def _add_noise(self, roster: Roster, then: Floats, step: int, detections: Floats) -> None:
-        if any(self._noise):
+        if self._noise:
             worst = add_noise(*self._model, roster, then, self._seed, step, self._noise, detections)
             self.worst_noise = max(self.worst_noise, worst)
 

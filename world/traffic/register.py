@@ -22,6 +22,8 @@ class Register:
         #: By id. A time that has not come is NaN; one who was `removed` has `left` too.
         self.entered, self.left, self.removed = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
         self.entered[: len(scenario.start)] = 0.0
+        #: Whether anything can happen `between_periods`.
+        self.has_gates = self._exit < math.inf or self._entrance is not None
 
     def remove(self, time: float, vehicles: list[int], roster: Roster, state: Floats) -> Change:
         self.left[vehicles], self.removed[vehicles] = time, True
@@ -30,8 +32,6 @@ class Register:
 
     def between_periods(self, time: float, roster: Roster, state: Floats, more: bool) -> Change | None:
         """Let those go who have passed the road's end and, if `more` periods follow, let arrivals in."""
-        if self._exit == math.inf and not self._entrance:
-            return None
         time, stays = float(f"{time:.15g}"), state[:, ALONG] < self._exit
         ids, states = self._entrance.admit(time, roster.types, state) if self._entrance and more else ([], [])
         if not ids and stays.all():

@@ -1,7 +1,6 @@
 """The step of a run. The engines, the audit and `Simulation` all take this one."""
 
 import errno
-import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -154,7 +153,7 @@ def simulate(
         ended_by = None
         try:
             prepare()
-            due = time.monotonic() + (job.checkpoint or math.inf)
+            due = time.monotonic() + (job.checkpoint or 0.0)
             while not stepper.world.over:
                 try:
                     each_step(stepper.world.time)
@@ -164,9 +163,9 @@ def simulate(
                             stepper.write_checkpoint(saved())
                     raise
                 stepper.step(driver)
-                if time.monotonic() > due and not stepper.world.over:
+                if job.checkpoint and time.monotonic() > due and not stepper.world.over:
                     stepper.write_checkpoint(saved())
-                    due = time.monotonic() + (job.checkpoint or 0.0)
+                    due = time.monotonic() + job.checkpoint
         except (KeyboardInterrupt, RunError, OSError) as error:
             ended_by = error
         finishing()
