@@ -1,7 +1,6 @@
 """How kernels are compiled: cached, without fastmath, without allocation and without the GIL."""
 
 import contextlib
-import gc
 import hashlib
 import inspect
 import re
@@ -14,12 +13,15 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from lanefree.model.caches import settle_kernels
-from lanefree.model.linking import InnerCompiler
+from lanefree.model.caches import alone_in, settle_kernels
+from lanefree.model.linking import InnerCompiler, OuterCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: For kernels. Their `int` leaves a number unsigned, and where that meets a signed one, both become floats.
 signed = cast(Callable[[Any], int], np.int64)
+
+#: The names of the kernels that this process has added to the cache.
+newly_cached: set[str] = set()
 
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from lanefree\.([\w.]+) import ([\w, ]+)?", re.M)
@@ -63,8 +65,10 @@ def _compile(function: Callable[..., Any], suffix: str, **options: Any) -> Any:
         save, load = dispatcher._cache.save_overload, dispatcher._cache._load_overload
 
         def save_if_possible(*compiled: Any) -> None:
-            with contextlib.suppress(OSError):  # A full disk or quota costs only the next command's time.
+            # A full disk or quota costs only the next command's time.
+            with contextlib.suppress(OSError), alone_in(dispatcher._cache.cache_path):
                 save(*compiled)
+                newly_cached.add(function.__name__)
 
         def load_quickly(signature: Any, context: Any) -> Any:
             # Numba would first import all that it needs for compiling, which takes half of an actor's start.
@@ -91,7 +95,7 @@ class _Compiled:
 
     @cached_property
     def outer(self) -> Any:
-        return _compile(self.py_func, "")
+        return _compile(self.py_func, "", pipeline_class=OuterCompiler)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.outer(*arguments, **named)
@@ -118,11 +122,4 @@ def direct(function: Function, *example: Any) -> Function:
     dispatcher = cast(_Compiled, function).outer
     if not hasattr(dispatcher, "compile"):
         return function  # NUMBA_DISABLE_JIT is set.
-    # Compiling makes millions of objects, and the collector would go through them again and again.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return cast(Function, dispatcher.compile(tuple(map(numba.typeof, example))))
-    finally:
-        if collecting:
-            gc.enable()
+    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, example))))

@@ -1,4 +1,4 @@
-"""Two of the processor's instructions for which Numba has no name. Neither changes a result."""
+"""Some of the processor's instructions for which Numba has no name. None changes a result."""
 
 import math
 from typing import Any
@@ -18,6 +18,11 @@ def root(x: float) -> float:
     return math.sqrt(x)
 
 
+def either(condition: bool, yes: float, no: float) -> float:
+    """Without a branch, for a condition that the processor cannot foresee."""
+    return yes if condition else no
+
+
 def fetch_ahead(row: Floats, writing: bool) -> None:
     """Ask early for what follows this row. If another core has it, waiting for it takes longer than the work on it."""
 
@@ -25,6 +30,13 @@ def fetch_ahead(row: Floats, writing: bool) -> None:
 @lower_builtin(root, types.float64)
 def _root(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
     return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [arguments[0].type]), arguments)
+
+
+@lower_builtin(either, types.boolean, types.float64, types.float64)
+def _either(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    word = ir.IntType(64)
+    mask, (yes, no) = builder.sext(arguments[0], word), (builder.bitcast(value, word) for value in arguments[1:])
+    return builder.bitcast(builder.xor(no, builder.and_(mask, builder.xor(yes, no))), ir.DoubleType())
 
 
 @lower_builtin(fetch_ahead, types.Array, types.BooleanLiteral)
@@ -39,6 +51,7 @@ def _fetch_ahead(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 
 type_callable(root)(lambda _context: lambda x: types.float64)
+type_callable(either)(lambda _context: lambda condition, yes, no: types.float64)
 type_callable(fetch_ahead)(
     lambda _context: lambda row, writing: types.none if isinstance(writing, types.BooleanLiteral) else None
 )

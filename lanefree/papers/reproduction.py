@@ -10,7 +10,7 @@ import pandas as pd
 
 import lanefree
 from lanefree.engines.running import check_engine
-from lanefree.engines.stepping.local import compile_law
+from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.errors import InputError, RunError
 from lanefree.papers.claims import judge
 from lanefree.papers.experiments import (

@@ -15,7 +15,7 @@ from typing import Any
 import tomli_w
 from pandas import DataFrame
 
-from lanefree.engines.stepping.local import compile_law
+from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.energy.functions import supplied
 from lanefree.model.errors import InputError
 from lanefree.results.reads import digest_of

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
-from lanefree.engines.stepping.local import compile_law
+from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.errors import InputError
 from lanefree.results.reads import Reads, decisive, merge
 from lanefree.scenarios.building import source_of

@@ -14,7 +14,7 @@ from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.state import STATE_COLUMNS, state_table
 from lanefree.model.roads import Road, kernels
-from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.geometry import CURVE, Geometry
 from lanefree.model.shield.rules import Rules
 from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import Vehicles
@@ -150,7 +150,7 @@ def place(
         along, across = _scattered(seed, vehicles, geometry, fleet, types, span)
         order = np.argsort(along, kind="stable")
         along, across, types = along[order], across[order], types[order]
-    if not rules:
+    if not rules and geometry.kind == CURVE:
         _leave_law_coordinates(geometry, along, across, heading, speed)
     x, y, direction = road.to_plane(along, across)
     return state_table(road, x, y, direction + heading, speed), types

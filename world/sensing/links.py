@@ -10,6 +10,7 @@ from lanefree.model.arrays import Buffer, Floats
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
 from lanefree.model.parallel import side_by_side
+from lanefree.model.processor import either
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Sensing
 
@@ -116,10 +117,9 @@ def _ages(time: float, links: Floats, measured: float) -> tuple[float, float, in
 
     Unless `measured` is NaN, each link that did not lose its last detection has just carried one of that time.
     """
-    total, oldest, unseen, carries = 0.0, time, 0, math.nan if math.isnan(measured) else 0.0
+    total, oldest, unseen, carries = 0.0, time, 0, not math.isnan(measured)
     for k in range(np.uint64(len(links))):
-        before = links[k, _NEWEST]
-        newest = links[k, _NEWEST] = measured if links[k, _LOST] == carries else before
+        newest = links[k, _NEWEST] = either(carries & (links[k, _LOST] == 0.0), measured, links[k, _NEWEST])
         seen = newest > -math.inf
         newest = newest if seen else time
         total, oldest, unseen = total + (time - newest), min(oldest, newest), unseen + (not seen)

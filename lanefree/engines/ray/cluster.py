@@ -6,10 +6,12 @@ environment when it is imported, and leaves threads and processes behind; the ch
 
 import logging
 import os
+import pickle
 import secrets
 import site
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from lanefree.engines.processes.cores import usable_cores
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.addresses import cluster_address, head_of, is_private
+from lanefree.engines.ray.lean import leave_out_helpers
 from lanefree.model.errors import InputError, MachineryError
 from lanefree.world.serving import open_files
 
@@ -46,8 +49,9 @@ def on_ray(
     arguments: tuple[Any, ...],
     interrupts: Interrupts,
     on_event: Callable[[Any], None],
+    plain: bool = False,
 ) -> Any:
-    """Returns `work(link, surroundings, *arguments)`."""
+    """Returns `work(link, surroundings, *arguments)`. `plain` work has no user's code, and can start sooner."""
     address = cluster_address(address)
     surroundings = Surroundings.here(restore_home=is_private(address))
     if address is None and not is_private(address):
@@ -59,7 +63,8 @@ def on_ray(
         environment = _LOOPBACK | environment
     interrupts.check()
     surroundings = surroundings._replace(marks=True)
-    with Child("Ray's driver", _drive, address, work, surroundings, arguments, environment=environment) as child:
+    task = pickle.dumps((work, arguments)) if plain else (work, arguments)
+    with Child("Ray's driver", _drive, address, surroundings, task, environment=environment) as child:
         try:
             return child.follow(on_event, lambda: interrupts.requested)
         except MachineryError as error:
@@ -81,9 +86,8 @@ class _Direct(Link):
 def _drive(
     link: Link,
     address: str | None,
-    work: Callable[..., Any],
     surroundings: Surroundings,
-    arguments: tuple[Any, ...],
+    task: bytes | tuple[Callable[..., Any], tuple[Any, ...]],
 ) -> Any:
     link.check()
     open_files.make_room(_OPEN_FILES)
@@ -112,6 +116,10 @@ def _drive(
         }
     import ray
 
+    # Unpickling imports most of lanefree. There is time for that while Ray starts.
+    unpacked = ThreadPoolExecutor(1).submit(lambda: pickle.loads(task) if isinstance(task, bytes) else task)
+    if address is None and isinstance(task, bytes):
+        leave_out_helpers()
     try:
         ray.init(**options)
     except Exception as error:
@@ -124,5 +132,6 @@ def _drive(
             "with the same token and versions."
         ) from None
     link.check()
+    work, arguments = unpacked.result()
     # A private Ray needs no orderly shutdown: its processes end with this one, and its folder goes too.
     return work(link, surroundings, *arguments)

@@ -12,7 +12,7 @@ from lanefree.engines.ray.cluster import on_ray
 from lanefree.engines.ray.recovery import recovering
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping import capacity
-from lanefree.engines.stepping.local import compile_law
+from lanefree.engines.stepping.compiling import compile_law
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress, saved_agents
 from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.access import Access
@@ -37,7 +37,7 @@ def run_on_ray(
         head_of(address)  # Refuses before anything is compiled.
     compile_law(job.scenario)
     progress("starting Ray and the world")
-    outcome: Outcome = on_ray(address, _persist, (job, actors, memory), interrupts, progress)
+    outcome: Outcome = on_ray(address, _persist, (job, actors, memory), interrupts, progress, not job.scenario.code)
     return outcome
 
 

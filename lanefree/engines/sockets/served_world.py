@@ -2,18 +2,16 @@
 
 import os
 import time
-from contextlib import closing
 from typing import Any, Protocol
 
-import numpy as np
-
 from lanefree.agents.pipeline.stages import stand_in
-from lanefree.engines.stepping.stepper import Driver, Job, Outcome, Stepper, engine_details, simulate
+from lanefree.engines.stepping.compiling import rehearse
+from lanefree.engines.stepping.stepper import Driver, Job, Outcome, engine_details, simulate
 from lanefree.model.arrays import Floats, Ints
 from lanefree.protocol.access import Access
 from lanefree.protocol.commands import check_commands
 from lanefree.protocol.messages import Observations
-from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
+from lanefree.protocol.tables import VEHICLE
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
 from lanefree.world.serving.welcome import Welcomer
@@ -39,13 +37,6 @@ class Host(Protocol):
 
     def finishing(self) -> None:
         """The run is over, and saving it may take long."""
-
-
-def _rehearse(scenario: Scenario) -> None:
-    """Load or compile the kernels, which must count neither as lateness nor as silence."""
-    with closing(Stepper(Job(scenario, None, 0.0))) as stepper:
-        while stepper.world.step < 2 and not stepper.world.over:
-            stepper.step(lambda seen: (np.zeros((len(seen.own), len(COMMAND_COLUMNS))), None))
 
 
 def _completing(scenario: Scenario, outside: Driver) -> Driver:
@@ -126,7 +117,7 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
 
     status = "failed"
     try:
-        _rehearse(job.scenario)
+        rehearse(job.scenario)  # Compiling must count neither as lateness nor as silence.
         outcome = simulate(
             job, watch.timed(driver), details, watch.each_step, gather, host.finishing, lambda: server.saved(watch.when)
         )

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
-
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.pipeline.stages import make_agent
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.interrupts import Interrupts, Overdue
 from lanefree.engines.stepping.capacity import useful_threads
+from lanefree.engines.stepping.compiling import fill_empty_cache
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, saved_agents, simulate
 from lanefree.model.arrays import Floats
 from lanefree.model.errors import MachineryError
@@ -23,12 +22,6 @@ from lanefree.world.serving.welcome import Welcomer
 def agent_for(scenario: Scenario, vehicles: range | None = None, threads: int = 1) -> Agent:
     """For all vehicles, unless some are named."""
     return make_agent(Welcomer(scenario)(list(vehicles or range(len(scenario.types)))), scenario.code, threads)
-
-
-def compile_law(scenario: Scenario) -> None:
-    """Fill Numba's cache here, so that actors or workers do not all compile at the same time."""
-    first_of_each_type = sorted(np.unique(scenario.types, return_index=True)[1].tolist())
-    make_agent(Welcomer(scenario)(first_of_each_type), scenario.code)
 
 
 class LocalDriver:
@@ -72,6 +65,7 @@ def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
         interrupts.check()
         progress(time)
 
+    fill_empty_cache(job.scenario)
     keeper = Keeper(saved_agents(job)) if job.checkpoint else None
     driver = LocalDriver(job.scenario, interrupts, job.timeout, keeper=keeper)
     return simulate(job, driver, driver.details, each_step, saved=lambda: [keeper.save(driver.agent)] if keeper else [])
