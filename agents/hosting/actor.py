@@ -12,11 +12,13 @@ _LAST_CHECKPOINT = 12.0
 
 
 class VehicleActor:
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self) -> None:
+        """It takes nothing, so that Ray has had nothing to unpickle yet."""
+
+    def enter(self, surroundings: Surroundings) -> int:
+        """Returns its process's id."""
         self._surroundings = surroundings
         surroundings.enter()
-
-    def process_id(self) -> int:
         return os.getpid()
 
     def drive(self, access: Access, code: Code, patience: float, keeper: Keeping | None) -> None:

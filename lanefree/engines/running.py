@@ -179,7 +179,8 @@ def _salvage(job: Job, engine: str, error: BaseException, before: int | None) ->
 
 def _load_drawing() -> None:
     with contextlib.suppress(Exception):  # Drawing will meet it again.
-        importlib.import_module("lanefree.reports.overview")
+        for name in ("lanefree.reports.overview", "lanefree.reports.html", "pandas"):  # Arrow would import the last.
+            importlib.import_module(name)
 
 
 def _draw_overview(result: Result, folder: Path) -> None:

@@ -16,6 +16,7 @@ from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.agents.pipeline.stages import Code
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.ray import printing
+from lanefree.engines.ray.lean import leave_out_serializers
 from lanefree.engines.ray.resources import Needs, Node, greatest, options, placed, refuse_unmet
 from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol.access import Access
@@ -116,16 +117,21 @@ def seated(scenario: Scenario, actors: int, asked: bool, nodes: list[Node]) -> S
     return Seating([], [], [])
 
 
+def _plain_actor() -> type:
+    """It travels by value, so that an actor need not import this file."""
+    return type(VehicleActor.__name__, (VehicleActor,), {"__init__": lambda _: leave_out_serializers()})
+
+
 class Crew:
-    def __init__(self, seating: Seating, surroundings: Surroundings) -> None:
+    def __init__(self, seating: Seating, surroundings: Surroundings, plain: bool) -> None:
         self._groups, self._needs, self._nodes = seating
         # An actor mostly waits, so it claims no processor unasked. Ten would otherwise never start on two cores.
-        remote: Any = ray.remote(num_cpus=0)(VehicleActor)
+        remote: Any = ray.remote(num_cpus=0)(_plain_actor() if plain else VehicleActor)
         self._actors = [
-            remote.options(scheduling_strategy=_on(node), **options(needs)).remote(surroundings)
+            remote.options(scheduling_strategy=_on(node), **options(needs)).remote()
             for node, needs in zip(self._nodes, self._needs, strict=True)
         ]
-        self._calls: list[Any] = [actor.process_id.remote() for actor in self._actors]
+        self._calls: list[Any] = [actor.enter.remote(surroundings) for actor in self._actors]
 
     def __enter__(self) -> "Crew":
         return self

@@ -67,7 +67,7 @@ def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None
     bind = f"tcp://{host}:*" if remote else LOOPBACK
     patience = job.timeout + _START_SECONDS + _START_SECONDS_PER_ACTOR * actors
     with (
-        Crew(seating, surroundings) as crew,
+        Crew(seating, surroundings, not job.scenario.code) as crew,
         Child("the world", _be_the_world, surroundings, job, bind, patience) as world,
     ):
         access = _start(link, crew, world, patience)
