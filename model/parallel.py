@@ -47,7 +47,8 @@ class Task(Generic[Value]):
         self._running.release()
 
     def wait(self) -> None:
-        self._linger()
+        if self._running.locked():
+            self._linger()
         with self._running:
             pass
 

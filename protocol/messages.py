@@ -29,6 +29,10 @@ FEATURES = {ROSTER: "vehicles that enter and leave", EDGES: "edges that move"}
 Selection = range | Ints
 
 
+#: Up to here Python searches a table faster than it calls NumPy.
+_FEW_ROWS = 100
+
+
 def selection(vehicles: Sequence[int] | Ints) -> Selection:
     if not len(vehicles):
         return range(0)
@@ -38,6 +42,8 @@ def selection(vehicles: Sequence[int] | Ints) -> Selection:
 
 def _rows(ids: Floats, vehicles: Selection) -> slice | Ints:
     if isinstance(vehicles, range):
+        if len(ids) > _FEW_ROWS:
+            return slice(*ids.searchsorted((float(vehicles.start), float(vehicles.stop))).tolist())
         first = bisect_left(ids, vehicles.start)
         return slice(first, bisect_left(ids, vehicles.stop, first))
     return np.flatnonzero(np.isin(ids.astype(np.int64), vehicles, kind="table"))

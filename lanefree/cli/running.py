@@ -1,5 +1,6 @@
 """`lanefree run` and `lanefree world`."""
 
+import gc
 import os
 import shlex
 from collections.abc import Callable
@@ -127,7 +128,8 @@ def _tell(
         common.complain(error, common.FAULT)
     common.print_notes(result.summary["notes"][told:])
     print(verdict.headline(result.summary | {"error": None}))
-    lines = [*verdict.details(result.summary, scenario_of(result).road.pace_unit), ("folder", os.fspath(folder))]
+    scenario = scenario_of(result)
+    lines = [*verdict.details(result.summary, scenario.road.pace_unit), ("folder", os.fspath(folder))]
     if (folder / OVERVIEW).exists():
         lines.append(("picture", os.fspath(folder / OVERVIEW)))
     if (folder / PLAN).exists() and result.summary.get("cause") != "controller":
@@ -135,4 +137,6 @@ def _tell(
     common.print_lines(lines)
     if report:
         print(f"Open {folder / result.report().name} to watch the run.")
+    if not scenario.code:
+        gc.freeze()  # Nothing is left to close, and Python would spend a third of a second on looking.
     raise typer.Exit(_EXIT_CODES[result.summary["status"]])
