@@ -34,12 +34,14 @@ def test_the_papers_own_functions_give_the_built_in_result():
 
 
 @pytest.mark.parametrize("tracking", ["hold", "predict"])
-def test_the_vectorized_copy_of_the_law_has_the_general_ones_bits(tracking):
+@pytest.mark.parametrize("viscosity", [0.0, 3e-3])
+def test_the_vectorized_copy_of_the_law_has_the_general_ones_bits(tracking, viscosity):
     def ramp(x):
         bend = min(max(x + 0.2, 0.0), 0.2)
         return bend * bend * (0.5 / 0.2) + max(x, 0.0)
 
     changes = {"vehicles.count": 150, "duration": 10, "controller.tracking": tracking}
+    changes |= {"controller.viscosity": viscosity, "sensing.loss": 0.2, "sensing.radius": 40}
     general = run("highway", changes, {"controller.functions": {"f": ramp}})
     assert general.trajectory.equals(run("highway", changes).trajectory)
     other = run("highway", changes, {"controller.functions": {"f": lambda x: max(x, 0.0) + 1.0}})

@@ -8,9 +8,10 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from support import CAR, EVERY_FAULT, assert_same, by_time, controller, run, start_file
+from support import CAR, EVERY_FAULT, assert_same, by_time, controller, observations_of, run, start_file
 
 import lanefree
+from lanefree.engines.stepping.local import agent_for
 
 SHORT = {"duration": 3}
 
@@ -123,3 +124,14 @@ def test_an_answer_without_a_meaning_is_refused(answer):
 @pytest.mark.parametrize(("draw", "noted"), [(np.random.normal, True), (random.random, True), (float, False)])
 def test_a_draw_from_a_global_generator_is_noted(draw, noted):
     assert ("setup.rng" in "".join(answering(lambda: (draw(), 0.0)).summary["notes"])) == noted
+
+
+@pytest.mark.parametrize("changes", [{}, {"controller.viscosity": 3e-3}, {"controller.discretization": "sample"}])
+def test_a_vehicle_in_a_crowded_block_gets_the_command_that_it_would_get_alone(changes):
+    keys = {"duration": 0.3, "vehicles.count": 140, "controller.interaction_radius": 400, "controller.repulsion": 1e-6}
+    scenario = lanefree.load("highway", keys | changes)
+    seen = observations_of(scenario)[1][-1]
+    counts = np.bincount(seen.detections[:, 0].astype(int))
+    assert counts.min() < 32 < counts.max()  # the room that a law starts with
+    alone = [agent_for(scenario, range(i, i + 1)).act(seen.of(range(i, i + 1)))[0] for i in range(0, 140, 7)]
+    assert np.array_equal(agent_for(scenario).act(seen)[::7], alone)

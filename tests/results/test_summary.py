@@ -8,6 +8,8 @@ import pytest
 from summary_oracle import Oracle, Wobble
 
 import lanefree
+from lanefree.model.motion.past import Segment
+from lanefree.results.measures.measure import stretches_of
 
 START = pd.DataFrame(
     [
@@ -99,3 +101,11 @@ def test_the_vehicles_and_the_history_follow_from_the_trajectory(runs, case):
         np.testing.assert_allclose(table[name], values, rtol=1e-8, atol=1e-10, err_msg=name)
     np.testing.assert_allclose(result.history["energy"][:-1], oracle.energy()[:-1], rtol=1e-8)
     np.testing.assert_allclose(result.history["min_gap"], (oracle.d - oracle.safety).min(axis=1), atol=1e-9)
+
+
+@pytest.mark.parametrize("period", [0.1, 0.013, 1 / 3, 1e-9, 0.123456785, 9999.7])
+@pytest.mark.parametrize("first", [0, 999_900])
+def test_times_have_fifteen_digits_however_many_are_measured_at_once(period, first):
+    table, steps = np.zeros((1, 7)), range(first, first + 200)
+    (stretch,) = stretches_of([(k, k * period, [Segment(0.0, table, table, None, period, table)]) for k in steps])
+    assert stretch.times.tolist() == [float(f"{k * period:.14e}") for k in steps]
