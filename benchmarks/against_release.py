@@ -56,6 +56,10 @@ def compiling(checkout: Path) -> float:
         return cold - warm
 
 
+def _range(ratios: list[float]) -> str:
+    return f"({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("other", type=Path, help="the checkout to compare with")
@@ -64,12 +68,13 @@ def main() -> int:
     other, rounds = arguments.other.resolve(), range(arguments.rounds)
     for name, (vehicles, duration, keys, least) in CASES.items():
         ratios = [rate(own, vehicles, duration, keys) / rate(other, vehicles, duration, keys) for _ in rounds]
-        targets.at_least(f"{name} ({min(ratios):.2f} to {max(ratios):.2f})", statistics.median(ratios), least)
-    targets.at_most("compile time of ring-ncc", compiling(own) / compiling(other), 0.6)
+        targets.at_least(f"{name} {_range(ratios)}", statistics.median(ratios), least)
+    ratios = [compiling(own) / compiling(other) for _ in rounds[:3]]
+    targets.at_most(f"compile time of ring-ncc {_range(ratios)}", statistics.median(ratios), 0.6)
     demo = "-m", "lanefree", "run", "ring-ncc", "--report"
     python(own, *demo, "--engine", "local")
     ratios = [python(own, *demo)[1] / python(own, HERE / "bare_ray.py")[1] for _ in rounds[:3]]
-    targets.at_most("a warm demo over bare Ray with ten actors", statistics.median(ratios), 1.6)
+    targets.at_most(f"a warm demo over bare Ray with ten actors {_range(ratios)}", statistics.median(ratios), 1.6)
     return 1 if targets.missed else 0
 
 

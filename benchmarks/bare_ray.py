@@ -1,4 +1,4 @@
-"""Starts a private Ray as lanefree does, and ten actors that do nothing: the yardstick of `make demo`."""
+"""Starts a private Ray with all its helpers, and ten actors that do nothing: the yardstick of `make demo`."""
 
 from typing import Any
 
