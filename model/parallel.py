@@ -34,23 +34,31 @@ def _linger(count: Ints, wanted: int, other: Ints, reached: int) -> None:
 
 class Task(Generic[Value]):
     def __init__(self, work: Callable[[], Value], linger: Callable[[], None]) -> None:
-        self._work, self._linger, self._running = work, linger, Lock()
+        self._work, self._linger, self._running = [work], linger, Lock()
         self._error: BaseException | None = None
         self._running.acquire()
 
+    @property
+    def done(self) -> bool:
+        return not self._running.locked()
+
     def run(self) -> None:
+        """Unless another thread has begun to."""
         try:
-            self._value = self._work()
+            work = self._work.pop()
+        except IndexError:
+            return
+        try:
+            self._value = work()
         except BaseException as error:
             self._error = error
-        del self._work
         self._running.release()
 
     def wait(self) -> None:
-        if self._running.locked():
+        if not self.done:
             self._linger()
-        with self._running:
-            pass
+            with self._running:
+                pass
 
     def result(self) -> Value:
         self.wait()
@@ -102,3 +110,20 @@ def side_by_side(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
         for other in others:
             other.wait()
     return [first, *(other.result() for other in others)]
+
+
+class Halves:
+    """Two parts of a table. Cores are seldom equally fast, so the one that finishes first gets more the next time."""
+
+    def __init__(self) -> None:
+        #: The first part's.
+        self.share = 0.5
+
+    def run(self, first: Callable[[], Value], second: Callable[[], Value]) -> tuple[Value, Value]:
+        other = helper(0).submit(second)
+        try:
+            own = first()
+            self.share = min(max(self.share + (-0.01 if other.done else 0.01), 0.25), 0.75)
+        finally:
+            other.wait()
+        return own, other.result()

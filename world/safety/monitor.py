@@ -119,6 +119,8 @@ class Monitor:
         if time < math.inf:
             span, violation = time, Violation("separation", clock + time, roster.ids[met].tolist())
             end = self._after(start, controls, span)
+        if search:
+            search.run()  # Here, if the other thread has not got to it.
         pairs = search.result() if search else self._sweep.pairs(start, self._window(fastest, span))
         before = self._records.copy()
         found, name = self._first_contact(roster, start, end, controls, pairs, clock, span, self._records), "separation"

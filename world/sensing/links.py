@@ -9,7 +9,7 @@ from lanefree.model import draws
 from lanefree.model.arrays import Buffer, Floats
 from lanefree.model.binding import Bound
 from lanefree.model.compiled import inline, kernel
-from lanefree.model.parallel import side_by_side
+from lanefree.model.parallel import Halves
 from lanefree.model.processor import either
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Sensing
@@ -136,7 +136,7 @@ class Links:
         self._buffers = [Buffer(3), Buffer(3)]
         self._links: Floats = np.empty((0, 3))
         self._survivors: Floats | None = None
-        self.halves = False
+        self.halves: Halves | None = None
 
     @property
     def count(self) -> int:
@@ -145,10 +145,10 @@ class Links:
     def lose(self, step: int, detections: Floats) -> tuple[Floats, int]:
         """`step` counts measurements. Returns the detections that survive, and how many runs of losses began."""
         new, rows = self._buffers[step % 2].first(len(detections)), len(detections)
-        shared, middle = (step, self._links, new, detections), rows // 2 * self.halves
-        if middle:
+        shared, middle = (step, self._links, new, detections), int(self.halves.share * rows) if self.halves else 0
+        if self.halves:
             parts = (0, middle, -1), (middle, rows, 1)
-            (before, early), (after, runs) = side_by_side([partial(self._lose, *shared, *part) for part in parts])
+            (before, early), (after, runs) = self.halves.run(*(partial(self._lose, *shared, *part) for part in parts))
         else:
             before, early, (after, runs) = 0, 0, self._lose(*shared, 0, rows, 1)
         self._links, self._survivors = new, detections[middle - before : middle + after]

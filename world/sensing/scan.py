@@ -12,7 +12,7 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.motion import state as true
 from lanefree.model.motion.neighbours import Order, order_for, renew
 from lanefree.model.motion.roster import Roster, row_of
-from lanefree.model.parallel import side_by_side
+from lanefree.model.parallel import Halves
 from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, window
@@ -117,7 +117,7 @@ class Scanner:
         self._prepare, self._scan = Bound(_prepare), Bound(_scan, road, fleet, float(radius))
         self._order, self._scratch = order_for(np.empty((0, true.ALONG + 1))), tuple(np.empty((3, 0), np.uint32))
         self._own, self._detections = np.empty((0, len(t.OWN_COLUMNS))), Buffer(len(t.detection_columns(states)))
-        self.halves = False
+        self.halves: Halves | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_own": self._own[:0].copy()}
@@ -142,12 +142,13 @@ class Scanner:
         shared = self._order, places, roster, then, roster.ids if present is None else present, now, age, own, out
         if self.halves and len(now) > 1:
             self._prepare(self._order, places, then)
-            start, middle = len(out) // 2, len(now) // 2
+            share = self.halves.share
+            start, middle = int(share * len(out)), max(int(share * len(now)), 1)
             both = (near, middle, -1, start), (other_near, middle, 1, start)
-            before, after = side_by_side([partial(self._scan, *shared, *each) for each in both])
+            before, after = self.halves.run(*(partial(self._scan, *shared, *each) for each in both))
             if before >= 0 and after >= 0:
                 return own, out[start - before : start + after]
-            self._detections.reserve(-2 * min(before, after))
+            self._detections.reserve(int(max(-before / share, -after / (1 - share))) + 2)
         elif (count := self._scan(*shared, near, 0, 1, 0)) >= 0:
             return own, out[:count]
         else:

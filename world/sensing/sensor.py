@@ -9,6 +9,7 @@ from lanefree.model.arrays import Floats
 from lanefree.model.binding import quickly
 from lanefree.model.motion.past import Past, Segment
 from lanefree.model.motion.roster import Roster, former_rows
+from lanefree.model.parallel import Halves
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
@@ -66,9 +67,9 @@ class Sensor:
         self.worst_noise = 0.0
 
     def use_threads(self, threads: int) -> None:
-        self._scanner.halves = threads > 1
+        self._scanner.halves = Halves() if threads > 1 else None
         if self._links:
-            self._links.halves = threads > 1
+            self._links.halves = Halves() if threads > 1 else None
 
     def release(self) -> None:
         self._scanner.release()
