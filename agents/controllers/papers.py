@@ -30,6 +30,7 @@ class PapersLaw(Stage):
             )
         else:
             self._step = Bound(sample, *model, np.zeros(1, SCRATCH))
+        # With this much room, a small batch never has to count its estimates.
         self._most, self._ranks = Bound(most_estimates), np.zeros(32, RANK)
         #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.
         self.energy_rate = np.nan

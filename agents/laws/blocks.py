@@ -18,7 +18,8 @@ from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.trig import SMALL, cos_sin, small_cos_sin
 
-BLOCK = 64
+#: A multiple of a vector's length. Fewer leave the last substeps' passes nearly empty, and more overflow the cache.
+BLOCK = 136
 #: The law is taken at a `point` and `time`. `origin` is the along and across of the period's start, `band` and
 #: `push` shape U, and `own` is the vehicle's first column. `start` and `end` stay there when it moves to another.
 SCRATCH = np.dtype((np.record,

@@ -108,9 +108,8 @@ def _traffic(summary: dict[str, Any]) -> list[tuple[str, str]]:
         )
         lines.append(("vehicles", counts))
     if traffic.get("mean_delay") is not None:
-        lines.append(
-            ("outflow", "{outflow:,.0f} vehicles an hour, delayed by {mean_delay:.3g} s on average".format(**traffic))
-        )
+        delay = _figure(traffic["mean_delay"])
+        lines.append(("outflow", f"{traffic['outflow']:,.0f} vehicles an hour, delayed by {delay} s on average"))
     return lines
 
 
