@@ -1,4 +1,4 @@
-"""Leaves out the parts of Numba's compiling that our kernels do not need, which saves a third of its time.
+"""Leaves out the parts of Numba's compiling that our kernels do not need, to save time.
 
 It would optimize a function that only kernels call and make machine code of it, and then do both again as a part of
 each caller.
