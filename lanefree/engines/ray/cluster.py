@@ -15,6 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.cores import usable_cores
@@ -63,7 +65,7 @@ def on_ray(
         environment = _LOOPBACK | environment
     interrupts.check()
     surroundings = surroundings._replace(marks=True)
-    task = pickle.dumps((work, arguments)) if plain else (work, arguments)
+    task = cloudpickle.dumps((work, arguments)) if plain else (work, arguments)
     with Child("Ray's driver", _drive, address, surroundings, task, environment=environment) as child:
         try:
             return child.follow(on_event, lambda: interrupts.requested)
