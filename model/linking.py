@@ -5,7 +5,6 @@ each caller.
 """
 
 import gc
-from types import SimpleNamespace
 from typing import Any
 
 from numba import types
@@ -39,13 +38,6 @@ default_manager.register(types.NamedTuple, _model_of)
 
 
 class _ForLinking(_Library):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        # Numba sets up its passes for each mere declaration too.
-        super()._optimize_functions(
-            SimpleNamespace(functions=[function for function in module.functions if not function.is_declaration])
-        )
-
     def _optimize_final_module(self) -> None:
         # Callers get this copy. The original's functions, made private, are then dropped as unused.
         self._finalized = True
