@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # As a plain install does. Where Python may not keep bytecode by itself, every actor would compile the sources again.
-BYTECODE := $(BIN)/python -m compileall -q lanefree agents model protocol scenarios world
+BYTECODE := $(BIN)/python -m compileall -q lanefree agents base model protocol scenarios usercode world
 PYTEST := $(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
 CLUSTERS := tests/engines/test_ray_cluster.py tests/engines/test_two_machines.py
 

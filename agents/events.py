@@ -1,6 +1,7 @@
 """The stage at which a scripted event takes a vehicle over."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,7 @@ import numpy as np
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.agents.steering import steer_to
-from lanefree.model.arrays import Floats
-from lanefree.model.binding import Bound
+from lanefree.base.arrays import Floats
 from lanefree.model.motion.limits import DELAY, LAG
 from lanefree.protocol import tables as t
 
@@ -20,7 +20,7 @@ class Events(Stage):
         self._events = [
             event | {"trace": event["trace"] and np.array(event["trace"])} for event in known.welcome.events
         ]
-        self._steer = Bound(steer_to, known.road.geometry)
+        self._steer = partial(steer_to, known.road.geometry)
         self._steer(np.ones(len(t.OWN_COLUMNS)), 1.0, 1.0, 1.0, 0.0)  # Loads the kernel before it is due.
         #: The line that each vehicle keeps, by id and event.
         self._lines: dict[tuple[int, int], float] = {}

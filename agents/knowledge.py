@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lanefree.agents.stage import Turn
-from lanefree.model.arrays import Flags, Ints
+from lanefree.base.arrays import Flags, Ints
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import former_rows

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lanefree.model.arrays import Flags, Floats, Ints
+from lanefree.base.arrays import Flags, Floats, Ints
 from lanefree.protocol.tables import MESSAGE, messages_in
 
 

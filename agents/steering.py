@@ -2,8 +2,8 @@
 
 import math
 
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, lane_curvature, metres
 from lanefree.protocol import tables as t

@@ -16,7 +16,7 @@ import lanefree
 from lanefree.agents.pipeline.stages import stand_in
 from lanefree.agents.shield.memory import HIGH, LOW
 from lanefree.agents.shield.stage import Shield
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.shield.rules import SIDEWAYS
 from lanefree.world.serving.welcome import Welcomer

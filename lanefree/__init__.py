@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from lanefree.agents.controllers.encoding import Encoding
     from lanefree.agents.controllers.interface import Detection, Observation, Setup
     from lanefree.agents.controllers.parts import Law, Tracker
+    from lanefree.base.errors import InputError, RunError
     from lanefree.engines.resuming import resume
     from lanefree.engines.running import run
     from lanefree.engines.simulation import Simulation
     from lanefree.learning import parallel_env
     from lanefree.locality.auditing import audit
-    from lanefree.model.errors import InputError, RunError
     from lanefree.reports.result import Result, open_run
     from lanefree.scenarios.building import load
     from lanefree.scenarios.scenario import Scenario
@@ -59,7 +59,7 @@ _HOMES = {
     "engines.resuming": ("resume",),
     "learning": ("parallel_env",),
     "locality.auditing": ("audit",),
-    "model.errors": ("InputError", "RunError"),
+    "base.errors": ("InputError", "RunError"),
     "reports.result": ("Result", "open_run"),
     "scenarios.building": ("load",),
     "scenarios.scenario": ("Scenario",),

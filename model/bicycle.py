@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.trig import cos_sin
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 
 PLACEMENT, TYPES, LOSS, JITTER, COMMAND_LOSS, POSITION_NOISE, STATE_NOISE, SET_POINTS, ARRIVALS = range(9)
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 
 
 class Fleet(NamedTuple):

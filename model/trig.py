@@ -5,7 +5,7 @@ Below SMALL a short Taylor series is as exact as the C library, and saves a fift
 
 import math
 
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 
 SMALL = 0.0625
 

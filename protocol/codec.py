@@ -10,7 +10,7 @@ from typing import Any, get_origin
 import msgpack
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.protocol.messages import (
     VERSION,
     Commands,

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline, kernel
-from lanefree.model.errors import RunError
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import RunError
+from lanefree.base.jit import inline, kernel
 from lanefree.protocol.tables import ACCELERATION, STEERING
 
 # Far beyond any law's demand, and small enough that the monitor's bounds stay finite.

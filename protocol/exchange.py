@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import RunError
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import RunError
 from lanefree.protocol import codec
 from lanefree.protocol.messages import (
     FEATURES,

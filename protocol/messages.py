@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.protocol.tables import COMMAND_COLUMNS, OBSERVER, SHIELD_COLUMNS, VEHICLE
 
 VERSION = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 
 #: A vehicle's own state. Rows rise by vehicle.
 OWN_COLUMNS = ("vehicle", "along", "across", "heading", "speed")

@@ -7,13 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lanefree.model import limits
+from lanefree.base import limits
+from lanefree.base.errors import InputError, PlacementError
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
-from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
-from lanefree.model.usercode import UserCode
 from lanefree.scenarios import code, coverage
 from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.defaults import FAR_RADIUS
@@ -29,6 +28,7 @@ from lanefree.scenarios.vehicles.arrivals import arrivals_of
 from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
 from lanefree.scenarios.vehicles.events import scripts_of
 from lanefree.scenarios.vehicles.placement import place, placement_defaults, starting_stretch
+from lanefree.usercode import UserCode
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model import limits
-from lanefree.model.arrays import Floats
+from lanefree.base import limits
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.model.energy.functions import SIGNATURES, Shape, slope_of, supplied
-from lanefree.model.errors import InputError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
-from lanefree.model.usercode import UserCode, describe_exception
 from lanefree.scenarios.data_files import read_data
 from lanefree.scenarios.imports import Gathering
 from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
+from lanefree.usercode import UserCode, describe_exception
 
 
 def _find(source: Source, key: str, reference: str, files: list[str]) -> tuple[UserCode, Any]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import limits
 from lanefree.model.motion.neighbours import Sweep

@@ -2,8 +2,8 @@
 
 import os
 
-from lanefree.model import limits
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.errors import InputError
 from lanefree.scenarios.source import Source
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 Names = tuple[str, ...]
 

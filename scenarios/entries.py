@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.scenarios.keys.schema import Inflow
 from lanefree.scenarios.scenario import Scenario
 

@@ -9,7 +9,7 @@ from importlib.machinery import PathFinder
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
-from lanefree.model.usercode.importing import dotted
+from lanefree.usercode.importing import dotted
 
 _INIT = "__init__.py"
 _NEVER = {"lanefree", "__main__", "__future__", *sys.builtin_module_names}

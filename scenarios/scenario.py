@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Curve, Road
-from lanefree.model.usercode import UserCode
 from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.layout import exit_of
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.source import CODE_KEYS, DATA_KEYS, TABLE_KEYS, Source
 from lanefree.scenarios.vehicles.arrivals import Arrivals
 from lanefree.scenarios.vehicles.events import Script
+from lanefree.usercode import UserCode
 
 #: A copy keeps these suffixes, and any other becomes .csv. The readers go by content.
 _SUFFIXES = (".geojson", ".json", ".gpx", ".kml", ".wkt", ".npy")

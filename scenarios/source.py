@@ -10,8 +10,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from lanefree.model import limits
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.errors import InputError
 from lanefree.scenarios import dotted
 from lanefree.scenarios.dotted import Names
 from lanefree.scenarios.imports import module_file

@@ -9,11 +9,13 @@ from support import ROOT, python
 import lanefree
 
 ALLOWED = {
-    "model": set(),
-    "protocol": {"model"},
-    "scenarios": {"model"},
-    "world": {"model", "protocol", "scenarios"},
-    "agents": {"model", "protocol"},
+    "base": set(),
+    "usercode": {"base"},
+    "model": {"base", "usercode"},
+    "protocol": {"base"},
+    "scenarios": {"base", "usercode", "model"},
+    "world": {"base", "model", "protocol", "scenarios"},
+    "agents": {"base", "usercode", "model", "protocol"},
 }
 FOLDERS = {
     "lanefree/" * (top != "lanefree") + str(path.parent.relative_to(ROOT)): path.parent

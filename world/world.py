@@ -4,8 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.binding import quickly
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.commands import check_messages
 from lanefree.protocol.messages import Observations
@@ -102,9 +101,7 @@ class World:
             controls = self._actuators.controls
             state, violation = self._monitor.move(self.roster, self.state, controls, self.time + begin, end - begin)
             until = min(max(violation.time - self.time, begin), end) if violation else end
-            segments.append(
-                segment := quickly(Segment, (begin, self.state, controls, self.roster, until - begin, state))
-            )
+            segments.append(segment := Segment(begin, self.state, controls, self.roster, until - begin, state))
             self._actuators.moved(segment)
             self.state, self.violation, begin = state, self.violation or violation, until
             self._violations += violation is not None

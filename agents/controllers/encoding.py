@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from lanefree.agents.controllers.answers import Command
 from lanefree.agents.controllers.interface import Observation, Setup
 from lanefree.agents.controllers.parts import Tracker
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 #: The limits that actions are scaled to where a vehicle has none, in m/s².
 _PUSH, _BRAKING, _GRIP = 3.0, 8.0, 4.0

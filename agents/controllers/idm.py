@@ -1,6 +1,7 @@
 """The Intelligent Driver Model on a road without lanes. Each period it looks, picks a line, and then a speed."""
 
 import math
+from functools import partial
 
 from lanefree.agents.controllers import idm_lines as n
 from lanefree.agents.controllers.idm_edges import before_the_edge, lasting_lines, preview
@@ -8,9 +9,8 @@ from lanefree.agents.controllers.idm_neighbours import FORESIGHT, among, look
 from lanefree.agents.controllers.idm_speed import Driver, Ego
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
-from lanefree.model.arrays import Buffer, Floats, Ints
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import limits as limit
 from lanefree.model.roads.edges import edges_move
@@ -119,7 +119,7 @@ class IntelligentDriver(Stage):
             ),
             doubt=(2.0 + DEVIATIONS * bool(table.get("shield"))) * sensing["position_noise"],
         )
-        self._drive = Bound(_drive, road, known.fleet, known.limits, bend_table(road), driver)
+        self._drive = partial(_drive, road, known.fleet, known.limits, bend_table(road), driver)
         self._scratch = Buffer(n.COLUMNS)
 
     def act(self, turn: Turn) -> None:

@@ -3,7 +3,7 @@
 import math
 
 from lanefree.agents.controllers.idm_speed import Driver, Ego, run_for, standing_off, stopping_within
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.jit import inline, kernel
 from lanefree.model.roads.edges import edges_at, edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 

@@ -6,8 +6,8 @@ Lines are offsets in `across` from the vehicle itself, and a `Span` is the least
 import math
 
 from lanefree.agents.controllers.idm_speed import CREEP, Ego, run_for
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 
 Span = tuple[float, float]
 #: A neighbour. It is in the way of the lines from LOW to HIGH, of which MARGIN on each side is for doubt, and of those

@@ -6,8 +6,8 @@ from lanefree.agents.controllers import idm_lines as n
 from lanefree.agents.controllers.idm_lines import Span
 from lanefree.agents.controllers.idm_speed import CREEP, Driver, Ego, crowding, standing_off, towards, unhindered
 from lanefree.agents.tracking import estimates as e
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres

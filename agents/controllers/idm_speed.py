@@ -6,7 +6,7 @@ F = a [1 − (v/v₀)⁴ − (s*/s)²]      s* = s₀ + max(0, vT + v Δv / (2�
 import math
 from typing import NamedTuple
 
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 
 #: In m/s. So slow a vehicle can take its steepest heading, and so needs the least room to get round something.
 CREEP = 2.0

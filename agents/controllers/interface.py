@@ -11,7 +11,7 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model.motion import limits
 from lanefree.model.roads import Road
 from lanefree.protocol import tables as t

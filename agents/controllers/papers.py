@@ -1,5 +1,7 @@
 """The papers' controllers, for any number of vehicles at once."""
 
+from functools import partial
+
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
@@ -8,12 +10,11 @@ from lanefree.agents.laws.blocks import RANK, SCRATCH, Batch, most_estimates
 from lanefree.agents.laws.discretization import lookahead, lookahead_plainly, sample
 from lanefree.agents.laws.tapers import between_tapers
 from lanefree.agents.stage import Stage, Turn
-from lanefree.model.binding import Bound, quickly
+from lanefree.base.errors import RunError
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.errors import RunError
-from lanefree.model.usercode import UserCode, describe_exception
 from lanefree.protocol.tables import OWN_COLUMNS
+from lanefree.usercode import UserCode, describe_exception
 
 
 class PapersLaw(Stage):
@@ -23,15 +24,15 @@ class PapersLaw(Stage):
         ahead = known.welcome.period if known.controller["discretization"] == "lookahead" else 0.0
         if known.road.edges_move:
             one = np.empty((1, len(OWN_COLUMNS))), np.empty(1, np.int64)
-            self._step = Bound(between_tapers, *model, ahead, np.zeros(1, SCRATCH), *one)
+            self._step = partial(between_tapers, *model, ahead, np.zeros(1, SCRATCH), *one)
         elif ahead:
-            self._step = Bound(
+            self._step = partial(
                 lookahead_plainly if is_plainest(model[0], model[2]) else lookahead, *model, ahead, np.zeros(1, SCRATCH)
             )
         else:
-            self._step = Bound(sample, *model, np.zeros(1, SCRATCH))
+            self._step = partial(sample, *model, np.zeros(1, SCRATCH))
         # With this much room, a small batch never has to count its estimates.
-        self._most, self._ranks = Bound(most_estimates), np.zeros(32, RANK)
+        self._most, self._ranks = most_estimates, np.zeros(32, RANK)
         #: These vehicles' part of dH/dt under the continuous law, as of the last turn. For `sample` only.
         self.energy_rate = np.nan
 
@@ -39,7 +40,7 @@ class PapersLaw(Stage):
         if len(turn.estimates) > len(self._ranks) and (most := self._most(turn.ends)) > len(self._ranks):
             self._ranks = np.zeros(2 * most, RANK)
         fields = turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, turn.commands, self._ranks
-        self.energy_rate = self._step(quickly(Batch, fields))
+        self.energy_rate = self._step(Batch(*fields))
         if error := self._functions.error:
             vehicle = turn.ids[np.isnan(turn.commands).any(axis=1).argmax()]
             raise RunError(f"vehicle {vehicle} at t = {turn.time:.6g} s: a function raised {describe_exception(error)}")

@@ -1,5 +1,6 @@
 """The built-in stages, for one vehicle, as parts of a user's controller."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,9 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
 from lanefree.agents.tracking import estimates as e
 from lanefree.agents.tracking.tracks import TRACKERS, Tracks
-from lanefree.model.arrays import Floats
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
+from lanefree.base.jit import kernel
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance
 from lanefree.protocol import tables as t
@@ -49,7 +49,7 @@ class Tracker:
         known, fleet, kind = setup._known, setup._known.fleet, setup._type
         self._known, self._tracks = known, Tracks(known, tracking, timeout)
         sizes = np.column_stack([fleet.length, fleet.safety_distance[kind], fleet.lateral_weight[kind]])
-        self._believe = Bound(_believe, known.road.geometry, sizes)
+        self._believe = partial(_believe, known.road.geometry, sizes)
         self._states, self._talk = known.welcome.states, known.welcome.message_length > 0
         #: Whether it would only hand back what it is given: all neighbours, as they are now.
         self._idle = not (self._tracks.remembers or known.welcome.sensing["delay"])
@@ -111,7 +111,7 @@ def load_kernels(known: Knowledge, turn: Turn) -> None:
     road = known.road
     for tracking in TRACKERS:
         Tracks(known, tracking).act(turn)
-    Bound(_believe, road.geometry, np.ones((1, 3)))(0.0, turn.own, turn.estimates, np.empty((0, 9)))
+    partial(_believe, road.geometry, np.ones((1, 3)))(0.0, turn.own, turn.estimates, np.empty((0, 9)))
     PapersLaw(known).act(turn)
     road.curvature(0.0, road.edges[1])
     road.to_plane(0.0, 0.0)

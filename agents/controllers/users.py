@@ -9,10 +9,10 @@ from lanefree.agents.controllers.answers import read_command, read_message
 from lanefree.agents.controllers.interface import Setup, observations_in
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
-from lanefree.model.errors import RunError
-from lanefree.model.usercode import UserCode, describe_exception
-from lanefree.model.usercode.importing import PrivateModules
+from lanefree.base.errors import RunError
 from lanefree.protocol.commands import check_commands
+from lanefree.usercode import UserCode, describe_exception
+from lanefree.usercode.importing import PrivateModules
 
 _GLOBAL_DRAWS = (
     "The controller draws from a global generator (np.random or random), so the result depends on the engine and "

@@ -10,8 +10,8 @@ import zmq
 
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.pipeline.stages import Code, make_agent
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError, MachineryError, RunError
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError, MachineryError, RunError
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import name_vehicles

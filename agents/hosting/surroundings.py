@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lanefree.model.usercode import data
+from lanefree.usercode import data
 
 #: What a worker prints after a piece of work, so that the driver can tell when it has all of its output.
 MARK = "<lanefree: end of output>"

@@ -2,7 +2,7 @@
 
 from lanefree.agents.laws import ring, straight
 from lanefree.agents.laws.forces import Forces
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.roads.geometry import RING, STRAIGHT, Geometry
 

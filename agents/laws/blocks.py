@@ -11,8 +11,8 @@ import numpy as np
 from lanefree.agents.laws.closed_loop import State
 from lanefree.agents.laws.forces import NO_SUMS, NOTE_LENGTH, Forces, Sums, forces_on, take_note, terms_of
 from lanefree.agents.tracking import estimates as e
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.energy.potentials import Gains, edge_slope, is_viscous
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry

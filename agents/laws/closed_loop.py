@@ -4,7 +4,7 @@ import math
 
 from lanefree.agents.laws import respond
 from lanefree.agents.laws.forces import Forces
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift

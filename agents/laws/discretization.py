@@ -18,8 +18,8 @@ from lanefree.agents.laws.blocks import (
 )
 from lanefree.agents.laws.closed_loop import State
 from lanefree.agents.laws.substeps import integrate
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline, kernel, signed
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
@@ -93,7 +93,7 @@ def _look_ahead(
 @kernel
 def lookahead(road: Geometry, fleet: Fleet, gains: Gains, period: float, scratch: Scratch, batch: Batch) -> None:
     """The command that changes speed and heading as the vehicle's own closed loop would over the period."""
-    _look_ahead(road, fleet, gains, period, scratch[0], batch, signed(1))
+    _look_ahead(road, fleet, gains, period, scratch[0], batch, np.int64(1))
 
 
 @kernel
@@ -103,10 +103,10 @@ def lookahead_plainly(
     """The same for a law that `is_plainest`. Here the compiler knows that, and can vectorize. The bits are the same."""
     if gains.viscosity > 0.0:
         _look_ahead(
-            as_straight(road), fleet, as_plainest(gains, gains.viscosity), period, scratch[0], batch, signed(_LANES)
+            as_straight(road), fleet, as_plainest(gains, gains.viscosity), period, scratch[0], batch, np.int64(_LANES)
         )
     else:
-        _look_ahead(as_straight(road), fleet, as_plainest(gains, 0.0), period, scratch[0], batch, signed(_LANES))
+        _look_ahead(as_straight(road), fleet, as_plainest(gains, 0.0), period, scratch[0], batch, np.int64(_LANES))
 
 
 @kernel
@@ -115,7 +115,7 @@ def sample(road: Geometry, fleet: Fleet, gains: Gains, scratch: Scratch, batch: 
     at, out, energy_rate = scratch[0], batch.commands, 0.0
     for first in range(0, len(out), BLOCK):
         count = _begin(road, fleet, gains, batch, first, at)
-        sum_neighbours(road, gains, batch, at, count, signed(1))
+        sum_neighbours(road, gains, batch, at, count, np.int64(1))
         take_headings(at, count)
         for column in range(count):
             k = np.uint64(column)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lanefree.agents.tracking import estimates as e
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet

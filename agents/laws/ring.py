@@ -10,7 +10,7 @@ which it takes energy out, not counting viscosity.
 """
 
 from lanefree.agents.laws.forces import Forces
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.energy.potentials import Gains, heading_inertia, ramp, shaped
 from lanefree.model.roads.geometry import Geometry
 

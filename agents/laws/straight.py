@@ -8,7 +8,7 @@ Each law returns F, θ̇, and the rate at which it takes energy out, not countin
 """
 
 from lanefree.agents.laws.forces import Forces
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.energy.potentials import Gains, heading_inertia, ramp, shaped
 from lanefree.model.roads.geometry import Geometry
 

@@ -18,7 +18,7 @@ from lanefree.agents.laws.blocks import (
 )
 from lanefree.agents.laws.closed_loop import admissible, heun, moved, next_step, rates_of
 from lanefree.agents.laws.forces import neighbours_move
-from lanefree.model.compiled import inline, signed
+from lanefree.base.jit import inline
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.roads.geometry import Geometry
 
@@ -69,7 +69,7 @@ def _close_ranks(batch: Batch, at: Scratch, count: int) -> int:
         if at.vacant[index] >= busy:
             break
         move_column(batch, at, at.busy[busy - np.uint64(1) - index], at.vacant[index])
-    return signed(busy)
+    return np.int64(busy)
 
 
 @inline

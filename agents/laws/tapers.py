@@ -8,8 +8,8 @@ import math
 
 from lanefree.agents.laws.blocks import Batch, Scratch
 from lanefree.agents.laws.discretization import lookahead, sample
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads.edges import edge_at, local_road

@@ -8,8 +8,8 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.parallel import side_by_side
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.parallel import side_by_side
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
 from lanefree.protocol.tables import MESSAGE, SHIELDED
 

@@ -15,9 +15,9 @@ from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.shield.stage import Shield
 from lanefree.agents.stage import Given, Stage
 from lanefree.agents.tracking.tracks import Tracks
-from lanefree.model.usercode import UserCode
 from lanefree.protocol.messages import Observations, Welcome
 from lanefree.protocol.tables import detection_columns
+from lanefree.usercode import UserCode
 
 #: A user's Python, by the key that names it. It comes from whoever starts the agent, never from the world's socket.
 Code = Mapping[str, UserCode]

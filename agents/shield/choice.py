@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from lanefree.agents.shield.edges import away_from, closing_side
 from lanefree.agents.shield.neighbours import NOBODY, Walls, walls_for, within
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.roads.edges import edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import plans

@@ -1,6 +1,6 @@
 """Nothing reverses, so a vehicle that stops against a narrowing stays there. This is for progress, not for safety."""
 
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.jit import inline, kernel
 from lanefree.model.roads.edges import narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.plans import Plan, Pose, curvature_for

@@ -2,8 +2,8 @@
 
 import math
 
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.protocol import tables as t
 
 #: Rows rise by observer, then by id. ALONG and ACROSS are a place on the road, at the time MEASURED.

@@ -2,9 +2,9 @@
 
 import math
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import along_arc
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import travel
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import locate, metres, place

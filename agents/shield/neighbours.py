@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from lanefree.agents.shield import heard as h
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres
 from lanefree.model.shield.bends import spacing

@@ -1,6 +1,7 @@
 """The shield as a stage of the pipeline."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,8 @@ from lanefree.agents.shield import memory as m
 from lanefree.agents.shield.choice import choose
 from lanefree.agents.shield.neighbours import LEADER_COLUMNS, NOBODY, Claimant, survey
 from lanefree.agents.stage import Memory, Stage, Turn
-from lanefree.model.arrays import Buffer, Flags, Floats, Ints
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Buffer, Flags, Floats, Ints
+from lanefree.base.jit import kernel
 from lanefree.model.motion.roster import carried, former_rows
 from lanefree.model.roads import Straight
 from lanefree.model.roads.geometry import Geometry
@@ -92,7 +92,7 @@ class Shield(Stage):
         rules = make_rules(road, known.fleet, known.limits, welcome.sensing, welcome.period)
         if isinstance(known.road, Straight) and road.lap == math.inf:
             rules = rules._replace(exit=float(known.road.length))
-        self.rules, self._shield = rules, Bound(_shield, road, rules, known.fleet.length)
+        self.rules, self._shield = rules, partial(_shield, road, rules, known.fleet.length)
         #: A row for each of the `ids`, which is NaN until its first turn.
         self.memory: Floats = np.empty((0, m.columns(rules)))
         self.ids: Ints = np.empty(0, np.int64)

@@ -2,9 +2,9 @@
 
 import math
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, to_law
 

@@ -6,6 +6,7 @@ its own time, and a missing one only lengthens the next step.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,9 @@ import numpy as np
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
 from lanefree.agents.tracking import estimates as e
-from lanefree.model.arrays import Buffer, Floats, Ints
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.roster import carried_groups
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, from_law, metres, to_law
@@ -139,7 +139,7 @@ class Filters:
         along, across = map(float, known.controller.get("process_noise") or PROCESS_NOISE)
         first_guess = FIRST_GUESS[0] ** 2, FIRST_GUESS[1] ** 2
         noise = Noise(position + _LEAST_VARIANCE, float(speed), float(heading), (along, across), first_guess)
-        self._filter = Bound(_filter, known.road.geometry, noise)
+        self._filter = partial(_filter, known.road.geometry, noise)
         self._spare, self._current = Buffer(COLUMNS), Buffer(COLUMNS)
         self.rows: Floats = self._current.rows
         self.ends: Ints | None = None

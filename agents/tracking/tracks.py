@@ -1,6 +1,7 @@
 """The trackers: one estimate for each neighbour. `hold` and `predict` make it from the newest detection."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,9 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.agents.tracking import estimates as e
 from lanefree.agents.tracking.kalman import Filters
-from lanefree.model.arrays import Buffer, Floats, Ints
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.roster import carried_groups
 from lanefree.model.roads.geometry import Geometry
 from lanefree.protocol import tables as t
@@ -127,8 +127,8 @@ class Tracks(Stage):
         self.remembers = predicts or not complete
         self._keeps_room = self.remembers or len(known.welcome.vehicles) <= _ROOM_UP_TO
         road = known.road.geometry
-        self._update = Bound(_update, road, known.welcome.period, 0.0 if complete else float(timeout), predicts)
-        self._offsets = Bound(_offsets, road)
+        self._update = partial(_update, road, known.welcome.period, 0.0 if complete else float(timeout), predicts)
+        self._offsets = partial(_offsets, road)
         self._spare, self._current = Buffer(e.COLUMNS), Buffer(e.COLUMNS)
         self._rows: Floats = self._current.rows
         self._ends: Ints | None = None

@@ -10,13 +10,13 @@ import numpy as np
 from lanefree.agents.controllers.users import UsersClass
 from lanefree.agents.pipeline.agent import Agent, Pipeline
 from lanefree.agents.stage import Memory
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError, RunError
 from lanefree.checkpoints import pickling
 from lanefree.checkpoints.surroundings import modules_behind, shared_values
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError, RunError
-from lanefree.model.usercode import describe_exception
 from lanefree.protocol.messages import Observations
 from lanefree.results.reads import MISSING, WRITTEN, Reads, is_installed, noting_files, present
+from lanefree.usercode import describe_exception
 
 
 class _Saved(NamedTuple):

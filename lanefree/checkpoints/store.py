@@ -8,8 +8,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from lanefree.base.errors import InputError
 from lanefree.checkpoints import pickling
-from lanefree.model.errors import InputError
 from lanefree.results.files import replacing
 from lanefree.results.folder import CHECKPOINT, PLAN
 from lanefree.results.reads import present

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.usercode.importing import PrivateModules
 from lanefree.results.reads import is_installed
+from lanefree.usercode.importing import PrivateModules
 
 _DATA = (dict, list, set, deque, np.ndarray, np.random.Generator, int, float)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.kernels import metres
 from lanefree.model.shield.bends import anywhere, hand

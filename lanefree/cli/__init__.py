@@ -6,11 +6,11 @@ import sys
 import typer
 
 import lanefree
+from lanefree.base.caches import settle_fonts
+from lanefree.base.errors import InputError, RunError
 from lanefree.cli import auditing, describing, running, studying, viewing
 from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
 from lanefree.engines.processes.interrupts import heard, interrupt_on_signals
-from lanefree.model.caches import settle_fonts
-from lanefree.model.errors import InputError, RunError
 
 app = typer.Typer(
     help="Lane-free traffic in which each vehicle is its own process and knows only what it senses.\n\n"

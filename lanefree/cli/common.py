@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 if TYPE_CHECKING:
     from lanefree.scenarios.scenario import Scenario

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from lanefree.base.errors import InputError
 from lanefree.cli import common
 from lanefree.cli.common import Changes, ScenarioName
-from lanefree.model.errors import InputError
 
 
 def list_scenarios() -> None:

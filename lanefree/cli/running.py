@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lanefree.base.errors import RunError
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
 from lanefree.engines.processes import TIMEOUT
-from lanefree.model.errors import RunError
 
 if TYPE_CHECKING:
     from lanefree.engines.running import Engine

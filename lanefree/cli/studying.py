@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lanefree.base.errors import InputError
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
 from lanefree.cli.varying import bracket_hint, parse_vary
 from lanefree.engines.processes import TIMEOUT
-from lanefree.model.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,8 +5,8 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from lanefree.base.errors import InputError
 from lanefree.cli.common import split_assignment
-from lanefree.model.errors import InputError
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 

@@ -5,12 +5,12 @@ import os
 from pathlib import Path
 from typing import Any
 
+from lanefree.base.errors import InputError
 from lanefree.checkpoints import store
 from lanefree.checkpoints.keeper import refuse_changed
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import carry_on, check_seconds, choose_engine, uninterrupted
 from lanefree.engines.stepping.stepper import Job, Progress
-from lanefree.model.errors import InputError
 from lanefree.reports.result import Result, open_run
 from lanefree.results.files import held
 from lanefree.results.folder import PLAN, SUMMARY, read_summary

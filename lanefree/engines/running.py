@@ -10,13 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from lanefree.base.errors import InputError, MachineryError, RunError
 from lanefree.checkpoints import store
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_local
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress, Stepper, engine_details, simulate
-from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.reports.result import Result
 from lanefree.results import folder as run_folder
 from lanefree.results.files import held, write_json

@@ -11,13 +11,13 @@ import numpy as np
 from lanefree.agents.controllers.answers import read_command, read_message
 from lanefree.agents.controllers.interface import Observation, observations_in
 from lanefree.agents.knowledge import Knowledge
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError, RunError
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import admitted, concluded
 from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError, RunError
 from lanefree.protocol.commands import is_valid
 from lanefree.protocol.exchange import name_vehicles
 from lanefree.protocol.tables import MESSAGE

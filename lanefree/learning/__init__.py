@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.scenarios.scenario import ScenarioLike
 
 if TYPE_CHECKING:

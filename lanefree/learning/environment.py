@@ -10,9 +10,9 @@ from pettingzoo import ParallelEnv
 
 from lanefree.agents.controllers.encoding import Encoding, shapes
 from lanefree.agents.controllers.interface import Observation, Setup
+from lanefree.base.errors import InputError
 from lanefree.learning.episode import Episode
 from lanefree.learning.rewards import Transition, default_reward
-from lanefree.model.errors import InputError
 from lanefree.reports.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import ScenarioLike

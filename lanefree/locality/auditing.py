@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 
+from lanefree.base.errors import InputError
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts
@@ -21,7 +22,6 @@ from lanefree.locality.moving import check_moved
 from lanefree.locality.needs import check_needs
 from lanefree.locality.recording import Recording, load_kernels, record
 from lanefree.locality.replay import check_replay
-from lanefree.model.errors import InputError
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 

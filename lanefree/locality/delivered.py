@@ -6,9 +6,9 @@ from functools import lru_cache
 import msgpack
 import numpy as np
 
+from lanefree.base.arrays import Floats
 from lanefree.locality.findings import Check
 from lanefree.locality.recording import Recording
-from lanefree.model.arrays import Floats
 from lanefree.model.energy.survey import pair_distance
 from lanefree.model.motion.state import HEADING, X, Y, advance
 from lanefree.protocol import tables as t

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
+from lanefree.base.errors import InputError, RunError
 from lanefree.locality.files import StandIns, swapping
 from lanefree.locality.leftovers import Leftover
-from lanefree.model.errors import InputError, RunError
-from lanefree.model.usercode import describe_exception
+from lanefree.usercode import describe_exception
 
 Value = TypeVar("Value")
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import RunError
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, same, sensed
-from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
 from lanefree.model.energy.survey import pair_distance
-from lanefree.model.errors import RunError
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import row_of
 from lanefree.model.motion.state import ACROSS, ALONG, HEADING, RELATIVE_HEADING, SPEED, X, Y

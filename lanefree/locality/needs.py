@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import RunError
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, same, sensed
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import RunError
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.keys.schema import Sensing

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import RunError
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
 from lanefree.locality.files import Use, watching
 from lanefree.locality.leftovers import watching_environment
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import RunError
 from lanefree.model.motion.past import Segment
-from lanefree.model.usercode import UserCode
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange
 from lanefree.protocol.messages import FEATURES, SECRET_BYTES, Hello, Observations
 from lanefree.scenarios.scenario import Scenario
+from lanefree.usercode import UserCode
 from lanefree.world.sensing.sensor import Sensor
 from lanefree.world.serving.welcome import Welcomer
 

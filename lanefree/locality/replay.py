@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from lanefree.base.errors import InputError, RunError
 from lanefree.locality import leftovers
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, record, same
-from lanefree.model.errors import InputError, RunError
 from lanefree.protocol import codec
 from lanefree.scenarios.scenario import Scenario
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import RunError
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.local import run_quietly
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import RunError
 from lanefree.reports.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import lanefree
+from lanefree.base.errors import InputError, RunError
 from lanefree.engines.running import check_engine
 from lanefree.engines.stepping.compiling import compile_law
-from lanefree.model.errors import InputError, RunError
 from lanefree.papers.claims import judge
 from lanefree.papers.experiments import (
     EXPERIMENTS,

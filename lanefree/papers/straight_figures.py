@@ -8,7 +8,7 @@ from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from lanefree.model.arrays import Flags, Floats
+from lanefree.base.arrays import Flags, Floats
 from lanefree.papers.claims import STRIP
 from lanefree.papers.experiments import STRAIGHT, WIDE, Observed, nudge
 from lanefree.reports.style import new_figure

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.reports.reading import Frames, Rows, by_vehicle, heads, row_count, rows
 from lanefree.reports.thinning import Envelope
 from lanefree.results.recording import Recording, scenario_of

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.reports.reading import Frames
 from lanefree.reports.targets import checked_target
 from lanefree.results.files import replacing

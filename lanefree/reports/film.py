@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from PIL import Image
 
-from lanefree.model.errors import InputError, RunError
+from lanefree.base.errors import InputError, RunError
 from lanefree.reports import roadside, scene, style
 from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.removals import recent, removals

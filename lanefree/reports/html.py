@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.reports import style
 from lanefree.reports.charts import Chart, Motion, chart_notes, flow_charts, history_charts
 from lanefree.reports.reading import Frames

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.model.motion.state import ALONG
 from lanefree.model.roads import Road
 from lanefree.scenarios.scenario import Scenario

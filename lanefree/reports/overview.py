@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError
 from lanefree.reports import roadside, scene, style
 from lanefree.reports.charts import MOTION, Motion, chart_notes, flow_charts, history_charts
 from lanefree.reports.panels import draw_chart

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model.motion.state import STATE_COLUMNS
 from lanefree.results.recording import Recording, pieces_of, scenario_of
 

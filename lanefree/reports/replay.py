@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.reports.charts import MOTION, Motion
 from lanefree.reports.reading import Frames, heads, picked, row_count, rows
 from lanefree.reports.shapes import Shapes

@@ -6,7 +6,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from numpy.typing import NDArray
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.reports import style
 from lanefree.reports.reading import Rows, picked
 from lanefree.reports.roadside import draw_road

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import kernels
 from lanefree.model.roads.geometry import Geometry

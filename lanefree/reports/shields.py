@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.reports.reading import rows
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording

@@ -4,7 +4,7 @@ import errno
 import os
 from pathlib import Path
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 
 def checked_target(path: Path, overwrite: bool) -> Path:

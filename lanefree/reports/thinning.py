@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.shapes import Shapes, wrapped
 

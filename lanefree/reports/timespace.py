@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.reports import style
 from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.removals import removals

@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.agents.pipeline.agent import Agent, Pipeline
 from lanefree.agents.tracking import estimates as e
 from lanefree.agents.tracking.tracks import Tracks
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import OWN_ACROSS, OWN_ALONG, VEHICLE
 from lanefree.results.columns import COLUMNS

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.results.files import read_versioned, replacing, write_json
 from lanefree.results.tables import JOURNAL
 

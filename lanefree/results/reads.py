@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import lanefree
-from lanefree.model.usercode.data import is_copy
+from lanefree.usercode.data import is_copy
 
 Reads = dict[str, str]
 #: In place of a digest: the controller writes this file itself, so it is no input.

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lanefree
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import MachineryError, RunError
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import MachineryError, RunError
+from lanefree.base.parallel import Task, helper
 from lanefree.model.motion import state as true
 from lanefree.model.motion.past import Segment
-from lanefree.model.parallel import Task, helper
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder

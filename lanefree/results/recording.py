@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.results.columns import COLUMNS, DETECTOR_COLUMNS, VEHICLE_COLUMNS
 from lanefree.results.folder import read_summary, stamp_of
 from lanefree.results.tables import Needed, Pieces, numbered, read_pieces, schema_of

@@ -14,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.results.files import replacing
 
 JOURNAL = ".unfinished.arrows"

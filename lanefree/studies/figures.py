@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import lanefree
-from lanefree.model.errors import InputError, PlacementError
+from lanefree.base.errors import InputError, PlacementError
 from lanefree.scenarios.keys.validation import suggestion
 
 Row = dict[str, Any]

@@ -15,9 +15,9 @@ from typing import Any
 import tomli_w
 from pandas import DataFrame
 
+from lanefree.base.errors import InputError
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.energy.functions import supplied
-from lanefree.model.errors import InputError
 from lanefree.results.reads import digest_of
 from lanefree.scenarios import dotted
 from lanefree.scenarios.source import Source, name_of, parse_value, plain

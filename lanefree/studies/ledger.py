@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from lanefree.model.errors import InputError, MachineryError
+from lanefree.base.errors import InputError, MachineryError
 from lanefree.results.reads import Reads, present
 from lanefree.studies import outputs, store
 from lanefree.studies.figures import FIGURES, ran

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.scenarios.source import plain
 from lanefree.studies.figures import Row, figure_named
 from lanefree.studies.means import HORIZON

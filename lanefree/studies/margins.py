@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lanefree.base.errors import InputError
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
 from lanefree.engines.stepping.compiling import compile_law
-from lanefree.model.errors import InputError
 from lanefree.results.reads import Reads, decisive, merge
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike

@@ -8,13 +8,13 @@ from typing import Any
 import cloudpickle
 
 from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.base.errors import MachineryError
 from lanefree.engines.processes.child import Link
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.cluster import on_ray
 from lanefree.engines.ray.resources import Needs, options, refuse_unmet
 from lanefree.engines.stepping import capacity
-from lanefree.model.errors import MachineryError
 
 #: Is given the interrupts of its process and an input.
 Task = Callable[[Interrupts, Any], Any]

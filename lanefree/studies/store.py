@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import lanefree
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.results.files import read_versioned, replacing, write_json
 from lanefree.results.reads import Reads
 from lanefree.studies.figures import FIGURES, Row, cause_in

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from lanefree.base.errors import InputError, MachineryError
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
-from lanefree.model.errors import InputError, MachineryError
 from lanefree.results.files import held
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike

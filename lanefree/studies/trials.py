@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
+from lanefree.base.errors import InputError, PlacementError, RunError
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.ray.resources import Needs, greatest
 from lanefree.engines.running import check_count
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_quietly
-from lanefree.model.errors import InputError, PlacementError, RunError
 from lanefree.results.reads import Reads, present, watching
 from lanefree.scenarios import dotted
 from lanefree.scenarios.building import build

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.usercode import UserCode
+from lanefree.usercode import UserCode
 
 Shape = Callable[..., float]
 

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import edge_potential
 

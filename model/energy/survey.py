@@ -1,14 +1,14 @@
 """Figures of the whole fleet at one instant: the energy H, the closest pair, the error."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.fleet import Fleet
@@ -108,5 +108,5 @@ def survey(
 
 def survey_of(road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Floats) -> Survey:
     model = road, fleet, gains, float(fleet.safety_distance.max())
-    found: Survey = Bound(survey, *model)(order_for(state), roster, state, True)
+    found: Survey = partial(survey, *model)(order_for(state), roster, state, True)
     return found

@@ -5,7 +5,7 @@ Where standstill is allowed, braking ends at speed 0. The brakes then hold, so a
 
 import math
 
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.jit import inline, kernel
 
 #: The way covered, the speed and the acceleration.
 Travel = tuple[float, float, float]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 
 _KEYS = ("max_acceleration", "max_braking", "max_steering", "max_lateral_acceleration", "lag", "delay", "loss")
 MAX_ACCELERATION, MAX_BRAKING, MAX_STEERING, GRIP, LAG, DELAY, LOSS = range(len(_KEYS))

@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Buffer, Floats, Ids
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel, signed
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.motion.state import ALONG
 
 
 class Order(NamedTuple):
     """The rows of a state by rising `along`, and those values. It is kept from one search to the next."""
 
-    rows: Ids
+    rows: Ints
     along: Floats
 
 
@@ -52,7 +51,7 @@ def next_near(along: Floats, lap: float, window: float, a: int, last: int) -> in
 
 
 @kernel
-def find_pairs(order: Order, state: Floats, lap: float, window: float, pairs: Ids) -> int:
+def find_pairs(order: Order, state: Floats, lap: float, window: float, pairs: Ints) -> int:
     """Fill in as many as there is room for, and return how many there are."""
     renew(order, state)
     rows, found = order.rows, np.uint64(0)
@@ -62,15 +61,15 @@ def find_pairs(order: Order, state: Floats, lap: float, window: float, pairs: Id
             if found < np.uint64(len(pairs)):
                 pairs[found, 0], pairs[found, 1] = rows[np.uint64(a)], rows[np.uint64(b)]
             found, b = found + np.uint64(1), next_near(order.along, lap, window, a, b)
-    return signed(found)
+    return np.int64(found)
 
 
 class Sweep:
     def __init__(self, lap: float) -> None:
-        self._lap, self._find = lap, Bound(find_pairs)
+        self._lap, self._find = lap, find_pairs
         self.order, self.room = order_for(np.empty((0, ALONG + 1))), Buffer(2, np.uint32)
 
-    def pairs(self, state: Floats, window: float) -> Ids:
+    def pairs(self, state: Floats, window: float) -> Ints:
         """Each pair of rows whose `along` differs by at most `window`, once. Valid until the next call."""
         self.order = order_for(state, self.order)
         while (found := self._find(self.order, state, self._lap, window, self.room.rows)) > len(self.room.rows):

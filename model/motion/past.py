@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from typing import NamedTuple
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import advance
 from lanefree.model.roads.geometry import Geometry

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lanefree.model.arrays import Flags, Floats, Ints
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Flags, Floats, Ints
+from lanefree.base.jit import inline
 
 
 class Roster(NamedTuple):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import along_arc
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import top_speed, travel
-from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads import Road
 from lanefree.model.roads.geometry import STRAIGHT, Geometry
 from lanefree.model.roads.kernels import fold, locate, metres
@@ -55,7 +54,6 @@ def peaks_within(road: Geometry, state: Floats, controls: Floats, i: int, time: 
 @kernel
 def fill_advanced(road: Geometry, state: Floats, controls: Floats, time: float, out: Floats) -> None:
     for i in range(len(state)):
-        fetch_ahead(out[np.uint64(i)], True)
         row = state_after(road, state, controls, i, time)
         out[i, X], out[i, Y], out[i, HEADING], out[i, SPEED] = row[:4]
         out[i, ALONG], out[i, ACROSS], out[i, RELATIVE_HEADING] = row[4:]

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lanefree.model.arrays import Floats
-from lanefree.model.binding import Bound
+from lanefree.base.arrays import Floats
 from lanefree.model.roads import edges, kernels
 from lanefree.model.roads.geometry import Geometry
 
@@ -44,12 +43,12 @@ class Road(ABC):
         self._kernels.clear()
         return self
 
-    def _bound(self, function: Callable[..., Any]) -> Bound:
+    def _bound(self, function: Callable[..., Any]) -> Any:
         """Controllers call some of these in every period."""
-        return self._kernels.get(function) or self._kernels.setdefault(function, Bound(function, self.geometry))
+        return self._kernels.get(function) or self._kernels.setdefault(function, partial(function, self.geometry))
 
     @cached_property
-    def _kernels(self) -> dict[Callable[..., Any], Bound]:
+    def _kernels(self) -> dict[Callable[..., Any], Any]:
         return {}
 
     def edges_at(self, along: ArrayLike) -> tuple[Any, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import kernel
 from lanefree.model.roads.base import Road
 from lanefree.model.roads.geometry import CURVE, Geometry
 from lanefree.model.roads.spline import COLUMNS, frame

@@ -2,8 +2,8 @@
 
 import math
 
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.roads.geometry import Geometry
 
 

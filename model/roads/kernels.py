@@ -6,10 +6,9 @@ road, with a heading and speed of its own; on the other roads they are the real 
 
 import math
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline, kernel
-from lanefree.model.processor import root
 from lanefree.model.roads.geometry import CURVE, RING, STRAIGHT, Geometry
 from lanefree.model.roads.spline import frame, project
 
@@ -93,7 +92,7 @@ def chord(road: Geometry, across: float, d_along: float, d_across: float) -> flo
 def distance(road: Geometry, across: float, d_along: float, d_across: float, weight: float) -> float:
     """d, from a vehicle at `across` to a neighbour at the given offset."""
     ahead = chord(road, across, d_along, d_across)
-    return root(ahead * ahead + weight * d_across * d_across)
+    return math.sqrt(ahead * ahead + weight * d_across * d_across)
 
 
 @inline

@@ -6,9 +6,9 @@ rising powers of ℓ − ℓ₀. Beyond the table the line runs straight on.
 
 import math
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline, kernel
 
 COLUMNS = 14
 

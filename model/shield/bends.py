@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.roads.curve import sample
 from lanefree.model.roads.geometry import CURVE, RING, Geometry
 

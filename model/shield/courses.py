@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.bends import anywhere
 from lanefree.model.shield.rules import SIDEWAYS, Car, Rules

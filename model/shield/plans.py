@@ -7,7 +7,7 @@ cos θ times the lane's. The bounds take the lane's as at the start of each peri
 import math
 from typing import NamedTuple
 
-from lanefree.model.compiled import inline
+from lanefree.base.jit import inline
 from lanefree.model.motion.drivetrain import travel
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature

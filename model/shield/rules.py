@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.compiled import inline
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline
 from lanefree.model.fleet import Fleet, touching_distance
 from lanefree.model.motion import limits as column
 from lanefree.model.roads.geometry import Geometry

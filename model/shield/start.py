@@ -2,9 +2,9 @@
 
 import math
 
-from lanefree.model.arrays import Flags, Floats, Ids, Ints
+from lanefree.base.arrays import Flags, Floats, Ints
+from lanefree.base.jit import kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import kernel
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.edges import narrowest
 from lanefree.model.roads.geometry import Geometry
@@ -74,7 +74,7 @@ def first_claims(road: Geometry, rules: Rules, types: Ints, state: Floats, claim
 
 
 @kernel
-def uncovered(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Floats, pairs: Ids) -> int:
+def uncovered(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Floats, pairs: Ints) -> int:
     """Move the `pairs` that are not covered to the top, and return their number."""
     count = 0
     for row in range(len(pairs)):

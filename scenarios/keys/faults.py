@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Sensing, Settings
 
 

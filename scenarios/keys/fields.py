@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from lanefree.model.limits import MAGNITUDE
+from lanefree.base.limits import MAGNITUDE
 
 
 def _whole(value: Any) -> Any:

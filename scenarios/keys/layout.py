@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model import limits
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.model.motion.state import ACROSS, ALONG
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Settings

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from lanefree.model.errors import InputError
-from lanefree.model.limits import EDGE_POINTS
+from lanefree.base.errors import InputError
+from lanefree.base.limits import EDGE_POINTS
 from lanefree.scenarios.keys.fields import NonNegative, NumberPair, Positive, Table
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from lanefree.model import limits
+from lanefree.base import limits
 from lanefree.scenarios.keys.fields import Integer, NonNegative, Number, NumberPair, Pair, Positive, Share, Table, Whole
 from lanefree.scenarios.keys.roads import RoadTable
 

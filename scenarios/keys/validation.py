@@ -8,7 +8,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.scenarios.keys.defaults import with_defaults
 from lanefree.scenarios.keys.roads import ROAD_TABLES
 from lanefree.scenarios.keys.schema import FORMAT_VERSION, Settings

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.model.roads import Curve, Road
 from lanefree.model.roads.curve import sample
 

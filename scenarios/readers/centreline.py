@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from lanefree.model import limits
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.model.roads.curve import sample
 from lanefree.scenarios.readers.bends import roomy_values
 from lanefree.scenarios.readers.fitting import PIECE, along_chords, by_arc_length, through

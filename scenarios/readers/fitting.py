@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline, CubicSpline, make_interp_spline, splprep
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import brentq
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 
 PIECE = 1.0  # metres
 _EASING = 40  # pieces beyond an open end over which the curvature fades, since it must be continuous

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import NamedTuple
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_ROWS = 200

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.model import limits
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.scenarios.readers import maps
 from lanefree.scenarios.readers.sheet import Sheet
 from lanefree.scenarios.readers.text import decode

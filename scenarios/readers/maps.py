@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 
 _EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
 _WKT = re.compile(r"\b(?:LINESTRING|MULTILINESTRING|POLYGON) ?(?:ZM|Z|M)?\s*(\([-+\d\s.,()eE]*\))", re.IGNORECASE)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 from lanefree.scenarios.readers.header import PLAIN
 
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 
 def as_file(key: str, value: Any, columns: tuple[str, ...]) -> tuple[str, bytes]:

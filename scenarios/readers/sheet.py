@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lanefree.model import limits
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.scenarios.readers.header import (
     ANGLE,
     LENGTH,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lanefree.model import limits
-from lanefree.model.arrays import Flags, Floats
-from lanefree.model.compiled import kernel
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Flags, Floats
+from lanefree.base.errors import InputError
+from lanefree.base.jit import kernel
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, X, Y, state_table
 from lanefree.model.roads import Road
 from lanefree.model.roads.geometry import Geometry

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from lanefree.model import limits
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.scenarios.readers.header import SPEED, TIME
 from lanefree.scenarios.readers.sheet import Sheet
 

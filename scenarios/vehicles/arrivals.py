@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.model import draws, limits
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError
+from lanefree.model import draws
 from lanefree.scenarios.keys.schema import Inflow, Settings
 
 _GAPS, _TYPES, _PLACES = range(3)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError
 from lanefree.model import draws
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.roads.kernels import metres

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import InputError
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import InputError
 from lanefree.model.motion.state import ALONG
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Event, Settings, Swing

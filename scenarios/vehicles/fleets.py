@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from lanefree.model import draws, limits
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError
+from lanefree.base import limits
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError
+from lanefree.model import draws
 from lanefree.model.fleet import Fleet, best_lateral_weight, least_safety_distance
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.roads import RoadTable

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError, PlacementError
+from lanefree.base.jit import kernel
 from lanefree.model import draws
-from lanefree.model.arrays import Floats, Ints
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import kernel
-from lanefree.model.errors import InputError, PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.state import STATE_COLUMNS, state_table
 from lanefree.model.roads import Road, kernels

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import PlacementError
+from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.energy.survey import pair_distance
-from lanefree.model.errors import PlacementError
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, STATE_COLUMNS
 from lanefree.model.roads.geometry import Geometry

@@ -11,11 +11,11 @@ import pytest
 from support import ROOT, python
 
 from lanefree import InputError
+from lanefree.base import caches
+from lanefree.base.errors import MachineryError
 from lanefree.engines.processes import cores
 from lanefree.engines.processes.child import Child
 from lanefree.engines.ray.addresses import head_of
-from lanefree.model import caches
-from lanefree.model.errors import MachineryError
 
 BATCH = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU"]
 
@@ -83,22 +83,24 @@ def read_only(tmp_path):
 
 
 def test_a_read_only_install_and_home_compile_once_whatever_home_a_child_process_has(read_only, tmp_path):
-    Path("lanefree/model").mkdir(parents=True)
-    for name in ("__init__.py", "model/__init__.py", "model/__pycache__"):
+    Path("lanefree/base").mkdir(parents=True)
+    for name in ("__init__.py", "base/__init__.py", "base/__pycache__"):
         Path("lanefree", name).touch()
-    for name in ("compiled.py", "caches.py", "linking.py"):
-        shutil.copy(ROOT / "model" / name, "lanefree/model")
-    Path("lanefree/model/twice.py").write_text(
-        "from lanefree.model.compiled import kernel\n@kernel\ndef twice(x): return 2 * x\n"
+    for name in ("jit.py", "caches.py"):
+        shutil.copy(ROOT / "base" / name, "lanefree/base")
+    Path("lanefree/base/twice.py").write_text(
+        "from lanefree.base.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n"
     )
-    use = "from lanefree.model.twice import twice; print(twice(2), len(twice.outer.stats.cache_hits), flush=True)"
+    use = "import os; os.environ.pop('LANEFREE_COMPILING_ANNOUNCED', 0); "
+    use += "from lanefree.base.twice import twice; print(twice(2), flush=True)"
     source = f"""
         {use}
         import os
         os.execve({sys.executable!r}, [{sys.executable!r}, "-c", {use!r}], os.environ | {{"HOME": {str(tmp_path)!r}}})
     """
     with python(source, environment=read_only) as command:
-        assert command.finish() == (0, "4 0\n4 1\n", "")
+        code, out, err = command.finish()
+    assert (code, out, err.count("Compiling")) == (0, "4\n4\n", 1)
 
 
 def test_a_cache_that_others_can_write_to_is_not_used(read_only, monkeypatch, tmp_path):

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT, start_file
 
 import lanefree
-from lanefree.model.errors import MachineryError
+from lanefree.base.errors import MachineryError
 from lanefree.results import reads
 from lanefree.studies import resuming
 

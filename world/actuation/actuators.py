@@ -1,13 +1,13 @@
 """The way of commands to their vehicles, with its loss and delay, and the controls that are in force."""
 
 from collections import deque
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model import draws
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.binding import Bound
 from lanefree.model.motion.limits import DELAY, LAG, LOSS
 from lanefree.model.motion.past import Segment, in_periods
 from lanefree.model.motion.roster import Roster, carried
@@ -23,10 +23,10 @@ class Actuators:
         settings, limits, road = scenario.settings, scenario.limits, scenario.road.geometry
         self._seed, self._loss = settings.seed, limits[:, LOSS] if limits[:, LOSS].any() else None
         self._engage, self._first_invalid = (
-            Bound(engage, road.standstill, scenario.fleet.length, limits),
-            Bound(first_invalid),
+            partial(engage, road.standstill, scenario.fleet.length, limits),
+            first_invalid,
         )
-        self._follow = Bound(follow_drivetrain, road.standstill) if road.standstill or limits[:, LAG].any() else None
+        self._follow = partial(follow_drivetrain, road.standstill) if road.standstill or limits[:, LAG].any() else None
         #: Each delay, as whole periods and a rest, and which types have it.
         self._delays = [
             (*in_periods(delay, settings.period), limits[:, DELAY] == delay) for delay in set(limits[:, DELAY].tolist())

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import kernel
 from lanefree.model.motion import limits as car
 from lanefree.model.motion.drivetrain import top_speed, travel
 from lanefree.model.motion.state import ACCELERATION, ACROSS, ALONG, CURVATURE, LAG, SPEED, STEERING, TARGET, drive_of
-from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature
 from lanefree.model.trig import tan
@@ -40,7 +39,6 @@ def engage(
     """The controls of the next `span`, NaN standing for no command. Returns how many saturate, and the most asked."""
     saturated, asked = 0, 0.0
     for i in range(np.uint64(len(state))):
-        fetch_ahead(new[i], True)
         own, length = limits[np.uint64(types[i])], lengths[np.uint64(types[i])]
         speed, a, u, lag = drive_of(state, old, i)
         steering, curvature = old[i, STEERING], old[i, CURVATURE]

@@ -1,13 +1,13 @@
 """Whether all that the shield's proof assumes has held in this run. Only the world can tell."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Buffer, Floats, Ints
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import kernel
 from lanefree.model.motion.roster import Roster
 from lanefree.model.shield.rules import DEVIATIONS
 from lanefree.protocol import tables as t
@@ -51,7 +51,7 @@ class Assumptions:
         #: The first assumption that broke.
         self.reason = not_covered(scenario)
         self._scanner = Scanner(scenario.road.geometry, scenario.fleet, rules.radius, states=False)
-        self._first_silent = Bound(_first_silent, rules.memory, rules.period)
+        self._first_silent = partial(_first_silent, rules.memory, rules.period)
         #: By id, the step until which a vehicle falls back after a blackout, and so need not have heard.
         self._excused = np.zeros(len(scenario.types), np.int64)
         #: By id, the step of its first look.

@@ -5,8 +5,8 @@ Their gap closes no faster than their points move against each other, which says
 
 import math
 
-from lanefree.model.arrays import Floats, Ids, Ints
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.motion.state import CURVATURE, HEADING, SPEED, Row, X, Y, peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import fold
@@ -42,7 +42,7 @@ def _gap(offset: complex, own: complex, other: complex) -> float:
 
 @kernel
 def first_touch(
-    road: Geometry, lengths: Floats, types: Ints, start: Floats, controls: Floats, pairs: Ids, span: float
+    road: Geometry, lengths: Floats, types: Ints, start: Floats, controls: Floats, pairs: Ints, span: float
 ) -> tuple[float, int, int]:
     """Its time (infinite if there is none) and pair."""
     first, one, another = math.inf, 0, 0

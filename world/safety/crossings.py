@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ALONG, HEADING, X, Y

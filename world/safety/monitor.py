@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ids
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
+from lanefree.base.parallel import helper
 from lanefree.model.energy.survey import survey_of
 from lanefree.model.fleet import Fleet, touching_distance
 from lanefree.model.motion.neighbours import Order, Sweep, find_pairs, order_for
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import fill_advanced
-from lanefree.model.parallel import helper
 from lanefree.model.roads import Curve
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
@@ -43,7 +42,7 @@ def _window(
 
 @kernel
 def _move_calmly(
-    road: Geometry, fleet: Fleet, largest_safety: float, bodies_reach: float, records: Floats, order: Order, pairs: Ids,
+    road: Geometry, fleet: Fleet, largest_safety: float, bodies_reach: float, records: Floats, order: Order, pairs: Ints,
     roster: Roster, start: Floats, controls: Floats, clock: float, span: float, end: Floats,
 ) -> bool:  # fmt: skip
     """All of a move in which nothing happens. Otherwise it leaves the records as they were, and returns False."""
@@ -66,10 +65,10 @@ class Monitor:
     def __init__(self, scenario: Scenario) -> None:
         road, fleet = scenario.road.geometry, scenario.fleet
         self._fleet = fleet
-        self._advance, self._first_breach = Bound(fill_advanced, road), Bound(ranges.first_breach, road)
+        self._advance, self._first_breach = partial(fill_advanced, road), partial(ranges.first_breach, road)
         self._first_contact, self._first_touch = (
-            Bound(first_contact, road, fleet),
-            Bound(first_touch, road, fleet.length),
+            partial(first_contact, road, fleet),
+            partial(first_touch, road, fleet.length),
         )
         self._sweep, largest_safety = Sweep(road.lap), float(fleet.safety_distance.max())
         # On a bend, or with a short L, bodies can meet at a d above L: this much above, at most.
@@ -79,8 +78,8 @@ class Monitor:
         start = survey_of(road, fleet, scenario.gains._replace(interaction_radius=0.0), scenario.roster, scenario.start)
         self._records = np.array([start.min_distance, 0.0, *start.closest, start.min_gap])
         self._types, self._shape = scenario.types, scenario.road
-        self._window = Bound(_window, road, largest_safety, self._bodies_reach, self._records)
-        self._move_calmly = Bound(_move_calmly, road, fleet, largest_safety, self._bodies_reach, self._records)
+        self._window = partial(_window, road, largest_safety, self._bodies_reach, self._records)
+        self._move_calmly = partial(_move_calmly, road, fleet, largest_safety, self._bodies_reach, self._records)
         self._meets_itself = isinstance(scenario.road, Curve) and scenario.road.crossing is not None
         #: Another thread looks for the pairs that are near each other.
         self.aside = False

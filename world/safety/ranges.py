@@ -6,9 +6,9 @@ values h apart. Where that cannot rule a violation out, the interval is halved.
 
 import math
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import time_to
 from lanefree.model.motion.state import (
     ACROSS,

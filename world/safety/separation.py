@@ -7,9 +7,11 @@ origin, less that, could be a violation or a new record, the interval is halved.
 
 import math
 
-from lanefree.model.arrays import Floats, Ids, Ints
+import numpy as np
+
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import inline, kernel, signed
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import ACROSS, ALONG, CURVATURE, peaks_within, state_after
@@ -103,7 +105,7 @@ def first_contact(
     start: Floats,
     end: Floats,
     controls: Floats,
-    pairs: Ids,
+    pairs: Ints,
     clock: float,
     span: float,
     records: Floats,
@@ -111,7 +113,7 @@ def first_contact(
     """Update the records, and return the time (infinite if there is none) and pair of the first d ≤ L."""
     first, one, other, types = math.inf, 0, 0, roster.types
     for row in range(len(pairs)):
-        i, j = signed(min(pairs[row, 0], pairs[row, 1])), signed(max(pairs[row, 0], pairs[row, 1]))
+        i, j = np.int64(min(pairs[row, 0], pairs[row, 1])), np.int64(max(pairs[row, 0], pairs[row, 1]))
         safety, root = (
             fleet.safety_distance[types[i], types[j]],
             math.sqrt(fleet.lateral_weight[types[i], types[j]]),

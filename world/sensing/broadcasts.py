@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model.motion.roster import carried, former_rows
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Settings

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.protocol import tables as t
 
 

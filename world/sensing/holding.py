@@ -1,14 +1,14 @@
 """Detections that are held back for some periods: at random, or by their distance."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
-from lanefree.model.arrays import Buffer, Floats, Ints
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.roster import row_of
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Sensing
@@ -87,7 +87,10 @@ def _pass_on(
 class Holding:
     def __init__(self, seed: int, sensing: Sensing, period: float, lap: float, columns: int) -> None:
         table = np.array(sensing.delay_by_distance, float).reshape(-1, 2)
-        self._holds, self._pass_on = Bound(_holds, seed, period, sensing.jitter, table), Bound(_pass_on, period, lap)
+        self._holds, self._pass_on = (
+            partial(_holds, seed, period, sensing.jitter, table),
+            partial(_pass_on, period, lap),
+        )
         self._queues, self._out = [Buffer(columns + _EXTRA), Buffer(columns + _EXTRA)], Buffer(columns)
         self._waiting: Floats = np.empty((0, columns + _EXTRA))
 

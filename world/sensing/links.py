@@ -5,12 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from lanefree.base.arrays import Buffer, Floats
+from lanefree.base.jit import inline, kernel
+from lanefree.base.parallel import Halves
 from lanefree.model import draws
-from lanefree.model.arrays import Buffer, Floats
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
-from lanefree.model.parallel import Halves
-from lanefree.model.processor import either
 from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Sensing
 
@@ -119,7 +117,7 @@ def _ages(time: float, links: Floats, measured: float) -> tuple[float, float, in
     """
     total, oldest, unseen, carries = 0.0, time, 0, not math.isnan(measured)
     for k in range(np.uint64(len(links))):
-        newest = links[k, _NEWEST] = either(carries & (links[k, _LOST] == 0.0), measured, links[k, _NEWEST])
+        newest = links[k, _NEWEST] = measured if carries & (links[k, _LOST] == 0.0) else links[k, _NEWEST]
         seen = newest > -math.inf
         newest = newest if seen else time
         total, oldest, unseen = total + (time - newest), min(oldest, newest), unseen + (not seen)
@@ -131,8 +129,8 @@ class Links:
 
     def __init__(self, seed: int, sensing: Sensing) -> None:
         table = np.array(sensing.loss_by_distance, float).reshape(-1, 2)
-        self._lose = Bound(_lose, seed, sensing.loss, sensing.burst or 0.0, table)
-        self._deliver, self._ages = Bound(_deliver), Bound(_ages)
+        self._lose = partial(_lose, seed, sensing.loss, sensing.burst or 0.0, table)
+        self._deliver, self._ages = _deliver, _ages
         self._buffers = [Buffer(3), Buffer(3)]
         self._links: Floats = np.empty((0, 3))
         self._survivors: Floats | None = None

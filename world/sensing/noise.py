@@ -1,9 +1,9 @@
 """Measurement noise."""
 
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import kernel
 from lanefree.model import draws
-from lanefree.model.arrays import Floats
 from lanefree.model.bicycle import wrap
-from lanefree.model.compiled import kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.roster import Roster, row_of
 from lanefree.model.motion.state import ACROSS

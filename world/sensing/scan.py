@@ -4,23 +4,21 @@ from functools import partial
 
 import numpy as np
 
-from lanefree.model.arrays import Buffer, Floats, Ids, Ints
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
+from lanefree.base.parallel import Halves
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel, signed
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion import state as true
 from lanefree.model.motion.neighbours import Order, order_for, renew
 from lanefree.model.motion.roster import Roster, row_of
-from lanefree.model.parallel import Halves
-from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance, window
 from lanefree.protocol import tables as t
 
 
 @inline
-def _insert(near: Ids, found: np.uint64, row: np.uint32) -> np.uint64:
+def _insert(near: Ints, found: np.uint64, row: np.uint32) -> np.uint64:
     """A fixed order of neighbours gives every engine the same sums."""
     k, one = found, np.uint64(1)
     while k > 0 and near[k - one] > row:
@@ -31,7 +29,7 @@ def _insert(near: Ids, found: np.uint64, row: np.uint32) -> np.uint64:
 
 
 @inline
-def _candidates(order: Order, lap: float, reach: float, place: np.uint64, near: Ids) -> int:
+def _candidates(order: Order, lap: float, reach: float, place: np.uint64, near: Ints) -> int:
     """Fill `near` with the rows whose `along` is within `reach` of the one at this place, and return their number."""
     along, count, one, found = order.along, np.uint64(len(order.along)), np.uint64(1), np.uint64(0)
     here, first, end = along[place], place, place + one
@@ -51,11 +49,11 @@ def _candidates(order: Order, lap: float, reach: float, place: np.uint64, near: 
             if along[b] + lap - here > reach:
                 break
             found = _insert(near, found, order.rows[b])
-    return signed(found)
+    return np.int64(found)
 
 
 @kernel
-def _prepare(order: Order, places: Ids, then: Floats) -> None:
+def _prepare(order: Order, places: Ints, then: Floats) -> None:
     renew(order, then)
     for place in range(len(then)):
         places[order.rows[place]] = place
@@ -63,8 +61,8 @@ def _prepare(order: Order, places: Ids, then: Floats) -> None:
 
 @kernel
 def _scan(
-    road: Geometry, fleet: Fleet, radius: float, order: Order, places: Ids, roster: Roster, then: Floats, present: Ints,
-    now: Floats, age: float, own: Floats, out: Floats, near: Ids, first: int, way: int, start: int,
+    road: Geometry, fleet: Fleet, radius: float, order: Order, places: Ints, roster: Roster, then: Floats, present: Ints,
+    now: Floats, age: float, own: Floats, out: Floats, near: Ints, first: int, way: int, start: int,
 ) -> int:  # fmt: skip
     """Fill in the own states from the row `first` on, and their detections from the row `start` of `out` on.
 
@@ -78,7 +76,6 @@ def _scan(
     free, room, missed = start - back, start if back else len(out) - start, 0
     for row in range(first - back, -1 if back else len(now), way):
         k = np.uint64(row)
-        fetch_ahead(now[k], False)
         own[k, t.VEHICLE] = present[k]
         own[k, t.OWN_ALONG], own[k, t.OWN_ACROSS] = now[k, true.ALONG], now[k, true.ACROSS]
         own[k, t.OWN_HEADING], own[k, t.OWN_SPEED] = now[k, true.RELATIVE_HEADING], now[k, true.SPEED]
@@ -114,7 +111,7 @@ class Scanner:
     """With `halves`, two threads work outward from the middle of the tables, so that their rows join up."""
 
     def __init__(self, road: Geometry, fleet: Fleet, radius: float, states: bool) -> None:
-        self._prepare, self._scan = Bound(_prepare), Bound(_scan, road, fleet, float(radius))
+        self._prepare, self._scan = _prepare, partial(_scan, road, fleet, float(radius))
         self._order, self._scratch = order_for(np.empty((0, true.ALONG + 1))), tuple(np.empty((3, 0), np.uint32))
         self._own, self._detections = np.empty((0, len(t.OWN_COLUMNS))), Buffer(len(t.detection_columns(states)))
         self.halves: Halves | None = None

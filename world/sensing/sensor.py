@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.binding import quickly
+from lanefree.base.arrays import Floats
+from lanefree.base.parallel import Halves
 from lanefree.model.motion.past import Past, Segment
 from lanefree.model.motion.roster import Roster, former_rows
-from lanefree.model.parallel import Halves
 from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
@@ -113,7 +112,7 @@ class Sensor:
             tally.worst_age = worst
         tally.unseen += unseen
         heard = self._broadcasts.heard(detections) if self._broadcasts else None
-        return quickly(Observations, (step, time, own, detections, blind, heard))
+        return Observations(step, time, own, detections, blind, heard)
 
     def _measure(
         self, step: int, roster: Roster, now: Floats, age: float, entrants: list[int]

@@ -1,12 +1,12 @@
 """What a sensor cannot see: all that is outside its field of view, or behind another vehicle's body."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.motion.roster import Roster, row_of
 from lanefree.model.motion.state import HEADING, X, Y
 from lanefree.model.roads.geometry import STRAIGHT, Geometry
@@ -83,7 +83,7 @@ class Sight:
         sensing, lengths, width = scenario.settings.sensing, scenario.fleet.length, scenario.settings.vehicles.width
         half_view, self._occlusion = (sensing.field_of_view or math.tau) / 2, sensing.occlusion
         self._bends = scenario.road.geometry.bend > 0
-        self._keep = Bound(_keep_visible, scenario.road.geometry, lengths, width, lengths.max() + width, half_view)
+        self._keep = partial(_keep_visible, scenario.road.geometry, lengths, width, lengths.max() + width, half_view)
 
     def visible(self, roster: Roster, then: Floats, detections: Floats) -> Floats:
         # Searched in the plane, since a line of sight can cut a corner, and cross a far part of the road.

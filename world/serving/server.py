@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 import numpy as np
 import zmq
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import InputError, MachineryError
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import InputError, MachineryError
 from lanefree.protocol import codec
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import Exchange, Seat, largest_message, name_vehicles

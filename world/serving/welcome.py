@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
 from lanefree.protocol.messages import RANDOM_SEED_BYTES, Welcome
 from lanefree.scenarios.keys.schema import BUILT_IN, Controller
 from lanefree.scenarios.scenario import Scenario

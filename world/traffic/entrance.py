@@ -2,12 +2,12 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import DELAY, LAG, MAX_BRAKING
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
@@ -50,14 +50,14 @@ class Entrance:
         sensing = settings.sensing
         headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits[:, DELAY] + limits[:, LAG]).max())
         braking = min(_BRAKING, float(limits[:, MAX_BRAKING].min()))
-        self._first_free = Bound(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
+        self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
         self._places = [entry_places(scenario, inflow) for inflow in settings.inflows]
         #: With a shield, by inflow and type: the first claim at each place, and whether that keeps the rules.
         self._claims: dict[tuple[int, int], tuple[Floats, Ints]] = {}
         if scenario.shielded:
             rules = rules_of(scenario)
             self._claims = entry_claims(scenario, rules)
-            self._close_places = Bound(close_places, scenario.road.geometry, rules, sensing.delay + 2 * rules.period)
+            self._close_places = partial(close_places, scenario.road.geometry, rules, sensing.delay + 2 * rules.period)
         self._queues: list[deque[int]] = [deque() for _ in settings.inflows]
         self._arrived = 0
 

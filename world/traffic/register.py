@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
 from lanefree.model.motion.roster import Roster, carried, former_rows
 from lanefree.model.motion.state import ALONG
 from lanefree.scenarios.scenario import Scenario

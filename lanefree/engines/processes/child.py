@@ -24,9 +24,9 @@ from typing import Any
 import cloudpickle
 import psutil
 
+from lanefree.base.errors import InputError, MachineryError, RunError
 from lanefree.engines.processes.interrupts import stop_signals
-from lanefree.model.errors import InputError, MachineryError, RunError
-from lanefree.model.usercode import describe_exception
+from lanefree.usercode import describe_exception
 
 #: Seconds that a child has to save its work once its parent is gone.
 _GRACE = 6.0

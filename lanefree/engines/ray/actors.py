@@ -14,11 +14,11 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from lanefree.agents.hosting.actor import VehicleActor
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.agents.pipeline.stages import Code
+from lanefree.base.errors import InputError, MachineryError, RunError
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.lean import leave_out_serializers
 from lanefree.engines.ray.resources import Needs, Node, greatest, options, placed, refuse_unmet
-from lanefree.model.errors import InputError, MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.protocol.exchange import even_groups, name_vehicles
 from lanefree.scenarios.scenario import Scenario

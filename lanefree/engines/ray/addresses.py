@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 
 def users_own() -> bool:

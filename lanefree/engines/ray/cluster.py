@@ -18,13 +18,13 @@ from typing import Any
 import cloudpickle
 
 from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.base.errors import InputError, MachineryError
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.cores import usable_cores
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.addresses import cluster_address, head_of, is_private
 from lanefree.engines.ray.lean import leave_out_helpers
-from lanefree.model.errors import InputError, MachineryError
 from lanefree.world.serving import open_files
 
 _QUIET = {

@@ -4,6 +4,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from lanefree.agents.hosting.surroundings import Surroundings
+from lanefree.base.errors import MachineryError, RunError
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
@@ -14,7 +15,6 @@ from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress, saved_agents
-from lanefree.model.errors import MachineryError, RunError
 from lanefree.protocol.access import Access
 from lanefree.world.serving.server import LOOPBACK
 

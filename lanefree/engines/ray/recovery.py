@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from lanefree.base.errors import MachineryError, RunError
 from lanefree.checkpoints import store
 from lanefree.engines.processes.child import Link
 from lanefree.engines.stepping.stepper import Job, Outcome
-from lanefree.model.errors import MachineryError, RunError
 from lanefree.results.folder import read_summary
 
 #: The failures that a run is given: in one period, and from one checkpoint.

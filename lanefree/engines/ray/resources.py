@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from lanefree.model.errors import InputError
+from lanefree.base.errors import InputError
 
 Needs = dict[str, float]
 Node = dict[str, Any]

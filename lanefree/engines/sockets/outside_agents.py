@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from lanefree.base.errors import InputError
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress
-from lanefree.model.errors import InputError
 from lanefree.protocol.access import Access
 from lanefree.protocol.messages import VERSION
 

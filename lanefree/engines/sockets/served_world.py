@@ -5,9 +5,9 @@ import time
 from typing import Any, Protocol
 
 from lanefree.agents.pipeline.stages import stand_in
+from lanefree.base.arrays import Floats, Ints
 from lanefree.engines.stepping.compiling import rehearse
 from lanefree.engines.stepping.stepper import Driver, Job, Outcome, engine_details, simulate
-from lanefree.model.arrays import Floats, Ints
 from lanefree.protocol.access import Access
 from lanefree.protocol.commands import check_commands
 from lanefree.protocol.messages import Observations

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from lanefree.base.errors import InputError
 from lanefree.engines.processes.cores import usable_cores
-from lanefree.model.errors import InputError
 from lanefree.model.motion.limits import DELAY
 from lanefree.model.motion.state import ALONG
 from lanefree.model.roads.kernels import window

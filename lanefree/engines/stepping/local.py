@@ -7,13 +7,12 @@ from typing import Any
 
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.pipeline.stages import make_agent
+from lanefree.base.arrays import Floats
+from lanefree.base.errors import MachineryError
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.interrupts import Interrupts, Overdue
 from lanefree.engines.stepping.capacity import useful_threads
-from lanefree.engines.stepping.compiling import fill_empty_cache
 from lanefree.engines.stepping.stepper import Job, Outcome, Progress, engine_details, saved_agents, simulate
-from lanefree.model.arrays import Floats
-from lanefree.model.errors import MachineryError
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.welcome import Welcomer
@@ -65,7 +64,6 @@ def run_local(job: Job, interrupts: Interrupts, progress: Progress) -> Outcome:
         interrupts.check()
         progress(time)
 
-    fill_empty_cache(job.scenario)
     keeper = Keeper(saved_agents(job)) if job.checkpoint else None
     driver = LocalDriver(job.scenario, interrupts, job.timeout, keeper=keeper)
     return simulate(job, driver, driver.details, each_step, saved=lambda: [keeper.save(driver.agent)] if keeper else [])

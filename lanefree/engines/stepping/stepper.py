@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.errors import MachineryError, RunError
 from lanefree.checkpoints import pickling, store
 from lanefree.engines.stepping.capacity import useful_threads
-from lanefree.model.arrays import Floats, Ints
-from lanefree.model.errors import MachineryError, RunError
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.exchange import REJECTIONS
 from lanefree.protocol.messages import Observations

@@ -1,14 +1,14 @@
 """The least time to collision: how soon some pair would reach L at constant velocity in road coordinates."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Buffer, Floats, Ints
+from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.fleet import Fleet
 from lanefree.model.motion.neighbours import Order, next_near, order_for, renew
 from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
@@ -81,7 +81,7 @@ def _soonest(
 class TimeToCollision:
     def __init__(self, scenario: Scenario) -> None:
         fleet = scenario.fleet
-        self._soonest = Bound(_soonest, scenario.road.geometry, fleet, float(fleet.safety_distance.max()))
+        self._soonest = partial(_soonest, scenario.road.geometry, fleet, float(fleet.safety_distance.max()))
         self._order, self._rates, self._least = order_for(scenario.start), Buffer(2), math.inf
 
     def add(self, stretch: Stretch) -> None:

@@ -1,13 +1,13 @@
 """How the fleet settles: the energy H, and the errors."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import kernel
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey
@@ -75,7 +75,7 @@ class Convergence:
         self._functions, second = compiled_functions(scenario.functions), settings.steps_in_a_second
         model = scenario.road.geometry, scenario.fleet, self._functions.attach(scenario.gains)
         largest_safety = float(scenario.fleet.safety_distance.max())
-        self._add = Bound(_add, *model, largest_safety, second, settings.output.every or second, self._kept)
+        self._add = partial(_add, *model, largest_safety, second, settings.output.every or second, self._kept)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_functions": None, "_add": None}

@@ -1,14 +1,14 @@
 """Lines across the road that count who passes, and how fast."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lanefree.model.arrays import Floats
+from lanefree.base.arrays import Floats
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.state import ALONG, SPEED
 from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
@@ -49,7 +49,7 @@ class Detectors:
         settings = scenario.settings
         self._places, self._interval = np.array(settings.detectors, float), settings.output.interval
         self._sums = np.zeros((len(self._places), self._intervals(settings.duration), 3))
-        self._count = Bound(_count, scenario.road.lap, self._places, self._interval, self._sums)
+        self._count = partial(_count, scenario.road.lap, self._places, self._interval, self._sums)
         self._time = 0.0
 
     def _intervals(self, time: float) -> int:

@@ -1,18 +1,17 @@
 """Each vehicle's peaks and the way that it made, and from those the fleet's peaks and the traffic."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from lanefree.model.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import inline, kernel
 from lanefree.model.motion.drivetrain import time_to, top_speed, travel
 from lanefree.model.motion.state import ALONG, CURVATURE, STEERING, drive_of
-from lanefree.model.processor import fetch_ahead
 from lanefree.model.roads.geometry import Geometry
 from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
@@ -31,7 +30,6 @@ def _add_one(
     """Take in a segment, which perhaps `begins` a period. Returns the sums of way and of progress."""
     ways, progresses, standstill = 0.0, 0.0, road.standstill
     for i in range(len(ids)):
-        fetch_ahead(controls[np.uint64(i)], False)
         row, (speed, a, u, lag) = rows[np.uint64(ids[i])], drive_of(state, controls, i)
         if begins:
             if not math.isnan(row[_LAST]):
@@ -76,7 +74,7 @@ class Journeys:
         # Since the warm-up: how long, and the sums over vehicles of time, way and progress.
         self._sums, self._time = np.zeros(4), 0.0
         warm = settings.output.warmup - 1e-9 * settings.period
-        self._add = Bound(_add, scenario.road.geometry, settings.period, warm, self._rows, self._sums)
+        self._add = partial(_add, scenario.road.geometry, settings.period, warm, self._rows, self._sums)
 
     def add(self, stretch: Stretch) -> None:
         self._time = stretch.until

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lanefree.model.arrays import Flags, Floats, Ints
+from lanefree.base.arrays import Flags, Floats, Ints
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import Roster
 

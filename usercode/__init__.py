@@ -7,9 +7,9 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from lanefree.model.errors import InputError
-from lanefree.model.usercode.data import settle
-from lanefree.model.usercode.importing import PrivateModules
+from lanefree.base.errors import InputError
+from lanefree.usercode.data import settle
+from lanefree.usercode.importing import PrivateModules
 
 
 def describe_exception(error: BaseException) -> str:

@@ -1,11 +1,9 @@
 """Where compiled kernels and fonts are kept when the install, or the home folder too, is read-only."""
 
 import contextlib
-import fcntl
 import os
 import stat
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -16,18 +14,6 @@ def _writable(folder: str | Path) -> bool:
     except OSError:
         return False
     return True
-
-
-@contextlib.contextmanager
-def alone_in(folder: str) -> Iterator[None]:
-    """Two processes that add to Numba's index at once could file one's code under the other's types."""
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with contextlib.suppress(OSError):  # Some network file systems have no such locks.
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
 
 
 def _in_home(variable: str, default: str, name: str) -> str | None:
@@ -47,7 +33,7 @@ def in_temporary(name: str) -> str | None:
     return None
 
 
-def settle_kernels() -> str | None:
+def kernel_folder() -> str | None:
     """The folder for Numba's cache, unless that is beside the sources or nowhere. Child processes inherit it."""
     if (given := os.environ.get("NUMBA_CACHE_DIR")) and _writable(given):
         folder: str | None = os.path.abspath(given)

@@ -10,9 +10,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numba import types
 
-from lanefree.model.arrays import Ints
-from lanefree.model.binding import Bound
-from lanefree.model.compiled import kernel
+from lanefree.base.arrays import Ints
+from lanefree.base.jit import kernel
 
 Value = TypeVar("Value")
 
@@ -73,7 +72,7 @@ class Helper:
     def __init__(self) -> None:
         self._tasks: SimpleQueue[Task[Any]] = SimpleQueue()
         self._given, self._done, self._unread = (np.zeros(16, np.int64) for _ in range(3))
-        self._linger = Bound(_linger)
+        self._linger = _linger
         self._linger(self._done, 0, self._unread, 0)
         Thread(target=self._serve, name="lanefree", daemon=True).start()
 

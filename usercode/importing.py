@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from types import FrameType, ModuleType
 from typing import Any
 
-from lanefree.model.usercode import numba_cache
+from lanefree.usercode import numba_cache
 
 _PRIVATE = re.compile(r"lanefree_user_[0-9a-f]{12}\.?")
 #: By package, the load whose modules are in `sys.modules` now. The same files may be loaded several times.

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 
-from lanefree.model.caches import in_temporary
-from lanefree.model.errors import InputError
+from lanefree.base.caches import in_temporary
+from lanefree.base.errors import InputError
 
 #: In one of Ray's workers: the folder in which the command was typed. Relative paths start from its copy.
 working_folder: list[str] = []
