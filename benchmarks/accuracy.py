@@ -1,4 +1,4 @@
-"""How far each discretization is from the continuous laws: the two tables of docs/model.md."""
+"""Measures how far each discretization is from the continuous laws, and prints the two tables of docs/model.md."""
 
 import tempfile
 from pathlib import Path
@@ -23,9 +23,11 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 def run(name: str, start: int, changes: dict[str, Any]) -> lanefree.Result:
+    """Run a scenario from one of the reference starts."""
     starts = pd.read_csv(REFERENCE / f"starts-{name.split('-')[0]}.csv", dtype=str)
     with tempfile.TemporaryDirectory() as folder:
-        starts[starts["start"] == str(start)].to_csv(path := Path(folder, "start.csv"), index=False)
+        path = Path(folder, "start.csv")
+        starts[starts["start"] == str(start)].to_csv(path, index=False)
         return lanefree.run(lanefree.load(name, {"vehicles.file": path, "seed": start} | changes), "local")
 
 
@@ -35,6 +37,7 @@ def safe_runs(name: str, changes: dict[str, Any]) -> int:
 
 
 def largest_error(discretization: str, period: float) -> str:
+    """Return the largest distance of any vehicle from its reference position after 5 s."""
     keys = {"duration": 5, "period": period, "controller.discretization": discretization, "output.every": 10**6}
     errors = []
     for (name, start), exact in pd.read_csv(REFERENCE / "after-5s.csv").groupby(["scenario", "start"]):
@@ -49,5 +52,6 @@ def largest_error(discretization: str, period: float) -> str:
 if __name__ == "__main__":
     safe = pd.DataFrame({name: {case: safe_runs(name, keys) for case, keys in CASES.items()} for name in SCENARIOS})
     print(safe.assign(all=safe.sum(axis=1)).to_string(), end="\n\n")
-    periods, kinds = (0.1, 0.01, 0.001), ("lookahead", "sample")
+    periods = (0.1, 0.01, 0.001)
+    kinds = ("lookahead", "sample")
     print(pd.DataFrame({period: {kind: largest_error(kind, period) for kind in kinds} for period in periods}))

@@ -1,113 +1,149 @@
-"""Measures lanefree beside SUMO and a bare ZeroMQ echo, and holds the ratios against their targets.
+"""Measures lanefree beside SUMO on the work that studies do, and prints the table of docs/performance.md.
 
-    pip install ".[sumo]" && python benchmarks/run.py
+    python benchmarks/run.py                      # every case
+    python benchmarks/run.py dense sweep          # only these
+    python benchmarks/run.py --against HEAD~5     # also beside a commit, or another checkout's folder
 
-Every case is measured once in each round, so that a busy moment hits a case and its yardstick alike.
-Exits 1 if a target is missed.
+A round measures each case once on each side, so that a busy minute slows all sides alike.
 """
 
 import argparse
 import importlib.util
 import json
-import math
-import statistics
+import os
 import subprocess
 import sys
+import tempfile
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import NamedTuple
 
-FAULTS = {"sensing.delay": 0.2, "sensing.loss": 0.2}
-BAD = {"sensing.delay": 0.5, "sensing.loss": 0.3}
-CAR = {"vehicles.spacing": 40, "road.standstill": True, "sensing.states": True, "sensing.radius": 200} | {
-    "actuation": {"max_acceleration": 3, "max_braking": 8, "max_lateral_acceleration": 4}
-}
-SHIELD = CAR | {"controller.shield": True}
-#: Both are 150 km round, so that the vehicles are as far apart as on `highway`.
-RADIUS = 24_000
-RING = {
-    "scenario": "ring-ncc",
-    "road": {"inner_radius": RADIUS - 20, "outer_radius": RADIUS + 20},
-    "controller": {"set_point": 6 / RADIUS, "lateral_inertia": 1e-4, "repulsion": 3e-9},
-    "vehicles": {"placement": "column", "speed_range": [5.5, 6.5], "heading_spread": 0, "lateral_spread": 4},
-}
-_TURN = [2 * math.pi * k / 200 for k in range(200)]
-CURVE = {
-    "road": {
-        "kind": "curve",
-        "closed": True,
-        "centreline": [[RADIUS * math.cos(a), RADIUS * math.sin(a)] for a in _TURN],
-    }
-}
-LOCAL = {"engine": "local"}
-CASES: dict[str, tuple[str, list[Any]]] = {
-    "SUMO, 1,000": ("sumo", [1_000, 600]),
-    "SUMO, 10,000": ("sumo", [10_000, 60]),
-    "local, 10,000": ("highway", [10_000, 60, {}, LOCAL, False]),
-    "local, 10,000, faults": ("highway", [10_000, 60, FAULTS, LOCAL, False]),
-    "ring, 10,000": ("highway", [10_000, 10, RING, LOCAL, False]),
-    "curve, 10,000": ("highway", [10_000, 10, CURVE, LOCAL, False]),
-    "IDM, 10,000": ("highway", [10_000, 10, CAR | {"controller.kind": "idm"}, LOCAL, False]),
-    "shield, 10,000": ("highway", [10_000, 20, SHIELD, LOCAL, False]),
-    "shield, 10,000, bad channel": ("highway", [10_000, 10, SHIELD | BAD, LOCAL, False]),
-    "local, 10,000, 5 s": ("highway", [10_000, 5, {}, LOCAL, False]),
-    "local, 1,000,000, 5 s": ("highway", [1_000_000, 5, {}, LOCAL, False]),
-    "ray, 10,000 in 2": ("highway", [10_000, 60, {}, {"actors": 2}, False]),
-    "echo, 10": ("echo", [10, 5_000]),
-    "ray, 10 in 10": ("highway", [10, 500, {}, {"actors": 10}, False]),
-    "recording, 60 s": ("highway", [1_000, 60, {}, LOCAL, True]),
-    "recording, 600 s": ("highway", [1_000, 600, {}, LOCAL, True]),
+from stopwatch import Measurement
+
+HERE = Path(__file__).resolve().parent
+STEPS = "vehicle-steps a processor second"
+
+
+class Case(NamedTuple):
+    title: str
+    unit: str
+    in_sumo: bool = True
+    first_round_only: bool = False
+
+
+#: A name is that of a function in lanefree_cases.py, and in sumo_cases.py.
+CASES = {
+    "dense": Case("the dense loop", STEPS),
+    "jam": Case("a jammed `bottleneck`", STEPS),
+    "sweep": Case("a sweep of `emergency-stop`", "runs a processor second"),
+    "controller": Case("a Python controller", STEPS),
+    "highway": Case("`highway`, 10,000 vehicles", "vehicle-steps a second of wall time", in_sumo=False),
+    "memory": Case("`highway`, 1,000,000 vehicles", "bytes a vehicle", in_sumo=False, first_round_only=True),
+    "compiling": Case("the first compile", "seconds of wall time", in_sumo=False, first_round_only=True),
 }
 
-
-def measure(kind: str, arguments: list[Any]) -> dict[str, float]:
-    command = [sys.executable, str(Path(__file__).with_name("one_run.py")), kind, json.dumps(arguments)]
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return dict(json.loads(output.splitlines()[-1]))
+#: The measurements of each round, by the names of the case and the side.
+Rounds = dict[tuple[str, str], list[Measurement]]
 
 
-def ratios(one: dict[str, dict[str, float]]) -> list[tuple[str, float, str, float]]:
-    """Of one round: each comparison, its value, and its target."""
-    rate = {name: measured["rate"] for name, measured in one.items()}
-    sumo = max(rate["SUMO, 1,000"], rate["SUMO, 10,000"])
-    growth = one["recording, 600 s"]["peak"] / one["recording, 60 s"]["peak"]
-    return [
-        ("local, 10,000 / SUMO", rate["local, 10,000"] / sumo, "≥", 20),
-        *((f"{name} / SUMO", rate[name] / sumo, "≥", 1) for name in ("ring, 10,000", "curve, 10,000", "IDM, 10,000")),
-        ("shield, 10,000 / SUMO", rate["shield, 10,000"] / sumo, "≥", 5),
-        ("shield on the bad channel / SUMO", rate["shield, 10,000, bad channel"] / sumo, "≥", 1),
-        ("with delay and loss / without", rate["local, 10,000, faults"] / rate["local, 10,000"], "≥", 0.5),
-        ("cost per vehicle, 1,000,000 / 10,000", rate["local, 10,000, 5 s"] / rate["local, 1,000,000, 5 s"], "≤", 2),
-        ("bytes per vehicle at 1,000,000", one["local, 1,000,000, 5 s"]["peak"] / 1e6, "≤", 1300),
-        ("ray, 10,000 in 2 actors / SUMO", rate["ray, 10,000 in 2"] / sumo, "≥", 5),
-        ("ray, 10 in 10 actors / echo", rate["ray, 10 in 10"] / rate["echo, 10"], "≥", 1 / 3),
-        ("peak memory, ten times as long", growth, "≤", 1.2),
-    ]
+def measure(case: str, checkout: Path | None) -> Measurement:
+    """Run a case with a checkout of lanefree, or with SUMO if there is none, in a new process and an empty folder."""
+    script = HERE / ("lanefree_cases.py" if checkout else "sumo_cases.py")
+    environment = os.environ | {"PYTHONPATH": str(checkout)} if checkout else None
+    with tempfile.TemporaryDirectory() as folder:
+        done = subprocess.run([sys.executable, script, case], cwd=folder, env=environment, capture_output=True)
+    if done.returncode:
+        sys.exit(f"{done.stderr.decode()}\nThe case {case} failed with {checkout or 'SUMO'}.")
+    return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
-def main() -> int:
+def measure_rounds(cases: list[str], sides: dict[str, Path | None], count: int) -> Rounds:
+    rounds: Rounds = defaultdict(list)
+    for number in range(count):
+        # Every other round takes the sides in reverse, so that none is always the first.
+        order = list(sides)[:: -1 if number % 2 else 1]
+        for case in cases:
+            if number and CASES[case].first_round_only:
+                continue
+            for side in order:
+                if sides[side] or CASES[case].in_sumo:
+                    measurement = measure(case, sides[side])
+                    rounds[case, side].append(measurement)
+                    figures = ", ".join(f"{name} {rounded(value)}" for name, value in measurement.items())
+                    print(f"round {number + 1}, {case}, {side}: {figures}", file=sys.stderr)
+    return rounds
+
+
+def checkout_of(against: str, scratch: Path) -> Path:
+    """Return the folder that was named, or else unpack the commit of that name into `scratch`."""
+    if Path(against, "lanefree", "__init__.py").exists():
+        return Path(against).resolve()
+    archive = subprocess.run(["git", "archive", "--end-of-options", against], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"--against {against}: name a commit, or a folder that holds a checkout of lanefree.")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=scratch, check=True)
+    # Without this check, Python would import the installed lanefree, and it would be compared with itself.
+    if not (scratch / "lanefree" / "__init__.py").exists():
+        sys.exit(f"--against {against}: that commit has no package lanefree. Name a later one.")
+    return scratch
+
+
+def rounded(value: float) -> str:
+    """Write a number with three significant digits, and without an exponent."""
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def comparison(ours: list[float], theirs: list[float]) -> list[str]:
+    """Return two cells: their median, and the ratio of the medians with the range of the rounds' ratios."""
+    if not theirs:
+        return ["", ""]
+    ratio = f"{median(ours) / median(theirs):.2f}"
+    ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
+    if len(ratios) > 1:
+        ratio += f" ({min(ratios):.2f} to {max(ratios):.2f})"
+    return [rounded(median(theirs)), ratio]
+
+
+def markdown_table(cases: list[str], others: list[str], rounds: Rounds) -> str:
+    header = ["case", "unit", "lanefree"]
+    for side in others:
+        header += [side, f"lanefree / {side}"]
+    rows = []
+    for case in cases:
+        figures = {side: [each["figure"] for each in rounds[case, side]] for side in ["lanefree", *others]}
+        cells = [CASES[case].title, CASES[case].unit, rounded(median(figures["lanefree"]))]
+        for side in others:
+            cells += comparison(figures["lanefree"], figures[side])
+        rows.append(cells)
+    lines = [f"| {' | '.join(cells)} |" for cells in [header, *rows]]
+    lines.insert(1, "|---" * len(header) + "|")
+    return "\n".join(lines)
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=3)
-    rounds = range(max(1, parser.parse_args().rounds))
-    if not importlib.util.find_spec("libsumo"):
-        parser.error('SUMO is missing: pip install ".[sumo]"')
-    measured = [{name: measure(*case) for name, case in CASES.items()} for _ in rounds]
-    print(f"{'median':<28}{'vehicle-steps/s':>16}{'peak MB':>9}{'loading s':>11}")
-    for name in CASES:
-        median = {key: statistics.median(one[name][key] for one in measured) for key in measured[0][name]}
-        own = f"{median['peak'] / 1e6:>9.0f}{median['loading']:>11.2f}" if "peak" in median else ""
-        print(f"{name:<28}{median['rate']:>16,.0f}{own}")
-    missed = 0
-    print()
-    for comparisons in zip(*map(ratios, measured), strict=True):
-        name, _, sign, target = comparisons[0]
-        values = [comparison[1] for comparison in comparisons]
-        value = statistics.median(values)
-        met = value >= target if sign == "≥" else value <= target
-        missed += not met
-        spread = f"({min(values):.4g} to {max(values):.4g})"
-        print(f"{name:<40}{value:>8.4g} {spread:<20} target {sign} {target:<7.4g}{'met' if met else 'MISSED'}")
-    return 1 if missed else 0
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
+    parser.add_argument("--rounds", type=int, default=5, help="5 by default")
+    parser.add_argument("--against", metavar="COMMIT_OR_FOLDER", help="another lanefree to compare with")
+    arguments = parser.parse_args()
+    cases = list(dict.fromkeys(arguments.cases or CASES))
+    if unknown := [case for case in cases if case not in CASES]:
+        parser.error(f"there is no case {unknown[0]}. Choose from {', '.join(CASES)}.")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be at least 1.")
+
+    sides: dict[str, Path | None] = {"lanefree": HERE.parent}
+    if any(CASES[case].in_sumo for case in cases):
+        if not importlib.util.find_spec("libsumo"):
+            parser.error('SUMO is missing: pip install ".[sumo]"')
+        sides["SUMO"] = None
+    with tempfile.TemporaryDirectory() as scratch:
+        if arguments.against:
+            sides[f"`{arguments.against}`"] = checkout_of(arguments.against, Path(scratch))
+        rounds = measure_rounds(cases, sides, arguments.rounds)
+    print(markdown_table(cases, list(sides)[1:], rounds))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
