@@ -1,6 +1,6 @@
 """The two ways in which lanefree fails, and the kinds of each that say nothing about safety."""
 
-from typing import Any
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -14,6 +14,16 @@ class RunError(RuntimeError):
     """
 
     result: Any = None
+    #: If one vehicle's controller is at fault, these are its id and what it did.
+    vehicle: int | None = None
+    reason: str | None = None
+
+    @classmethod
+    def of_vehicle(cls, vehicle: int | None, time: float, reason: str) -> Self:
+        error = cls(f"vehicle {vehicle} at t = {time:.6g} s: {reason}")
+        error.vehicle = vehicle
+        error.reason = reason
+        return error
 
 
 class PlacementError(InputError):

@@ -31,9 +31,11 @@ def first_invalid(commands: Floats) -> int:
 
 def check_commands(commands: Floats, ids: Ints | Floats, time: float) -> None:
     if (i := first_invalid(commands)) >= 0:
-        raise RunError(
-            f"vehicle {int(ids[i])} at t = {time:.6g} s: its controller returned acceleration {commands[i, 0]:g} "
-            f"and steering {commands[i, 1]:g}. Both must be finite, and the steering within ±π/2."
+        raise RunError.of_vehicle(
+            int(ids[i]),
+            time,
+            f"its controller returned acceleration {commands[i, 0]:g} "
+            f"and steering {commands[i, 1]:g}. Both must be finite, and the steering within ±π/2.",
         )
 
 
@@ -41,7 +43,9 @@ def check_messages(messages: Floats, ids: Ints, time: float) -> None:
     """A message is finite numbers, after which NaN fills its row."""
     absent = np.isnan(messages)
     if (bad := np.isinf(messages).any(axis=1) | (absent[:, :-1] & ~absent[:, 1:]).any(axis=1)).any():
-        raise RunError(
-            f"vehicle {ids[bad][0]} at t = {time:.6g} s: its message {messages[bad][0].tolist()} is not finite. Send "
-            "finite numbers, and NaN only in the columns after them."
+        raise RunError.of_vehicle(
+            int(ids[bad][0]),
+            time,
+            f"its message {messages[bad][0].tolist()} is not finite. Send "
+            "finite numbers, and NaN only in the columns after them.",
         )

@@ -15,18 +15,18 @@ from lanefree.model.energy.functions import SIGNATURES, Shape, slope_of, supplie
 from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.scenarios.data_files import read_data
-from lanefree.scenarios.imports import Gathering
 from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
 from lanefree.usercode import UserCode, describe_exception
+from lanefree.usercode.imports import ImportedFiles
 
 
 def _find(source: Source, key: str, reference: str, files: list[str]) -> tuple[UserCode, Any]:
     location, name, is_file = split_reference(reference)
     code = UserCode(location, name, live=source.live.get(key))
     if is_file and key not in source.live:
-        found = Gathering(Path(location), source.files, lambda path: source.read(key, path, limits.CODE_BYTES))
+        found = ImportedFiles(Path(location), source.files, lambda path: source.read(key, path, limits.CODE_BYTES))
         code = UserCode(location, name, found.sources, imports=found.imports)
     code = replace(code, files=tuple(files), data=read_data(source, f"{key.rpartition('.')[0]}.files", files))
     try:
@@ -55,7 +55,7 @@ def find_controller(source: Source, controller: Controller, table: str) -> UserC
 def find_functions(
     source: Source, controller: Controller, road: Road, fleet: Fleet, table: str = "controller"
 ) -> tuple[UserCode | None, frozenset[str]]:
-    """The user's functions and their names. Refuses those that plainly break the papers' conditions."""
+    """The user's functions and their names. Those that plainly break the papers' conditions are refused."""
     if controller.functions is None:
         return None, frozenset()
     code, holder = _find(source, f"{table}.functions", controller.functions, controller.files)
@@ -79,7 +79,7 @@ def _check_names(functions: dict[str, Shape], controller: Controller, table: str
         raise InputError("they shape the built-in laws only. Remove the key, or use ncc or prcc.")
     viscous = controller.viscosity > 0 or "kappa" in functions
     needs = {
-        **dict.fromkeys(("f",), (controller.kind == "ncc", f"{table}.kind = 'ncc'")),
+        "f": (controller.kind == "ncc", f"{table}.kind = 'ncc'"),
         **dict.fromkeys(("f1", "f2"), (controller.kind == "prcc", f"{table}.kind = 'prcc'")),
         **dict.fromkeys(("g1", "g2"), (viscous, f"kappa, or {table}.viscosity above 0")),
         "dV": ("V" in functions, "V"),
@@ -118,7 +118,8 @@ def _require(name: str, points: Floats, values: Floats, holds: Any, condition: s
 
 
 def _check_barrier(functions: dict[str, Shape], name: str, low: float, high: float, poles: tuple[float, ...]) -> None:
-    function, points = functions[name], np.linspace(low, high, 402)[1:-1]
+    function = functions[name]
+    points = np.linspace(low, high, 402)[1:-1]
     values = _values(name, function, points, low, high)
     _require(name, points, values, values >= 0, "the papers need it to be at least 0")
     for pole in poles:

@@ -21,8 +21,9 @@ def _inside(key: str, folder: str) -> list[str]:
 
 
 def read_data(source: Source, key: str, listed: list[str]) -> dict[str, bytes]:
-    """By path. What the source has read before counts, so that each run of a sweep gets the same on any node."""
-    data, room = {}, limits.TABLE_BYTES
+    """The content of each file, by path. The source keeps it, so each run of a sweep gets the same on any node."""
+    data = {}
+    room = limits.TABLE_BYTES
     for entry in listed:
         if entry not in source.folders and entry not in source.files and os.path.isdir(entry):
             source.folders[entry] = _inside(key, entry)

@@ -14,10 +14,10 @@ from lanefree.base import limits
 from lanefree.base.errors import InputError
 from lanefree.scenarios import dotted
 from lanefree.scenarios.dotted import Names
-from lanefree.scenarios.imports import module_file
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.readers.objects import as_file
 from lanefree.scenarios.readers.text import decode, read_bytes
+from lanefree.usercode.imports import module_file
 
 BUNDLED = Path(__file__).parent / "bundled"
 #: The keys that name a table: the name of its copy in a run's folder, and the columns of a bare array.

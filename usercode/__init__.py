@@ -1,4 +1,18 @@
-"""Users' Python, named as `file.py:Name` or `module:Name`, in a form that can travel to another machine."""
+"""Loads, fingerprints and watches users' Python, which a scenario names as `file.py:Name` or `module:Name`.
+
+Loading makes the same text run on every machine.
+    imports       reads a file and finds the user's other files that it imports. A `UserCode` carries them all.
+    loading       executes that text as a private package, afresh for each run.
+    copies        puts files on a machine's disk where data, or Numba's cache, needs them there.
+
+Watching finds out what the code uses as it runs.
+    watching      tells a listener of each file that is opened and each environment variable that is looked up.
+    stand_ins     gives a process of the audit private files in place of the user's.
+
+Fingerprints let a sweep or a checkpoint refuse to go on with other code or data.
+    fingerprints  has digests of those files and variables, of modules, and of lanefree itself.
+    objects       describes code that exists only in memory, and the values that it can reach.
+"""
 
 import importlib
 import traceback
@@ -8,31 +22,27 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError
-from lanefree.usercode.data import settle
-from lanefree.usercode.importing import PrivateModules
+from lanefree.usercode.copies import provide_data
+from lanefree.usercode.imports import is_users_module
+from lanefree.usercode.loading import PrivateModules
 
 
 def describe_exception(error: BaseException) -> str:
     """The exception and the last line of the user's code that it passed, without a traceback."""
-    here = Path(__file__)
-    ours = (f"{here.resolve().parents[2]}/{name}/" for name in ("lanefree", "agents", "model", "scenarios"))
-    skipped = (*ours, f"{here.parent}/", importlib.__file__, "<frozen")
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(skipped) and "site-packages" not in frame.filename
-    ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if is_users_module(frame.f_globals):
+            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return f"{type(error).__name__}: {PrivateModules.plain(str(error))}{place}"
 
 
 @dataclass(frozen=True)
 class UserCode:
-    """An object in a file or module; or the file or module itself, if `name` is empty."""
+    """An object in a file or module, in a form that can travel. An empty `name` means the module itself."""
 
     location: str  # the path of a file, or the name of a module
     name: str
-    #: For a file: its text and that of the user's files that it imports, by relative path with `/`. The file is first.
+    #: The text of the file, and then of the user's files that it imports, by relative path with `/`.
     sources: dict[str, bytes] = field(default_factory=dict, repr=False)
     #: The object itself, if it came from Python.
     live: Any = None
@@ -59,12 +69,12 @@ class UserCode:
         return Path(self.location).parents[self.entry.count("/")]
 
     def local_files(self) -> list[Path]:
-        top = settle(self.data)
+        top = provide_data(self.data)
         return [top / path.lstrip("/") for path in self.files]
 
     def load(self) -> Any:
         """The object. Files are executed afresh, so that nothing is left over from an earlier run."""
-        top = settle(self.data)
+        top = provide_data(self.data)
         if self.live is not None:
             return self.live
         try:

@@ -43,4 +43,4 @@ class PapersLaw(Stage):
         self.energy_rate = self._step(Batch(*fields))
         if error := self._functions.error:
             vehicle = turn.ids[np.isnan(turn.commands).any(axis=1).argmax()]
-            raise RunError(f"vehicle {vehicle} at t = {turn.time:.6g} s: a function raised {describe_exception(error)}")
+            raise RunError.of_vehicle(int(vehicle), turn.time, f"a function raised {describe_exception(error)}")

@@ -12,7 +12,7 @@ from lanefree.agents.stage import Stage, Turn
 from lanefree.base.errors import RunError
 from lanefree.protocol.commands import check_commands
 from lanefree.usercode import UserCode, describe_exception
-from lanefree.usercode.importing import PrivateModules
+from lanefree.usercode.loading import PrivateModules
 
 _GLOBAL_DRAWS = (
     "The controller draws from a global generator (np.random or random), so the result depends on the engine and "
@@ -46,9 +46,10 @@ class UsersClass(Stage):
             turn.current = observation.vehicle
             answer = _called(turn, "its controller", self.instances[observation.vehicle].act, observation)
             if (command := read_command(answer)) is None:
-                raise RunError(
-                    f"vehicle {turn.current} at t = {turn.time:.6g} s: its controller returned {repr(answer)[:80]}. "
-                    "Return two numbers: acceleration, steering."
+                raise RunError.of_vehicle(
+                    turn.current,
+                    turn.time,
+                    f"its controller returned {repr(answer)[:80]}. Return two numbers: acceleration, steering.",
                 )
             turn.commands[i] = command
             if type(answer) is not tuple:
@@ -63,7 +64,7 @@ class UsersClass(Stage):
         try:
             message = read_message(answer, self._known.welcome.message_length)
         except ValueError as error:
-            raise RunError(f"vehicle {turn.current} at t = {turn.time:.6g} s: {error}") from None
+            raise RunError.of_vehicle(turn.current, turn.time, str(error)) from None
         if turn.said is not None:
             turn.said[row, : len(message)] = message
 
@@ -72,6 +73,4 @@ def _called(turn: Turn, what: str, function: Any, argument: Any) -> Any:
     try:
         return function(argument)
     except (Exception, SystemExit) as error:
-        raise RunError(
-            f"vehicle {turn.current} at t = {turn.time:.6g} s: {what} raised {describe_exception(error)}"
-        ) from error
+        raise RunError.of_vehicle(turn.current, turn.time, f"{what} raised {describe_exception(error)}") from error

@@ -8,11 +8,11 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lanefree.usercode import data
+from lanefree.usercode import copies
 
-#: What a worker prints after a piece of work, so that the driver can tell when it has all of its output.
+#: A worker prints this after a piece of work, so that the driver can tell when it has all of its output.
 MARK = "<lanefree: end of output>"
-#: What batch systems send to end a job, or to warn that they will.
+#: Batch systems send these to end a job, or to warn that they will.
 BATCH_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 
 
@@ -28,7 +28,7 @@ class Surroundings(NamedTuple):
         return Surroundings(os.getcwd(), paths, os.path.expanduser("~") if restore_home else None)
 
     def enter(self) -> None:
-        """Take on as much of them as this machine has."""
+        """Take on the working folder, the import path and the home folder, as far as this machine has them."""
         with contextlib.suppress(OSError):
             os.chdir(self.folder)
         sys.path += [path for path in self.import_path if path not in sys.path]
@@ -37,9 +37,9 @@ class Surroundings(NamedTuple):
 
     @contextlib.contextmanager
     def at_work(self, grace: float = 0.0) -> Iterator[None]:
-        """A piece of work in one of Ray's workers, which goes on for `grace` seconds after a batch system's signal."""
+        """Surround a piece of work in a Ray worker. It goes on for `grace` seconds after a batch system's signal."""
         self.enter()
-        data.working_folder[:] = [self.folder]
+        copies.working_folder[:] = [self.folder]
         # Ray turns SIGTERM into a SystemExit, which inside a controller would pass for the controller's crash.
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, signal.SIG_DFL)

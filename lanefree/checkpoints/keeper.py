@@ -1,8 +1,8 @@
 """Saves and restores an agent vehicle by vehicle, so that any other grouping of them can go on."""
 
-import os
+import pickle
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,32 +13,34 @@ from lanefree.agents.stage import Memory
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError, RunError
 from lanefree.checkpoints import pickling
-from lanefree.checkpoints.surroundings import modules_behind, shared_values
 from lanefree.protocol.messages import Observations
-from lanefree.results.reads import MISSING, WRITTEN, Reads, is_installed, noting_files, present
 from lanefree.usercode import describe_exception
+from lanefree.usercode.copies import digest_of
+from lanefree.usercode.fingerprints import MISSING, WRITTEN, Dependency, Fingerprints, fingerprint, recording_inputs
+from lanefree.usercode.imports import is_installed
+from lanefree.usercode.objects import modules_behind, shared_values
 
 
 class _Saved(NamedTuple):
     memories: list[Memory]
     controllers: dict[int, bytes]
-    reads: Reads
+    inputs: Fingerprints
     notes: list[str]
 
 
 def refuse_changed(saved: Sequence[bytes]) -> None:
-    """Raises InputError if something that the controllers had read is different now."""
+    """Raise InputError if something that the controllers had read is different now."""
     for part in saved:
-        _check_reads(pickling.loads(part, {}).reads)
+        _check_inputs(pickling.loads(part, {}).inputs)
 
 
-def _check_reads(reads: Reads) -> None:
-    for name, digest in reads.items():
+def _check_inputs(inputs: Fingerprints) -> None:
+    for dependency, digest in inputs.items():
         # One that is missing may lie on another node. A controller that needs it here fails by itself.
-        if digest != WRITTEN and present(name) not in (digest, MISSING):
+        if digest != WRITTEN and fingerprint(dependency) not in (digest, MISSING):
             raise InputError(
-                f"the {name}, which the controller uses, has changed since the checkpoint, so the run cannot resume. "
-                "Restore it, or start a new run."
+                f"the {dependency}, which the controller uses, has changed since the checkpoint, so the run cannot "
+                "resume. Restore it, or start a new run."
             )
 
 
@@ -47,9 +49,9 @@ def _users(agent: Agent) -> Iterator[tuple[Pipeline, UsersClass]]:
 
 
 def _shared(pipeline: Pipeline, stage: UsersClass) -> dict[str, Any]:
-    """What a restored controller gets anew, with its modules where pickle looks for them."""
+    """The objects that a restored controller gets anew. This also puts its modules where pickle looks for them."""
     if stage.modules:
-        stage.modules.show()
+        stage.modules.activate()
     known = pipeline.known
     return {
         "known": known,
@@ -81,24 +83,34 @@ def _dumped(stage: UsersClass, vehicle: int, shared: dict[str, Any], trial: bool
     return data
 
 
+def _shared_digests(stage: UsersClass) -> dict[str, str]:
+    """A digest of each value that the instances share, and that a checkpoint therefore lacks."""
+    digests = {}
+    for name, value in shared_values(stage.kind).items():
+        with suppress(Exception):
+            digests[name] = digest_of(pickle.dumps(value))
+    return digests
+
+
 class Keeper:
-    """`saved` is what all the agents of a run gave at its last checkpoint."""
+    """Saves and restores one agent. `saved` is what all the agents of the run gave at its last checkpoint."""
 
     def __init__(self, saved: Sequence[bytes]) -> None:
-        self._saved, self._reads = saved, Reads()
+        self._saved = saved
+        self._inputs: Fingerprints = {}
         self._tried: set[UsersClass] = set()
-        self._first_values: dict[UsersClass, dict[str, bytes]] = {}
+        self._first_values: dict[UsersClass, dict[str, str]] = {}
 
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        """Around all that runs a user's code."""
-        with noting_files(self._reads):
-            yield
+    def watching(self) -> AbstractContextManager[None]:
+        """Record what is read. All calls of a user's code belong inside this."""
+        return recording_inputs(self._inputs)
 
     def restore(self, agent: Agent) -> None:
-        self._first_values = {stage: shared_values(stage.kind) for _, stage in _users(agent)}
+        self._first_values = {stage: _shared_digests(stage) for _, stage in _users(agent)}
         parts: list[_Saved] = [pickling.loads(part, {}) for part in self._saved]
-        memories, merged, self._saved = [memory for part in parts for memory in part.memories], {}, ()
+        self._saved = ()
+        memories = [memory for part in parts for memory in part.memories]
+        merged = {}
         for name in {name for memory in memories for name in memory}:
             rows = np.concatenate([memory[name] for memory in memories if name in memory])
             merged[name] = rows[np.argsort(rows[:, 0], kind="stable")]
@@ -106,8 +118,8 @@ class Keeper:
             pipeline.load(merged)
         controllers = {vehicle: data for part in parts for vehicle, data in part.controllers.items()}
         for part in parts:
-            _check_reads(part.reads)
-            self._reads |= part.reads
+            _check_inputs(part.inputs)
+            self._inputs |= part.inputs
             agent.notes |= dict.fromkeys(part.notes)
         for pipeline, stage in _users(agent):
             shared = _shared(pipeline, stage)
@@ -122,7 +134,7 @@ class Keeper:
                     ) from None
 
     def act(self, agent: Agent, observations: Observations) -> Floats:
-        """One period. A controller that cannot be saved is named after its first, and not at a checkpoint."""
+        """Act for one period. A controller that cannot be saved is named after its first, long before a checkpoint."""
         with self.watching():
             commands = agent.act(observations)
         for pipeline, stage in _users(agent):
@@ -132,22 +144,25 @@ class Keeper:
         return commands
 
     def save(self, agent: Agent) -> bytes:
-        controllers, reads = dict[int, bytes](), self._reads
+        controllers: dict[int, bytes] = {}
         for pipeline, stage in _users(agent):
-            shared, first = _shared(pipeline, stage), self._first_values[stage]
+            shared = _shared(pipeline, stage)
+            first = self._first_values[stage]
             controllers |= {vehicle: _dumped(stage, vehicle, shared) for vehicle in stage.instances}
             for path in modules_behind(stage.kind):
-                reads.setdefault(f"module {path}", present(f"module {path}"))
-            if changed := [name for name, value in shared_values(stage.kind).items() if first.get(name) != value]:
+                module = Dependency("module", path)
+                self._inputs.setdefault(module, fingerprint(module))
+            if changed := [name for name, value in _shared_digests(stage).items() if first.get(name) != value]:
                 note = (
                     f"{changed[0]} changes as the run goes, and a checkpoint holds only what is on a controller's "
                     "self. Unless it is a mere cache, a resumed run will differ."
                 )
                 agent.notes[note] = None
-        # A relative path is found again, since a run resumes in the same working folder.
-        reads = {
-            name: digest for name, digest in reads.items() if not is_installed(os.path.abspath(name.split(" ", 1)[1]))
+        # A run resumes in the same working folder, so relative paths hold. Variables differ from job to job.
+        inputs = {
+            each: digest
+            for each, digest in self._inputs.items()
+            if each.kind != "variable" and not is_installed(each.name)
         }
-        return pickling.dumps(
-            _Saved([each.save() for each in agent.pipelines], controllers, reads, list(agent.notes)), {}
-        )
+        memories = [pipeline.save() for pipeline in agent.pipelines]
+        return pickling.dumps(_Saved(memories, controllers, inputs, list(agent.notes)), {})

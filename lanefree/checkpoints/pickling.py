@@ -13,7 +13,8 @@ _PROTOCOL = 4
 
 def dumps(value: Any, shared: Mapping[str, Any]) -> bytes:
     """The objects in `shared` are stored as their names."""
-    names, file = {id(thing): name for name, thing in shared.items()}, io.BytesIO()
+    names = {id(thing): name for name, thing in shared.items()}
+    file = io.BytesIO()
 
     class Pickler(cloudpickle.Pickler):
         def persistent_id(self, thing: Any) -> str | None:

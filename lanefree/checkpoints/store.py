@@ -12,10 +12,10 @@ from lanefree.base.errors import InputError
 from lanefree.checkpoints import pickling
 from lanefree.results.files import replacing
 from lanefree.results.folder import CHECKPOINT, PLAN
-from lanefree.results.reads import present
+from lanefree.usercode.fingerprints import LANEFREE, fingerprint
 
-#: Seconds. A world whose command was killed goes on saving for less than this.
-_ORPHAN = 20.0
+#: A world whose command was killed goes on saving for less than this.
+_ORPHAN_SECONDS = 20.0
 
 
 class Plan(NamedTuple):
@@ -36,14 +36,14 @@ class Checkpoint(NamedTuple):
 def packed(value: Plan | Checkpoint) -> bytes:
     """Two lines that can be checked without running anything, and a pickle."""
     data = pickling.dumps(value, {})
-    return f"{present('lanefree')}\n{sha256(data).hexdigest()}\n".encode() + data
+    return f"{fingerprint(LANEFREE)}\n{sha256(data).hexdigest()}\n".encode() + data
 
 
 def _unpacked(path: Path) -> Any:
     build, digest, data = [*path.read_bytes().split(b"\n", 2), b"", b""][:3]
     if digest != sha256(data).hexdigest().encode():
         raise InputError(f"{path} is damaged, so the run cannot resume. Running {path.parent} repeats it from time 0.")
-    if build != present("lanefree").encode():
+    if build != fingerprint(LANEFREE).encode():
         raise InputError(
             f"{path.parent} was begun with another version of lanefree, whose rows must not be mixed with this one's. "
             "Resume it with that version, or run the folder again."
@@ -60,7 +60,7 @@ def read_plan(folder: Path) -> Plan:
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:
-    """None if the run has not come that far."""
+    """The last checkpoint, or None if the run has not come that far."""
     return _unpacked(folder / CHECKPOINT) if (folder / CHECKPOINT).exists() else None
 
 
@@ -73,7 +73,8 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 def take_over(folder: Path) -> BinaryIO:
     """Wait until no other world writes to the folder. It is this process's until the file is closed."""
-    file, deadline = (folder / PLAN).open("rb"), time.monotonic() + _ORPHAN
+    file = (folder / PLAN).open("rb")
+    deadline = time.monotonic() + _ORPHAN_SECONDS
     while True:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -92,6 +93,6 @@ def take_over(folder: Path) -> BinaryIO:
 
 
 def discard(folder: Path) -> None:
-    """Once the run has finished."""
+    """Remove the plan and the checkpoint of a run that has finished."""
     for name in (PLAN, CHECKPOINT):
         (folder / name).unlink(missing_ok=True)

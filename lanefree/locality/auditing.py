@@ -15,20 +15,22 @@ from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import check_seconds
 from lanefree.locality.delivered import check_delivered
-from lanefree.locality.files import redirect_file_functions
 from lanefree.locality.findings import Audit, Check
 from lanefree.locality.forks import CleanProcesses
-from lanefree.locality.moving import check_moved
-from lanefree.locality.needs import check_needs
+from lanefree.locality.invariance import check_moved
 from lanefree.locality.recording import Recording, load_kernels, record
 from lanefree.locality.replay import check_replay
+from lanefree.locality.sensitivity import check_needs
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
+from lanefree.usercode.stand_ins import redirect_file_functions
 
 #: Every message is kept, and every vehicle gets a process.
-_MOST_VEHICLES, _MOST_MESSAGES = 2_000, 2_000_000
-#: The periods that a run must cover to count, and those if a violation cut it short.
-_FEWEST_STEPS, _FEWEST_BEFORE_VIOLATION = 2, 10
+_MOST_VEHICLES = 2_000
+_MOST_MESSAGES = 2_000_000
+#: A run must cover so many periods to count, and more if a violation cut it short.
+_FEWEST_STEPS = 2
+_FEWEST_BEFORE_VIOLATION = 10
 
 
 def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -53,7 +55,8 @@ def audit(scenario: ScenarioLike, *, timeout: float = TIMEOUT) -> Audit:
 
 def run_audit(scenario: Scenario, timeout: float, progress: Callable[[str], None]) -> Audit:
     check_seconds("--timeout", timeout)
-    count, steps = len(scenario.types), scenario.settings.steps
+    count = len(scenario.types)
+    steps = scenario.settings.steps
     if count > _MOST_VEHICLES or count * steps > _MOST_MESSAGES:
         raise InputError(
             f"an audit takes up to {_MOST_VEHICLES:,} vehicles and {_MOST_MESSAGES:,} messages, and this run has "
@@ -75,7 +78,7 @@ def _audit(link: Link, scenario: Scenario, timeout: float) -> Audit:
     redirect_file_functions()
     link.send("recording a run")
     recording = clean.call(partial(record, scenario, timeout))
-    clean = replace(clean, written=frozenset(path for path, use in recording.files.items() if use.changed), tidy=True)
+    clean = replace(clean, written=recording.written, tidy=True)
     link.send("reading the messages")
     checks = [check_delivered(scenario, recording)]
     link.send("replaying each vehicle alone")
@@ -83,14 +86,15 @@ def _audit(link: Link, scenario: Scenario, timeout: float) -> Audit:
     link.send("moving the vehicles that are out of range")
     checks.append(check_moved(scenario, recording, clean))
     link.send("finding what the controller needs")
-    needs, farthest, fields = Check("needs", None, "not measured: it uses more than its messages"), None, None
+    needs = Check("needs", None, "not measured: it uses more than its messages")
+    farthest = fields = None
     if all(check.passed is not False for check in checks[1:]):
         needs, farthest, fields = check_needs(scenario, recording, clean)
-    doubt = _doubt(recording, checks[0], checks[2])
+    doubt = _why_no_verdict(recording, checks[0], checks[2])
     return Audit((*checks, needs), farthest, fields, recording.time, recording.violation, doubt)
 
 
-def _doubt(recording: Recording, delivered: Check, moved: Check) -> str | None:
+def _why_no_verdict(recording: Recording, delivered: Check, moved: Check) -> str | None:
     if len(recording.vehicles) < 2:
         return "one vehicle has nobody to share with. Raise vehicles.count."
     if recording.violation and len(recording.commands) < _FEWEST_BEFORE_VIOLATION:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from lanefree.base.errors import InputError, RunError
-from lanefree.locality.files import StandIns, swapping
-from lanefree.locality.leftovers import Leftover
+from lanefree.locality.residual_state import Storage
 from lanefree.usercode import describe_exception
+from lanefree.usercode.stand_ins import StandIns, using
 
 Value = TypeVar("Value")
 
@@ -20,11 +20,11 @@ Value = TypeVar("Value")
 @dataclass(frozen=True)
 class CleanProcesses:
     scratch: str
-    #: Raises once the audit should stop.
+    #: This raises once the audit should stop.
     tick: Callable[[], None]
     #: The files that the recorded run wrote. Each process has its own in their place.
     written: frozenset[str] = frozenset()
-    emptied: tuple[Leftover, ...] = ()
+    emptied: tuple[Storage, ...] = ()
     #: Whether a process removes the files that it has created, so that the next one cannot find them.
     tidy: bool = False
 
@@ -32,14 +32,14 @@ class CleanProcesses:
         return self.call_and_look(function, keep_files)[0]
 
     def call_and_look(self, function: Callable[[], Value], keep_files: bool = False) -> tuple[Value, list[bool]]:
-        """Also whether each place that was emptied has been filled again."""
+        """The function's result, and whether each storage that was emptied has been filled again."""
 
         def prepared() -> tuple[Value, list[bool]]:
-            paths = self.written.union(*(leftover.files for leftover in self.emptied))
+            paths = self.written.union(*(storage.files for storage in self.emptied))
             stand_ins = StandIns(folder, paths, self.written if keep_files else ())
             try:
-                with swapping(stand_ins):
-                    looks = [leftover.empty() for leftover in self.emptied]
+                with using(stand_ins):
+                    looks = [storage.empty() for storage in self.emptied]
                     return function(), [look() for look in looks]
             finally:
                 for path in stand_ins.created if self.tidy else ():

@@ -1,5 +1,6 @@
 """The run that is audited: all controllers in one process, where sharing is easiest, and every message kept."""
 
+import os
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
@@ -11,35 +12,56 @@ from lanefree.base.errors import RunError
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
-from lanefree.locality.files import Use, watching
-from lanefree.locality.leftovers import watching_environment
 from lanefree.model.motion.past import Segment
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange
 from lanefree.protocol.messages import FEATURES, SECRET_BYTES, Hello, Observations
 from lanefree.scenarios.scenario import Scenario
 from lanefree.usercode import UserCode
+from lanefree.usercode.imports import is_installed
+from lanefree.usercode.watching import watching
 from lanefree.world.sensing.sensor import Sensor
 from lanefree.world.serving.welcome import Welcomer
+
+
+def _stamp(path: str) -> tuple[int, int] | None:
+    """A value that changes when a file is written, or None if there is no such file."""
+    return (os.stat(path).st_mtime_ns, os.stat(path).st_size) if os.path.isfile(path) else None
+
+
+@dataclass
+class FileUse:
+    """What the vehicles of a run did with a file."""
+
+    before: tuple[int, int] | None
+    changed: bool = False
+    readers: set[int] = field(default_factory=set)
+    writers: set[int] = field(default_factory=set)
+    #: Whether it was used after the first period, in which controllers load their data.
+    late: bool = False
 
 
 @dataclass
 class Recording:
     timeout: float
-    #: By step. `messages` are then by id, for the vehicles on the road.
+    #: These lists have an item for each step. A step's messages are by id, for the vehicles on the road.
     messages: list[dict[int, bytes]] = field(default_factory=list)
     commands: list[Floats] = field(default_factory=list)
     motion: list[list[Segment]] = field(default_factory=list)
     time: float = 0.0
     violation: bool = False
-    files: dict[str, Use] = field(default_factory=dict)
+    files: dict[str, FileUse] = field(default_factory=dict)
     #: The environment variables that were looked up after the first period.
     variables: set[str] = field(default_factory=set)
 
     @property
     def vehicles(self) -> list[int]:
-        """All that were ever on the road."""
+        """The ids of all vehicles that were ever on the road."""
         return sorted(set().union(*self.messages))
+
+    @property
+    def written(self) -> frozenset[str]:
+        return frozenset(path for path, use in self.files.items() if use.changed)
 
     def command(self, step: int, vehicle: int) -> Floats:
         return self.commands[step][self.motion[step][0].roster.rows([vehicle])[0]]
@@ -75,8 +97,10 @@ def load_kernels(scenario: Scenario, timeout: float) -> None:
 
 
 def record(scenario: Scenario, timeout: float) -> Recording:
-    count, recording = len(scenario.types), Recording(timeout)
-    driver, exchange = recording.driver(scenario), Exchange(bytes(SECRET_BYTES * count), Welcomer(scenario))
+    count = len(scenario.types)
+    recording = Recording(timeout)
+    driver = recording.driver(scenario)
+    exchange = Exchange(bytes(SECRET_BYTES * count), Welcomer(scenario))
     for vehicle in range(count):
         exchange.receive(b"\0%d" % vehicle, [codec.encode(Hello([vehicle], bytes(SECRET_BYTES), list(FEATURES)))])
 
@@ -88,12 +112,18 @@ def record(scenario: Scenario, timeout: float) -> Recording:
             recording.variables.clear()
         return recording.commands[-1], None
 
-    with (
-        closing(Stepper(Job(scenario, None, timeout))) as stepper,
-        watching(lambda: (stepper.world.step, driver.agent.current)) as recording.files,
-        watching_environment() as recording.variables,
-    ):
+    def on_file(path: str, writing: bool) -> None:
+        vehicle = driver.agent.current
+        if vehicle is not None and not is_installed(path):
+            use = recording.files.setdefault(os.path.abspath(path), FileUse(before=_stamp(path)))
+            (use.writers if writing else use.readers).add(vehicle)
+            use.late |= stepper.world.step > 0
+
+    with closing(Stepper(Job(scenario, None, timeout))) as stepper, watching(on_file, recording.variables.add):
         while not stepper.world.over:
             recording.motion.append(stepper.step(overheard))
-    recording.time, recording.violation = stepper.world.time, stepper.world.violation is not None
+    for path, use in recording.files.items():
+        use.changed = _stamp(path) != use.before
+    recording.time = stepper.world.time
+    recording.violation = stepper.world.violation is not None
     return recording

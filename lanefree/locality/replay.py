@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from lanefree.base.errors import InputError, RunError
-from lanefree.locality import leftovers
+from lanefree.locality import residual_state
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, record, same
@@ -25,7 +25,7 @@ def _first_difference(scenario: Scenario, recording: Recording, vehicle: int) ->
         try:
             alone = driver(observations)[0][0]
         except RunError as error:
-            return observations.time, vehicle, f"fails when alone ({str(error).partition(': ')[2]})"
+            return observations.time, vehicle, f"fails when alone ({error.reason or error})"
         if not same(alone, among := recording.command(observations.step, vehicle)):
             both = f"{tuple(alone.tolist())} alone but {tuple(among.tolist())} among the others"
             return observations.time, vehicle, f"commands {both}"
@@ -43,7 +43,7 @@ def _advice(recording: Recording, vehicle: int) -> str:
 
 
 def _each_alone(scenario: Scenario, recording: Recording, clean: CleanProcesses) -> Check | None:
-    """The earliest failure."""
+    """The earliest failure of a vehicle that is replayed alone, if there is one."""
     differences = [clean.call(partial(_first_difference, scenario, recording, each)) for each in recording.vehicles]
     if not any(differences):
         return None
@@ -52,23 +52,27 @@ def _each_alone(scenario: Scenario, recording: Recording, clean: CleanProcesses)
 
 
 def _from_scratch(scenario: Scenario, first: Recording, clean: CleanProcesses) -> tuple[Recording, CleanProcesses]:
-    """The run again, with every place emptied that the controllers then fill. `first` if there is none."""
+    """The run again, with every place emptied that the controllers then fill. It is `first` if none is."""
     read = [path for path, use in first.files.items() if use.before and use.late and not use.changed]
-    places = leftovers.in_files(read) + leftovers.in_environment(first.variables)
-    places += leftovers.in_memory(list(scenario.source.live.values()))
-    recording, pending, tries = first, list(places), 0
+    places = residual_state.in_files(read) + residual_state.in_environment(first.variables)
+    places += residual_state.in_memory(list(scenario.source.live.values()))
+    recording = first
+    pending = list(places)
+    tries = 0
     while pending and tries < _MOST_TRIES:
-        leftover = pending.pop(0)
-        if any(leftover.place == other.place for other in clean.emptied):
+        storage = pending.pop(0)
+        if any(storage.place == other.place for other in clean.emptied):
             continue
-        tried, tries = replace(clean, emptied=(*clean.emptied, leftover)), tries + 1
+        tries += 1
+        tried = replace(clean, emptied=(*clean.emptied, storage))
         try:
             again, filled = tried.call_and_look(partial(record, scenario, first.timeout))
         except (RunError, InputError):
             continue  # It cannot do without, so these are constants.
-        written = {path for path, use in again.files.items() if use.changed}
-        if filled[-1] or (leftover.files and written - clean.written):  # Files may come back under other names.
-            recording, clean = again, replace(tried, written=tried.written | written)
+        # Files may come back under other names.
+        if filled[-1] or (storage.files and again.written - clean.written):
+            recording = again
+            clean = replace(tried, written=tried.written | again.written)
             # A table may be reached only once another is empty.
             pending += [other for other in places if other not in pending]
     return recording, clean
@@ -80,7 +84,8 @@ def check_replay(scenario: Scenario, recording: Recording, clean: CleanProcesses
     again, emptied = _from_scratch(scenario, recording, clean)
     if again is not recording and (failure := _each_alone(scenario, again, emptied)):
         return replace(failure, detail=f"{failure.detail} This shows once what an earlier run left is set aside.")
-    count, commands = len(recording.vehicles), sum(map(len, recording.commands))
+    count = len(recording.vehicles)
+    commands = sum(map(len, recording.commands))
     return Check(
         _NAME, True, f"all {count} vehicles, each alone in a clean process, gave the same {commands:,} commands"
     )

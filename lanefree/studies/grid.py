@@ -5,6 +5,7 @@ import inspect
 import json
 import math
 import os
+import pickle
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,12 +19,12 @@ from pandas import DataFrame
 from lanefree.base.errors import InputError
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.energy.functions import supplied
-from lanefree.results.reads import digest_of
 from lanefree.scenarios import dotted
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
-from lanefree.studies.code_text import code_text
 from lanefree.studies.inputs import Layout, moved, numbered
 from lanefree.studies.trials import MOST_RUNS, first_placed
+from lanefree.usercode.copies import digest_of
+from lanefree.usercode.objects import outline
 
 
 def toml_text(value: Any) -> str:
@@ -133,7 +134,8 @@ class Grid:
                 else:
                     found = code.load()
                     for thing in [found] if hasattr(found, "act") else supplied(found).values():
-                        self._code[code_text(thing)] = self._state[code_text(thing, deep=True)] = None
+                        self._code[outline(thing)] = None
+                        self._state[outline(thing, pickle.dumps)] = None
         compile_law(scenario)
 
     def labels(self, run: int) -> dict[str, Any]:

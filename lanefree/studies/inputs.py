@@ -4,8 +4,10 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from lanefree.results.reads import MISSING, WRITTEN, Reads, digest_of, is_installed
 from lanefree.scenarios.source import Source
+from lanefree.usercode.copies import digest_of
+from lanefree.usercode.fingerprints import MISSING, WRITTEN, Fingerprints
+from lanefree.usercode.imports import is_installed
 
 _LARGEST_COPY = 100 * 2**20
 
@@ -37,13 +39,13 @@ class Layout:
         texts = (text for source in self._sources for text in (str(source.data).encode(), *source.files.values()))
         return any(os.fsencode(path) in text for text in texts)
 
-    def data_files(self, reads: Reads) -> tuple[dict[str, bytes], list[str]]:
+    def data_files(self, inputs: Fingerprints) -> tuple[dict[str, bytes], list[str]]:
         """Copies of files that a controller opened, where a rerun will look for them, and those that have none."""
         copies, lacking = {}, []
-        for name, digest in reads.items():
-            path = Path(name.removeprefix("file "))
+        for dependency, digest in inputs.items():
+            path = Path(dependency.name)
             tree = self._tree_of(path.parent)
-            if not name.startswith("file ") or digest in (MISSING, WRITTEN) or is_installed(str(path)):
+            if dependency.kind != "file" or digest in (MISSING, WRITTEN) or is_installed(str(path)):
                 continue
             if path.is_absolute() and not tree:
                 lacking += [str(path)] * (not self._is_spelt_out(path))

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError, MachineryError
-from lanefree.results.reads import Reads, present
 from lanefree.studies import outputs, store
 from lanefree.studies.figures import FIGURES, ran
 from lanefree.studies.grid import Grid
 from lanefree.studies.resuming import Completion
 from lanefree.studies.trials import Progress, each_note_once
+from lanefree.usercode.fingerprints import Dependency, Fingerprints, fingerprint
 
 
 class Ledger:
@@ -20,7 +20,7 @@ class Ledger:
         self.rows = store.begin(folder, grid) if folder else {}
         self._stored = {run: row for run, row in self.rows.items() if ran(row)}
         self._done, self._lacking = set(self._stored), ""
-        self._copied: set[str] = set()
+        self._copied: set[Dependency] = set()
         #: Whether the stored rows are known to be of today's code and data.
         self.checked = False
         if folder:
@@ -35,7 +35,7 @@ class Ledger:
             reads, changed = {}, ["lanefree, and perhaps the data,"]
         elif state != grid.state:
             changed = ["an object that the controller names"]
-        same = not changed and not grid.has_users_code and all(present(name) == reads[name] for name in reads)
+        same = not changed and not grid.has_users_code and all(fingerprint(name) == reads[name] for name in reads)
         if same and len(stored) == len(grid.runs):
             self.checked = True
             return None
@@ -65,7 +65,7 @@ class Ledger:
             self.rows = {run: self.rows[run] for run in self._stored}
             store.rewrite(self._folder, self.rows)
 
-    def _keep_reads(self, reads: Reads) -> None:
+    def _keep_reads(self, reads: Fingerprints) -> None:
         if not self._folder:
             return
         new = {name: digest for name, digest in reads.items() if name not in self._copied}

@@ -12,7 +12,6 @@ from lanefree.base.errors import InputError
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.running import check_engine, check_seconds
 from lanefree.engines.stepping.compiling import compile_law
-from lanefree.results.reads import Reads, decisive, merge
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.scenarios.source import Source
@@ -20,6 +19,7 @@ from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing
 from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.trials import Trial, done, each_note_once, first_placed, log_notes, seed_list
+from lanefree.usercode.fingerprints import Dependency, Fingerprints, merge, must_not_change
 
 _INTERVALS = 10
 
@@ -34,11 +34,11 @@ class Search:
     seeds: list[int]
     limits: list[Limit]
 
-    def __call__(self, run_all: Map, send: Callable[[Any], None]) -> tuple[list[Row], list[str]]:
+    def __call__(self, run_all: Map, send: Callable[[Any], None]) -> tuple[list[Row], list[Dependency]]:
         """The rows, and what was edited between them."""
         rows: list[Row] = []
-        reads: Reads = {}
-        edited: list[str] = []
+        reads: Fingerprints = {}
+        edited: list[Dependency] = []
 
         def verdicts_of(values: Sequence[Any]) -> list[bool | None]:
             changes = [{self.key: value, "seed": seed} for value in values for seed in self.seeds]
@@ -46,7 +46,7 @@ class Search:
                 row, read, _, notes = done(result)
                 for note in notes:
                     send(f"note: {note}")
-                edited.extend(decisive(merge(reads, read)))
+                edited.extend(must_not_change(merge(reads, read)))
                 rows.append(changes[index] | row | ({"broken_limit": self._broken(row)} if self.limits else {}))
                 send(len(rows))
             return [self.verdict(rows, value) for value in values]

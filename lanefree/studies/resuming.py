@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from lanefree.results.reads import WRITTEN, Reads, decisive, merge
 from lanefree.studies.figures import Row, difference, ran
 from lanefree.studies.pool import Map
 from lanefree.studies.trials import Done, Item, done
+from lanefree.usercode.fingerprints import WRITTEN, Dependency, Fingerprints, merge, must_not_change
 
 #: A sample may take this share of the time that the stored rows took, or this many seconds if that is more.
 _SHARE, _SECONDS = 0.1, 60.0
@@ -55,9 +55,9 @@ class Completion:
     seeds: int
     #: The stored rows that came to a verdict, oldest first, and what their runs read.
     stored: dict[int, Row]
-    reads: Reads
+    reads: Fingerprints
     #: What is already known to have changed since.
-    changed: list[str]
+    changed: list[Dependency | str]
     users_code: bool
 
     def __call__(self, run_all: Map, send: Send) -> tuple[str, str] | None:
@@ -79,7 +79,7 @@ class Completion:
         if not self.changed and self.users_code:
             again = self._again(self.stored, sample(self.stored, self.seeds), "stale")
             found = {name: digest for each in again.values() for name, digest in each.reads.items()}
-            self.changed += decisive([name for name in found if found[name] not in (WRITTEN, self.reads.get(name))])
+            self.changed += must_not_change([x for x in found if found[x] not in (WRITTEN, self.reads.get(x))])
             if self._repeats and not self.changed:
                 self._send(("say", f"note: {len(again):,} of them were run again, and gave the same figures"))
         if self.changed:
@@ -89,7 +89,7 @@ class Completion:
                 self._keep(run, each)
 
     def _changes(self) -> str:
-        return f"{', '.join(self.changed[:3])}{' and more' * (len(self.changed) > 3)} changed"
+        return f"{', '.join(map(str, self.changed[:3]))}{' and more' * (len(self.changed) > 3)} changed"
 
     def _one(self, item: Any) -> Done:
         return done(dict(self._run_all([item]))[0])
@@ -117,10 +117,10 @@ class Completion:
                 again[run] = new
         return again
 
-    def _keep(self, run: int, new: Done) -> list[str]:
+    def _keep(self, run: int, new: Done) -> list[Dependency]:
         news = any(self.reads.get(name) != digest for name, digest in new.reads.items())
         changed = merge(self.reads, new.reads)
-        if edited := decisive(changed):
+        if edited := must_not_change(changed):
             raise Stop("edited", f"{edited[0]} changed")
         if news:
             self._send(("reads", self.reads))

@@ -9,9 +9,9 @@ import pandas as pd
 import lanefree
 from lanefree.base.errors import InputError
 from lanefree.results.files import read_versioned, replacing, write_json
-from lanefree.results.reads import Reads
 from lanefree.studies.figures import FIGURES, Row, cause_in
 from lanefree.studies.grid import Grid
+from lanefree.usercode.fingerprints import Dependency, Fingerprints
 
 FORMAT_VERSION = 1
 MANIFEST, JOURNAL, READS, SET_ASIDE = "sweep.json", "runs.jsonl", "reads.json", "mixed.jsonl"
@@ -70,17 +70,18 @@ def write_copies(folder: Path, files: dict[str, bytes]) -> None:
                 temporary.write_bytes(data)
 
 
-def read_reads(folder: Path) -> tuple[Reads, str | None]:
+def read_reads(folder: Path) -> tuple[Fingerprints, str | None]:
     """What the stored runs read, and the grid's `state` then. That is None if the folder does not say."""
     try:
         found = read_versioned(folder / READS, FORMAT_VERSION, "a sweep's folder")
-        return found["digests"], found["state"]
+        return {Dependency(*name.split(" ", 1)): digest for name, digest in found["digests"].items()}, found["state"]
     except (InputError, KeyError):
         return {}, None
 
 
-def write_reads(folder: Path, reads: Reads, state: str) -> None:
-    write_json(folder / READS, {"format_version": FORMAT_VERSION, "state": state, "digests": reads})
+def write_reads(folder: Path, reads: Fingerprints, state: str) -> None:
+    digests = {str(dependency): digest for dependency, digest in reads.items()}
+    write_json(folder / READS, {"format_version": FORMAT_VERSION, "state": state, "digests": digests})
 
 
 def _line(run: int, row: Row) -> bytes:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
@@ -13,12 +14,20 @@ from lanefree.engines.ray.resources import Needs, greatest
 from lanefree.engines.running import check_count
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_quietly
-from lanefree.results.reads import Reads, present, watching
 from lanefree.scenarios import dotted
 from lanefree.scenarios.building import build
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
 from lanefree.studies.figures import Row, row_of
+from lanefree.usercode.fingerprints import (
+    LANEFREE,
+    PACKAGES,
+    Dependency,
+    Fingerprints,
+    fingerprint,
+    imported_modules,
+    recording_inputs,
+)
 
 MOST_RUNS = 1_000_000
 #: A cell is refused if none of so many seeds can be placed, or of those that can be tried in so many seconds.
@@ -91,7 +100,7 @@ def each_note_once(progress: Progress) -> Progress:
 
 class Done(NamedTuple):
     row: Row
-    reads: Reads
+    reads: Fingerprints
     seconds: float
     #: What the run remarked beyond its scenario.
     notes: tuple[str, ...] = ()
@@ -109,21 +118,24 @@ class Trial:
     sources: Sequence[Source]
     timeout: float
 
-    def needs(self, item: Item | list[str]) -> Needs:
+    def needs(self, item: Item | list[Dependency]) -> Needs:
         """The `controller.resources` of a run's task."""
         data = (self.sources[0] if isinstance(item, list) else self.sources[item[0]].changed(item[1])).data
         keys = "controller.resources", "vehicles.types.*.controller.resources"
         return greatest(table for key in keys for _, table in dotted.find(data, key))
 
-    def __call__(self, interrupts: Interrupts, item: Item | list[str]) -> Done:
+    def __call__(self, interrupts: Interrupts, item: Item | list[Dependency]) -> Done:
         if isinstance(item, list):
-            return Done({}, {name: present(name) for name in item}, 0.0)
+            return Done({}, {name: fingerprint(name) for name in item}, 0.0)
         source, began = self.sources[item[0]], time.monotonic()
+        reads = {each: fingerprint(each) for each in (LANEFREE, PACKAGES)}
         try:
             scenario = checked(source, item[1])
-            with watching(bool(scenario.code), source.files) as reads:
+            with recording_inputs(reads) if scenario.code else nullcontext():
                 summary = run_quietly(scenario, self.timeout, interrupts).summary
         except (InputError, RunError) as error:
             return done(error)
+        if scenario.code:
+            reads |= {each: fingerprint(each) for each in imported_modules(source.files)}
         notes = tuple(note for note in summary["notes"] if note not in scenario.notes)
         return Done(row_of(summary), reads, time.monotonic() - began, notes)

@@ -5,6 +5,7 @@ import pickle
 import shutil
 import sys
 import textwrap
+import traceback
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,10 @@ import pytest
 import lanefree
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.scenarios.code import find_controller
-from lanefree.scenarios.imports import module_file
 from lanefree.scenarios.keys.schema import Controller
 from lanefree.scenarios.source import Source
+from lanefree.usercode import describe_exception
+from lanefree.usercode.imports import module_file
 
 
 @pytest.fixture(autouse=True)
@@ -165,7 +167,8 @@ def test_an_error_names_the_users_module_and_line():
         code_of("m.py")
 
 
-def test_numbas_cache_is_used_is_never_stale_and_leaves_plain_imports_alone(monkeypatch):
+def test_numbas_cache_is_used_is_never_stale_and_leaves_plain_imports_alone(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     jitted = "import numba\n{}\n@numba.njit(cache=True)\ndef {}():\n    return {}\n"
     text = mine(jitted.format("from fast_gain import gain", "law", "gain()"), "law(), law.stats.cache_hits")
     write({"fast.py": text, "fast_gain.py": jitted.format("", "gain", 1)}, "home")
@@ -180,6 +183,17 @@ def test_numbas_cache_is_used_is_never_stale_and_leaves_plain_imports_alone(monk
     shutil.rmtree("home")
     monkeypatch.setenv("HOME", str(Path.cwd()))
     assert value_of(code) == 2 and not Path("home").exists()
+
+
+def test_a_traceback_through_code_that_uses_numba_shows_the_users_file_and_line(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    write({"m.py": mine("import numba\ndef law():\n    return 1 / 0", "law()")})
+    with pytest.raises(ZeroDivisionError) as error:
+        value_of(code_of("m.py"))
+    method, function = traceback.extract_tb(error.tb)[-2:]
+    assert (method.filename, method.lineno) == (str(tmp_path / "m.py"), 8)
+    assert function.filename.endswith(method.filename) and function.line == "return 1 / 0"
+    assert describe_exception(error.value).endswith("(m.py, line 3)")
 
 
 def test_functions_are_compiled_again_when_their_data_change():

@@ -15,8 +15,8 @@ from support import ROOT, start_file
 
 import lanefree
 from lanefree.base.errors import MachineryError
-from lanefree.results import reads
 from lanefree.studies import resuming
+from lanefree.usercode import fingerprints
 
 TINY = {"duration": 0.3, "vehicles.count": 2}
 POLICY = """
@@ -185,7 +185,7 @@ def test_a_changed_lanefree_has_every_row_checked(monkeypatch):
     rows = [json.loads(line) for line in journal.read_text().splitlines()]
     rows[2]["min_gap"] += 0.001
     journal.write_text("\n".join(map(json.dumps, rows)))
-    monkeypatch.setattr(reads, "_own_code", lambda: "another")
+    monkeypatch.setattr(fingerprints, "_own_code", lambda: "another")
     with pytest.raises(lanefree.InputError, match="lanefree changed, and the run with seed = 2 now gives min_gap"):
         run()
 
@@ -203,9 +203,10 @@ def test_a_half_done_sweep_of_format_1_resumes_with_todays_figures():
 
 
 def test_watching_leaves_the_environment_as_it_was():
-    before = type(os.environ)
-    with reads.watching(True, ()) as found:
+    before = type(os.environ).__getitem__
+    found = {}
+    with fingerprints.recording_inputs(found):
         Path("log").write_text(str(os.environ.get("UNSET_NAME")))
         Path("log").read_text()
-    assert type(os.environ) is before
-    assert (found["file log"], found["variable UNSET_NAME"]) == (reads.WRITTEN, reads.MISSING)
+    assert type(os.environ).__getitem__ is before
+    assert found == {("file", "log"): fingerprints.WRITTEN, ("variable", "UNSET_NAME"): fingerprints.MISSING}

@@ -50,9 +50,10 @@ class LocalDriver:
             with self._interrupts.users_code(self._timeout):
                 return self._act(observations, given), None
         except Overdue:
-            raise MachineryError(
-                f"vehicle {self.agent.current} at t = {observations.time:.6g} s: no command within "
-                f"{self._timeout:g} s. The controller hangs; if it is only slow, raise --timeout."
+            raise MachineryError.of_vehicle(
+                self.agent.current,
+                observations.time,
+                f"no command within {self._timeout:g} s. The controller hangs; if it is only slow, raise --timeout.",
             ) from None
 
     def details(self) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def _probe(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[floa
             commands = driver(observations)[0][observations.rows(range(vehicle, vehicle + 1))]
         except RunError as error:
             # Another vehicle may well object to a world that jumps about.
-            return time if str(error).startswith(f"vehicle {vehicle} ") else None, compared
+            return time if error.vehicle == vehicle else None, compared
         if len(commands) and not same(commands[0], recording.command(step, vehicle)):
             return time, compared
         compared += motion[step][0] is not recording.motion[step][0]

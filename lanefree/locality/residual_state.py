@@ -10,7 +10,6 @@ import os
 import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
@@ -19,59 +18,43 @@ import cloudpickle
 import numpy as np
 
 
-class Leftover(NamedTuple):
-    #: Two ways to empty one place have the same one.
+class Storage(NamedTuple):
+    """A place that can hold state from run to run, with one way to empty it."""
+
+    #: Two ways to empty the same place are equal in this.
     place: object
-    #: Empties it, and returns a function that tells whether it has been filled again.
+    #: This empties it, and returns a function that tells whether it has been filled again.
     empty: Callable[[], Callable[[], bool]]
     #: The files that must be missing.
     files: tuple[str, ...] = ()
 
 
 def _alike(names: Iterable[str]) -> list[tuple[str, ...]]:
-    """In groups that differ only by numbers."""
+    """The names in groups whose members differ only by numbers."""
     groups = defaultdict(list)
     for name in sorted(names):
         groups[re.sub(r"[\d.]*\d", "0", name)].append(name)
     return [tuple(group) for group in groups.values()]
 
 
-def in_files(paths: Iterable[str]) -> list[Leftover]:
+def in_files(paths: Iterable[str]) -> list[Storage]:
     def empty(group: tuple[str, ...]) -> Callable[[], bool]:
         return lambda: any(map(os.path.exists, group))
 
-    return [Leftover(group, partial(empty, group), group) for group in _alike(paths)]
+    return [Storage(group, partial(empty, group), group) for group in _alike(paths)]
 
 
-@contextmanager
-def watching_environment() -> Iterator[set[str]]:
-    """The names of the variables that are looked up."""
-    names: set[str] = set()
-    kind: Any = type(os.environ)
-    look_up = kind.__getitem__
-
-    def noting(environment: Any, name: Any) -> Any:
-        names.add(os.fsdecode(name))
-        return look_up(environment, name)
-
-    kind.__getitem__ = noting
-    try:
-        yield names
-    finally:
-        kind.__getitem__ = look_up
-
-
-def in_environment(names: Iterable[str]) -> list[Leftover]:
+def in_environment(names: Iterable[str]) -> list[Storage]:
     def empty(group: tuple[str, ...]) -> Callable[[], bool]:
         for name in group:
             del os.environ[name]
         return lambda: any(name in os.environ for name in group)
 
-    return [Leftover(group, partial(empty, group)) for group in _alike(name for name in names if name in os.environ)]
+    return [Storage(group, partial(empty, group)) for group in _alike(name for name in names if name in os.environ)]
 
 
 def _carried(live: Any) -> dict[int, Any]:
-    """What came along from the caller's process. Files and modules start afresh, so they hold nothing old."""
+    """The objects that came from the caller's process. Files and modules start afresh, so they hold nothing old."""
     found: dict[int, Any] = {}
 
     class Walker(cloudpickle.Pickler):
@@ -122,7 +105,7 @@ def _variables(things: list[Any]) -> Iterator[tuple[Any, str, Any]]:
             yield from ((holder, key, members[key]) for key in sorted(assigned) if key in members)
 
 
-def in_memory(live: Any) -> list[Leftover]:
+def in_memory(live: Any) -> list[Storage]:
     first, second = _carried(live), _carried(live)
     # What is in only one of the two walks was made for that walk.
     members = (pair for each in first.values() if isinstance(each, dict) for pair in each.items())
@@ -131,14 +114,14 @@ def in_memory(live: Any) -> list[Leftover]:
     found = []
     blanks: tuple[Any, ...]
     for kind in (dict, set | deque, list):
-        found += [Leftover(id(each), partial(_cleared, each)) for each in things if isinstance(each, kind) and each]
+        found += [Storage(id(each), partial(_cleared, each)) for each in things if isinstance(each, kind) and each]
     for holder, key, value in _variables(things):
         blanks = (None, -1) if isinstance(value, int | float) else () if value is None else (None,)
-        found += [Leftover((id(holder), key), partial(_rebound, holder, key, blank)) for blank in blanks]
+        found += [Storage((id(holder), key), partial(_rebound, holder, key, blank)) for blank in blanks]
     for each in things:
         if isinstance(each, list) and each:
-            found.append(Leftover(id(each), partial(_all_none, each)))
+            found.append(Storage(id(each), partial(_all_none, each)))
         elif isinstance(each, np.ndarray) and each.dtype.kind in "fib" and each.flags.writeable:
             blanks = (np.nan, 0) if each.dtype.kind == "f" else (0,)
-            found += [Leftover(id(each), partial(_filled, each, blank)) for blank in blanks]
+            found += [Storage(id(each), partial(_filled, each, blank)) for blank in blanks]
     return found

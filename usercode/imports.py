@@ -4,35 +4,49 @@ import ast
 import os
 import sys
 import sysconfig
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from importlib.machinery import PathFinder
 from itertools import islice
 from pathlib import Path, PurePosixPath
-
-from lanefree.usercode.importing import dotted
+from typing import Any
 
 _INIT = "__init__.py"
-_NEVER = {"lanefree", "__main__", "__future__", *sys.builtin_module_names}
+_NEVER_CARRIED = {"lanefree", "__main__", "__future__", *sys.builtin_module_names}
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib") + "/"
 #: A file that computes the name of a module takes its neighbours along, unless there are more than this.
 _MOST_NEIGHBOURS = 200
 
 
-def _is_installed(folder: str) -> bool:
-    path = Path(folder).absolute()
-    return path.is_relative_to(sysconfig.get_path("stdlib")) or bool({"site-packages", "dist-packages"} & {*path.parts})
+def is_installed(path: str) -> bool:
+    """Whether a file or folder belongs to Python or to an installed package."""
+    path = os.path.abspath(path) + "/"
+    return path.startswith(_STANDARD_LIBRARY) or "/site-packages/" in path or "/dist-packages/" in path
+
+
+def is_users_module(namespace: Mapping[str, Any]) -> bool:
+    """Whether these are the globals of a module that is neither lanefree's nor installed."""
+    package = str(namespace.get("__name__")).partition(".")[0]
+    if package == "lanefree" or package in sys.stdlib_module_names:
+        return False
+    return not (namespace.get("__file__") and is_installed(namespace["__file__"]))
+
+
+def dotted(path: PurePosixPath) -> str:
+    """The module's name for a relative path without its suffix."""
+    return ".".join(part.replace(".", "_") for part in path.parts if part != "__init__")
 
 
 def _is_library(name: str) -> bool:
-    return name in sys.stdlib_module_names or bool(PathFinder.find_spec(name, list(filter(_is_installed, sys.path))))
+    return name in sys.stdlib_module_names or bool(PathFinder.find_spec(name, list(filter(is_installed, sys.path))))
 
 
 def module_file(module: str, folder: Path) -> Path | None:
     """The file of a module that is in `folder`, or on the import path without being installed."""
     parts = module.split(".")
-    if parts[0] in _NEVER or not all(part.isidentifier() for part in parts):
+    if parts[0] in _NEVER_CARRIED or not all(part.isidentifier() for part in parts):
         return None
     for place in (str(folder), *sys.path):
-        if place != str(folder) and _is_installed(place):
+        if place != str(folder) and is_installed(place):
             if PathFinder.find_spec(parts[0], [place]):
                 return None
             continue
@@ -44,7 +58,7 @@ def module_file(module: str, folder: Path) -> Path | None:
 
 
 def _imported(text: bytes) -> Iterator[tuple[int, list[str] | None]]:
-    """The level and the parts of each name that may be a module; None for a name that is computed."""
+    """The level and the parts of each name that may be a module. A computed name has None for parts."""
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError, RecursionError):
@@ -63,14 +77,16 @@ def _imported(text: bytes) -> Iterator[tuple[int, list[str] | None]]:
                 yield 0, str(name).split(".") if plain else None
 
 
-class Gathering:
+class ImportedFiles:
     """The files that `entry` needs, by their paths from the lowest folder that will do as a root.
 
     `known` holds the files that were read before, which on another machine are all that there is.
     """
 
     def __init__(self, entry: Path, known: dict[str, bytes], read: Callable[[str], bytes]) -> None:
-        self._entry, self._known, self._read = entry, known, read
+        self._entry = entry
+        self._known = known
+        self._read = read
         self._root = entry.parent
         self.sources: dict[str, bytes] = {}
         self.imports: dict[str, str] = {}
@@ -83,14 +99,15 @@ class Gathering:
         return str(path) in self._known or os.path.isfile(path)
 
     def _walk(self) -> Path:
-        """Fills `sources` and `imports`, unless it returns a higher root than it was tried with."""
-        self.sources, self.imports = {}, {}
+        """Fill `sources` and `imports` and return the root, or stop early and return a higher root to try."""
+        self.sources = {}
+        self.imports = {}
         if self._entry == self._root / _INIT:
             return self._root.parent
         packages = [folder / _INIT for folder in self._entry.parents if self._root in folder.parents]
         for init in packages:
             if not self._is_file(init):
-                self._known[str(init)] = b""  # Marks the root, so that a stored copy is read in the same way.
+                self._known[str(init)] = b""  # It marks the root, so that a stored copy is read in the same way.
         pending = [*packages, self._entry]
         while pending:
             file = pending.pop()
@@ -98,7 +115,7 @@ class Gathering:
                 continue
             self.sources[key] = self._read(str(file))
             for level, parts in self._names(file, self.sources[key]):
-                folder = file.parents[min(level, len(file.parents)) - 1] if level else self._home(parts, file)
+                folder = file.parents[min(level, len(file.parents)) - 1] if level else self._folder_of(parts, file)
                 if folder is None:
                     continue
                 needed = folder.parent if level and self._is_file(folder / _INIT) else folder
@@ -106,7 +123,7 @@ class Gathering:
                     return needed
                 if not level:
                     self.imports[parts[0]] = dotted(PurePosixPath(folder.relative_to(self._root), parts[0]))
-                pending += self._along(folder, parts)
+                pending += self._files_along(folder, parts)
         return self._root
 
     def _names(self, file: Path, text: bytes) -> Iterator[tuple[int, list[str]]]:
@@ -128,12 +145,12 @@ class Gathering:
         known = {Path(path) for path in self._known if path.startswith(f"{folder}/") and path.endswith(".py")}
         return sorted(known | found if len(found) <= _MOST_NEIGHBOURS else known)
 
-    def _along(self, folder: Path, parts: list[str]) -> list[Path]:
+    def _files_along(self, folder: Path, parts: list[str]) -> list[Path]:
         """The files that are executed on the way to a dotted name."""
         files: list[Path] = []
         for part in parts:
             if part == "*":
-                return [*files, *self._listed(folder)]
+                return [*files, *self._star_imports(folder)]
             if self._is_file(folder / part / _INIT):
                 files.append(folder / part / _INIT)
             elif self._is_file(folder / f"{part}.py"):
@@ -141,22 +158,23 @@ class Gathering:
             folder /= part
         return files
 
-    def _listed(self, package: Path) -> Collection[Path]:
-        """What `from package import *` may load."""
+    def _star_imports(self, package: Path) -> Collection[Path]:
+        """The files that `from package import *` may load."""
         lists = self._is_file(package / _INIT) and b"__all__" in self._read(str(package / _INIT))
         return self._modules_in(package) if lists else ()
 
-    def _home(self, parts: list[str], importer: Path) -> Path | None:
+    def _folder_of(self, parts: list[str], importer: Path) -> Path | None:
         """The folder in which an absolute import finds one of the user's files."""
-        top, beside = parts[0], self._entry.parent
-        if top in _NEVER:
+        top = parts[0]
+        beside = self._entry.parent
+        if top in _NEVER_CARRIED:
             return None
         on_path = {os.path.abspath(place) for place in ("", *sys.path)}
         for below, folder in zip((self._entry, *self._entry.parents), self._entry.parents, strict=False):
             above_package = self._is_file(below / _INIT) and not self._is_file(folder / _INIT)
             if not (folder == beside or above_package or below.name == top or str(folder) in on_path):
                 continue
-            if not (files := self._along(folder, parts)):
+            if not (files := self._files_along(folder, parts)):
                 continue
             # As in Python, a script's neighbour hides a library, and a package's module or a bare folder does not.
             regular = files[0] in (folder / top / _INIT, folder / f"{top}.py")
