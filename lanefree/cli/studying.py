@@ -91,7 +91,7 @@ def _plotted(folder: Path, figures: list[str]) -> list[tuple[str, Any]]:
 
 
 def _print_counts(runs: "DataFrame", keys: list[str]) -> None:
-    from lanefree.studies.shares import shares
+    from lanefree.studies.statistics import shares
 
     cells = shares(runs, keys)
     counted, safe, crashed = cells[["runs", "safe", "failed"]].sum()

@@ -1,1 +1,6 @@
-"""Many runs: sweeps and margins."""
+"""Studies of many runs.
+
+A sweep (`sweeps`) runs a `grid` of keys and seeds. Its folder (`store`, `inputs`) lets it go on later (`resuming`), and
+holds tables and pictures (`outputs`, `statistics`, `plots`). A margin (`margins`) searches along one key.
+Both hand `trials` to a `pool`, and get a row of `figures` for each.
+"""

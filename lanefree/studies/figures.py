@@ -1,7 +1,6 @@
 """A run as a row of a table, and what the row is evidence of."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -38,10 +37,12 @@ FIGURES = {
 }
 _WORDS = ("status", "violation_kind", "violation_vehicles", "shield_reason", "error", "cause", "lanefree_version")
 NUMBERS = [name for name in FIGURES if name not in _WORDS]
-#: What tells one run from another.
+#: These columns tell one run from another.
 OUTCOME = ["status", "violation_kind", "violation_vehicles", *NUMBERS]
 #: The causes of a failure that say nothing about safety.
 NO_EVIDENCE = ("machinery", "placement")
+#: A summary has no time to collision beyond this many seconds.
+HORIZON = 5.0
 
 
 def row_of(outcome: Mapping[str, Any] | Exception) -> Row:
@@ -58,15 +59,8 @@ def row_of(outcome: Mapping[str, Any] | Exception) -> Row:
     return row
 
 
-def cause_in(error: str) -> str:
-    """For a row that was stored without its cause."""
-    if re.match(r"vehicle \d+ at t = \S+ s: no command within|its process died|controller\.\w+: cannot import", error):
-        return "machinery"
-    return "placement" if re.search(r"vehicles\.(spacing|count)", error) and " t = " not in error else "controller"
-
-
 def ran(row: Row) -> bool:
-    """Whether it came to a verdict."""
+    """Whether the run came to a verdict."""
     return row["status"] in ("ok", "violation")
 
 
@@ -84,7 +78,8 @@ def difference(old: Row, new: Row, tolerance: float = 1e-9) -> str | None:
 def changed_nothing(rows: Iterable[Row], key: str, others: list[str]) -> bool:
     """Whether several values of a key were tried, and each gave the same runs as the rest."""
     firsts: dict[tuple[Any, ...], Row] = {}
-    values, compared = set(), set()
+    values = set()
+    compared = set()
     for row in rows:
         values.add(row[key])
         if row["cause"] in NO_EVIDENCE:

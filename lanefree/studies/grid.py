@@ -70,7 +70,8 @@ def _importable(live: Any) -> bool:
 
 class Grid:
     def __init__(self, sources: Sequence[Source], vary: Mapping[str, Iterable[Any]], seeds: list[int]) -> None:
-        self.sources, self.seeds = sources, seeds
+        self.sources = sources
+        self.seeds = seeds
         self._values = {key: self._listed(key, values) for key, values in vary.items()}
         names = [source.name for source in sources]
         if not names:
@@ -99,7 +100,7 @@ class Grid:
         self.has_users_code = False
         self._validate()
         self.layout = Layout(sources, self._trees)
-        #: Of the objects in memory that code without a file can reach.
+        #: This is a digest of the objects in memory that code without a file can reach.
         self.state = digest_of("".join(self._state).encode())
 
     @staticmethod
@@ -166,7 +167,7 @@ class Grid:
         return f"lanefree run {shlex.quote(self._file_name(index))} {set_flags(flags)} --engine local"
 
     def fingerprint(self) -> str:
-        """Equal for two sweeps that run the same things, wherever their files lie."""
+        """A digest that is equal for two sweeps that run the same things, wherever their files lie."""
         files = {path: data for source in self.sources for path, data in source.files.items()}
         folders = numbered(map(os.path.dirname, files))
         cells = [self.sources[index].changed(changes).relocated(folders) for index, changes in self._cells]

@@ -20,7 +20,8 @@ class Layout:
     """The `trees` that hold users' code keep their shape, so that the code finds its packages and its data."""
 
     def __init__(self, sources: Sequence[Source], trees: set[Path]) -> None:
-        self._sources, self._trees = sources, trees
+        self._sources = sources
+        self._trees = trees
         folders = [Path(path).parent for source in sources for path in source.files]
         # A tree takes the number of its first folder, so that no number of an older, flat layout changes hands.
         flat = numbered(map(str, folders))
@@ -35,20 +36,22 @@ class Layout:
         return str(self._roots[str(root)] / path.relative_to(root))
 
     def _is_spelt_out(self, path: Path) -> bool:
-        """If so, a rerun finds it where it is. Else it may have been reached from the code's own place."""
+        """Whether the scenario or the code holds this absolute path, so that a rerun finds the file where it is."""
         texts = (text for source in self._sources for text in (str(source.data).encode(), *source.files.values()))
         return any(os.fsencode(path) in text for text in texts)
 
     def data_files(self, inputs: Fingerprints) -> tuple[dict[str, bytes], list[str]]:
         """Copies of files that a controller opened, where a rerun will look for them, and those that have none."""
-        copies, lacking = {}, []
+        copies = {}
+        lacking = []
         for dependency, digest in inputs.items():
             path = Path(dependency.name)
             tree = self._tree_of(path.parent)
             if dependency.kind != "file" or digest in (MISSING, WRITTEN) or is_installed(str(path)):
                 continue
             if path.is_absolute() and not tree:
-                lacking += [str(path)] * (not self._is_spelt_out(path))
+                if not self._is_spelt_out(path):
+                    lacking.append(str(path))
                 continue
             place = self._place(path, tree) if tree else str(path)
             # Hidden files tend to hold secrets, and a sweep's folder is passed around.

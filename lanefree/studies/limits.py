@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from lanefree.base.errors import InputError
 from lanefree.scenarios.source import plain
-from lanefree.studies.figures import Row, figure_named
-from lanefree.studies.means import HORIZON
+from lanefree.studies.figures import HORIZON, Row, figure_named
 
 #: Where these are null, no collision was in sight, no other vehicle was there, or the fleet never settled.
 _NULL_IS_INFINITE = ("min_time_to_collision", "min_distance", "min_gap", "settling_time")
@@ -22,7 +21,7 @@ class Limit(NamedTuple):
         return f"{self.figure} at {'least' if self.lower else 'most'} {self.bound:g}"
 
     def holds(self, row: Row) -> bool | None:
-        """None if the run has no such figure."""
+        """Whether a run keeps to the limit, or None if it has no such figure."""
         value = row[self.figure]
         if value is None and self.figure not in _NULL_IS_INFINITE:
             return None
@@ -36,7 +35,8 @@ def limits_of(at_least: Mapping[str, float] | None, at_most: Mapping[str, float]
         if given is not None and not hasattr(given, "items"):
             raise InputError(f"{flag} {given!r}: give figures and their limits, as in {{'min_gap': 1.0}}.")
         for name, bound in () if given is None else given.items():
-            figure, bound = figure_named(flag, name), plain(bound)
+            figure = figure_named(flag, name)
+            bound = plain(bound)
             if not isinstance(bound, int | float) or not math.isfinite(bound):
                 raise InputError(f"{flag} {name}={bound}: give a number, in SI units and without the unit.")
             if figure == "min_time_to_collision" and bound > HORIZON:

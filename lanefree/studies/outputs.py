@@ -6,10 +6,12 @@ from pathlib import Path
 
 from lanefree.studies import store
 from lanefree.studies.figures import NUMBERS, figure_named, ran
-from lanefree.studies.means import means
-from lanefree.studies.shares import shares
+from lanefree.studies.statistics import means, shares
 
-RUNS, SHARES, SAFETY, FLOW_DENSITY = "runs.csv", "shares.csv", "safety", "flow-density"
+RUNS = "runs.csv"
+SHARES = "shares.csv"
+SAFETY = "safety"
+FLOW_DENSITY = "flow-density"
 _FORMATS = ("png", "pdf")
 
 
@@ -21,13 +23,13 @@ def figures_to_plot(plot: str | Iterable[str] | None) -> list[str]:
 def is_reserved(name: str) -> bool:
     """Whether the folder has a use of its own for this path."""
     first = Path(Path(name).parts[0])
-    own = (store.MANIFEST, store.JOURNAL, store.READS, store.SET_ASIDE, RUNS, SHARES)
+    own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, RUNS, SHARES)
     drawn = first.stem in (SAFETY, FLOW_DENSITY, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
 
 
 def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
-    """Also redraws the figures that were plotted before, so that none is out of date. Returns notes."""
+    """Write the tables and pictures, also those of figures that were plotted before, and return notes on them."""
     figures = [name for name in (*NUMBERS, FLOW_DENSITY) if name in figures or (folder / f"{name}.csv").exists()]
     for name in (RUNS, SHARES, *(f"{stem}.{end}" for stem in (SAFETY, *figures) for end in ("csv", *_FORMATS))):
         (folder / name).unlink(missing_ok=True)
@@ -44,13 +46,12 @@ def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
 
 
 def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
-    """Returns a note for each figure that no run has."""
+    """Draw these figures, and return a note for each that no run has."""
     from lanefree.reports.style import save
-    from lanefree.studies.flow_density import plot_flow_density
-    from lanefree.studies.mean_plots import plot_means
-    from lanefree.studies.plots import plot_shares
+    from lanefree.studies.plots import plot_flow_density, plot_means, plot_shares
 
-    manifest, notes = store.read_manifest(folder), []
+    manifest = store.read_manifest(folder)
+    notes = []
     keys = list(manifest["vary"])
     name = "" if "scenario" in keys else manifest.get("names", [folder.absolute().name])[0]
     axes = manifest["vary"] or {"scenario": [name]}
@@ -59,7 +60,7 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     rows = {run: row | {far: math.inf} if ran(row) and row.get(far, 0) is None else row for run, row in rows.items()}
     table = store.table_of(rows, keys)
     table = table if keys else table.assign(scenario=name)
-    remarks = [f"UNFINISHED: {len(rows)} of {manifest['runs']} runs"] * (len(rows) < manifest["runs"])
+    remarks = [f"UNFINISHED: {len(rows)} of {manifest['runs']} runs"] if len(rows) < manifest["runs"] else []
     for figure in figures:
         if figure == SAFETY:
             picture = plot_shares(shares(table, list(axes)), axes, name, [f"{len(manifest['seeds'])} seeds", *remarks])

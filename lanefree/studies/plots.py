@@ -1,5 +1,6 @@
-"""The picture of a sweep: curves for one key, heat maps for more."""
+"""The pictures of a sweep: the share of safe runs, the mean of a figure, and flow against density."""
 
+import math
 from itertools import product
 from typing import Any
 
@@ -7,47 +8,83 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from lanefree.reports.style import label, new_figure, plain
+from lanefree.reports.style import MUTED, colour, label, new_figure, plain
+from lanefree.studies.figures import HORIZON
+from lanefree.studies.statistics import reached_end
 
-_UNITS = {
+_KEY_UNITS = {
     **dict.fromkeys(("delay", "jitter", "period", "duration", "track_timeout", "lag", "time_gap"), "s"),
     **dict.fromkeys(("radius", "interaction_radius", "position_noise", "width", "length", "safety_distance"), "m"),
     **dict.fromkeys(("speed_noise", "speed_limit"), "m/s"),
     **dict.fromkeys(("heading_noise", "heading_limit", "max_steering"), "rad"),
     **dict.fromkeys(("max_acceleration", "max_braking", "max_lateral_acceleration", "acceleration"), "m/s²"),
 }
+_FIGURE_UNITS = {
+    **dict.fromkeys(("time", "violation_time", "settling_time", "min_time_to_collision"), "s"),
+    **dict.fromkeys(("detections_mean_age", "detections_worst_age"), "s"),
+    **dict.fromkeys(("min_distance", "min_gap"), "m"),
+    **dict.fromkeys(("peak_steering", "final_heading"), "rad"),
+    **{f"{which}_acceleration": "m/s²" for which in ("peak", "peak_commanded", "peak_lateral", "final")},
+    **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},
+    **{"traffic_flow": "vehicles/h", "traffic_density": "vehicles/km"},
+    **{"traffic_outflow": "vehicles/h", "traffic_mean_delay": "s"},
+}
+#: These keys set how much traffic there is. They move a run along its curve of flow against density.
+_DEMAND = ("vehicles.count", ".rate", "road.length", "vehicles.spacing")
+_MOST_CURVES = 8
+#: Counts of runs are written into a heat map up to so many cells, and above a curve up to so many points.
 _MOST_NUMBERED_CELLS = 150
-Axis = dict[str, list[Any]]
+_MOST_NUMBERED_POINTS = 15
+#: The values of each varied key.
+Varied = dict[str, list[Any]]
 
 
-def key_title(key: str) -> str:
-    unit = None if ".params." in key else _UNITS.get(key.rpartition(".")[2])
+def _key_title(key: str) -> str:
+    unit = None if ".params." in key else _KEY_UNITS.get(key.rpartition(".")[2])
     return f"{key} ({unit})" if unit else key
 
 
-def tick(value: Any) -> str:
+def _tick(value: Any) -> str:
     text = f"{value:g}" if isinstance(value, float) else "default" if value is None else str(value)
     return plain(text, 40).replace("$", r"\$")
 
 
-def is_numeric(values: list[Any]) -> bool:
+def _is_numeric(values: list[Any]) -> bool:
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
-def where(cells: pd.DataFrame, key: str, value: Any) -> pd.DataFrame:
-    return cells[cells[key].isna() if value is None else cells[key] == value]
+def _where(cells: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
+    for key, value in values.items():
+        cells = cells[cells[key].isna() if value is None else cells[key] == value]
+    return cells
 
 
-def in_order(axes: Axis) -> Axis:
-    return {key: sorted(values) if is_numeric(values) else values for key, values in axes.items()}
+def _panels(axes: Varied, keys: list[str]) -> list[dict[str, Any]]:
+    return [dict(zip(keys, values, strict=True)) for values in product(*(axes[key] for key in keys))]
 
 
-def lay_along(plot: Axes, values: list[Any]) -> list[Any]:
+def _points(cells: pd.DataFrame, key: str, values: list[Any], places: list[Any]) -> list[tuple[Any, Any]]:
+    """Each cell with its place on the x axis."""
+    pairs = zip(places, values, strict=True)
+    return [(x, cell) for x, value in pairs for cell in _where(cells, {key: value}).itertuples()]
+
+
+def _title(name: str, subject: str, remarks: list[str]) -> str:
+    title = f"{name}: {subject}" if name else subject
+    return f"{title} ({'; '.join(remarks)})" if remarks else title
+
+
+def _in_order(axes: Varied) -> Varied:
+    return {key: sorted(values) if _is_numeric(values) else values for key, values in axes.items()}
+
+
+def _lay_along(plot: Axes, values: list[Any]) -> list[Any]:
     """Set up the x axis for a key's values, and return their places on it."""
-    if not is_numeric(values):
-        plot.set_xticks(range(len(values)), map(tick, values))
+    if not _is_numeric(values):
+        plot.set_xticks(range(len(values)), map(_tick, values))
         plot.set_xlim(-0.5, len(values) - 0.5)
         return list(range(len(values)))
     if min(values) > 0 and max(values) / min(values) >= 100:
@@ -55,37 +92,35 @@ def lay_along(plot: Axes, values: list[Any]) -> list[Any]:
     return values
 
 
-def plot_shares(cells: pd.DataFrame, axes: Axis, name: str, remarks: list[str]) -> Figure:
-    """`axes` has at least one key."""
-    axes = in_order(axes)
+def plot_shares(cells: pd.DataFrame, axes: Varied, name: str, remarks: list[str]) -> Figure:
+    """Curves for one key, and heat maps for more. `axes` has at least one."""
+    axes = _in_order(axes)
     keys = [key for key in axes if key != "scenario"] or ["scenario"]
-    failed, repeated, unfinished, unplaced = cells[["failed", "repeated", "unfinished", "unplaced"]].sum().astype(int)
-    remarks = remarks + [f"{unfinished} runs did not finish and are left out"] * bool(unfinished)
-    remarks += [f"{unplaced} starts could not be placed and are left out"] * bool(unplaced)
-    remarks += [f"{failed} runs crashed and count as not safe"] * bool(failed)
-    remarks += [f"in {repeated} of {len(cells)} cells every seed gave the same run"] * bool(repeated)
-    title = f"{name}{': ' * bool(name)}share of safe runs ({'; '.join(remarks)})"
-    return _curves(cells, axes, keys[0], title) if len(keys) == 1 else _heat_maps(cells, axes, keys, title)
+    caveats = {
+        "unfinished": "{} runs did not finish and are left out",
+        "unplaced": "{} starts could not be placed and are left out",
+        "failed": "{} runs crashed and count as not safe",
+        "repeated": f"in {{}} of {len(cells)} cells every seed gave the same run",
+    }
+    remarks = remarks + [text.format(cells[column].sum()) for column, text in caveats.items() if cells[column].any()]
+    title = _title(name, "share of safe runs", remarks)
+    return _share_curves(cells, axes, keys[0], title) if len(keys) == 1 else _heat_maps(cells, axes, keys, title)
 
 
-def _curves(cells: pd.DataFrame, axes: Axis, key: str, title: str) -> Figure:
+def _share_curves(cells: pd.DataFrame, axes: Varied, key: str, title: str) -> Figure:
     figure, (plot,) = new_figure(size=(6.4, 4.2), title=title)
     values = axes[key]
-    places = lay_along(plot, values)
+    places = _lay_along(plot, values)
     names = axes.get("scenario", [None]) if key != "scenario" else [None]
     for name in names:
-        own = cells if name is None else where(cells, "scenario", name)
-        found = [
-            (x, row) for x, value in zip(places, values, strict=True) for row in where(own, key, value).itertuples()
-        ]
-        x, (share, low, high) = (
-            [x for x, _ in found],
-            np.reshape([(r.share, r.low, r.high) for _, r in found], (-1, 3)).T,
-        )
+        own = cells if name is None else _where(cells, {"scenario": name})
+        found = _points(own, key, values, places)
+        x = [x for x, _ in found]
+        share, low, high = np.reshape([(cell.share, cell.low, cell.high) for _, cell in found], (-1, 3)).T
         errors = np.maximum([share - low, high - share], 0)
-        line = "o-" if is_numeric(values) else "o"
-        plot.errorbar(x, share, errors, fmt=line, capsize=3, elinewidth=0.8, label=tick(name))
-    label(plot, x=key_title(key), y="safe runs, with 95% Wilson interval")
+        line = "o-" if _is_numeric(values) else "o"
+        plot.errorbar(x, share, errors, fmt=line, capsize=3, elinewidth=0.8, label=_tick(name))
+    label(plot, x=_key_title(key), y="safe runs, with 95% Wilson interval")
     plot.set_ylim(-0.03, 1.03)
     plot.yaxis.set_major_formatter(PercentFormatter(1))
     if len(names) > 1:
@@ -93,10 +128,10 @@ def _curves(cells: pd.DataFrame, axes: Axis, key: str, title: str) -> Figure:
     return figure
 
 
-def _heat_maps(cells: pd.DataFrame, axes: Axis, keys: list[str], title: str) -> Figure:
-    across, up = sorted(keys, key=lambda key: not is_numeric(axes[key]))[:2]
+def _heat_maps(cells: pd.DataFrame, axes: Varied, keys: list[str], title: str) -> Figure:
+    across, up = sorted(keys, key=lambda key: not _is_numeric(axes[key]))[:2]
     others = [key for key in axes if key not in (across, up)]
-    panels = list(product(*(axes[key] for key in others)))
+    panels = _panels(axes, others)
     columns = len(axes[others[0]]) if others else 1
     rows = len(panels) // columns
     width = min(6.0, max(2.4, 0.5 * len(axes[across]))) if others else 5.4
@@ -105,27 +140,120 @@ def _heat_maps(cells: pd.DataFrame, axes: Axis, keys: list[str], title: str) -> 
     figure, plots = new_figure(rows, columns, size, title, sharex=True, sharey=True)
     for index, panel in enumerate(panels):
         plot = plots[index % rows * columns + index // rows]
-        own = cells
-        for key, value in zip(others, panel, strict=True):
-            own = where(own, key, value)
+        own = _where(cells, panel)
         image = _heat_map(plot, own, {across: axes[across], up: axes[up]})
-        named = [v if isinstance(v, str) else f"{k} = {v}" for k, v in zip(others, panel, strict=True)]
-        label(plot, plain(", ".join(named), int(12 * width), 2), key_title(across), key_title(up))
+        named = [v if isinstance(v, str) else f"{k} = {v}" for k, v in panel.items()]
+        label(plot, plain(", ".join(named), int(12 * width), 2), _key_title(across), _key_title(up))
         plot.label_outer()
     figure.colorbar(image, ax=plots, format=PercentFormatter(1), label="safe runs", aspect=30)
     return figure
 
 
-def _heat_map(plot: Axes, cells: pd.DataFrame, axes: Axis) -> Any:
+def _heat_map(plot: Axes, cells: pd.DataFrame, axes: Varied) -> Any:
     (across, xs), (up, ys) = axes.items()
     grid = np.full((len(ys), len(xs)), np.nan)
     for (row, y), (column, x) in product(enumerate(ys), enumerate(xs)):
-        for cell in where(where(cells, across, x), up, y).itertuples():
+        for cell in _where(cells, {across: x, up: y}).itertuples():
             grid[row, column] = cell.share
             if grid.size <= _MOST_NUMBERED_CELLS:
-                colour = "white" if cell.share < 0.55 else "black"
-                plot.text(column, row, f"{cell.safe}/{cell.runs}", ha="center", va="center", color=colour, fontsize=7)
-    plot.set_xticks(range(len(xs)), map(tick, xs), rotation=90 * (len(xs) > 12))
-    plot.set_yticks(range(len(ys)), map(tick, ys))
+                ink = "white" if cell.share < 0.55 else "black"
+                plot.text(column, row, f"{cell.safe}/{cell.runs}", ha="center", va="center", color=ink, fontsize=7)
+    plot.set_xticks(range(len(xs)), map(_tick, xs), rotation=90 * (len(xs) > 12))
+    plot.set_yticks(range(len(ys)), map(_tick, ys))
     plot.grid(False)
     return plot.imshow(grid, origin="lower", aspect="auto", vmin=0, vmax=1, cmap="viridis")
+
+
+def plot_means(cells: pd.DataFrame, axes: Varied, name: str, figure: str, remarks: list[str]) -> Figure:
+    """The first numeric key lies along the x axis, another gets a curve for each value, and the rest get panels."""
+    axes = _in_order(axes)
+    along, *others = sorted(axes, key=lambda key: (len(axes[key]) == 1, key == "scenario", not _is_numeric(axes[key])))
+    curves = next((key for key in reversed(others) if 1 < len(axes[key]) <= _MOST_CURVES), None)
+    others = [key for key in others if key != curves]
+    panels = _panels(axes, others)
+    columns = math.ceil(math.sqrt(len(panels))) if len(panels) > 3 else len(panels)
+    rows = math.ceil(len(panels) / columns)
+    title = _title(name, figure, remarks)
+    size = min(3.6 + 3.6 * columns, 60), min(2.0 + 2.8 * rows, 60)
+    picture, plots = new_figure(rows, columns, size, title, sharey=True)
+    for plot in plots[len(panels) :]:
+        plot.set_visible(False)
+    for number, (plot, panel) in enumerate(zip(plots, panels, strict=False)):
+        own = _where(cells, panel)
+        places = _lay_along(plot, axes[along])
+        for index, value in enumerate(axes[curves] if curves else [None]):
+            _mean_curve(plot, _where(own, {curves: value}) if curves else own, along, axes[along], places, index)
+        named = ", ".join(f"{key} = {value}" for key, value in panel.items())
+        unit = f" ({_FIGURE_UNITS[figure]})" if figure in _FIGURE_UNITS else ""
+        label(plot, plain(named, 45, 2), _key_title(along), f"{figure}{unit}" * (number % columns == 0))
+    if cells[["ended_early", "without_figure", "failed"]].any(axis=None):
+        low, high = plots[0].get_ylim()
+        plots[0].set_ylim(low, high + 0.05 * (high - low) * (len(axes[curves]) if curves else 1))
+    values = enumerate(axes[curves] if curves else [])
+    handles = [
+        Line2D([], [], color=colour(index), label=f"{_tick(curves)} = {_tick(value)}") for index, value in values
+    ]
+    picture.legend(
+        handles=handles + _legend_entries(cells), loc="outside lower center", ncols=2, fontsize=8, frameon=False
+    )
+    return picture
+
+
+def _mean_curve(plot: Axes, cells: pd.DataFrame, key: str, values: list[Any], places: list[Any], index: int) -> None:
+    found = _points(cells, key, values, places)
+    ink = colour(index)
+    if _is_numeric(values):
+        plot.plot([x for x, _ in found], [cell.mean for _, cell in found], color=ink, linewidth=1.2)
+        plot.update_datalim([(x, 0) for x in places], updatey=False)
+    for x, cell in found:
+        x += 0 if _is_numeric(values) else 0.06 * index
+        total = cell.runs + cell.ended_early + cell.without_figure + cell.failed
+        plot.plot([x, x], [cell.low, cell.high], "_-", color=ink, linewidth=0.8)
+        plot.plot(x, cell.mean, "o", color=ink, markerfacecolor=ink if cell.runs == total else "white")
+        plot.plot(x, cell.mean_ended_early, "x", color=ink)
+        if cell.runs < total and len(places) <= _MOST_NUMBERED_POINTS:
+            at_top: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+            plot.annotate(
+                f"{cell.runs}/{total}", (x, 1), (0, -8 - 8 * index), color=ink, fontsize=7, ha="center", **at_top
+            )
+
+
+def _legend_entries(cells: pd.DataFrame) -> list[Line2D]:
+    early, without, failed, capped = cells[["ended_early", "without_figure", "failed", "capped"]].sum()
+    void = cells["no_evidence"].sum()
+    entries = [
+        (True, "o", MUTED, "mean of the runs that reached the end, 95% interval"),
+        (early + without + failed, "o", "white", "the same, of only the runs counted above it"),
+        (early, "x", MUTED, f"mean of those that a violation cut short ({early} in all)"),
+        (capped, "", MUTED, f"none within {HORIZON:g} s counts as {HORIZON:g} s ({capped} in all)"),
+        (without, "", MUTED, f"left out: {without} without this figure"),
+        (failed, "", MUTED, f"left out: {failed} that crashed"),
+        (void, "", MUTED, f"left out: {void} unfinished or unplaced"),
+    ]
+    return [
+        Line2D([], [], linestyle="", marker=marker, color=MUTED, markerfacecolor=face, label=text)
+        for shown, marker, face, text in entries
+        if shown
+    ]
+
+
+def plot_flow_density(runs: pd.DataFrame, axes: Varied, name: str, remarks: list[str]) -> Figure:
+    """The fundamental diagram, with a point for each run."""
+    axes = _in_order(axes)
+    runs = runs[runs["traffic_flow"].notna()]
+    others = (key for key, values in axes.items() if 1 < len(values) <= _MOST_CURVES and not key.endswith(_DEMAND))
+    key = next(others, None)
+    title = _title(name, "flow against density", remarks)
+    picture, (plot,) = new_figure(size=(7.2, 5.0), title=title)
+    for index, value in enumerate(axes[key] if key else [None]):
+        own = _where(runs, {key: value}) if key else runs
+        whole = reached_end(own)
+        named = f"{_tick(key)} = {_tick(value)}" if key else "a run"
+        for rows, marker, text in (own[whole], "o", named), (own[~whole], "x", None):
+            plot.plot(rows["traffic_density"], rows["traffic_flow"], marker, color=colour(index), ms=4.5, label=text)
+    if not reached_end(runs).all():
+        plot.plot([], [], "x", color=MUTED, label="cut short by a violation")
+    plot.set(xlim=(0, None), ylim=(0, None))
+    label(plot, "Edie's measures over the whole road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")
+    plot.legend(fontsize=8, frameon=False, loc="lower right")
+    return picture

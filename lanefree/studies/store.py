@@ -1,6 +1,7 @@
 """A sweep's folder. Each run is appended to a journal as it ends, which is what lets a sweep resume."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,15 @@ import pandas as pd
 import lanefree
 from lanefree.base.errors import InputError
 from lanefree.results.files import read_versioned, replacing, write_json
-from lanefree.studies.figures import FIGURES, Row, cause_in
+from lanefree.studies.figures import FIGURES, Row
 from lanefree.studies.grid import Grid
 from lanefree.usercode.fingerprints import Dependency, Fingerprints
 
 FORMAT_VERSION = 1
-MANIFEST, JOURNAL, READS, SET_ASIDE = "sweep.json", "runs.jsonl", "reads.json", "mixed.jsonl"
+MANIFEST = "sweep.json"
+JOURNAL = "runs.jsonl"
+FINGERPRINTS = "reads.json"
+SET_ASIDE = "mixed.jsonl"
 Rows = dict[int, Row]
 
 
@@ -22,18 +26,26 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / MANIFEST, FORMAT_VERSION, "a sweep's folder")
 
 
+def _cause_from_text(error: str) -> str:
+    """The first release stored no cause with a failed row. These are the words of its errors, which cannot change."""
+    if re.match(r"vehicle \d+ at t = \S+ s: no command within|its process died|controller\.\w+: cannot import", error):
+        return "machinery"
+    return "placement" if re.search(r"vehicles\.(spacing|count)", error) and " t = " not in error else "controller"
+
+
 def read_rows(folder: Path) -> Rows:
-    """By the number of the run, oldest first. A line that a crash cut short is left out, so its run is done again."""
+    """The rows by the number of their run, oldest first. A line that a crash cut short is left out."""
     rows: Rows = {}
     if (folder / JOURNAL).exists():
         for line in (folder / JOURNAL).read_bytes().splitlines():
             try:
                 row = json.loads(line)
-                run, failed = row.pop("run"), row["status"] == "failed"
+                run = row.pop("run")
+                failed = row["status"] == "failed"
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue
             rows.pop(run, None)
-            rows[run] = {"cause": cause_in(row.get("error") or "") if failed else None} | row
+            rows[run] = {"cause": _cause_from_text(row.get("error") or "") if failed else None} | row
     return rows
 
 
@@ -60,7 +72,7 @@ def begin(folder: Path, grid: Grid) -> Rows:
 
 
 def write_copies(folder: Path, files: dict[str, bytes]) -> None:
-    """Whole or not at all. A copy that was cut or edited is replaced."""
+    """Write each file whole or not at all. A copy that was cut or edited is replaced."""
     for name, data in files.items():
         path = folder / name
         if not path.is_file() or path.read_bytes() != data:
@@ -73,7 +85,7 @@ def write_copies(folder: Path, files: dict[str, bytes]) -> None:
 def read_reads(folder: Path) -> tuple[Fingerprints, str | None]:
     """What the stored runs read, and the grid's `state` then. That is None if the folder does not say."""
     try:
-        found = read_versioned(folder / READS, FORMAT_VERSION, "a sweep's folder")
+        found = read_versioned(folder / FINGERPRINTS, FORMAT_VERSION, "a sweep's folder")
         return {Dependency(*name.split(" ", 1)): digest for name, digest in found["digests"].items()}, found["state"]
     except (InputError, KeyError):
         return {}, None
@@ -81,7 +93,7 @@ def read_reads(folder: Path) -> tuple[Fingerprints, str | None]:
 
 def write_reads(folder: Path, reads: Fingerprints, state: str) -> None:
     digests = {str(dependency): digest for dependency, digest in reads.items()}
-    write_json(folder / READS, {"format_version": FORMAT_VERSION, "state": state, "digests": digests})
+    write_json(folder / FINGERPRINTS, {"format_version": FORMAT_VERSION, "state": state, "digests": digests})
 
 
 def _line(run: int, row: Row) -> bytes:

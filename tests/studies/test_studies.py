@@ -13,7 +13,7 @@ from support import CONTROLLERS, Command, cli, controller, flags, reference_star
 
 import lanefree
 from lanefree.studies.figures import row_of
-from lanefree.studies.shares import shares
+from lanefree.studies.statistics import shares
 
 SHORT = ("--set", "duration=5", "--engine", "local")
 
