@@ -1,4 +1,4 @@
-"""Where compiled kernels and fonts are kept when the install, or the home folder too, is read-only."""
+"""Finds a folder for a cache, also when the install or the home folder is read-only."""
 
 import contextlib
 import os
@@ -16,12 +16,14 @@ def _writable(folder: str | Path) -> bool:
     return True
 
 
-def _in_home(variable: str, default: str, name: str) -> str | None:
+def in_home(variable: str, default: str, name: str) -> str | None:
+    """The writable folder `name` below the one that an XDG variable names, or below that variable's default."""
     folder = os.path.join(os.environ.get(variable) or os.path.expanduser(default), name)
     return folder if os.path.isabs(folder) and _writable(folder) else None
 
 
 def in_temporary(name: str) -> str | None:
+    """A writable folder `name` that is this user's alone, below the system's temporary folder."""
     with contextlib.suppress(OSError):
         folder = Path(tempfile.gettempdir(), f"lanefree-cache-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
@@ -40,16 +42,7 @@ def kernel_folder() -> str | None:
     elif _writable(Path(__file__).parent / "__pycache__"):
         return None
     else:
-        folder = _in_home("XDG_CACHE_HOME", "~/.cache", "numba") or in_temporary("numba")
+        folder = in_home("XDG_CACHE_HOME", "~/.cache", "numba") or in_temporary("numba")
     if folder:
         os.environ["NUMBA_CACHE_DIR"] = folder
     return folder
-
-
-def settle_fonts() -> None:
-    """Without a folder in the home, Matplotlib would warn, and index the fonts, in every command."""
-    homes = ("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")
-    if os.environ.get("MPLCONFIGDIR") or all(_in_home(*home, "matplotlib") for home in homes):
-        return
-    if folder := in_temporary("matplotlib"):
-        os.environ["MPLCONFIGDIR"] = folder

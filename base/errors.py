@@ -1,4 +1,4 @@
-"""The two ways in which lanefree fails, and the kinds of each that say nothing about safety."""
+"""The errors of lanefree: bad input, or a run that broke off. Their subclasses say nothing about safety."""
 
 from typing import Any, Self
 
@@ -32,3 +32,7 @@ class PlacementError(InputError):
 
 class MachineryError(RunError):
     """A time limit, a process, a node or a disk ended the run. Another try may finish it."""
+
+
+class DiskError(MachineryError):
+    """A run cannot write to its folder, which new processes would not mend."""

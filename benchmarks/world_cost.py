@@ -21,8 +21,7 @@ from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping.local import agent_for
 from lanefree.engines.stepping.stepper import Job
 from lanefree.protocol import codec
-from lanefree.protocol.access import Access
-from lanefree.protocol.exchange import even_groups
+from lanefree.protocol.exchange import Access, even_groups
 from lanefree.world.world import World
 
 VEHICLES, FEW, MANY = 20_000, 2, 200

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,20 @@ def name_vehicles(vehicles: list[int]) -> str:
     runs = [(vehicles[i], vehicles[j - 1]) for i, j in pairwise(breaks)]
     names = [str(a) if a == b else f"{a} to {b}" for a, b in runs[:10]] + ["…"] * (len(runs) > 10)
     return ("vehicle " if len(vehicles) == 1 else "vehicles ") + ", ".join(names)
+
+
+class Access(NamedTuple):
+    """What an agent needs to join a world."""
+
+    endpoint: str
+    server_key: str | None  # the world's public CURVE key in Z85, unless it listens on loopback alone
+    vehicles: range
+    secrets: bytes
+
+    def only(self, vehicles: range) -> "Access":
+        """Return the access to these vehicles alone."""
+        starts = (self.vehicles.index(vehicle) * SECRET_BYTES for vehicle in vehicles)
+        return self._replace(vehicles=vehicles, secrets=b"".join(self.secrets[i : i + SECRET_BYTES] for i in starts))
 
 
 @dataclass(eq=False)

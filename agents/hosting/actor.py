@@ -5,7 +5,7 @@ import os
 from lanefree.agents.hosting.client import Keeping, drive
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.agents.pipeline.stages import Code
-from lanefree.protocol.access import Access
+from lanefree.protocol.exchange import Access
 
 #: Seconds that an actor outlives a batch system's signal, to give its part of a last checkpoint.
 _LAST_CHECKPOINT = 12.0

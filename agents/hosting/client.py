@@ -13,8 +13,7 @@ from lanefree.agents.pipeline.stages import Code, make_agent
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError, MachineryError, RunError
 from lanefree.protocol import codec
-from lanefree.protocol.access import Access
-from lanefree.protocol.exchange import name_vehicles
+from lanefree.protocol.exchange import Access, name_vehicles
 from lanefree.protocol.messages import (
     FEATURES,
     Commands,

@@ -1,16 +1,17 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import errno
+import os
 import sys
 
 import typer
 
 import lanefree
-from lanefree.base.caches import settle_fonts
+from lanefree.base.caches import in_home, in_temporary
 from lanefree.base.errors import InputError, RunError
 from lanefree.cli import auditing, describing, running, studying, viewing
 from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
-from lanefree.engines.processes.interrupts import heard, interrupt_on_signals
+from lanefree.engines.processes.interrupts import interrupt_on_signals, received_signals
 
 app = typer.Typer(
     help="Lane-free traffic in which each vehicle is its own process and knows only what it senses.\n\n"
@@ -52,11 +53,20 @@ def _options(
     pass
 
 
+def choose_matplotlib_folder() -> None:
+    """Give Matplotlib a folder if the home is read-only. It would warn, and index the fonts, in every command."""
+    homes = ("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")
+    if os.environ.get("MPLCONFIGDIR") or all(in_home(*home, "matplotlib") for home in homes):
+        return
+    if folder := in_temporary("matplotlib"):
+        os.environ["MPLCONFIGDIR"] = folder
+
+
 def _call_app() -> None:
     try:
         app(prog_name="lanefree")
     except Exception:
-        if heard:  # An import or a compilation that a signal cuts short fails in its own way.
+        if received_signals:  # An import or a compilation that a signal cuts short fails in its own way.
             raise KeyboardInterrupt from None
         raise
 
@@ -66,7 +76,7 @@ def main() -> None:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         interrupt_on_signals()
-        settle_fonts()
+        choose_matplotlib_folder()
         _call_app()
     except InputError as error:
         sys.exit(complain(error, BAD_INPUT))

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,11 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lanefree.base.errors import InputError
+from lanefree.base.progress import Note, Progress, Report
 
 if TYPE_CHECKING:
     from lanefree.scenarios.scenario import Scenario
 
-FAULT, BAD_INPUT, UNSAFE, INTERRUPTED = 1, 2, 3, 130
+FAULT = 1
+BAD_INPUT = 2
+UNSAFE = 3
+INTERRUPTED = 130
 
 ScenarioName = Annotated[
     str,
@@ -27,7 +31,7 @@ Changes = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write. Default: a new one in runs/.")]
 Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster, or 'auto'.")]
 Timeout = Annotated[float, typer.Option(help="Seconds that a controller, the world or a node may stay silent.")]
-#: Seconds between lines of progress where there is no terminal to redraw.
+#: Where there is no terminal to redraw, a line of progress is printed after so many seconds.
 _LOG_EVERY = 10.0
 
 
@@ -60,12 +64,12 @@ def load_scenario(name: str, changes: list[str] | None) -> "Scenario":
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+        print(Note(note), file=sys.stderr)
 
 
 @contextmanager
 def output_folder(out: Path | None, name: str) -> Iterator[Path]:
-    """`out`, or a new folder that is removed again if nothing is written to it."""
+    """Yield `out`, or a new folder that is removed again if nothing is written to it."""
     from lanefree.results.files import fresh_folder
 
     folder = out or fresh_folder(name)
@@ -83,28 +87,29 @@ def print_lines(lines: Sequence[tuple[str, object]]) -> None:
 
 
 @contextmanager
-def progress_bar(total: float | None, unit: str) -> Iterator[Callable[[float | str], None]]:
-    """Yields a function that takes how much is done, a phase in words, or a 'note: …' to print."""
+def progress_bar(total: float | None, unit: str) -> Iterator[Progress]:
+    """Yield a function that shows progress: as a bar on a terminal, and else as a line now and then."""
+    from rich import progress as rich
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Progress(
+    columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TimeElapsedColumn()
+    with rich.Progress(
         *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
-        task, due = bar.add_task("starting; a first run compiles for 20 s", total=total), 0.0
+        task = bar.add_task("starting", total=total)
+        out_of = f" of {total:g}" if total else ""
+        due = 0.0
 
-        def show(news: float | str) -> None:
+        def show(report: Report) -> None:
             nonlocal due
-            if isinstance(news, str):
-                if news.startswith("note: "):
-                    console.print(news)
-                else:
-                    bar.update(task, description=news)
+            if isinstance(report, Note):
+                console.print(str(report))
+            elif isinstance(report, str):
+                bar.update(task, description=report)
             elif (now := time.monotonic()) > due:
-                text = f"{news:.6g}{f' of {total:g}' if total else ''} {unit}"
-                bar.update(task, completed=news, description=text)
+                text = f"{report:.6g}{out_of} {unit}"
+                bar.update(task, completed=report, description=text)
                 due = now + (0.05 if console.is_terminal else _LOG_EVERY)
                 if not console.is_terminal:
                     console.print(text)

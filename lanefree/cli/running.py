@@ -1,23 +1,23 @@
-"""`lanefree run` and `lanefree world`."""
+"""`lanefree run`, `resume` and `world`."""
 
-import gc
 import os
 import shlex
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lanefree.base.errors import RunError
+from lanefree.base.progress import Progress
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
 from lanefree.engines.processes import TIMEOUT
 
 if TYPE_CHECKING:
-    from lanefree.engines.running import Engine
-    from lanefree.engines.stepping.stepper import Job, Progress
     from lanefree.reports.result import Result
+    from lanefree.scenarios.scenario import Scenario
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that is in --out.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Keep to the wall clock; a late command is dropped.")]
@@ -46,13 +46,15 @@ def run(
     checkpoint: Checkpoint = None,
 ) -> None:
     """Run a scenario and say whether it was safe."""
-    from lanefree.engines.running import choose_engine
+    from lanefree.engines.arguments import choose_engine
+    from lanefree.engines.running import start_run
     from lanefree.engines.stepping.stepper import Job
 
     loaded = common.load_scenario(scenario, changes)
     chosen = choose_engine(loaded, engine, actors, address, realtime)
     with common.output_folder(out, loaded.name) as folder:
-        _run_and_tell(Job(loaded, folder, timeout, realtime, checkpoint), engine, chosen, overwrite, report)
+        job = Job(loaded, folder, timeout, realtime, checkpoint)
+        _run_and_print(partial(start_run, job, chosen, overwrite), folder, loaded, report)
 
 
 def resume(
@@ -65,11 +67,9 @@ def resume(
     checkpoint: Checkpoint = None,
 ) -> None:
     """Go on from a run's last checkpoint. This runs code from the folder, so resume only what you trust."""
-    from lanefree.engines.resuming import go_on
+    from lanefree.engines.resuming import resume_run
 
-    _tell(
-        folder, lambda progress: go_on(folder, engine, actors, address, timeout, checkpoint, progress), None, 0, report
-    )
+    _run_and_print(partial(resume_run, folder, engine, actors, address, timeout, checkpoint), folder, None, report)
 
 
 def world(
@@ -86,47 +86,34 @@ def world(
     timeout: Timeout = TIMEOUT,
 ) -> None:
     """Serve a world to agents that you start yourself, in any language."""
-    from lanefree.engines.running import check_seconds
-    from lanefree.engines.sockets.outside_agents import run_for_others
+    from lanefree.engines.arguments import Engine, check_seconds
+    from lanefree.engines.running import start_run
+    from lanefree.engines.sockets.outside_agents import serve_outside_agents
     from lanefree.engines.stepping.stepper import Job
 
     check_seconds("--wait", wait)
     loaded = common.load_scenario(scenario, changes)
     with common.output_folder(out, loaded.name) as folder:
-        _run_and_tell(
-            Job(loaded, folder, timeout, realtime),
-            "external",
-            lambda job, interrupts, progress: run_for_others(job, bind, credentials, wait, interrupts, progress),
-            overwrite,
-            report=False,
-        )
+        job = Job(loaded, folder, timeout, realtime)
+        engine = Engine("external", partial(serve_outside_agents, bind=bind, credentials=credentials, wait=wait))
+        _run_and_print(partial(start_run, job, engine, overwrite), folder, loaded, report=False)
 
 
-def _run_and_tell(job: "Job", name: str, engine: "Engine", overwrite: bool, report: bool) -> None:
-    from lanefree.engines.running import execute
-
-    assert job.folder
-    duration, told = job.scenario.settings.duration, len(job.scenario.notes)
-    _tell(job.folder, lambda progress: execute(job, name, engine, overwrite, progress), duration, told, report)
-
-
-def _tell(
-    folder: Path, work: Callable[["Progress"], "Result"], duration: float | None, told: int, report: bool
-) -> None:
-    """Do a run, and print its verdict, with all but the first `told` notes."""
+def _run_and_print(work: Callable[[Progress], "Result"], folder: Path, loaded: "Scenario | None", report: bool) -> None:
+    """Do a run, print its verdict, and exit with its code. The notes of a `loaded` scenario were printed before."""
     from lanefree.results import verdict
     from lanefree.results.folder import OVERVIEW, PLAN
     from lanefree.results.recording import scenario_of
 
     try:
-        with common.progress_bar(duration, "s simulated") as progress:
+        with common.progress_bar(loaded.settings.duration if loaded else None, "s simulated") as progress:
             result = work(progress)
     except RunError as error:
         if error.result is None:
             raise
         result = error.result
         common.complain(error, common.FAULT)
-    common.print_notes(result.summary["notes"][told:])
+    common.print_notes(result.summary["notes"][len(loaded.notes) if loaded else 0 :])
     print(verdict.headline(result.summary | {"error": None}))
     scenario = scenario_of(result)
     lines = [*verdict.details(result.summary, scenario.road.pace_unit), ("folder", os.fspath(folder))]
@@ -137,6 +124,4 @@ def _tell(
     common.print_lines(lines)
     if report:
         print(f"Open {folder / result.report().name} to watch the run.")
-    if not scenario.code:
-        gc.freeze()  # Nothing is left to close, and Python would spend a third of a second on looking.
     raise typer.Exit(_EXIT_CODES[result.summary["status"]])

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError
+from lanefree.base.progress import Note, Progress, silent
 from lanefree.checkpoints import store
 from lanefree.checkpoints.keeper import refuse_changed
+from lanefree.engines.arguments import check_seconds, choose_engine
 from lanefree.engines.processes import TIMEOUT
-from lanefree.engines.running import carry_on, check_seconds, choose_engine, uninterrupted
-from lanefree.engines.stepping.stepper import Job, Progress
+from lanefree.engines.running import run_engine, unless_interrupted
+from lanefree.engines.stepping.stepper import Job
 from lanefree.reports.result import Result, open_run
 from lanefree.results.files import held
 from lanefree.results.folder import PLAN, SUMMARY, read_summary
@@ -30,20 +32,26 @@ def resume(
 
     This runs code from the folder, so resume only what you trust. A finished run is returned as it is.
     """
-    return uninterrupted(go_on(Path(folder), engine, actors, address, timeout, checkpoint, lambda _: None))
+    return unless_interrupted(resume_run(Path(folder), engine, actors, address, timeout, checkpoint, silent))
 
 
-def go_on(
-    folder: Path, engine: str | None, actors: int | None, address: str | None, timeout: float, seconds: float | None,
+def resume_run(
+    folder: Path,
+    engine: str | None,
+    actors: int | None,
+    address: str | None,
+    timeout: float,
+    checkpoint: float | None,
     progress: Progress,
-) -> Result:  # fmt: skip
-    """The result, also if interrupted."""
+) -> Result:
+    """Do as `resume` does, but return an interrupted run too."""
     folder = folder.expanduser().absolute()
-    for flag, value in (("--timeout", timeout), ("--checkpoint", 1.0 if seconds is None else seconds)):
-        check_seconds(flag, value)
+    check_seconds("--timeout", timeout)
+    if checkpoint is not None:
+        check_seconds("--checkpoint", checkpoint)
     if not (folder / PLAN).exists():
         if read_summary(folder)["finished"]:
-            progress("note: this run has finished already.")
+            progress(Note("this run has finished already."))
             return open_run(folder)
         raise InputError(f"{folder} was not begun with --checkpoint, so it cannot resume. `lanefree run` repeats it.")
     with held(folder), contextlib.ExitStack() as stack:
@@ -52,7 +60,8 @@ def go_on(
             if summary.get("finished"):
                 store.discard(folder)
                 return open_run(folder)
-            plan, last = store.read_plan(folder), store.read_checkpoint(folder)
+            plan = store.read_plan(folder)
+            last = store.read_checkpoint(folder)
         if plan.scenario.code and os.path.isdir(plan.working_folder):
             stack.enter_context(contextlib.chdir(plan.working_folder))
         _refuse_edits(folder, plan.scenario)
@@ -60,12 +69,12 @@ def go_on(
         name = engine or ("ray" if actors or address else plan.engine)
         restart = {"time": summary.get("time", 0.0), "resumed_from": last.time if last else 0.0, "reason": "resume"}
         restarts = (*summary.get("processes", {}).get("restarts", ()), restart)
-        job = Job(plan.scenario, folder, timeout, False, seconds or plan.seconds, restarts)
-        return carry_on(job, name, choose_engine(plan.scenario, name, actors, address, False), None, progress)
+        job = Job(plan.scenario, folder, timeout, False, checkpoint or plan.seconds, restarts)
+        return run_engine(job, choose_engine(plan.scenario, name, actors, address, realtime=False), progress)
 
 
 def _refuse_edits(folder: Path, scenario: Scenario) -> None:
-    """The run goes on with what it began with, which its user would not expect of a file that has been edited."""
+    """Refuse if an input has been edited, since the run would go on with the old one against its user's wish."""
     originals = {Path(path): data for path, data in scenario.source.files.items()}
     for path, data in ({folder / name: data for name, data in scenario.files().items()} | originals).items():
         if path.is_file() and path.read_bytes() != data:

@@ -1,30 +1,26 @@
-"""Runs a scenario on an engine, and sees to its folder whatever happens."""
+"""A run from start to end: its folder is claimed, an engine runs, and whatever it simulated is kept."""
 
 import contextlib
-import importlib
-import math
 import os
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NoReturn
 
-from lanefree.base.errors import InputError, MachineryError, RunError
+from lanefree.base.errors import InputError, RunError
+from lanefree.base.progress import Note, Progress, silent
 from lanefree.checkpoints import store
+from lanefree.engines.arguments import Engine, check_seconds, choose_engine
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.engines.stepping import capacity
-from lanefree.engines.stepping.local import run_local
-from lanefree.engines.stepping.stepper import Job, Outcome, Progress, Stepper, engine_details, simulate
+from lanefree.engines.stepping.capacity import check_fits
+from lanefree.engines.stepping.stepper import Job, Outcome, Stepper, engine_details, simulate
 from lanefree.reports.result import Result
 from lanefree.results import folder as run_folder
 from lanefree.results.files import held, write_json
 from lanefree.results.recorder import failure_entries
 from lanefree.scenarios.building import load
-from lanefree.scenarios.scenario import Scenario, ScenarioLike
-
-Engine = Callable[[Job, Interrupts, Progress], Outcome]
+from lanefree.scenarios.scenario import ScenarioLike
 
 
 def run(
@@ -46,48 +42,19 @@ def run(
     """
     scenario = load(scenario)
     chosen = choose_engine(scenario, engine, actors, address, realtime)
-    folder = None if out is None else Path(out)
-    return uninterrupted(execute(Job(scenario, folder, timeout, realtime, checkpoint), engine, chosen, overwrite))
+    job = Job(scenario, None if out is None else Path(out), timeout, realtime, checkpoint)
+    return unless_interrupted(start_run(job, chosen, overwrite, silent))
 
 
-def uninterrupted(result: Result) -> Result:
+def unless_interrupted(result: Result) -> Result:
     if result.summary["status"] == "interrupted":
         raise KeyboardInterrupt
     return result
 
 
-def check_count(flag: str, value: Any, most: float = math.inf) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= value <= most:
-        raise InputError(f"{flag} {value}: give a whole number from 1{f' to {most:,}' if most < math.inf else ''}.")
-
-
-def check_seconds(flag: str, value: float) -> None:
-    if not 0 < value <= 1e6:
-        raise InputError(f"{flag} {value}: give a number of seconds above 0 and up to a million.")
-
-
-def check_engine(engine: str, **ray_only: Any) -> None:
-    if engine not in ("ray", "local"):
-        raise InputError(f"--engine {engine}: use ray or local.")
-    for name, value in ray_only.items():
-        if engine == "local" and value is not None and value is not False:
-            raise InputError(f"--{name} needs --engine ray. Drop one of the two.")
-
-
-def choose_engine(scenario: Scenario, engine: str, actors: int | None, address: str | None, realtime: bool) -> Engine:
-    check_engine(engine, actors=actors, address=address, realtime=realtime)
-    if engine == "local":
-        return run_local
-    if actors is not None:
-        check_count("--actors", actors, max(len(scenario.types), 1))
-    from lanefree.engines.ray.engine import run_on_ray
-
-    return lambda job, interrupts, progress: run_on_ray(job, actors, address, interrupts, progress)
-
-
 @contextlib.contextmanager
-def admitted(job: Job, overwrite: bool, progress: Progress) -> Iterator[Job]:
-    """Refuse a job that cannot be done, and hold its folder meanwhile."""
+def claim_folder(job: Job, overwrite: bool, progress: Progress) -> Iterator[Job]:
+    """Refuse a job that cannot be done. Otherwise lock its folder, and yield the job with that folder's full path."""
     check_seconds("--timeout", job.timeout)
     if job.checkpoint is not None:
         check_seconds("--checkpoint", job.checkpoint)
@@ -99,56 +66,55 @@ def admitted(job: Job, overwrite: bool, progress: Progress) -> Iterator[Job]:
     with held(folder) if folder else contextlib.nullcontext():
         if folder:
             run_folder.check_writable(folder, list(job.scenario.files()), overwrite)
-        if remark := capacity.check_fits(job.scenario, folder):
-            progress(f"note: {remark}")
+        if remark := check_fits(job.scenario, folder):
+            progress(Note(remark))
         yield replace(job, folder=folder)
 
 
-def concluded(job: Job, outcome: Outcome, progress: Progress) -> Result:
-    """The result, with its picture in the folder. Raises RunError with it if the run failed."""
+def start_run(job: Job, engine: Engine, overwrite: bool, progress: Progress) -> Result:
+    """Run a job from time 0. An interrupted run is returned too."""
+    with claim_folder(job, overwrite, progress) as job:
+        if job.checkpoint:
+            _write_plan(job, job.checkpoint, engine.name)
+            return run_engine(job, engine, progress)
+        return run_engine(job, engine, progress, _summary_stamp(job.folder))
+
+
+def _write_plan(job: Job, interval: float, engine: str) -> None:
+    """Begin the folder before an engine takes its time to start, so that from now on the run can be resumed."""
+    plan = store.Plan(job.scenario, interval, engine, os.getcwd())
+    try:
+        packed = store.packed(plan)
+    except Exception as error:
+        raise InputError(f"--checkpoint: the controller cannot be saved ({error}). Put it in a file.") from None
+    Stepper(replace(job, checkpoint=None), lambda: engine_details(engine, {}), packed).close()
+
+
+def run_engine(job: Job, engine: Engine, progress: Progress, old_stamp: int | None = None) -> Result:
+    """Run a job whose folder is locked. `old_stamp` tells the summary of a run that this one is to replace."""
+    with Interrupts() as interrupts:
+        interrupts.finish_period = bool(job.checkpoint)
+        try:
+            outcome = engine.run(job, interrupts, progress)
+        except (RunError, KeyboardInterrupt) as error:
+            outcome = _salvage(job, engine.name, error, old_stamp)
+    if job.checkpoint and job.folder and outcome.summary["finished"]:
+        store.discard(job.folder)
+    result = result_of(job, outcome, progress)
+    if interrupts.requested and outcome.summary["finished"]:
+        raise KeyboardInterrupt
+    return result
+
+
+def result_of(job: Job, outcome: Outcome, progress: Progress) -> Result:
+    """Draw the overview into the folder and return the result. A run that failed raises its error, with the result."""
     result = Result(outcome.summary, job.folder, job.scenario, outcome.batches)
     if job.folder:
         progress("drawing the overview")
         _draw_overview(result, job.folder)
-    if outcome.summary["status"] == "failed":
-        kind = MachineryError if outcome.summary.get("cause") == "machinery" else RunError
-        failure = kind(outcome.summary["error"])
-        failure.result = result
-        raise failure from outcome.cause
-    return result
-
-
-def execute(job: Job, name: str, engine: Engine, overwrite: bool, progress: Progress = lambda _: None) -> Result:
-    """The result, also if interrupted."""
-    with admitted(job, overwrite, progress) as job:
-        before = _summary_stamp(job.folder)
-        if job.checkpoint:
-            # Before an engine takes its time to start, so that from now on the run can be resumed.
-            plan = store.Plan(job.scenario, job.checkpoint, name, os.getcwd())
-            try:
-                packed = store.packed(plan)
-            except Exception as error:
-                raise InputError(f"--checkpoint: the controller cannot be saved ({error}). Put it in a file.") from None
-            Stepper(replace(job, checkpoint=None), lambda: engine_details(name, {}), packed).close()
-        return carry_on(job, name, engine, None if job.checkpoint else before, progress)
-
-
-def carry_on(job: Job, name: str, engine: Engine, before: int | None, progress: Progress) -> Result:
-    """In a folder that is held. `before` is the stamp of another run's summary in it."""
-    with Interrupts() as interrupts:
-        interrupts.patient = bool(job.checkpoint)
-        if name == "ray" and job.folder:
-            # This process has nothing else to do while Ray starts.
-            threading.Thread(target=_load_drawing).start()
-        try:
-            outcome = engine(job, interrupts, progress)
-        except (RunError, KeyboardInterrupt) as error:
-            outcome = _salvage(job, name, error, before)
-    if job.checkpoint and job.folder and outcome.summary["finished"]:
-        store.discard(job.folder)
-    result = concluded(job, outcome, progress)
-    if interrupts.requested and outcome.summary["finished"]:
-        raise KeyboardInterrupt
+    if outcome.error:
+        outcome.error.result = result
+        raise outcome.error
     return result
 
 
@@ -157,30 +123,25 @@ def _summary_stamp(folder: Path | None) -> int | None:
     return path.stat().st_mtime_ns if path and path.exists() else None
 
 
-def _salvage(job: Job, engine: str, error: BaseException, before: int | None) -> Outcome:
-    """What can be kept when an engine ends without an outcome."""
-    if job.folder and _summary_stamp(job.folder) not in (before, None):
-        failure = error if isinstance(error, RunError) else None
+def _salvage(job: Job, engine: str, error: BaseException, old_stamp: int | None) -> Outcome:
+    """Keep what can be kept when an engine ends without an outcome."""
+    if job.folder and _summary_stamp(job.folder) not in (old_stamp, None):
         summary = run_folder.read_summary(job.folder)
-        if not summary["finished"]:
-            summary |= {"status": "failed" if failure else "interrupted"} | failure_entries(failure)
-            with contextlib.suppress(OSError):  # The last summary then shows that the run is unfinished.
-                write_json(job.folder / run_folder.SUMMARY, summary)
-        return Outcome(summary, None)
-    if before is not None or not job.folder:
+        if summary["finished"]:
+            return Outcome(summary, None)
+        failure = error if isinstance(error, RunError) else None
+        summary |= {"status": "failed" if failure else "interrupted"} | failure_entries(failure)
+        with contextlib.suppress(OSError):  # The last summary then shows that the run is unfinished.
+            write_json(job.folder / run_folder.SUMMARY, summary)
+        return Outcome(summary, None, failure)
+    if old_stamp is not None or not job.folder:
         raise error  # An older run stays as it is, rather than making way for an empty one.
 
-    def stop(_: object) -> Any:
+    # The engine wrote nothing, so a run that ends at time 0 leaves the reason in the folder.
+    def stop(_: object) -> NoReturn:
         raise error
 
-    details = engine_details(engine, {})
-    return simulate(job, stop, lambda: details, stop)
-
-
-def _load_drawing() -> None:
-    with contextlib.suppress(Exception):  # Drawing will meet it again.
-        for name in ("lanefree.reports.overview", "lanefree.reports.html", "pandas"):  # Arrow would import the last.
-            importlib.import_module(name)
+    return simulate(job, stop, lambda: engine_details(engine, {}), stop)
 
 
 def _draw_overview(result: Result, folder: Path) -> None:

@@ -13,9 +13,10 @@ from lanefree.agents.controllers.interface import Observation, observations_in
 from lanefree.agents.knowledge import Knowledge
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError, RunError
+from lanefree.base.progress import silent
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.engines.running import admitted, concluded
+from lanefree.engines.running import claim_folder, result_of
 from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
 from lanefree.protocol.commands import is_valid
@@ -43,10 +44,10 @@ class Simulation:
         self._result: Result | None = None
         self._closed = False
         with ExitStack() as stack:
-            self._job = stack.enter_context(admitted(job, overwrite, lambda _: None))
-            self._driver = LocalDriver(job.scenario, Interrupts(), timeout)
+            self._job = stack.enter_context(claim_folder(job, overwrite, silent))
+            self._driver = LocalDriver(job.scenario, Interrupts(), timeout, threaded=True)
             self._stepper = stack.enter_context(closing(Stepper(self._job, self._driver.details)))
-            self._held = stack.pop_all()
+            self._resources = stack.pop_all()
         self._known = Knowledge(self._driver.agent.welcome)
 
     def __enter__(self) -> "Simulation":
@@ -71,12 +72,12 @@ class Simulation:
         return {each.vehicle: each for each in observations_in(self._known, turn)}
 
     def step(self, commands: Mapping[int, Any] | None = None) -> None:
-        """One period, in which these vehicles obey (acceleration, steering) and the others their controllers.
+        """Advance one period. These vehicles obey their (acceleration, steering), and the others their controllers.
 
         Misuse raises InputError and changes nothing. A controller that fails ends the run with RunError.
         """
         self._check_running("step")
-        given = self._table_of({} if commands is None else commands)
+        given = self._command_table({} if commands is None else commands)
         if given is not None:
             self._driver.agent.notes[_BY_HAND] = None
         try:
@@ -101,9 +102,9 @@ class Simulation:
 
     def _end(self, ended_by: BaseException | None) -> None:
         self._closed = True
-        with self._held:
+        with self._resources:
             try:
-                self._result = concluded(self._job, self._stepper.finish(ended_by), lambda _: None)
+                self._result = result_of(self._job, self._stepper.finish(ended_by), silent)
             except RunError as failure:
                 self._result = failure.result
                 raise
@@ -112,7 +113,7 @@ class Simulation:
         if self._closed:
             raise InputError(f"cannot {what}: the run is over, at t = {self.time:.6g} s. Ask `over` first.")
 
-    def _table_of(self, commands: Any) -> Floats | None:
+    def _command_table(self, commands: Any) -> Floats | None:
         if not hasattr(commands, "items"):
             raise InputError(f"step({repr(commands)[:80]}): give a dictionary of ids and (acceleration, steering).")
         if not len(commands):

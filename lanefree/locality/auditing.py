@@ -10,10 +10,10 @@ from typing import Any
 import cloudpickle
 
 from lanefree.base.errors import InputError
+from lanefree.engines.arguments import check_seconds
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.engines.running import check_seconds
 from lanefree.locality.delivered import check_delivered
 from lanefree.locality.findings import Audit, Check
 from lanefree.locality.forks import CleanProcesses

@@ -10,7 +10,8 @@ import pandas as pd
 
 import lanefree
 from lanefree.base.errors import InputError, RunError
-from lanefree.engines.running import check_engine
+from lanefree.base.progress import Note, Progress
+from lanefree.engines.arguments import check_engine
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.papers.claims import judge
 from lanefree.papers.experiments import (
@@ -49,7 +50,7 @@ def _departure(fine: Observed, coarse: Observed) -> float:
 
 
 def reproduce_papers(
-    folder: Path, seeds: int, period: float, engine: str, address: str | None, progress: Callable[[float | str], None]
+    folder: Path, seeds: int, period: float, engine: str, address: str | None, progress: Progress
 ) -> pd.DataFrame:
     """Write the folder, and return the table of claims."""
     check_engine(engine, address=address)
@@ -68,7 +69,7 @@ def reproduce_papers(
             done[event[0]] = event[1]
             progress(len(done))
 
-        progress(f"note: {len(items)} runs at a period of {period:g} s")
+        progress(Note(f"{len(items)} runs at a period of {period:g} s"))
         carry_out(partial(_plan, items), run_experiment, engine, address, keep)
         progress("drawing the figures")
         measured = pd.DataFrame(

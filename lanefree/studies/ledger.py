@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError, MachineryError
+from lanefree.base.progress import Note, Progress
 from lanefree.studies import outputs, store
 from lanefree.studies.figures import FIGURES, ran
 from lanefree.studies.grid import Grid
 from lanefree.studies.resuming import Completion
-from lanefree.studies.trials import Progress, each_note_once
+from lanefree.studies.trials import each_note_once
 from lanefree.usercode.fingerprints import Dependency, Fingerprints, fingerprint
 
 
@@ -30,7 +31,7 @@ class Ledger:
         grid, stored, changed = self._grid, self._stored, []
         reads, state = store.read_reads(self._folder) if self._folder and stored else ({}, grid.state)
         if stored:
-            self._progress(f"note: {len(stored):,} of the {len(grid.runs):,} runs are already in {self._folder}")
+            self._progress(Note(f"{len(stored):,} of the {len(grid.runs):,} runs are already in {self._folder}"))
         if state is None or any(not row.keys() >= {*FIGURES, "seconds"} for row in stored.values()):
             reads, changed = {}, ["lanefree, and perhaps the data,"]
         elif state != grid.state:

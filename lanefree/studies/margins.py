@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lanefree.base.errors import InputError
+from lanefree.base.progress import Note
+from lanefree.engines.arguments import check_engine, check_seconds
 from lanefree.engines.processes import TIMEOUT
-from lanefree.engines.running import check_engine, check_seconds
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
@@ -45,7 +46,7 @@ class Search:
             for index, result in run_all([(0, each) for each in changes]):
                 row, read, _, notes = done(result)
                 for note in notes:
-                    send(f"note: {note}")
+                    send(Note(note))
                 edited.extend(must_not_change(merge(reads, read)))
                 rows.append(changes[index] | row | ({"broken_limit": self._broken(row)} if self.limits else {}))
                 send(len(rows))
@@ -182,5 +183,5 @@ def margin(
     search = plan_search(source, key, between, seed_list(seeds, [source]), tolerance, down, limits)
     table = run_search(source, search, engine, address, timeout, log_notes)
     if reason := no_margin(key, table.attrs):
-        log_notes(f"note: no margin: {reason}")
+        log_notes(Note(f"no margin: {reason}"))
     return table

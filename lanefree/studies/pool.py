@@ -12,9 +12,8 @@ from lanefree.base.errors import MachineryError
 from lanefree.engines.processes.child import Link
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.ray import printing
-from lanefree.engines.ray.cluster import on_ray
-from lanefree.engines.ray.resources import Needs, options, refuse_unmet
-from lanefree.engines.stepping import capacity
+from lanefree.engines.ray.cluster import find_cluster, on_ray
+from lanefree.engines.ray.placement import Needs, options, refuse_unmet
 
 #: Is given the interrupts of its process and an input.
 Task = Callable[[Interrupts, Any], Any]
@@ -37,7 +36,7 @@ def carry_out(
     """What the plan returns. Ctrl-C raises KeyboardInterrupt, but never inside `on_event`."""
     with Interrupts() as interrupts:
         if engine == "ray":
-            return on_ray(address, _with_tasks, (plan, task, needs), interrupts, on_event)
+            return on_ray(find_cluster(address), _with_tasks, (plan, task, needs), interrupts, on_event)
 
         def in_turn(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
             for index, item in enumerate(inputs):
@@ -47,8 +46,7 @@ def carry_out(
         return plan(in_turn, on_event)
 
 
-def _call(surroundings: Surroundings, task: bytes, item: bytes, cores: int) -> Any:
-    capacity.granted_cores[:] = [cores]
+def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
     # Unpickled only now, because a user's class may need the import path.
     with surroundings.at_work():
         return pickle.loads(task)(Interrupts(), pickle.loads(item))
@@ -57,7 +55,7 @@ def _call(surroundings: Surroundings, task: bytes, item: bytes, cores: int) -> A
 def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, needs: Callable[[Any], Needs]) -> Any:
     import ray
 
-    from lanefree.engines.ray.actors import brief, live_nodes
+    from lanefree.engines.ray.actors import describe_ray_error, live_nodes
 
     # One retry tells a node that failed from a controller that takes its process down.
     remote: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
@@ -70,7 +68,7 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, 
             refuse_unmet({"CPU": 1.0} | own, live_nodes())
             met.append(own)
         function = remote.options(**options(own)) if own else remote
-        return function.remote(surroundings, shared, cloudpickle.dumps(item), max(1, int(own.get("CPU", 1))))
+        return function.remote(surroundings, shared, cloudpickle.dumps(item))
 
     def as_tasks(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         nonlocal finished, starved
@@ -98,7 +96,7 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, 
                         result = ray.get(call)
                     except ray.exceptions.RayError as error:
                         link.check()
-                        result = MachineryError(f"its process died or failed ({brief(error)})")
+                        result = MachineryError(f"its process died or failed ({describe_ray_error(error)})")
                     yield index, result
         finally:
             for call in running:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from lanefree.base.progress import Note
 from lanefree.studies.figures import Row, difference, ran
 from lanefree.studies.pool import Map
 from lanefree.studies.trials import Done, Item, done
@@ -81,9 +82,9 @@ class Completion:
             found = {name: digest for each in again.values() for name, digest in each.reads.items()}
             self.changed += must_not_change([x for x in found if found[x] not in (WRITTEN, self.reads.get(x))])
             if self._repeats and not self.changed:
-                self._send(("say", f"note: {len(again):,} of them were run again, and gave the same figures"))
+                self._send(("say", Note(f"{len(again):,} of them were run again, and gave the same figures")))
         if self.changed:
-            self._send(("say", f"note: {self._changes()}, so each stored run is done again and compared"))
+            self._send(("say", Note(f"{self._changes()}, so each stored run is done again and compared")))
             again, self.reads = self._again(self.stored, list(self.stored), "stale"), {}
             for run, each in again.items():
                 self._keep(run, each)
@@ -112,7 +113,7 @@ class Completion:
                 if self.changed and kind == "stale":
                     raise Stop("unchecked", f"{self._changes()}, and {_UNREPEATABLE}. {_REPEAT}")
                 self._repeats = False
-                self._send(("say", f"note: {_UNREPEATABLE}, so its rows cannot be checked or rerun. {_REPEAT}"))
+                self._send(("say", Note(f"{_UNREPEATABLE}, so its rows cannot be checked or rerun. {_REPEAT}")))
             else:
                 again[run] = new
         return again
@@ -125,7 +126,7 @@ class Completion:
         if news:
             self._send(("reads", self.reads))
         for note in new.notes:
-            self._send(("say", f"note: {note}"))
+            self._send(("say", Note(note)))
         self._send(("row", run, new.row | {"seconds": round(new.seconds, 4)}))
         return changed
 

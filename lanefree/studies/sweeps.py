@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from lanefree.base.errors import InputError, MachineryError
+from lanefree.base.progress import Note, Progress
+from lanefree.engines.arguments import check_engine, check_seconds
 from lanefree.engines.processes import TIMEOUT
-from lanefree.engines.running import check_engine, check_seconds
 from lanefree.results.files import held
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
@@ -19,7 +20,7 @@ from lanefree.studies.figures import NO_EVIDENCE, changed_nothing
 from lanefree.studies.grid import Grid
 from lanefree.studies.ledger import Ledger
 from lanefree.studies.pool import carry_out
-from lanefree.studies.trials import Progress, Trial, log_notes, seed_list
+from lanefree.studies.trials import Trial, log_notes, seed_list
 
 
 def sweep(
@@ -94,7 +95,7 @@ def run_grid(
             finally:
                 if folder and ledger.checked:
                     for note in outputs.write_all(folder, ledger.rows, figures):
-                        progress(f"note: {note}")
+                        progress(Note(note))
         except OSError as error:
             if not folder or error.errno is None:
                 raise
@@ -103,7 +104,7 @@ def run_grid(
             ) from None
     table = _table(ledger.rows, list(grid.axes), len(grid.runs))
     for key in table.attrs["changed_nothing"]:
-        progress(f"note: {key}: this key changed nothing. Check its spelling, its range, and that something reads it.")
+        progress(Note(f"{key}: this key changed nothing. Check its spelling, its range, and that something reads it."))
     if left_out := table["cause"].isin(NO_EVIDENCE).sum():
-        progress(f"note: {left_out:,} of {len(table):,} runs say nothing about safety; see their cause and error")
+        progress(Note(f"{left_out:,} of {len(table):,} runs say nothing about safety; see their cause and error"))
     return table if folder else table.drop(columns="rerun")

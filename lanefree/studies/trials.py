@@ -2,16 +2,17 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
 from lanefree.base.errors import InputError, PlacementError, RunError
+from lanefree.base.progress import Note, Progress, Report
+from lanefree.engines.arguments import check_count
 from lanefree.engines.processes.interrupts import Interrupts
-from lanefree.engines.ray.resources import Needs, greatest
-from lanefree.engines.running import check_count
+from lanefree.engines.ray.placement import Needs, greatest
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.scenarios import dotted
@@ -34,8 +35,6 @@ MOST_RUNS = 1_000_000
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
 #: The index of a source, and changes to it.
 Item = tuple[int, dict[str, Any]]
-#: Is told how many runs are done, or a remark for the user.
-Progress = Callable[[float | str], None]
 
 
 def seed_list(seeds: int | Iterable[int], sources: Sequence[Source] = ()) -> list[int]:
@@ -80,19 +79,19 @@ def first_placed(source: Source, changes: Mapping[str, Any], seeds: list[int]) -
     raise InputError(f"{errors[0]}" + f" None of {len(errors)} seeds gave a start." * (len(errors) > 1))
 
 
-def log_notes(news: float | str) -> None:
+def log_notes(news: Report) -> None:
     """How a study that was called from Python tells what its table does not."""
-    if isinstance(news, str) and news.startswith("note: "):
-        logging.getLogger("lanefree").warning(news)
+    if isinstance(news, Note):
+        logging.getLogger("lanefree").warning(str(news))
 
 
 def each_note_once(progress: Progress) -> Progress:
-    said: set[float | str] = set()
+    said: set[Report] = set()
 
-    def tell(news: float | str) -> None:
+    def tell(news: Report) -> None:
         if news not in said:
             progress(news)
-        if isinstance(news, str):
+        if isinstance(news, Note):
             said.add(news)
 
     return tell

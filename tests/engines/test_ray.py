@@ -15,7 +15,7 @@ from support import EVERY_FAULT, Command, flags, outcome, run, wait_until
 
 import lanefree
 from lanefree.checkpoints.store import read_checkpoint
-from lanefree.engines.stepping.capacity import choose_actors
+from lanefree.engines.ray.placement import choose_actors
 from lanefree.results.verdict import details
 
 FOREVER = ("--set", "duration=1e6", "--set", "vehicles.count=3", "--actors", 1, "--out", "run")

@@ -11,11 +11,11 @@ import pytest
 from support import ROOT, python
 
 from lanefree import InputError
-from lanefree.base import caches
 from lanefree.base.errors import MachineryError
+from lanefree.cli import choose_matplotlib_folder
 from lanefree.engines.processes import cores
 from lanefree.engines.processes.child import Child
-from lanefree.engines.ray.addresses import head_of
+from lanefree.engines.ray.cluster import find_cluster
 
 BATCH = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU"]
 
@@ -106,15 +106,15 @@ def test_a_read_only_install_and_home_compile_once_whatever_home_a_child_process
 def test_a_cache_that_others_can_write_to_is_not_used(read_only, monkeypatch, tmp_path):
     monkeypatch.setattr(os, "environ", read_only)
     monkeypatch.setattr("tempfile.tempdir", read_only["TMPDIR"])
-    caches.settle_fonts()
+    choose_matplotlib_folder()
     folder = Path(read_only.pop("MPLCONFIGDIR"))
     assert folder.is_relative_to(tmp_path / "tmp")
     folder.parent.chmod(0o777)
-    caches.settle_fonts()
+    choose_matplotlib_folder()
     assert "MPLCONFIGDIR" not in read_only
 
 
 @pytest.mark.parametrize(("address", "advice"), [("::1:6379", "in brackets"), ("ray://127.0.0.1:10001", "HOST:PORT")])
 def test_an_address_of_another_form_is_shown_the_right_one(address, advice):
     with pytest.raises(InputError, match=advice):
-        head_of(address)
+        find_cluster(address)

@@ -14,8 +14,7 @@ import zmq
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError, MachineryError
 from lanefree.protocol import codec
-from lanefree.protocol.access import Access
-from lanefree.protocol.exchange import Exchange, Seat, largest_message, name_vehicles
+from lanefree.protocol.exchange import Access, Exchange, Seat, largest_message, name_vehicles
 from lanefree.protocol.messages import SECRET_BYTES, End, Observations, Save
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving import open_files

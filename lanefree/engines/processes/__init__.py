@@ -1,4 +1,4 @@
 """Child processes, signals and time limits."""
 
-#: Seconds that a controller, the world or a node may stay silent, unless the user says otherwise.
+#: A controller, the world or a node may stay silent for so many seconds, unless the user says otherwise.
 TIMEOUT = 30.0

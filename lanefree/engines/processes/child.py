@@ -28,27 +28,25 @@ from lanefree.base.errors import InputError, MachineryError, RunError
 from lanefree.engines.processes.interrupts import stop_signals
 from lanefree.usercode import describe_exception
 
-#: Seconds that a child has to save its work once its parent is gone.
+#: A child has so many seconds to save its work once its parent is gone.
 _GRACE = 6.0
-#: Seconds that a child may stay silent once it has been asked to stop.
+#: A child may stay silent for so many seconds once it has been asked to stop.
 _STUCK = 5.0
 _PR_SET_CHILD_SUBREAPER = 36
-# glibc would hand each large message's memory back and fault it in again, which costs a third of a step.
-_KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 # With -P a user's own numpy.py or lanefree.py in the working folder does not get in the way.
 _BOOT = "import sys; sys.path[:] = sys.argv[3:]; from lanefree.engines.processes.child import serve; serve()"
 
 
 class Link:
-    """What a function sees of whoever called it."""
+    """A function's end of the pipes to its caller. `send` passes an event to the caller."""
 
     def __init__(self, send: Callable[[Any], None]) -> None:
         self.send = send
-        #: Set once the function should stop: KeyboardInterrupt, or a RunError that says why.
+        #: Once the function should stop, this is KeyboardInterrupt, or a RunError that says why.
         self.stop: BaseException | None = None
-        #: What the caller has told it since it started.
+        #: This holds what the caller has passed to `Child.tell`.
         self.told: dict[str, Any] = {}
-        #: Folders to remove when the process ends.
+        #: These folders are removed when the process ends.
         self.scratch: list[str] = []
 
     def check(self) -> None:
@@ -57,7 +55,7 @@ class Link:
 
 
 class Child:
-    """Calls `function(link, *arguments)`. `name` is for the error if the process dies."""
+    """A process that calls `function(link, *arguments)`. If it dies, the error calls it `name`."""
 
     def __init__(
         self,
@@ -72,9 +70,13 @@ class Child:
             raise InputError(
                 f"the controller or its functions cannot be sent to another process ({error}). Put them in a file."
             ) from None
-        (theirs_in, ours_out), (ours_in, theirs_out) = os.pipe(), os.pipe()
-        self._name, self.done, self.result = name, False, None
-        self._orders, self._events = Connection(ours_out, readable=False), Connection(ours_in, writable=False)
+        self._name = name
+        self.done = False
+        self.result: Any = None
+        theirs_in, ours_out = os.pipe()
+        ours_in, theirs_out = os.pipe()
+        self._orders = Connection(ours_out, readable=False)
+        self._events = Connection(ours_in, writable=False)
         paths = [os.path.abspath(path) for path in sys.path]
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
         try:
@@ -82,7 +84,7 @@ class Child:
                 [sys.executable, "-P", "-c", _BOOT, str(theirs_in), str(theirs_out), *paths],
                 stdin=subprocess.DEVNULL,
                 pass_fds=(theirs_in, theirs_out),
-                env={**_KEEP_HEAP, **(environment or os.environ)},
+                env=environment,
                 # Ctrl-C in a terminal then reaches only the command, which decides what stops when.
                 start_new_session=True,
             )
@@ -113,7 +115,7 @@ class Child:
             self._orders.send(news)
 
     def events(self, wait: float) -> list[Any]:
-        """What the function has sent. Sets `done` and `result` when it returns, and raises what it raises."""
+        """Return what the function has sent. Set `done` and `result` when it returns, and raise what it raises."""
         events: list[Any] = []
         while not self.done and self._events.poll(0 if events else wait):
             try:
@@ -125,32 +127,33 @@ class Child:
             if kind == "error":
                 raise value
             if kind == "result":
-                self.done, self.result = True, value
+                self.done = True
+                self.result = value
             else:
                 events.append(value)
         return events
 
     def follow(self, on_event: Callable[[Any], None], interrupted: Callable[[], bool]) -> Any:
         """Pass events on until the function returns, and ask it to stop once `interrupted`."""
-        asked, heard = False, 0.0
+        asked = False
+        last_heard = 0.0
         while not self.done:
             for event in self.events(0.1):
                 on_event(event)
-                heard = time.monotonic()
+                last_heard = time.monotonic()
             if interrupted() and not asked:
                 self.tell(KeyboardInterrupt())
-                asked, heard = True, time.monotonic()
-            if asked and not self.done and time.monotonic() > heard + _STUCK:
+                asked = True
+                last_heard = time.monotonic()
+            if asked and not self.done and time.monotonic() > last_heard + _STUCK:
                 raise KeyboardInterrupt
         return self.result
 
 
 def serve() -> None:
     """The child's main function."""
-    orders, events = (
-        Connection(int(sys.argv[1]), writable=False),
-        Connection(int(sys.argv[2]), readable=False),
-    )
+    orders = Connection(int(sys.argv[1]), writable=False)
+    events = Connection(int(sys.argv[2]), readable=False)
     for connection in (orders, events):
         os.set_inheritable(connection.fileno(), False)
     if sys.platform == "linux":
@@ -181,6 +184,7 @@ def _take_signal(link: Link) -> None:
 
 
 def _watch(orders: Connection, link: Link) -> None:
+    """Take the parent's orders, and end this process when the parent is gone."""
     with contextlib.suppress(EOFError, OSError):
         while True:
             news = orders.recv()
@@ -194,6 +198,7 @@ def _watch(orders: Connection, link: Link) -> None:
 
 
 def _end(link: Link) -> None:
+    """Kill all descendants, in several rounds since one may be starting another. Then tidy up and exit."""
     for _ in range(5):
         descendants = psutil.Process().children(recursive=True)
         for process in descendants:

@@ -14,7 +14,7 @@ def usable_cores() -> int:
 
 
 def quotas(membership: Path, root: Path) -> Iterator[float]:
-    """In cores, the limits on this process's cgroup and on those above it."""
+    """Yield the limits, in cores, on this process's cgroup and on those above it."""
     for line in membership.read_text().splitlines() if membership.exists() else []:
         _, controllers, name = line.split(":", 2)
         if not controllers:

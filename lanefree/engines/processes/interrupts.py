@@ -1,4 +1,4 @@
-"""Signals taken at a moment when the run can still be saved, and an alarm for a controller that hangs."""
+"""Defers signals to a moment when the run can be saved, and times out a controller that hangs."""
 
 import signal
 import threading
@@ -9,14 +9,14 @@ from typing import Any
 
 from lanefree.agents.hosting.surroundings import BATCH_SIGNALS
 
-#: Seconds within which a batch system is taken to have signalled every process of a job.
+#: A batch system is taken to signal every process of a job within so many seconds.
 _SPREAD = 1.0
 #: The signals that have told this command to stop.
-heard: set[int] = set()
+received_signals: set[int] = set()
 
 
 class Overdue(BaseException):
-    """Not an Exception, so that a controller's own `except` does not swallow it."""
+    """A user's code took too long. This is no Exception, so that the code's own `except` does not swallow it."""
 
 
 def _in_main_thread() -> bool:
@@ -30,21 +30,21 @@ def stop_signals() -> list[signal.Signals]:
 
 def _stop_command(number: int, _: Any) -> None:
     # A batch system may repeat itself, and must not cut the saving short by that.
-    again = bool(heard)
-    heard.add(number)
+    again = bool(received_signals)
+    received_signals.add(number)
     if number == signal.SIGINT or not again:
         raise KeyboardInterrupt
 
 
 def interrupt_on_signals() -> None:
-    """For a command, which has its process to itself."""
+    """Turn every stop signal into KeyboardInterrupt. This is for a command, which has its process to itself."""
     for number in stop_signals():
         signal.signal(number, _stop_command)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, stop_signals())
 
 
 def await_signal(check: Callable[[], None]) -> None:
-    """After a process has died: let `check` raise if that was the first sign of the whole job being stopped."""
+    """Wait a moment after a process has died, so that `check` can raise if the whole job is being stopped."""
     deadline = time.monotonic() + _SPREAD
     while time.monotonic() < deadline:
         check()
@@ -57,13 +57,13 @@ class Interrupts:
     def __init__(self) -> None:
         self.requested = False
         #: Whether a first signal waits even for a user's code, so that the period can end and be saved.
-        self.patient = False
-        self._immediate = False
+        self.finish_period = False
+        self._in_users_code = False
         self._replaced: dict[int, Any] = {}
 
     def __enter__(self) -> "Interrupts":
         # A library may have swallowed the KeyboardInterrupt of an earlier signal, as Numba can while it compiles.
-        self.requested = bool(heard)
+        self.requested = bool(received_signals)
         # A program that handles these signals in its own way goes on doing so.
         for number in stop_signals():
             if _in_main_thread() and signal.getsignal(number) in (signal.default_int_handler, _stop_command):
@@ -75,10 +75,11 @@ class Interrupts:
             signal.signal(number, handler)
 
     def _handle(self, number: int, _: Any) -> None:
-        again, self.requested = self.requested, True
+        again = self.requested
+        self.requested = True
         if self._replaced.get(number) is _stop_command:
-            heard.add(number)
-        if (self._immediate and not self.patient) or (again and number == signal.SIGINT):
+            received_signals.add(number)
+        if (self._in_users_code and not self.finish_period) or (again and number == signal.SIGINT):
             raise KeyboardInterrupt
 
     def check(self) -> None:
@@ -87,20 +88,20 @@ class Interrupts:
 
     @contextmanager
     def users_code(self, timeout: float) -> Iterator[None]:
-        """A block that may never return: Ctrl-C ends it at once, and Overdue after `timeout` seconds."""
+        """Guard a block that may never return: Ctrl-C ends it at once, and Overdue after `timeout` seconds."""
 
-        def ring(*_: Any) -> None:
+        def on_alarm(*_: Any) -> None:
             raise Overdue
 
         alarm = _in_main_thread() and not signal.getitimer(signal.ITIMER_REAL)[0]
         if alarm:
-            before = signal.signal(signal.SIGALRM, ring)
+            before = signal.signal(signal.SIGALRM, on_alarm)
             signal.setitimer(signal.ITIMER_REAL, timeout)
-        self._immediate = True
+        self._in_users_code = True
         try:
             yield
         finally:
-            self._immediate = False
+            self._in_users_code = False
             if alarm:
                 signal.setitimer(signal.ITIMER_REAL, 0)
                 signal.signal(signal.SIGALRM, before)

@@ -1,21 +1,20 @@
-"""Calls a function where Ray is running: the user's own Ray, a cluster, or a private one.
+"""Calls a function where Ray is running: on the user's own Ray, on a cluster, or on a private one.
 
 Unless the user's program has started Ray, its driver is a child process. Ray reads its settings from the
 environment when it is imported, and leaves threads and processes behind; the child takes all that with it.
 """
 
+import ipaddress
 import logging
 import os
-import pickle
 import secrets
 import site
+import socket
+import sys
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
-
-import cloudpickle
+from typing import Any, NamedTuple
 
 from lanefree.agents.hosting.surroundings import Surroundings
 from lanefree.base.errors import InputError, MachineryError
@@ -23,8 +22,6 @@ from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.cores import usable_cores
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
 from lanefree.engines.ray import printing
-from lanefree.engines.ray.addresses import cluster_address, head_of, is_private
-from lanefree.engines.ray.lean import leave_out_helpers
 from lanefree.world.serving import open_files
 
 _QUIET = {
@@ -40,43 +37,81 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # A thread pool in each of many small processes only costs memory.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Ray keeps Unix sockets below its folder, and their paths are limited to about 100 characters.
-_LONGEST_TEMPORARY = 20
-#: Ray holds several for each worker, and its daemons abort when they run out.
-_OPEN_FILES, _FEW_FILES = 8192, 1000
+_LONGEST_TEMPORARY = 18
+# Ray holds several open files for each worker, and its daemons abort when they run out.
+_WANTED_FILES = 8192
+_TOO_FEW_FILES = 500
+
+
+class Cluster(NamedTuple):
+    """The Ray that a call is meant for. With neither an address nor `private`, it is the user's program's own."""
+
+    address: str | None = None
+    private: bool = False  # It is started for this call.
+    on_loopback: bool = False
+
+
+def find_cluster(address: str | None) -> Cluster:
+    """The cluster at `address`. Without one it is the program's own, that of this Ray job, or else a private one."""
+    if address is None:
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+            return Cluster()
+        if "RAY_JOB_CONFIG_JSON_ENV_VAR" not in os.environ:
+            return Cluster(private=True)
+        address = os.environ.get("RAY_ADDRESS") or "auto"
+    if address == "auto":
+        return Cluster(address)
+    head = _probe(address)
+    return Cluster(address, on_loopback=head.version == 4 and head.is_loopback)
+
+
+def _probe(address: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    """Connect to a head and return its IP address. Ray itself would go on trying a wrong one for minutes."""
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdigit():
+        raise InputError(f"--address {address}: give the HOST:PORT that `ray start --head` prints, or auto.")
+    if ":" in host and not (host.startswith("[") and host.endswith("]")):
+        raise InputError(f"--address {address}: put an IPv6 address in brackets, as in '[fd00::1]:6379'.")
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), timeout=5) as connection:
+            return ipaddress.ip_address(connection.getpeername()[0])
+    except (OSError, OverflowError, UnicodeError) as error:
+        raise InputError(
+            f"--address {address}: no Ray cluster answers there ({error}). Start one, or correct it."
+        ) from None
 
 
 def on_ray(
-    address: str | None,
+    cluster: Cluster,
     work: Callable[..., Any],
     arguments: tuple[Any, ...],
     interrupts: Interrupts,
     on_event: Callable[[Any], None],
-    plain: bool = False,
 ) -> Any:
-    """Returns `work(link, surroundings, *arguments)`. `plain` work has no user's code, and can start sooner."""
-    address = cluster_address(address)
-    surroundings = Surroundings.here(restore_home=is_private(address))
-    if address is None and not is_private(address):
-        return work(_Direct(on_event, interrupts), surroundings, *arguments)
+    """Return `work(link, surroundings, *arguments)`, called in a process that is a driver of the cluster."""
+    surroundings = Surroundings.here(restore_home=cluster.private)
+    if not (cluster.address or cluster.private):
+        return work(_InProcess(on_event, interrupts), surroundings, *arguments)
     environment = _ONE_THREAD | dict(os.environ) | _QUIET
-    if address is None:
+    if cluster.private:
         environment |= _LOOPBACK | {"PYTHONUSERBASE": site.getuserbase()}
-    elif head_of(address).startswith("127."):
+    elif cluster.on_loopback:
         environment = _LOOPBACK | environment
     interrupts.check()
     surroundings = surroundings._replace(marks=True)
-    task = cloudpickle.dumps((work, arguments)) if plain else (work, arguments)
-    with Child("Ray's driver", _drive, address, surroundings, task, environment=environment) as child:
+    with Child("Ray's driver", _driver, cluster, surroundings, work, arguments, environment=environment) as child:
         try:
             return child.follow(on_event, lambda: interrupts.requested)
         except MachineryError as error:
             await_signal(interrupts.check)
-            if open_files.make_room(_FEW_FILES) < _FEW_FILES // 2:
+            if open_files.make_room(_TOO_FEW_FILES) < _TOO_FEW_FILES:
                 raise MachineryError(f"{error} Ray may need more open files: raise `ulimit -n`.") from None
             raise
 
 
-class _Direct(Link):
+class _InProcess(Link):
+    """The link of work that runs in its caller's own process."""
+
     def __init__(self, send: Callable[[Any], None], interrupts: Interrupts) -> None:
         super().__init__(send)
         self._interrupts = interrupts
@@ -85,55 +120,44 @@ class _Direct(Link):
         self._interrupts.check()
 
 
-def _drive(
-    link: Link,
-    address: str | None,
-    surroundings: Surroundings,
-    task: bytes | tuple[Callable[..., Any], tuple[Any, ...]],
+def _driver(
+    link: Link, cluster: Cluster, surroundings: Surroundings, work: Callable[..., Any], arguments: tuple[Any, ...]
 ) -> Any:
     link.check()
-    open_files.make_room(_OPEN_FILES)
+    open_files.make_room(_WANTED_FILES)
     printing.forward()
     short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY
     scratch = tempfile.mkdtemp(prefix="lanefree", dir=None if short else "/tmp")
     link.scratch.append(scratch)
     # Ray puts the driver's working folder first on its workers' import path.
     os.chdir(scratch)
-    options: dict[str, Any] = {"address": address, "logging_level": logging.ERROR}
-    if address is None:
-        # Without this file in its home, a head node asks cloud metadata services where it is.
-        os.environ["HOME"] = scratch
-        Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
-        # Ray would make a token itself, and announce it.
-        token = Path(scratch, ".ray", "auth_token")
-        token.parent.mkdir(0o700)
-        token.touch(0o600)
-        token.write_text(secrets.token_hex(32))
-        options |= {
-            "address": "local",
-            "num_cpus": usable_cores(),
-            "include_dashboard": False,
-            "object_store_memory": 2**28,
-            "_temp_dir": scratch,
-        }
+    options = _prepare_private(scratch) if cluster.private else {"address": cluster.address}
     import ray
 
-    # Unpickling imports most of lanefree. There is time for that while Ray starts.
-    unpacked = ThreadPoolExecutor(1).submit(lambda: pickle.loads(task) if isinstance(task, bytes) else task)
-    if address is None and isinstance(task, bytes):
-        leave_out_helpers()
     try:
-        ray.init(**options)
+        ray.init(logging_level=logging.ERROR, **options)
     except Exception as error:
         link.check()
         reason = " ".join(str(error).split())[:400]
-        if address is None:
+        if cluster.private:
             raise MachineryError(f"Ray did not start: {reason}. --engine local runs without it.") from None
         raise InputError(
-            f"--address {address}: cannot join the cluster: {reason}. This machine must be one of its nodes, "
+            f"--address {cluster.address}: cannot join the cluster: {reason}. This machine must be one of its nodes, "
             "with the same token and versions."
         ) from None
     link.check()
-    work, arguments = unpacked.result()
     # A private Ray needs no orderly shutdown: its processes end with this one, and its folder goes too.
     return work(link, surroundings, *arguments)
+
+
+def _prepare_private(folder: str) -> dict[str, Any]:
+    """Make `folder` the home and the temporary folder of a private Ray, and return the options that start it."""
+    os.environ["HOME"] = os.environ["RAY_TMPDIR"] = folder
+    # Without this file in its home, a head node asks cloud metadata services where it is.
+    Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+    # Ray would make a token itself, and announce it.
+    token = Path(folder, ".ray", "auth_token")
+    token.parent.mkdir(0o700)
+    token.touch(0o600)
+    token.write_text(secrets.token_hex(32))
+    return {"address": "local", "num_cpus": usable_cores(), "include_dashboard": False, "object_store_memory": 2**28}

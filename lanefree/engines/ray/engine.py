@@ -1,125 +1,152 @@
-"""The `ray` engine: a world process, and Ray actors that drive the vehicles."""
+"""The `ray` engine: a world process, and Ray actors that drive the vehicles.
 
+Ray's driver starts both and supervises them. Only it may import Ray, which is why some imports are inside functions.
+"""
+
+import math
 import time
 from typing import TYPE_CHECKING, Any
 
 from lanefree.agents.hosting.surroundings import Surroundings
-from lanefree.base.errors import MachineryError, RunError
+from lanefree.base.errors import InputError, MachineryError, RunError
+from lanefree.base.progress import Note, Progress
 from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes.child import Child, Link
 from lanefree.engines.processes.interrupts import Interrupts, await_signal
-from lanefree.engines.ray.addresses import head_of, is_private
-from lanefree.engines.ray.cluster import on_ray
-from lanefree.engines.ray.recovery import recovering
+from lanefree.engines.ray.cluster import find_cluster, on_ray
+from lanefree.engines.ray.placement import Placement, choose_actors, place_actors, private_ray_memory
+from lanefree.engines.ray.recovery import with_restarts
 from lanefree.engines.sockets.served_world import serve
-from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.compiling import compile_law
-from lanefree.engines.stepping.stepper import Job, Outcome, Progress, saved_agents
-from lanefree.protocol.access import Access
+from lanefree.engines.stepping.stepper import Job, Outcome, saved_agents
+from lanefree.protocol.exchange import Access
 from lanefree.world.serving.server import LOOPBACK
 
 if TYPE_CHECKING:
-    from lanefree.engines.ray.actors import Crew
+    from lanefree.engines.ray.actors import Actors
 
-_START_SECONDS, _START_SECONDS_PER_ACTOR = 120.0, 5.0
-_HEARTBEAT = 0.2
-#: Beyond the timeout, so that the world's own, more exact, error comes first.
-_SLACK = 3.0
+_START_SECONDS = 120.0
+_START_SECONDS_PER_ACTOR = 5.0
+_HEARTBEAT_SECONDS = 0.2
+#: The supervisor waits this much beyond the timeout, so that the world's own, more exact, error comes first.
+_SLACK_SECONDS = 3.0
+
+
+class _Finishing:
+    """The world sends this when the run is over and it begins to save, which may take long."""
 
 
 def run_on_ray(
-    job: Job, actors: int | None, address: str | None, interrupts: Interrupts, progress: Progress
+    job: Job, interrupts: Interrupts, progress: Progress, actors: int | None, address: str | None
 ) -> Outcome:
-    memory = capacity.private_ray_memory() if is_private(address) else None
+    cluster = find_cluster(address)
+    memory = private_ray_memory() if cluster.private else None
     if memory is not None:
-        capacity.choose_actors(job.scenario, actors, memory, 1, 1)  # Refuses before Ray starts.
-    if address:
-        head_of(address)  # Refuses before anything is compiled.
+        choose_actors(job.scenario, actors, memory, 1, 1)  # Too many are refused before Ray starts.
     compile_law(job.scenario)
     progress("starting Ray and the world")
-    outcome: Outcome = on_ray(address, _persist, (job, actors, memory), interrupts, progress, not job.scenario.code)
+    outcome: Outcome = on_ray(cluster, _in_driver, (job, actors, memory), interrupts, progress)
     return outcome
 
 
-def _persist(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
-    return recovering(link, job, lambda job: _conduct(link, surroundings, job, asked, memory))
+def _in_driver(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
+    return with_restarts(link, job, lambda job: _attempt(link, surroundings, job, _place(link, job, asked, memory)))
 
 
-def _conduct(link: Link, surroundings: Surroundings, job: Job, asked: int | None, memory: float | None) -> Outcome:
-    import ray
-
-    from lanefree.engines.ray.actors import Crew, answering, refuse_distant_client, seated, working_nodes
+def _place(link: Link, job: Job, asked: int | None, memory: float | None) -> list[Placement]:
+    """Place the actors on the nodes that work now. Without `memory` they may use all that the nodes offer."""
+    from lanefree.engines.ray.actors import live_nodes, refuse_distant_client, responsive_nodes, working_nodes
 
     refuse_distant_client()
     nodes = working_nodes(job.timeout, link.check)
     if job.restarts and len(nodes) > 1:
-        nodes = answering(nodes, link.check)
-    cores, total = (sum(node["Resources"].get(kind, 0) for node in nodes) for kind in ("CPU", "memory"))
-    actors, remark = capacity.choose_actors(job.scenario, asked, total if memory is None else memory, cores, len(nodes))
-    seating = seated(job.scenario, actors, asked is not None, nodes)
-    if len(seating.groups) < actors:
-        remark = f"controller.resources leaves room for {len(seating.groups)} actors, so the vehicles are grouped."
+        nodes = responsive_nodes(nodes, link.check)
+    if memory is None:
+        memory = sum(node["Resources"].get("memory", 0) for node in nodes)
+    cores = sum(node["Resources"].get("CPU", 0) for node in nodes)
+    count, remark = choose_actors(job.scenario, asked, memory, cores, len(nodes))
+    spare_nodes = [node for node in live_nodes() if node not in nodes and not node["Resources"].get("CPU")]
+    placements = place_actors(job.scenario, count, nodes, spare_nodes)
+    if (room := len(placements)) < count:
+        if asked:
+            raise InputError(f"--actors {asked}: the nodes have controller.resources for {room}. Use no more.")
+        remark = f"controller.resources leaves room for {room} actors, so the vehicles are grouped."
     if remark and not job.restarts:
-        link.send(f"note: {remark}")
+        link.send(Note(remark))
+    return placements
+
+
+def _attempt(link: Link, surroundings: Surroundings, job: Job, placements: list[Placement]) -> Outcome:
+    """Start a world and its actors, and supervise them until the run ends or one of them is lost."""
+    import ray
+
+    from lanefree.engines.ray.actors import Actors
+
     here = ray.util.get_node_ip_address()
-    remote = any(node["NodeManagerAddress"] not in (here, "127.0.0.1") for node in seating.nodes)
-    host = f"[{here}]" if ":" in here else here
-    bind = f"tcp://{host}:*" if remote else LOOPBACK
-    patience = job.timeout + _START_SECONDS + _START_SECONDS_PER_ACTOR * actors
+    if all(each.node["NodeManagerAddress"] in (here, "127.0.0.1") for each in placements):
+        bind = LOOPBACK
+    else:
+        bind = f"tcp://[{here}]:*" if ":" in here else f"tcp://{here}:*"
+    start_timeout = job.timeout + _START_SECONDS + _START_SECONDS_PER_ACTOR * len(placements)
     with (
-        Crew(seating, surroundings, not job.scenario.code) as crew,
-        Child("the world", _be_the_world, surroundings, job, bind, patience) as world,
+        Actors(placements, surroundings) as actors,
+        Child("the world", _in_world, surroundings, job, bind, start_timeout) as world,
     ):
-        access = _start(link, crew, world, patience)
+        access = _wait_for_start(link, actors, world, start_timeout)
         keeper = Keeper(saved_agents(job)) if job.checkpoint else None
-        crew.drive(access, job.scenario.code, patience + job.scenario.settings.period, keeper)
-        outcome = _supervise(link, crew, world, job.timeout + _SLACK)
+        actors.drive(access, job.scenario.code, start_timeout + job.scenario.settings.period, keeper)
+        outcome = _supervise(link, actors, world, job.timeout + _SLACK_SECONDS)
         if job.scenario.code:
-            crew.catch_up()
+            actors.wait_for_output()
         return outcome
 
 
-def _start(link: Link, crew: "Crew", world: Child, patience: float) -> Access:
-    deadline, access, processes = time.monotonic() + patience, None, None
+def _wait_for_start(link: Link, actors: "Actors", world: Child, timeout: float) -> Access:
+    deadline = time.monotonic() + timeout
+    access = processes = None
     while not (access and processes):
         link.check()
         access = next((event for event in world.events(0.05) if isinstance(event, Access)), access)
-        processes = processes or crew.started(deadline)
+        processes = processes or actors.started(deadline)
         if world.done or (not access and time.monotonic() > deadline):
-            raise MachineryError(f"the world did not start within {patience:g} s.")
+            raise MachineryError(f"the world did not start within {timeout:g} s.")
     world.tell(processes)
     return access
 
 
-def _supervise(link: Link, crew: "Crew", world: Child, silence: float) -> Outcome:
-    heard, stopping = time.monotonic(), False
+def _supervise(link: Link, actors: "Actors", world: Child, timeout: float) -> Outcome:
+    """Pass the world's progress on, tell it when to stop, and kill it if it is silent for `timeout` seconds."""
+    last_heard = time.monotonic()
+    stopping = False
     while not world.done:
-        for event in world.events(_HEARTBEAT):
-            heard = time.monotonic()
+        for event in world.events(_HEARTBEAT_SECONDS):
+            last_heard = time.monotonic()
             if isinstance(event, float):
                 link.send(event)
-            elif event == "finishing":
-                silence, stopping = float("inf"), True
-        if time.monotonic() - heard > silence:
+            elif isinstance(event, _Finishing):
+                timeout = math.inf
+                stopping = True
+        if time.monotonic() - last_heard > timeout:
             world.process.kill()
             raise MachineryError(
-                f"the world (process {world.process.pid}) was silent for {silence:g} s. "
+                f"the world (process {world.process.pid}) was silent for {timeout:g} s. "
                 "If it is only slow, raise --timeout."
             )
         if stopping:
-            link.send("saving")  # Also shows the caller that this process is not stuck.
-        elif reason := _reason_to_stop(link, crew):
+            link.send("saving")  # This also shows the caller that the driver is not stuck.
+        elif reason := _reason_to_stop(link, actors):
             world.tell(reason)
-            stopping, heard = True, time.monotonic()
+            stopping = True
+            last_heard = time.monotonic()
     assert isinstance(world.result, Outcome)
     return world.result
 
 
-def _reason_to_stop(link: Link, crew: "Crew") -> BaseException | None:
+def _reason_to_stop(link: Link, actors: "Actors") -> BaseException | None:
     try:
         link.check()
         try:
-            crew.check()
+            actors.check()
         except RunError:
             await_signal(link.check)
             raise
@@ -129,12 +156,14 @@ def _reason_to_stop(link: Link, crew: "Crew") -> BaseException | None:
 
 
 class _Supervised:
-    """The world's side of `_supervise`."""
+    """The host of a world on Ray, which reports to `_supervise`."""
 
     engine = "ray"
 
     def __init__(self, link: Link, patience: float) -> None:
-        self._link, self._next_beat, self.patience = link, 0.0, patience
+        self._link = link
+        self._next_beat = 0.0
+        self.patience = patience
         self.processes: dict[str, Any] = link.told
 
     def listening(self, access: Access) -> None:
@@ -143,13 +172,13 @@ class _Supervised:
     def at(self, when: float | None) -> None:
         self._link.check()
         if (now := time.monotonic()) > self._next_beat:
-            self._next_beat = now + _HEARTBEAT
+            self._next_beat = now + _HEARTBEAT_SECONDS
             self._link.send(when)
 
     def finishing(self) -> None:
-        self._link.send("finishing")
+        self._link.send(_Finishing())
 
 
-def _be_the_world(link: Link, surroundings: Surroundings, job: Job, bind: str, patience: float) -> Outcome:
+def _in_world(link: Link, surroundings: Surroundings, job: Job, bind: str, patience: float) -> Outcome:
     surroundings.enter()
     return serve(job, bind, _Supervised(link, patience))

@@ -1,4 +1,4 @@
-"""What users' code prints in Ray's workers, passed on whole.
+"""Passes on all that users' code prints in Ray's workers.
 
 Ray forwards it with a delay, so a driver that ends at once loses the last lines. Each piece of work therefore
 ends by printing a mark, and the driver stays until the marks have arrived.
@@ -10,30 +10,35 @@ import time
 from typing import Any, TextIO
 
 from lanefree.agents.hosting.surroundings import MARK
+from lanefree.base.progress import Note
 
 _PREFIX = re.compile(r"^(\x1b\[[\d;]*m)*\((VehicleActor|_call) pid=[^)]*\)(\x1b\[0m)? ")
-#: Ray's long notice of what lanefree reports itself, or of an actor that a signal to the whole job has ended.
-_OBITUARY = re.compile(r"\S*\(raylet\)\S* A worker died")
-#: Seconds without a line after which the rest is taken for lost. A cluster may forward nothing.
-_PATIENCE = 3.0
+#: This long notice of Ray's is dropped: lanefree reports a death itself, unless a signal to the whole job caused it.
+_DEATH_NOTICE = re.compile(r"\S*\(raylet\)\S* A worker died")
+#: After so long without a line, the rest is taken for lost. A cluster may forward nothing.
+_QUIET_SECONDS = 3.0
 
 
 class _Forwarded:
     """A stream without the marks, and without Ray's label on each of the user's lines."""
 
     def __init__(self, stream: TextIO) -> None:
-        self._stream, self._partial, self.marks, self.heard = stream, "", 0, 0.0
+        self._stream = stream
+        self._partial = ""
+        self.marks = 0
+        self.last_line = 0.0
 
     def write(self, text: str) -> int:
         self._partial += text
         if not text.endswith("\n"):
             return len(text)
         message, self._partial = self._partial[:-1], ""
-        for line in [] if _OBITUARY.match(message) else message.split("\n"):
+        for line in [] if _DEATH_NOTICE.match(message) else message.split("\n"):
             rest, mark, _ = _PREFIX.sub("", line).partition(MARK)
             if rest or not mark:
                 print(rest, file=self._stream, flush=True)
-            self.marks, self.heard = self.marks + bool(mark), time.monotonic()
+            self.marks += bool(mark)
+            self.last_line = time.monotonic()
         return len(text)
 
     def __getattr__(self, name: str) -> Any:
@@ -41,7 +46,7 @@ class _Forwarded:
 
 
 def forward() -> None:
-    """For a driver that has its process to itself."""
+    """Filter this process's output. Only a driver that has its process to itself may do so."""
     sys.stdout, sys.stderr = _Forwarded(sys.stdout), _Forwarded(sys.stderr)
 
 
@@ -50,10 +55,10 @@ def catch_up(pieces: int) -> None:
     began = time.monotonic()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, _Forwarded):
-            while stream.marks < pieces and time.monotonic() < max(began, stream.heard) + _PATIENCE:
+            while stream.marks < pieces and time.monotonic() < max(began, stream.last_line) + _QUIET_SECONDS:
                 time.sleep(0.02)
 
 
 def note(text: str) -> None:
-    """Not an event for the caller, since a program that calls `lanefree.run` must not wait in silence either."""
-    print(f"note: {text}", file=sys.stderr, flush=True)
+    """Print a note past the caller's progress, since a program that calls `lanefree.run` shows none."""
+    print(Note(text), file=sys.stderr, flush=True)

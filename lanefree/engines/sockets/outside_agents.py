@@ -8,21 +8,27 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError
+from lanefree.base.progress import Note, Progress
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.sockets.served_world import serve
-from lanefree.engines.stepping.stepper import Job, Outcome, Progress
-from lanefree.protocol.access import Access
+from lanefree.engines.stepping.stepper import Job, Outcome
+from lanefree.protocol.exchange import Access
 from lanefree.protocol.messages import VERSION
 
 
-class _Open:
+class _CredentialsFile:
+    """The host of a world whose agents find their credentials in a file."""
+
     engine = "external"
 
     def __init__(self, path: Path, patience: float, interrupts: Interrupts, progress: Progress) -> None:
-        self._path, self._interrupts, self._progress = path, interrupts, progress
-        self.patience, self._written = patience, False
+        self._path = path
+        self._interrupts = interrupts
+        self._progress = progress
+        self._written = False
+        self.patience = patience
         self.processes: dict[str, Any] = {}
-        # Made now, so that a bad path is refused before an old run is replaced.
+        # The draft is made now, so that a bad path is refused before an old run is replaced.
         self._draft = path.with_name(f".{path.name}.{os.getpid()}")
         with self._writing():
             self._draft.touch(0o600, exist_ok=False)
@@ -44,16 +50,15 @@ class _Open:
             "server_key": access.server_key,
             "secrets": [access.only(range(i, i + 1)).secrets.hex() for i in access.vehicles],
         }
-        # Private from its first byte, and whole from the moment that an agent can see it.
+        # The file is private from its first byte, and whole from the moment that an agent can see it.
         with self._writing(), open(self._draft, "r+") as file:
             json.dump(credentials, file, indent=2)
             file.flush()
             self._draft.replace(self._path)
         self._written = True
-        self._progress(
-            f"note: listening on {access.endpoint}{' with CURVE' * bool(access.server_key)} for "
-            f"{len(access.vehicles):,} vehicles; their secrets are in {self._path}"
-        )
+        encrypted = " with CURVE" if access.server_key else ""
+        listening = f"listening on {access.endpoint}{encrypted} for {len(access.vehicles):,} vehicles"
+        self._progress(Note(f"{listening}; their secrets are in {self._path}"))
 
     def at(self, when: float | None) -> None:
         self._interrupts.check()
@@ -64,10 +69,10 @@ class _Open:
         pass
 
 
-def run_for_others(
-    job: Job, bind: str, credentials: Path, wait: float, interrupts: Interrupts, progress: Progress
+def serve_outside_agents(
+    job: Job, interrupts: Interrupts, progress: Progress, bind: str, credentials: Path, wait: float
 ) -> Outcome:
     if os.path.lexists(credentials):
         raise InputError(f"{credentials} exists. Remove it if its world has ended, or choose another --credentials.")
-    with closing(_Open(credentials, wait, interrupts, progress)) as host:
+    with closing(_CredentialsFile(credentials, wait, interrupts, progress)) as host:
         return serve(job, bind, host)

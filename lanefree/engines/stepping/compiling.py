@@ -1,4 +1,4 @@
-"""Has the kernels compiled before a run needs them."""
+"""Compiles the kernels before a run needs them."""
 
 from contextlib import closing
 
@@ -21,7 +21,7 @@ def compile_law(scenario: Scenario) -> None:
     make_agent(_one_of_each_type(scenario), scenario.code)
 
 
-def rehearse(scenario: Scenario) -> None:
+def compile_world(scenario: Scenario) -> None:
     """Load or compile the kernels of the world and the measures."""
     with closing(Stepper(Job(scenario, None, 0.0))) as stepper:
         while stepper.world.step < 2 and not stepper.world.over:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lanefree.base.arrays import Floats, Ints
-from lanefree.base.errors import MachineryError, RunError
+from lanefree.base.errors import DiskError, RunError
 from lanefree.checkpoints import pickling, store
 from lanefree.engines.stepping.capacity import useful_threads
 from lanefree.model.motion.past import Segment
@@ -21,28 +21,28 @@ from lanefree.results.tallies import Tallies
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
 
-#: Returns the commands for some observations, and the vehicles whose command did not come in time.
+#: A driver returns the commands for some observations, and the vehicles whose command did not come in time.
 Driver = Callable[[Observations], tuple[Floats, Ints | None]]
-#: Is told the simulated time, or a remark for the user.
-Progress = Callable[[float | str], None]
 
 
 @dataclass(frozen=True)
 class Job:
+    """A run that an engine is to do."""
+
     scenario: Scenario
     folder: Path | None
     timeout: float
     realtime: bool = False
-    #: Seconds of wall time between checkpoints. The folder has been begun, and the run goes on from its last one.
+    #: The seconds of wall time between checkpoints. If it is set, the run goes on from what its folder holds.
     checkpoint: float | None = None
-    #: For the summary: each time that it went back to a checkpoint, and why.
+    #: The summary lists each time that the run went back to a checkpoint, and why.
     restarts: tuple[dict[str, Any], ...] = ()
 
 
 class Outcome(NamedTuple):
     summary: dict[str, Any]
     batches: Batches | None  # the tables, if there is no folder
-    cause: BaseException | None = None  # what a user's code raised, if that was in this process
+    error: RunError | None = None  # why the run failed, if it did
 
 
 def engine_details(engine: str, processes: dict[str, Any]) -> dict[str, Any]:
@@ -83,7 +83,7 @@ class Stepper:
         return Earlier(tallies, checkpoint.rows, checkpoint.seconds)
 
     def write_checkpoint(self, agents: list[bytes]) -> None:
-        """Between two periods."""
+        """Write a checkpoint with the agents' saved states. Call this only between two periods."""
         assert self._folder and self._seen is None
         tallies, rows, seconds = self._recorder.so_far()
         world = pickling.dumps((self.world, tallies), {"scenario": self.world.scenario})
@@ -97,7 +97,7 @@ class Stepper:
         return self._seen
 
     def step(self, driver: Driver) -> list[Segment]:
-        """One period. Returns how the vehicles moved."""
+        """Advance one period, and return how the vehicles moved."""
         step, when = self.world.step, self.world.time
         commands, late = driver(self.observe())
         segments = self.world.advance(commands, late, self._recorder.work)
@@ -110,27 +110,35 @@ class Stepper:
 
     def finish(self, ended_by: BaseException | None = None) -> Outcome:
         """Complete the record: of a whole run, or of one that a RunError, an OSError or Ctrl-C has ended."""
-        recorder, failure = self._recorder, ended_by if isinstance(ended_by, RunError) else None
-        unsafe, whole = self.world.violation, self.world.over
-        status = "failed" if failure else "interrupted" if not whole else "violation" if unsafe else "ok"
+        if isinstance(ended_by, OSError):
+            return self._give_up(ended_by)
+        failure = ended_by if isinstance(ended_by, RunError) else None
+        if failure:
+            status = "failed"
+        elif not self.world.over:
+            status = "interrupted"
+        else:
+            status = "violation" if self.world.violation else "ok"
         try:
-            if isinstance(ended_by, OSError):
-                raise ended_by
-            return self._outcome(recorder.finish(status, failure), failure and failure.__cause__)
+            return self._outcome(self._recorder.finish(status, failure), failure)
         except OSError as error:
-            return self._outcome(recorder.give_up(self._cannot_write(error)))
+            return self._give_up(error)
+
+    def _give_up(self, error: OSError) -> Outcome:
+        failure = self._cannot_write(error)
+        return self._outcome(self._recorder.give_up(failure), failure)
 
     def close(self) -> None:
         self._recorder.close()
         self._held.close()
 
-    def _outcome(self, summary: dict[str, Any], cause: BaseException | None = None) -> Outcome:
-        return Outcome(summary, self._recorder.batches(), cause)
+    def _outcome(self, summary: dict[str, Any], error: RunError | None = None) -> Outcome:
+        return Outcome(summary, self._recorder.batches(), error)
 
-    def _cannot_write(self, error: OSError) -> MachineryError:
+    def _cannot_write(self, error: OSError) -> DiskError:
         files = error.errno in (errno.EMFILE, errno.ENFILE)
         fix = "Allow more open files, as with `ulimit -n 4096`." if files else "Free some space, or raise output.every."
-        return MachineryError(
+        return DiskError(
             f"cannot write to {self._folder} at t = {self.world.time:.6g} s: {error.strerror or error}. What was "
             f"written stays readable. {fix}"
         )
@@ -147,7 +155,8 @@ def simulate(
 ) -> Outcome:
     """Run to the end, or until a callback raises RunError or KeyboardInterrupt. What was simulated is kept.
 
-    `saved` returns the agents' part of a checkpoint.
+    `prepare` is called once the folder is open, `each_step` before each period, and `finishing` before the record
+    is completed. `saved` returns the agents' part of a checkpoint.
     """
     with closing(Stepper(job, details)) as stepper:
         ended_by = None
@@ -173,6 +182,6 @@ def simulate(
 
 
 def saved_agents(job: Job) -> list[bytes]:
-    """Their part of the checkpoint from which a job goes on."""
+    """The agents' part of the checkpoint from which a job goes on."""
     checkpoint = store.read_checkpoint(job.folder) if job.checkpoint and job.folder else None
     return checkpoint.agents if checkpoint else []
