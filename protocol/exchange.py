@@ -1,4 +1,4 @@
-"""The world's side of the conversation: who holds which seat, and which messages count."""
+"""The world's side of the conversation: which client drives which vehicles, and which messages count."""
 
 import hmac
 import secrets
@@ -38,24 +38,26 @@ def _printable(text: str) -> str:
 
 
 def largest_message(vehicles: int, message_length: int = 0) -> int:
-    """The bytes that an agent's message may have: a hello for every vehicle fits with room to spare."""
+    """Return the most bytes that an agent's message may have. A hello for every vehicle fits with room to spare."""
     return 65_536 + (32 + 8 * message_length) * vehicles
 
 
 def even_groups(vehicles: int, groups: int, in_turn: bool = False) -> list[range]:
-    """In blocks, or dealt `in_turn`, which also spreads vehicles that are on the road one after another."""
+    """Split the ids into blocks, or deal them `in_turn`, which spreads vehicles that enter one after another."""
     if in_turn:
         return [range(i, vehicles, groups) for i in range(groups)]
     return [range(vehicles * i // groups, vehicles * (i + 1) // groups) for i in range(groups)]
 
 
 def name_vehicles(vehicles: list[int]) -> str:
-    """'vehicle 3' or 'vehicles 0 to 4, 7'."""
+    """Name sorted ids, as in 'vehicle 3' or 'vehicles 0 to 4, 7'."""
     if not vehicles:
         return "no vehicle"
     breaks = [0, *(i for i, (a, b) in enumerate(pairwise(vehicles), 1) if b != a + 1), len(vehicles)]
     runs = [(vehicles[i], vehicles[j - 1]) for i, j in pairwise(breaks)]
-    names = [str(a) if a == b else f"{a} to {b}" for a, b in runs[:10]] + ["…"] * (len(runs) > 10)
+    names = [str(a) if a == b else f"{a} to {b}" for a, b in runs[:10]]
+    if len(runs) > 10:
+        names.append("…")
     return ("vehicle " if len(vehicles) == 1 else "vehicles ") + ", ".join(names)
 
 
@@ -74,7 +76,7 @@ class Access(NamedTuple):
 
 
 @dataclass(eq=False)
-class Seat:
+class Client:
     """A connection and the vehicles that it drives."""
 
     peer: bytes
@@ -88,39 +90,42 @@ class Seat:
 
 
 class Exchange:
+    """Admits agents by their secrets and collects each period's commands. It sends nothing itself."""
+
     def __init__(
         self, vehicle_secrets: bytes, welcome: Callable[[list[int]], Welcome], limit: int | None = None
     ) -> None:
         self._secrets = np.frombuffer(vehicle_secrets, np.uint8).reshape(-1, SECRET_BYTES)
         self._welcome = welcome
         self._count = len(self._secrets)
-        self._seated = np.zeros(self._count, bool)
+        self._claimed = np.zeros(self._count, bool)
         common = welcome([])
         #: A table of commands may leave out the shield's column, and the messages too.
         self._widths = len(COMMAND_COLUMNS), len(COMMAND_COLUMNS) + common.message_length, common.command_columns
-        self._step, self._limit = -1, limit or largest_message(self._count, common.message_length)
-        self.seats: dict[bytes, Seat] = {}
+        self._step = -1
+        self._limit = limit or largest_message(self._count, common.message_length)
+        self.clients: dict[bytes, Client] = {}
         self.rejected = dict.fromkeys(REJECTIONS, 0)
-        #: The seats that have not yet answered in this period, with their rows, and the commands of those that have.
-        self.waiting: dict[Seat, slice | Ints] = {}
+        #: These clients have not yet answered in this period. Each is listed with its rows of `commands`.
+        self.waiting: dict[Client, slice | Ints] = {}
         self.commands: Floats = np.empty((0, len(COMMAND_COLUMNS)))
-        #: What the agents want the user to know, each once.
+        #: The agents' notes for the user are kept once each, in order.
         self.notes: dict[str, None] = {}
 
     def absent(self) -> list[int]:
         """The vehicles that have no agent yet, or one that is not ready."""
-        absent = ~self._seated
-        for seat in self.seats.values():
-            absent[seat.vehicles] = not seat.ready
+        absent = ~self._claimed
+        for client in self.clients.values():
+            absent[client.vehicles] = not client.ready
         return np.flatnonzero(absent).tolist()
 
-    def open_period(self, observations: Observations) -> list[tuple[Seat, bytes]]:
-        """Each seat's part of the observations, encoded. From here on only answers to them count."""
+    def open_period(self, observations: Observations) -> list[tuple[Client, bytes]]:
+        """Return each client's part of the observations, encoded. From here on only answers to them count."""
         self._step = observations.step
-        self.waiting = {seat: observations.rows(seat.selection) for seat in self.seats.values()}
+        self.waiting = {client: observations.rows(client.selection) for client in self.clients.values()}
         self.commands = np.zeros((len(observations.own), self._widths[-1]))
         self.commands[:, len(COMMAND_COLUMNS) :] = np.nan
-        return [(seat, codec.encode(observations.of(seat.selection))) for seat in self.seats.values()]
+        return [(client, codec.encode(observations.of(client.selection))) for client in self.clients.values()]
 
     def receive(self, peer: bytes, frames: list[bytes]) -> Message | None:
         """Act on a message or count it as rejected, and return the reply if there is one."""
@@ -128,37 +133,37 @@ class Exchange:
             return self._reject("malformed")
         if len(frames[0]) > self._limit:
             return self._reject("oversized")
-        seat = self.seats.get(peer)
+        client = self.clients.get(peer)
         try:
             message = codec.decode(frames[0])
         except codec.MalformedError as error:
             # Someone who is still writing an agent needs to hear why.
-            return self._reject("malformed", None if seat else str(error))
+            return self._reject("malformed", None if client else str(error))
         if isinstance(message, Hello):
-            return self._reject("repeated") if seat else self._seat(peer, message)
+            return self._reject("repeated") if client else self._admit(peer, message)
         if not isinstance(message, (Commands, Ready, Saved, Failure)):
             return self._reject("malformed")
-        if seat is None or not hmac.compare_digest(message.token, seat.token):
+        if client is None or not hmac.compare_digest(message.token, client.token):
             return self._reject("unauthenticated")
         if isinstance(message, Commands):
-            return self._command(seat, message)
+            return self._command(client, message)
         if isinstance(message, Failure):
             raise RunError(_printable(message.reason))
         if isinstance(message, Saved):
-            if seat.saved is not None:
+            if client.saved is not None:
                 return self._reject("repeated")
-            seat.saved = message.state
+            client.saved = message.state
             return None
-        if seat.ready:
+        if client.ready:
             return self._reject("repeated")
-        seat.ready = True
+        client.ready = True
         return None
 
     def _reject(self, kind: str, reason: str | None = None) -> Refusal | None:
         self.rejected[kind] += 1
         return Refusal(reason) if reason else None
 
-    def _seat(self, peer: bytes, hello: Hello) -> Message | None:
+    def _admit(self, peer: bytes, hello: Hello) -> Message | None:
         vehicles = hello.vehicles
         if not vehicles or any(a >= b for a, b in pairwise(vehicles)):
             return self._reject("malformed", "list at least one vehicle, in rising order")
@@ -168,7 +173,7 @@ class Exchange:
         # Whoever guessed the routing id of a connection that has dropped would get its observations.
         if peer[0] != 0 and len(peer) < 16:
             return self._reject("malformed", "leave the routing id unset, or use 16 random bytes")
-        if self._seated[vehicles].any():
+        if self._claimed[vehicles].any():
             return self._reject("repeated", "one of those vehicles already has an agent")
         welcome = self._welcome(vehicles)
         if unknown := [need for need in welcome.needs if need not in hello.understands]:
@@ -177,25 +182,25 @@ class Exchange:
                 f"this scenario has {' and '.join(FEATURES[need] for need in unknown)}, which this agent does not say "
                 f"that it understands. See the protocol's page, and add understands = {unknown} to its hello",
             )
-        self._seated[vehicles] = True
-        seat = self.seats[peer] = Seat(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
-        return welcome._replace(token=seat.token)
+        self._claimed[vehicles] = True
+        client = self.clients[peer] = Client(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
+        return welcome._replace(token=client.token)
 
-    def _command(self, seat: Seat, message: Commands) -> Refusal | None:
+    def _command(self, client: Client, message: Commands) -> Refusal | None:
         rows, columns = message.commands.shape
         # How many of its vehicles were on the road is known only of the period that is open.
-        due = self.waiting.get(seat) if message.step == self._step else None
+        due = self.waiting.get(client) if message.step == self._step else None
         if (due is not None and rows != len(self.commands[due])) or columns not in self._widths:
             return self._reject("malformed")
         if not 0 <= message.step <= self._step:
             return self._reject("stale")
         if message.step < self._step:
-            seat.answered = max(seat.answered, message.step)
+            client.answered = max(client.answered, message.step)
             return self._reject("stale")
-        if seat not in self.waiting:
+        if client not in self.waiting:
             return self._reject("repeated")
-        seat.answered, seat.seconds = message.step, message.seconds
-        self.commands[self.waiting.pop(seat), :columns] = message.commands
+        client.answered, client.seconds = message.step, message.seconds
+        self.commands[self.waiting.pop(client), :columns] = message.commands
         for note in message.notes[: _MOST_NOTES - len(self.notes)]:
             self.notes[_printable(note)] = None
         return None

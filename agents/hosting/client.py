@@ -2,7 +2,6 @@
 
 import secrets
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 from time import perf_counter
 from typing import Protocol
 
@@ -30,7 +29,7 @@ from lanefree.protocol.messages import (
 _LARGEST_MESSAGE = 2**32 - 1  # msgpack's own limit for a table
 
 
-class Keeping(Protocol):
+class Checkpointer(Protocol):
     """Saves and restores an agent for checkpoints. It comes from whoever starts the agent."""
 
     def watching(self) -> AbstractContextManager[None]: ...
@@ -42,14 +41,14 @@ class Keeping(Protocol):
     def save(self, agent: Agent) -> bytes: ...
 
 
-def drive(access: Access, code: Code, patience: float, keeper: Keeping | None = None) -> None:
-    """Drive vehicles until the world ends the run. Raises RunError if it is silent for `patience` seconds."""
+def drive(access: Access, code: Code, timeout: float, keeper: Checkpointer | None = None) -> None:
+    """Drive vehicles until the world ends the run. Raises RunError if it is silent for `timeout` seconds."""
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         socket.setsockopt(zmq.LINGER, 1000)
         socket.setsockopt(zmq.MAXMSGSIZE, _LARGEST_MESSAGE)
         socket.setsockopt(zmq.ROUTING_ID, b"L" + secrets.token_bytes(16))
         for option in (zmq.RCVTIMEO, zmq.SNDTIMEO):
-            socket.setsockopt(option, int(min(1000 * patience, 2**31 - 1)))
+            socket.setsockopt(option, int(min(1000 * timeout, 2**31 - 1)))
         if access.server_key:
             public, private = zmq.curve_keypair()
             socket.setsockopt(zmq.CURVE_PUBLICKEY, public)
@@ -61,11 +60,11 @@ def drive(access: Access, code: Code, patience: float, keeper: Keeping | None = 
             _converse(socket, access, code, keeper)
         except zmq.Again:
             raise MachineryError(
-                f"{name_vehicles(list(access.vehicles))}: the world at {access.endpoint} was silent for {patience:g} s."
+                f"{name_vehicles(list(access.vehicles))}: the world at {access.endpoint} was silent for {timeout:g} s."
             ) from None
 
 
-def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code, keeper: Keeping | None) -> None:
+def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code, keeper: Checkpointer | None) -> None:
     socket.send(codec.encode(Hello(list(access.vehicles), access.secrets, list(FEATURES))))
     welcome = codec.decode(socket.recv())
     if not isinstance(welcome, Welcome):
@@ -76,15 +75,15 @@ def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code, keeper: K
         if keeper:
             keeper.restore(agent)
         socket.send(codec.encode(Ready(welcome.token)))
-        receive, seconds = partial(_newest, socket) if welcome.realtime else socket.recv, 0.0
-        act = partial(keeper.act, agent) if keeper else agent.act
+        seconds = 0.0
         while True:
-            if type(message := codec.decode(receive())) is Observations:
+            message = codec.decode(_newest(socket) if welcome.realtime else socket.recv())
+            if isinstance(message, Observations):
                 began = perf_counter()
-                commands = act(message)
+                commands = keeper.act(agent, message) if keeper else agent.act(message)
                 seconds += perf_counter() - began
                 socket.send(codec.encode(Commands(welcome.token, message.step, commands, [*agent.notes], seconds)))
-            elif type(message) is Save and keeper:
+            elif isinstance(message, Save) and keeper:
                 socket.send(codec.encode(Saved(welcome.token, keeper.save(agent))))
             else:
                 return
@@ -96,7 +95,7 @@ def _converse(socket: "zmq.Socket[bytes]", access: Access, code: Code, keeper: K
 
 
 def _newest(socket: "zmq.Socket[bytes]") -> bytes:
-    """In real time an answer to an old observation is of no use, and would keep the agent behind."""
+    """Skip to the newest message. In real time, answering an old one would only keep the agent behind."""
     data = socket.recv()
     while socket.poll(0):
         data = socket.recv()

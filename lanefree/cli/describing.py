@@ -1,4 +1,4 @@
-"""`lanefree list`, `show`, `check` and `design`."""
+"""The commands that examine a scenario: `lanefree list`, `show`, `check`, `design` and `audit`."""
 
 import math
 from typing import Annotated
@@ -7,7 +7,8 @@ import typer
 
 from lanefree.base.errors import InputError
 from lanefree.cli import common
-from lanefree.cli.common import Changes, ScenarioName
+from lanefree.cli.common import Changes, ScenarioName, Timeout
+from lanefree.engines.processes import TIMEOUT
 
 
 def list_scenarios() -> None:
@@ -20,7 +21,8 @@ def list_scenarios() -> None:
 def show(scenario: ScenarioName, changes: Changes = None) -> None:
     """Print a scenario as TOML, with every value resolved."""
     loaded = common.load_scenario(scenario, changes)
-    text, road = loaded.to_toml(), loaded.road
+    text = loaded.to_toml()
+    road = loaded.road
     if road.kind == "curve":
         given = loaded["vehicles.safety_distance"]
         remarks = {
@@ -74,3 +76,19 @@ def design(
             (f"N = {vehicles_abreast(width, weight, safety):.1f}", "vehicles abreast"),
         ]
     )
+
+
+def audit(scenario: ScenarioName, changes: Changes = None, timeout: Timeout = TIMEOUT) -> None:
+    """Check that a controller uses only what it senses, and find what it needs."""
+    from lanefree.locality.auditing import run_audit
+
+    loaded = common.load_scenario(scenario, changes)
+    with common.progress_bar(None, "") as progress:
+        found = run_audit(loaded, timeout, progress)
+    print(found)
+    if found.passed is None:
+        raise typer.Exit(common.BAD_INPUT)
+    cut = ", when it left the safe set" if found.violation else ""
+    print(f"{'LOCAL as far as this run shows' if found.passed else 'NOT LOCAL'}: it covers {found.time:.6g} s{cut}.")
+    if not found.passed:
+        raise typer.Exit(common.UNSAFE)

@@ -24,7 +24,7 @@ Engine = Annotated[str, typer.Option(metavar="ray|local", help="Run in parallel 
 _MOST_CELLS_PRINTED = 40
 
 
-def _bound(side: str, example: str) -> Any:
+def _limit_option(side: str, example: str) -> Any:
     return typer.Option(metavar="FIGURE=N", help=f"Also hold a figure to {side} limit, as in {example}.")
 
 
@@ -53,20 +53,22 @@ def sweep(
     from lanefree.studies import outputs, store, sweeps
     from lanefree.studies.grid import Grid
 
-    figures, first = outputs.figures_to_plot(",".join(plot) if plot else None), Path(scenarios[0]).expanduser()
+    figures = outputs.figures_to_plot(",".join(plot) if plot else None)
+    first = Path(scenarios[0]).expanduser()
     if figures and not (vary or changes or out or scenarios[1:]) and os.path.isfile(first / store.MANIFEST):
         sweeps.open_sweep(first, plot=figures)
         common.print_lines(_plotted(first, figures))
         return
     fixed = common.parse_changes(changes)
     values = parse_vary(vary or [], scenarios, fixed)
-    chosen, hint = _seeds(seeds, fixed), bracket_hint(values)
+    chosen = _seeds(seeds, fixed)
+    hint = bracket_hint(values)
     sources = [Source.open(name).changed(fixed) for name in scenarios]
     try:
         grid = Grid(sources, values, chosen)
     except InputError as error:
         raise InputError(f"{error}\n{hint}" if hint else str(error)) from None
-    common.print_notes([*grid.notes, *filter(None, [hint])])
+    common.print_notes([*grid.notes, hint] if hint else grid.notes)
     with common.output_folder(out, f"{grid.sources[0].name}-sweep") as folder:
         try:
             with common.progress_bar(len(grid.runs), "runs") as progress:
@@ -123,8 +125,8 @@ def margin(
     seeds: Seeds = 20,
     tolerance: Annotated[float | None, typer.Option(help="How finely to search. Default: 1% of the range.")] = None,
     down: Annotated[bool, typer.Option("--down", help="Find the smallest safe value, as for sensing.radius.")] = False,
-    at_least: Annotated[list[str] | None, _bound("a lower", "min_time_to_collision=1.5")] = None,
-    at_most: Annotated[list[str] | None, _bound("an upper", "amplification=1")] = None,
+    at_least: Annotated[list[str] | None, _limit_option("a lower", "min_time_to_collision=1.5")] = None,
+    at_most: Annotated[list[str] | None, _limit_option("an upper", "amplification=1")] = None,
     changes: Changes = None,
     engine: Engine = "ray",
     address: Address = None,
@@ -136,14 +138,15 @@ def margin(
     from lanefree.studies.limits import limits_of
     from lanefree.studies.margins import no_margin, plan_search, run_search
 
-    fixed, limits = common.parse_changes(changes), limits_of(_bounds("least", at_least), _bounds("most", at_most))
+    fixed = common.parse_changes(changes)
+    limits = limits_of(_parse_limits("least", at_least), _parse_limits("most", at_most))
     chosen = _seeds(seeds, fixed)
     source = Source.open(scenario).changed(fixed)
     search = plan_search(source, key, between, chosen, tolerance, down, limits)
     with common.progress_bar(None, "runs") as progress:
         runs = run_search(source, search, engine, address, timeout, progress)
     found, failure, tried, beyond = (runs.attrs[name] for name in ("margin", "first_failure", "tried", "safe_beyond"))
-    safe = "safe" + f", with {' and '.join(map(str, limits))}," * bool(limits)
+    safe = f"safe, with {' and '.join(map(str, limits))}," if limits else "safe"
     if reason := no_margin(key, runs.attrs):
         print(f"NO MARGIN: {reason}")
     elif found is None:
@@ -155,9 +158,12 @@ def margin(
     lines = []
     if failure:
         flags = set_flags(fixed | {key: failure[key], "seed": failure["seed"]})
-        lines += [("first failure", f"{key} = {failure[key]:.12g}, seed {failure['seed']}: {_failure(failure)}")]
+        lines += [
+            ("first failure", f"{key} = {failure[key]:.12g}, seed {failure['seed']}: {_describe_failure(failure)}")
+        ]
         lines += [("to see it", f"lanefree run {shlex.quote(scenario)} {flags} --engine local --report")]
-    lines += [("not monotone", f"every seed passed again at {_listed(beyond)}")] * bool(beyond)
+    if beyond:
+        lines += [("not monotone", f"every seed passed again at {_listed(beyond)}")]
     widest = max((abs(b - a) for a, b in pairwise(tried)), default=0)
     lines += [("tried", f"{_listed(tried)}; seeds {chosen[0]} to {chosen[-1]}")]
     lines += [("not tried", f"other seeds, or values in the gaps of up to {widest:.6g}; safety need not be monotone")]
@@ -171,7 +177,7 @@ def margin(
         raise typer.Exit(common.BAD_INPUT)
 
 
-def _bounds(side: str, texts: list[str] | None) -> dict[str, Any]:
+def _parse_limits(side: str, texts: list[str] | None) -> dict[str, Any]:
     from lanefree.scenarios.source import parse_value
 
     pairs = [text.partition("=") for text in texts or []]
@@ -181,7 +187,7 @@ def _bounds(side: str, texts: list[str] | None) -> dict[str, Any]:
     return {name: parse_value(value) for name, _, value in pairs}
 
 
-def _failure(row: dict[str, Any]) -> str:
+def _describe_failure(row: dict[str, Any]) -> str:
     if row["status"] == "failed":
         return f"crashed: {row['error']}"
     if row["status"] == "ok":

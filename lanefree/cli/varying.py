@@ -30,13 +30,13 @@ def _write_instead(key: str, text: str, values: list[str]) -> InputError:
 
 
 def _values(key: str, text: str) -> list[Any]:
-    """A comma inside brackets or quotes belongs to its value."""
+    """Split a key's values at the commas, but not at those inside brackets or quotes."""
     from lanefree.scenarios.source import parse_value
 
     if re.fullmatch(rf"{_NUMBER}([\s;]+{_NUMBER})+", text):
         raise _write_instead(key, text, re.findall(_NUMBER, text))
     if re.fullmatch(rf"{_NUMBER}((:|\.\.\.?){_NUMBER}){{1,2}}", text):
-        # Not read, since Python puts the step last and leaves out the end, and MATLAB does neither.
+        # A range is not read, since Python puts the step last and leaves out the end, and MATLAB does neither.
         start, *rest = map(Decimal, re.split(r":|\.\.\.?", text))
         step, end = sorted(rest) if len(rest) == 2 else ((rest[0] - start) / 2, rest[0])
         steps = [start + step * count for count in range(12) if step > 0 and start + step * count <= end] or [start]
@@ -50,8 +50,9 @@ def _values(key: str, text: str) -> list[Any]:
 
 
 def bracket_hint(values: dict[str, list[Any]]) -> str | None:
-    """For a key whose only value is a list, which may be meant."""
-    for key, (first, *rest) in ((key, listed) for key, listed in values.items() if listed):
-        if not rest and isinstance(first, list) and first and not isinstance(first[0], list | dict):
-            return f"Brackets make one value. For several, write --vary {key}={','.join(map(str, first))}"
+    """Return a hint if a key's only value is a list. That is no error, since it may be meant."""
+    for key, listed in values.items():
+        only = listed[0] if len(listed) == 1 else None
+        if isinstance(only, list) and only and not isinstance(only[0], list | dict):
+            return f"Brackets make one value. For several, write --vary {key}={','.join(map(str, only))}"
     return None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -21,19 +21,35 @@ from lanefree.scenarios.vehicles.arrivals import most_arrivals
 Arrays = dict[str, Any]
 
 
+class _Learner(NamedTuple):
+    """A learner on the road, with what it has just observed."""
+
+    setup: Setup
+    encoding: Encoding
+    seen: Observation
+    encoded: Any
+
+
 class Environment(ParallelEnv):
     metadata: ClassVar = {"name": "lanefree", "render_modes": []}
     render_mode = None
 
     def __init__(
-        self, scenario: ScenarioLike, learners: Any, reward: Callable[[Transition], float] | None, neighbours: int,
+        self,
+        scenario: ScenarioLike,
+        learners: Any,
+        reward: Callable[[Transition], float] | None,
+        neighbours: int,
         record: bool,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._scenario = loaded = load(scenario, {} if record else {"output.every": 0})
-        self._reward, self._neighbours, self._seed = reward or default_reward, neighbours, loaded.settings.seed
+        self._reward = reward or default_reward
+        self._neighbours = neighbours
+        self._seed = loaded.settings.seed
         count = len(loaded.start) + most_arrivals(loaded.settings)
-        chosen = [*loaded.type_names] if learners is None else [learners] if not _is_many(learners) else list(learners)
-        self._types, self._ids = {each for each in chosen if isinstance(each, str)}, set(chosen)
+        chosen = _as_list(loaded.type_names if learners is None else learners)
+        self._types = {each for each in chosen if isinstance(each, str)}
+        self._ids = set(chosen)
         for each in chosen or [None]:
             if each not in loaded.type_names and (isinstance(each, bool) or each not in range(count)):
                 raise InputError(
@@ -45,11 +61,11 @@ class Environment(ParallelEnv):
         self._shapes = shapes(neighbours, loaded.settings.sensing.message_length)
         self._spaces: dict[str, tuple[Box, Box]] = {}
         self._simulation: Episode | None = None
-        self._on_road: dict[str, tuple[Setup, Encoding, Observation, Any]] = {}
+        self._on_road: dict[str, _Learner] = {}
 
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         if agent not in self._spaces:
-            # Seeded, since nobody can seed the space of a vehicle before knowing that it will enter.
+            # It is seeded here, since nobody can seed the space of a vehicle before knowing that it will enter.
             actions = Box(-1.0, 1.0, self._shapes[1], seed=int(agent.removeprefix("vehicle_")))
             self._spaces[agent] = Box(-np.inf, np.inf, self._shapes[0]), actions
         return self._spaces[agent]
@@ -61,32 +77,35 @@ class Environment(ParallelEnv):
         return self._spaces_of(agent)[1]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Arrays, Arrays]:
-        """A run with this seed. Without one, it is the scenario's at first, and then the last one plus 1."""
+        """Start a run with this seed. Without one, it is the scenario's at first, and then the last one plus 1."""
         self.close()
         self._seed = self._seed if seed is None else int(seed)
         self._run = load(self._scenario, {"seed": self._seed})
-        self._simulation, self._on_road, self._seed = Episode(self._run), {}, self._seed + 1
+        self._simulation = Episode(self._run)
+        self._on_road = {}
+        self._seed += 1
         self._look()
         self._wait_for_a_learner()
         self.agents = list(self._on_road)
-        return {agent: each[-1] for agent, each in self._on_road.items()}, {agent: {} for agent in self.agents}
+        return {agent: each.encoded for agent, each in self._on_road.items()}, {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Arrays, Arrays, Arrays, Arrays, Arrays]:
         if not self._simulation or (actions and not self.agents):
             raise InputError("no episode is going on. Call reset().")
         if not self.agents:
             return {}, {}, {}, {}, {}
-        simulation, before = self._simulation, self._on_road
+        simulation = self._simulation
+        before = self._on_road
         if missing := [agent for agent in before if agent not in actions]:
             raise InputError(f"{missing[0]} has no action. Give one for each of env.agents.")
-        commands = {agent: encoding.command(actions[agent]) for agent, (_, encoding, *_) in before.items()}
-        simulation.step({before[agent][0].vehicle: command for agent, command in commands.items()})
+        commands = {agent: each.encoding.command(actions[agent]) for agent, each in before.items()}
+        simulation.step({before[agent].setup.vehicle: command for agent, command in commands.items()})
         shielded, crashed = simulation.shielded, simulation.crashed
         self._look()
         rewards, ended, infos = {}, {}, {}
         for agent, (setup, _, seen, _) in before.items():
             infos[agent] = {"shielded": setup.vehicle in shielded, "crashed": setup.vehicle in crashed}
-            after = self._on_road[agent][2] if agent in self._on_road else None
+            after = self._on_road[agent].seen if agent in self._on_road else None
             rewards[agent] = float(self._reward(Transition(setup, seen, commands[agent], after, **infos[agent])))
             # A run that a violation has ended has nothing more to see, and only those in it are to blame.
             ended[agent] = setup.vehicle in crashed or (after is None and not simulation.cut_short)
@@ -96,7 +115,7 @@ class Environment(ParallelEnv):
         known = before | self._on_road
         self.agents = [] if simulation.over else list(self._on_road)
         return (
-            {agent: each[-1] for agent, each in known.items()},
+            {agent: each.encoded for agent, each in known.items()},
             {agent: rewards.get(agent, 0.0) for agent in known},
             {agent: ended.get(agent, False) for agent in known},
             {agent: simulation.over and not ended.get(agent, False) for agent in known},
@@ -105,18 +124,18 @@ class Environment(ParallelEnv):
 
     def _look(self) -> None:
         assert self._simulation
-        before, self._on_road, names = self._on_road, {}, self._run.type_names
+        before, self._on_road = self._on_road, {}
         for vehicle, seen in self._simulation.look().items():
-            if vehicle in self._ids or names[self._run.types[vehicle]] in self._types:
+            if vehicle in self._ids or self._run.type_names[self._run.types[vehicle]] in self._types:
                 if (agent := f"vehicle_{vehicle}") in before:
-                    setup, encoding = before[agent][:2]
+                    setup, encoding = before[agent].setup, before[agent].encoding
                 else:
                     setup = self._simulation.setup(vehicle)
                     encoding = Encoding(setup, self._neighbours)
-                self._on_road[agent] = setup, encoding, seen, encoding.encode(seen)
+                self._on_road[agent] = _Learner(setup, encoding, seen, encoding.encode(seen))
 
     def _wait_for_a_learner(self) -> None:
-        """To PettingZoo, an episode without agents is over."""
+        """Run on until a learner is on the road, since to PettingZoo an episode without agents is over."""
         assert self._simulation
         while not (self._on_road or self._simulation.over):
             self._simulation.step()
@@ -124,7 +143,7 @@ class Environment(ParallelEnv):
                 self._look()
 
     def result(self) -> Result:
-        """Of the last episode, as far as it has come."""
+        """Return the result of the last episode, as far as it has come."""
         if not self._simulation:
             raise InputError("there has been no episode yet. Call reset().")
         return self._simulation.result()
@@ -135,5 +154,5 @@ class Environment(ParallelEnv):
         self.agents = []
 
 
-def _is_many(learners: Any) -> bool:
-    return isinstance(learners, Iterable) and not isinstance(learners, str)
+def _as_list(learners: Any) -> list[Any]:
+    return list(learners) if isinstance(learners, Iterable) and not isinstance(learners, str) else [learners]

@@ -17,12 +17,12 @@ class Episode(Simulation):
             stages.insert(given - 1, stages.pop(given))
 
     def setup(self, vehicle: int) -> Setup:
-        """As its own type's controller would get it."""
+        """Return the setup that the controller of this vehicle's type would get."""
         pipelines = self._driver.agent.pipelines
         return Setup(next(each.known for each in pipelines if each.drives(vehicle)), vehicle)
 
     def look(self) -> dict[int, Observation]:
-        """As `observe`, and also at the end of the time, from where a learner estimates what would have followed."""
+        """Observe, also once the time is up, since a learner estimates from there what would have followed."""
         if not self.over:
             return self.observe()
         seen = [] if self.cut_short else observations_in(self._known, self._known.turn(self._stepper.world.observe()))
@@ -30,12 +30,13 @@ class Episode(Simulation):
 
     @property
     def cut_short(self) -> bool:
+        """Whether a violation has ended the run."""
         world = self._stepper.world
         return world.violation is not None and world.scenario.settings.on_violation == "stop"
 
     @property
     def crashed(self) -> set[int]:
-        """So far."""
+        """The vehicles that have been in a violation so far."""
         world = self._stepper.world
         return {
             *np.flatnonzero(world.register.removed).tolist(),
@@ -44,7 +45,7 @@ class Episode(Simulation):
 
     @property
     def shielded(self) -> set[int]:
-        """In the last period."""
+        """The vehicles whose shield changed their command in the last period."""
         vehicles: set[int] = set()
         for turn in (each.turn for each in self._driver.agent.pipelines):
             if turn and turn.shielded is not None:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from lanefree.agents.controllers.answers import Command
 from lanefree.agents.controllers.interface import Observation, Setup
 
-_CRASH, _SHIELD, _EFFORT = 20.0, 0.1, 0.002
+_CRASH_COST = 20.0
+_SHIELD_COST = 0.1
+_EFFORT_COST = 0.002
 
 
 class Transition(NamedTuple):
@@ -21,9 +23,11 @@ class Transition(NamedTuple):
 
 
 def default_reward(step: Transition) -> float:
-    """1 for a period at the set-point and 0 for one at rest, less a little for effort and for needing the shield."""
+    """Give 1 for a period at the set-point and 0 at rest, less a little for effort and for needing the shield."""
     if step.crashed:
-        return -_CRASH
-    me, setup = step.after or step.before, step.setup
+        return -_CRASH_COST
+    me = step.after or step.before
+    setup = step.setup
     pace = me.speed * math.cos(me.heading) / (me.across if setup.road.kind == "ring" else 1.0)
-    return 1 - abs(pace / setup.set_point - 1) - _EFFORT * step.command.acceleration**2 - _SHIELD * step.shielded
+    effort = _EFFORT_COST * step.command.acceleration**2
+    return 1 - abs(pace / setup.set_point - 1) - effort - _SHIELD_COST * step.shielded

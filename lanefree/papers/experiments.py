@@ -15,9 +15,11 @@ from lanefree.reports.result import Result
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
 
-STRAIGHT, WIDE = "straight, λ = 25", "straight, λ = 40"
-VISCOSITIES, REPULSIONS = (0.0, 0.01, 0.1), (3e-4, 3e-3, 3e-2)
-#: Seconds between recorded states.
+STRAIGHT = "straight, λ = 25"
+WIDE = "straight, λ = 40"
+VISCOSITIES = (0.0, 0.01, 0.1)
+REPULSIONS = (3e-4, 3e-3, 3e-2)
+#: A state is recorded after so many seconds.
 _FRAME = 0.02
 
 
@@ -35,14 +37,14 @@ EXPERIMENTS: dict[str, tuple[str, dict[str, Any]]] = {
         for q2 in VISCOSITIES
     },
 }
-#: For one figure only, and so for one seed.
+#: These runs serve one figure only, and so have one seed.
 EXTRAS: dict[str, tuple[str, dict[str, Any]]] = {
     ring("ncc", 0.0, q1): ("ring-ncc", {"duration": 300.0, "controller.repulsion": q1}) for q1 in REPULSIONS
 }
 
 
 def scenario_for(name: str, seed: int | None, period: float) -> Scenario:
-    """With the bundled scenario's own seed if `seed` is None."""
+    """Load an experiment, with the bundled scenario's own seed if `seed` is None."""
     bundled, changes = (EXPERIMENTS | EXTRAS)[name]
     timing = {"period": period, "output.every": max(1, round(_FRAME / period)), "output.beliefs": False}
     return load(bundled, changes | timing | ({} if seed is None else {"seed": seed}))
@@ -65,13 +67,13 @@ class Observed:
 
 
 def nudge(run: Observed, set_point: float) -> tuple[float, int, int]:
-    """The hardest acceleration of a vehicle that is already at its set-point or above, with its frame and id.
+    """Find the hardest acceleration of a vehicle that is at its set-point or above. Return it, its frame and its id.
 
-    Only a push from behind makes the law do that.
+    Only repulsion from behind makes the law do that.
     """
-    pushed = np.where(run["speed"] * np.cos(run["heading"]) >= set_point, run["acceleration"], 0.0)
-    frame, vehicle = np.unravel_index(pushed.argmax(), pushed.shape)
-    return float(pushed[frame, vehicle]), int(frame), int(vehicle)
+    nudged = np.where(run["speed"] * np.cos(run["heading"]) >= set_point, run["acceleration"], 0.0)
+    frame, vehicle = np.unravel_index(nudged.argmax(), nudged.shape)
+    return float(nudged[frame, vehicle]), int(frame), int(vehicle)
 
 
 def observe(interrupts: Interrupts, scenario: Scenario) -> Observed:
@@ -84,7 +86,8 @@ def observe(interrupts: Interrupts, scenario: Scenario) -> Observed:
 
 
 def measure(run: Observed, scenario: Scenario) -> dict[str, Any]:
-    summary, energy = run.summary, run.history["energy"].to_numpy()
+    summary = run.summary
+    energy = run.history["energy"].to_numpy()
     offset = np.abs(run["across"] - sum(scenario.road.edges) / 2).max(axis=1)
     return {
         "status": summary["status"],
@@ -105,7 +108,7 @@ def measure(run: Observed, scenario: Scenario) -> dict[str, Any]:
 
 
 def run_experiment(interrupts: Interrupts, item: tuple[str, int | None, float]) -> Observed | dict[str, Any]:
-    """The whole run for a figure, whose seed is None; else only its measurements."""
+    """Return the whole run if it is for a figure, where the seed is None, and else only its measurements."""
     scenario = scenario_for(*item)
     run = observe(interrupts, scenario)
     return run if item[1] is None else measure(run, scenario)

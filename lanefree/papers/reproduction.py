@@ -32,7 +32,7 @@ from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.trials import seed_list
 
 Item = tuple[str, int | None, float]
-#: Run again at twice the period, to show how far the figures are from the continuous laws.
+#: These run again at twice the period, to show how far the figures are from the continuous laws.
 _CROSS_CHECKED = (STRAIGHT, *(ring(law, q2) for law in ("ncc", "prcc") for q2 in (0.0, VISCOSITIES[-1])))
 
 

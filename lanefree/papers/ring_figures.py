@@ -43,7 +43,7 @@ def _compared(runs: Mapping[str, Observed], column: str, safety: float | None = 
 
 
 def _energies(runs: Mapping[str, Observed]) -> Figure:
-    """With ratios beside them, since H is mostly the heading's term, which these gains hardly change."""
+    """Plot H, and its ratios too, since it is mostly the heading's term, which these gains hardly change."""
     figure, (whole, ratios) = new_figure(1, 2, (10, 3.8))
     base_label, base = next(iter(runs.items()))
     for label, run in runs.items():
@@ -57,17 +57,15 @@ def _energies(runs: Mapping[str, Observed]) -> Figure:
 
 
 def ring_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterator[tuple[int, str, Figure]]:
+    safety = scenario.fleet.safety_distance.item()
     for law, first in (("ncc", 1), ("prcc", 7)):
-        name, viscous = law.upper(), runs[ring(law, VISCOSITIES[-1])]
+        name = law.upper()
+        viscous = runs[ring(law, VISCOSITIES[-1])]
         both = {"inviscid": runs[ring(law)], "viscous": viscous}
         yield first, f"Paths with the viscous {name}, from ○ to ●", _paths(viscous, scenario)
         yield first + 1, f"{name}: convergence to the set-point", _compared(both, "set_point_error")
         yield first + 2, f"{name}: acceleration", _compared(both, "acceleration")
-        yield (
-            first + 3,
-            f"{name}: the least distance",
-            _compared(both, "min_distance", scenario.fleet.safety_distance.item()),
-        )
+        yield first + 3, f"{name}: the least distance", _compared(both, "min_distance", safety)
         by_viscosity = {f"q₂ = {q2:g}": runs[ring(law, q2)] for q2 in VISCOSITIES}
         yield first + 4, f"{name}: the energy for several viscosities", _energies(by_viscosity)
         if law == "ncc":

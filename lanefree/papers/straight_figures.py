@@ -20,8 +20,10 @@ _SHOWN = 60.0
 
 
 def _snapshots(run: Observed, scenario: Scenario) -> Figure:
-    (figure, plots), fleet = new_figure(len(_SNAPSHOTS), 1, (12, 7)), scenario.fleet
-    root, length = np.sqrt(fleet.lateral_weight.item()), fleet.length.item()
+    figure, plots = new_figure(len(_SNAPSHOTS), 1, (12, 7))
+    fleet = scenario.fleet
+    root = np.sqrt(fleet.lateral_weight.item())
+    length = fleet.length.item()
     frames = np.searchsorted(run.time, _SNAPSHOTS).clip(max=len(run.time) - 1)
     half = np.ptp(run["x"][frames], axis=1).max() / 2 + scenario.gains.interaction_radius
     for plot, frame in zip(plots, frames, strict=True):
@@ -54,29 +56,30 @@ def _panels(time: Floats, curves: Mapping[str, Floats], shown: Flags) -> tuple[F
 
 
 def _nudging(run: Observed, scenario: Scenario) -> Figure:
-    _, frame, pushed = nudge(run, scenario.gains.set_point)
-    dx, dy = (run[axis] - run[axis][:, [pushed]] for axis in "xy")
+    _, frame, nudged = nudge(run, scenario.gains.set_point)
+    dx, dy = (run[axis] - run[axis][:, [nudged]] for axis in "xy")
     d = np.sqrt(dx**2 + scenario.fleet.lateral_weight.item() * dy**2)
-    pusher = int(np.where(dx[frame] < 0, d[frame], np.inf).argmin())
-    pair = [pusher, pushed]
+    behind = int(np.where(dx[frame] < 0, d[frame], np.inf).argmin())
+    pair = [behind, nudged]
     curves = {
         "speed (m/s)": run["speed"][:, pair],
         "acceleration (m/s²)": run["acceleration"][:, pair],
-        "distance d (m)": d[:, pusher],
+        "distance d (m)": d[:, behind],
     }
     figure, plots = _panels(run.time, curves, np.abs(run.time - run.time[frame]) < 15)
     plots[2].lines[0].set_color("black")
     for plot in plots[:2]:
         for line, vehicle in zip(plot.lines, pair, strict=True):
             line.set_color(f"C{vehicle}")
-    plots[0].legend([f"vehicle {pusher}, behind", f"vehicle {pushed}, nudged"])
+    plots[0].legend([f"vehicle {behind}, behind", f"vehicle {nudged}, nudged"])
     return figure
 
 
 def straight_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterator[tuple[int, str, Figure]]:
     run = runs[STRAIGHT]
     v, heading, acceleration = run["speed"], run["heading"], run["acceleration"]
-    c, s, turn = np.cos(heading), np.sin(heading), v * np.tan(run["steering"]) / scenario.fleet.length.item()
+    c, s = np.cos(heading), np.sin(heading)
+    turn = v * np.tan(run["steering"]) / scenario.fleet.length.item()
 
     def early(curves: Mapping[str, Floats]) -> Figure:
         return _panels(run.time, curves, run.time <= _SHOWN)[0]

@@ -1,4 +1,4 @@
-"""Writing files so that a crash never leaves half of one, and holding a folder against other writers."""
+"""Writes files so that a crash never leaves half of one, and locks a folder against other writers."""
 
 import errno
 import fcntl
@@ -15,7 +15,7 @@ from lanefree.base.errors import InputError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` once the block has succeeded."""
+    """Yield a temporary name to write to, which becomes `path` once the block has succeeded."""
     temporary = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     try:
         yield temporary
@@ -29,7 +29,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def finite(value: Any) -> Any:
-    """With None for every float that JSON cannot hold."""
+    """Return a copy with None for every float that JSON cannot hold."""
     if isinstance(value, dict):
         return {key: finite(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
@@ -43,7 +43,7 @@ def write_json(path: Path, value: dict[str, Any]) -> None:
 
 
 def read_versioned(path: Path, newest: int, what: str) -> dict[str, Any]:
-    """A JSON file of ours, such as the one that makes its folder `what`."""
+    """Read a JSON file that has a `format_version`. An error says that its folder is not `what`."""
     try:
         value = json.loads(path.read_bytes())
         version = value["format_version"]
@@ -86,7 +86,7 @@ def held(folder: Path) -> Iterator[None]:
 
 
 def fresh_folder(name: str) -> Path:
-    """runs/NAME, or runs/NAME-2 and so on: created here, so that two commands cannot choose the same."""
+    """Create runs/NAME, or runs/NAME-2 and so on. Two commands at once never get the same folder."""
     number = 1
     while True:
         folder = Path("runs") / (name if number == 1 else f"{name}-{number}")

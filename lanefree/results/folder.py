@@ -12,9 +12,12 @@ from lanefree.results.files import read_versioned, replacing, write_json
 from lanefree.results.tables import JOURNAL
 
 FORMAT_VERSION = 1
-SUMMARY, OVERVIEW, REPORT = "summary.json", "overview.png", "report.html"
-#: Pickles, which only resuming reads.
-PLAN, CHECKPOINT = "resume.pickle", "checkpoint.pickle"
+SUMMARY = "summary.json"
+OVERVIEW = "overview.png"
+REPORT = "report.html"
+# Only resuming reads these two pickles.
+PLAN = "resume.pickle"
+CHECKPOINT = "checkpoint.pickle"
 TABLES = ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions")
 _OUTPUTS = {SUMMARY, OVERVIEW, REPORT, PLAN, CHECKPOINT} | {
     name + end for name in TABLES for end in (".parquet", JOURNAL)
@@ -27,7 +30,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def stamp_of(folder: Path) -> tuple[int, int] | None:
-    """What tells a run from a later one in the same folder: each writes its scenario once, as a new file."""
+    """Return what tells a run from a later one in the same folder: each writes its scenario once, as a new file."""
     with suppress(OSError):
         status = (folder / "scenario.toml").stat()
         return status.st_ino, status.st_mtime_ns
@@ -76,9 +79,16 @@ def _remove(folder: Path, names: Iterable[str]) -> None:
                 (folder / parent).rmdir()
 
 
+def _scenario_last(names: Iterable[str]) -> list[str]:
+    """Put scenario.toml last, so that it is never there while a file that it names is missing."""
+    return sorted(names, key=lambda name: name == "scenario.toml")
+
+
 def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], plan: bytes | None) -> None:
     """Replace the run in a folder, and nothing else, by a first summary and copies of the inputs: all or none."""
-    staging, old = folder / _STAGING, _own_files(folder) - {SUMMARY}
+    staging = folder / _STAGING
+    old = _own_files(folder) - {SUMMARY}
+    plan_file = {PLAN: plan} if plan else {}
     shutil.rmtree(staging, ignore_errors=True)
     if bad := [name for name in inputs if not _inside(staging, name) or Path(name).parts[0] in _OUTPUTS]:
         raise InputError(f"cannot keep a copy of {bad[0]} in {folder}. Rename it, or move it beside the scenario.")
@@ -87,12 +97,11 @@ def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], pl
     try:
         staging.mkdir()
         write_json(staging / SUMMARY, summary)
-        for name, data in {**inputs, **({PLAN: plan} if plan else {})}.items():
+        for name, data in {**inputs, **plan_file}.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(data)
         _remove(folder, old - set(inputs))
-        # scenario.toml comes last, so that it never names a file that is missing.
-        for name in *[PLAN] * bool(plan), SUMMARY, *sorted(inputs, key=lambda name: name == "scenario.toml"):
+        for name in *plan_file, SUMMARY, *_scenario_last(inputs):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
     finally:
@@ -103,7 +112,7 @@ def begin_again(folder: Path, summary: dict[str, Any], inputs: Mapping[str, byte
     """Make a run unfinished again. What it would have written at its end goes, and a copy that it lacks is made."""
     write_json(folder / SUMMARY, summary)
     _remove(folder, (OVERVIEW, REPORT, "vehicles.parquet", "detectors.parquet"))
-    for name in sorted(inputs, key=lambda name: name == "scenario.toml"):
+    for name in _scenario_last(inputs):
         if not (folder / name).exists():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with replacing(folder / name) as temporary:

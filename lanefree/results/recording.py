@@ -28,9 +28,12 @@ class Recording:
     def __init__(
         self, summary: dict[str, Any], folder: Path | None, scenario: Scenario | None, batches: Batches | None
     ) -> None:
-        self.summary, self.folder = summary, folder
-        self._scenario, self._in_memory = scenario, batches
-        self._stamp, self._timing = folder and stamp_of(folder), dict(summary.get("timing", {}))
+        self.summary = summary
+        self.folder = folder
+        self._scenario = scenario
+        self._in_memory = batches
+        self._stamp = folder and stamp_of(folder)
+        self._timing = dict(summary.get("timing", {}))
 
     @cached_property
     def trajectory(self) -> "DataFrame":
@@ -81,26 +84,24 @@ def _check_unreplaced(result: Recording, folder: Path) -> None:
 def pieces_of(
     result: Recording, name: str, columns: Sequence[str] | None = None, needed: Needed = lambda *_: True
 ) -> Pieces:
-    """One of a result's tables, without holding all of it in memory."""
-    memory, folder = result._in_memory, result.folder
-    if memory is None:
-        assert folder
-        _check_unreplaced(result, folder)
-    if name == "vehicles" and not (name in memory if memory else folder and (folder / "vehicles.parquet").exists()):
-        return numbered([_starters(scenario_of(result))], needed)
-    if memory is not None:
-        return numbered(memory.get(name, []), needed)
-    if name in ("detectors", "interventions") and not _has(scenario_of(result), name):
-        return iter(())
+    """Read one of a result's tables, without holding all of it in memory."""
+    if result._in_memory is not None:
+        if name == "vehicles" and name not in result._in_memory:
+            return numbered([_initial_vehicles(scenario_of(result))], needed)
+        return numbered(result._in_memory.get(name, []), needed)
+    folder = result.folder
     assert folder
+    _check_unreplaced(result, folder)
+    if name == "vehicles" and not (folder / "vehicles.parquet").exists():
+        return numbered([_initial_vehicles(scenario_of(result))], needed)
+    if name == "detectors" and not scenario_of(result).settings.detectors:
+        return iter(())
+    if name == "interventions" and not scenario_of(result).shielded:
+        return iter(())
     pieces = read_pieces(folder, name, result.summary["finished"], columns, needed)
     first = list(islice(pieces, 1))
     _check_unreplaced(result, folder)  # Now that the file is open, nothing can take it away.
     return chain(first, pieces)
-
-
-def _has(scenario: Scenario, name: str) -> bool:
-    return bool(scenario.settings.detectors) if name == "detectors" else scenario.shielded
 
 
 def batches_of(result: Recording, name: str) -> Iterator[pa.RecordBatch]:
@@ -116,9 +117,10 @@ def scenario_of(result: Recording) -> Scenario:
     return result._scenario
 
 
-def _starters(scenario: Scenario) -> pa.RecordBatch:
+def _initial_vehicles(scenario: Scenario) -> pa.RecordBatch:
     """What a scenario tells of its vehicles, for a run that was killed or comes from release 1."""
-    count, types = len(scenario.start), scenario.roster.types
+    count = len(scenario.start)
+    types = scenario.roster.types
     known = {
         "vehicle": np.arange(count),
         "type": [scenario.type_names[kind] for kind in types],

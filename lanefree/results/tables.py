@@ -21,9 +21,9 @@ from lanefree.results.files import replacing
 JOURNAL = ".unfinished.arrows"
 _INTEGERS = ("vehicle", "neighbour")
 _BATCH_ROWS = 32_768
-#: Batches, each with the number of its first row.
+#: Each batch comes with the number of its first row.
 Pieces = Iterator[tuple[int, pa.RecordBatch]]
-#: Whether any of the rows from one number up to another is needed.
+#: This says whether any of the rows from one number up to another is needed.
 Needed = Callable[[int, int], bool]
 
 
@@ -40,9 +40,11 @@ class TableWriter:
     def __init__(self, folder: Path | None, name: str, columns: Sequence[str], kept: int = 0) -> None:
         self.schema = schema_of(columns)
         self.batches: list[pa.RecordBatch] = []
-        self._folder, self._name = folder, name
+        self._folder = folder
+        self._name = name
         self._blocks: list[Floats] = []
-        self._rows, self._written = 0, 0
+        self._rows = 0
+        self._written = 0
         if folder:
             # The old table stays until the new one has its rows, so that being killed now loses nothing.
             with replacing(folder / (name + JOURNAL)) as temporary:
@@ -54,8 +56,9 @@ class TableWriter:
 
     def _copy(self, folder: Path, kept: int) -> None:
         for row, batch in read_pieces(folder, self._name, False, None, lambda first, _: first < kept):
-            self._journal.write_batch(batch := batch.slice(0, kept - row))
-            self._written += len(batch)
+            part = batch.slice(0, kept - row)
+            self._journal.write_batch(part)
+            self._written += len(part)
         if self._written < kept:
             raise InputError(
                 f"the table {self._name} in {folder} has {self._written:,} of the {kept:,} rows that it had at the "
@@ -64,13 +67,14 @@ class TableWriter:
         os.fsync(self._file.fileno())
 
     def sync(self) -> int:
-        """Have all rows so far on the disk, and return their number."""
+        """Write all rows so far to the disk, and return their number."""
         self.flush()
         os.fsync(self._file.fileno())
         return self._written
 
     def add(self, rows: Floats) -> None:
-        self._blocks += [rows] * bool(len(rows))
+        if len(rows):
+            self._blocks.append(rows)
         self._rows += len(rows)
         if self._rows >= _BATCH_ROWS:
             self.flush()
@@ -78,7 +82,9 @@ class TableWriter:
     def flush(self) -> None:
         if not self._rows:
             return
-        rows, self._blocks, self._rows = np.concatenate(self._blocks), [], 0
+        rows = np.concatenate(self._blocks)
+        self._blocks = []
+        self._rows = 0
         columns = [rows[:, i].astype(field.type.to_pandas_dtype()) for i, field in enumerate(self.schema)]
         batch = pa.record_batch(columns, schema=self.schema)
         if self._folder:
@@ -133,8 +139,10 @@ def numbered(batches: Iterable[pa.RecordBatch], needed: Needed, row: int = 0) ->
 
 
 def read_pieces(folder: Path, name: str, finished: bool, columns: Sequence[str] | None, needed: Needed) -> Pieces:
-    """A table's needed rows, with at least these columns. One that an unfinished run never began has none."""
-    path, journal, row = folder / f"{name}.parquet", folder / (name + JOURNAL), 0
+    """Yield the needed rows with at least these columns. A table that an unfinished run never began has none."""
+    path = folder / f"{name}.parquet"
+    journal = folder / (name + JOURNAL)
+    row = 0
     if path.exists() or (finished and not journal.exists()):
         try:
             with pq.ParquetFile(path) as file:

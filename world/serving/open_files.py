@@ -13,7 +13,8 @@ def limit() -> int:
 
 def make_room(files: int) -> int:
     """Raise the soft limit so that this many more can be opened, or as far as it goes. Returns how many can."""
-    used, hard = psutil.Process().num_fds(), resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    used = psutil.Process().num_fds()
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     wanted = used + files if hard == resource.RLIM_INFINITY else min(used + files, hard)
     if wanted > limit():
         with contextlib.suppress(ValueError, OSError):

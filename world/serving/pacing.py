@@ -13,7 +13,9 @@ class _Durations:
     worst: float = 0.0
 
     def add(self, seconds: float) -> None:
-        self.count, self.total, self.worst = self.count + 1, self.total + seconds, max(self.worst, seconds)
+        self.count += 1
+        self.total += seconds
+        self.worst = max(self.worst, seconds)
 
     def report(self, name: str) -> dict[str, float | None]:
         return {
@@ -26,7 +28,8 @@ class Pacing:
     def __init__(self, period: float) -> None:
         self._period = period
         self._origin = self._began = 0.0
-        self._lateness, self._round_trips = _Durations(), _Durations()
+        self._lateness = _Durations()
+        self._round_trips = _Durations()
         self._overruns = 0
 
     def begin(self, step: int, check: Callable[[], None]) -> float:

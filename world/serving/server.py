@@ -1,6 +1,5 @@
 """The world's ROUTER socket. `protocol.exchange` decides what each message means."""
 
-import contextlib
 import ipaddress
 import secrets
 import time
@@ -14,7 +13,7 @@ import zmq
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError, MachineryError
 from lanefree.protocol import codec
-from lanefree.protocol.exchange import Access, Exchange, Seat, largest_message, name_vehicles
+from lanefree.protocol.exchange import Access, Client, Exchange, largest_message, name_vehicles
 from lanefree.protocol.messages import SECRET_BYTES, End, Observations, Save
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving import open_files
@@ -22,16 +21,17 @@ from lanefree.world.serving.pacing import Pacing
 from lanefree.world.serving.welcome import Welcomer
 
 LOOPBACK = "tcp://127.0.0.1:*"
-#: How often a wait looks up, in milliseconds.
+#: A wait for a message is broken off after so many milliseconds, to see whether the run should stop.
 _TICK = 100
 #: A message this far beyond the limit is not read at all: ZeroMQ cuts its sender off.
 _READ_BEYOND_LIMIT = 4_000_000
-#: Files beyond one for each vehicle: those to ask for, which strangers may take, and those that the run needs.
-_SPARE_FILES, _OWN_FILES = 1024, 32
-#: Seconds to wait after losing an agent, in case the whole job is being stopped and this process is next.
-_LAST_WORD = 1.0
+#: So many open files are asked for beyond one for each vehicle, since strangers may take some.
+_SPARE_FILES = 1024
+#: The run itself needs so many open files.
+_OWN_FILES = 32
+#: After losing an agent the world waits so many seconds, in case the whole job is being stopped and it is next.
+_SIGNAL_SECONDS = 1.0
 _LARGEST_SAVE = 2**32 - 1  # msgpack's own limit
-_MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
 
 
 def _is_loopback(endpoint: str) -> bool:
@@ -54,12 +54,14 @@ class Server:
         saves: bool = False,
     ) -> None:
         count = len(scenario.types)
-        self._timeout, self._check, self._period = timeout, check, scenario.settings.period
-        self._pacing = Pacing(self._period) if realtime else None
+        self._timeout = timeout
+        self._check = check
+        self._pacing = Pacing(scenario.settings.period) if realtime else None
         vehicle_secrets = secrets.token_bytes(SECRET_BYTES * count)
         limit = _LARGEST_SAVE if saves else largest_message(count, scenario.settings.sensing.message_length)
         self._exchange = Exchange(vehicle_secrets, Welcomer(scenario, realtime), limit)
-        self._heard: dict[Seat, tuple[int, float]] = {}
+        #: In real time, this has each client's last answered step and the moment at which that was noticed.
+        self._last_answers: dict[Client, tuple[int, float]] = {}
         self._most_connections = open_files.make_room(count + _SPARE_FILES) - _OWN_FILES
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
@@ -73,7 +75,7 @@ class Server:
         socket.setsockopt(zmq.IPV6, "[" in bind)
         socket.monitor("inproc://hangups", zmq.EVENT_DISCONNECTED)
         self._hangups = self._context.socket(zmq.PAIR)
-        # Without a limit, since ZeroMQ stops serving every connection while this queue is full.
+        # The queue has no limit, since ZeroMQ stops serving every connection while it is full.
         self._hangups.setsockopt(zmq.RCVHWM, 0)
         self._hangups.connect("inproc://hangups")
         self._disconnected = 0
@@ -97,14 +99,14 @@ class Server:
 
     @property
     def connections(self) -> int:
-        return len(self._exchange.seats)
+        return len(self._exchange.clients)
 
-    def gather(self, patience: float) -> None:
+    def gather(self, timeout: float) -> None:
         """Wait until every vehicle has an agent that is ready."""
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         while absent := self._exchange.absent():
             if time.monotonic() > deadline:
-                raise MachineryError(f"{name_vehicles(absent)}: no agent was ready within {patience:g} s.")
+                raise MachineryError(f"{name_vehicles(absent)}: no agent was ready within {timeout:g} s.")
             pause = time.monotonic() + 0.02
             while self._receive() and time.monotonic() < pause and self._socket.poll(0):
                 pass
@@ -117,32 +119,31 @@ class Server:
         # Hanging up frees the files that saving the run takes. ZeroMQ does it in the background.
         self._dismiss("failed")
         self._socket.unbind(self.access.endpoint)
-        self._linger()
+        self._await_signal()
         return MachineryError(
             f"the agents make more connections than the limit of {open_files.limit()} open files allows. Raise it, "
             f"as with `ulimit -n {len(self.access.vehicles) + _SPARE_FILES}`, or give each agent more vehicles."
         )
 
-    def _linger(self) -> None:
-        deadline = time.monotonic() + _LAST_WORD
+    def _await_signal(self) -> None:
+        deadline = time.monotonic() + _SIGNAL_SECONDS
         while time.monotonic() < deadline:
             self._socket.poll(0)
             time.sleep(0.02)
             self._check()
 
     def commands(self, observations: Observations) -> tuple[Floats, Ints | None]:
-        """The commands of a period, and in real time the vehicles whose command came too late."""
+        """Return the commands of a period, and in real time the vehicles whose command came too late."""
         exchange, pacing = self._exchange, self._pacing
         deadline = pacing.begin(observations.step, self._check) if pacing else time.monotonic() + self._timeout
-        for seat, data in exchange.open_period(observations):
+        for client, data in exchange.open_period(observations):
             # In real time an agent that is behind misses an observation, as it would on a road.
-            if self._send(seat.peer, data) == zmq.EHOSTUNREACH:
-                self._linger()
+            if self._send(client.peer, data) == zmq.EHOSTUNREACH:
+                self._await_signal()
                 raise MachineryError(
-                    f"{name_vehicles(seat.vehicles)} at t = {observations.time:.6g} s: the connection to the "
+                    f"{name_vehicles(client.vehicles)} at t = {observations.time:.6g} s: the connection to the "
                     "agent is lost."
                 )
-        self._count_hangups(observations.step)
         if pacing:
             return exchange.commands, self._collect_in_time(pacing, observations, deadline)
         while exchange.waiting:
@@ -155,22 +156,23 @@ class Server:
         return exchange.commands, None
 
     def saved(self, when: float) -> list[bytes]:
-        """Between two periods: each agent's part of a checkpoint."""
-        seats, deadline = self._exchange.seats.values(), time.monotonic() + self._timeout
-        for seat in seats:
-            seat.saved = None
-            self._send(seat.peer, codec.encode(Save()))
-        while due := [seat for seat in seats if seat.saved is None]:
+        """Ask each agent for its part of a checkpoint. Call this only between two periods."""
+        clients = self._exchange.clients.values()
+        deadline = time.monotonic() + self._timeout
+        for client in clients:
+            client.saved = None
+            self._send(client.peer, codec.encode(Save()))
+        while due := [client for client in clients if client.saved is None]:
             if not self._receive():
                 self._check()
                 if time.monotonic() > deadline:
                     raise self._silence(due, when)
-        return [seat.saved or b"" for seat in seats]
+        return [client.saved or b"" for client in clients]
 
     @property
     def agents_seconds(self) -> list[float]:
-        """What each says that it has spent on its commands."""
-        return [seat.seconds for seat in self._exchange.seats.values()]
+        """The seconds that each agent says it has spent on its commands."""
+        return [client.seconds for client in self._exchange.clients.values()]
 
     def _collect_in_time(self, pacing: Pacing, observations: Observations, deadline: float) -> Ints:
         exchange = self._exchange
@@ -182,46 +184,42 @@ class Server:
                 pacing.answered()
             self._check()
         now = time.monotonic()
-        for seat in exchange.seats.values():
-            if seat not in self._heard or self._heard[seat][0] != seat.answered:
-                self._heard[seat] = (seat.answered, now)
-        if silent := [seat for seat in exchange.waiting if now - self._heard[seat][1] > self._timeout]:
+        for client in exchange.clients.values():
+            if client not in self._last_answers or self._last_answers[client][0] != client.answered:
+                self._last_answers[client] = (client.answered, now)
+        if silent := [client for client in exchange.waiting if now - self._last_answers[client][1] > self._timeout]:
             raise self._silence(silent, observations.time)
-        return np.array([vehicle for seat in exchange.waiting for vehicle in seat.vehicles], np.int64)
+        return np.array([vehicle for client in exchange.waiting for vehicle in client.vehicles], np.int64)
 
-    def _silence(self, seats: list[Seat], when: float) -> MachineryError:
-        vehicles = sorted(vehicle for seat in seats for vehicle in seat.vehicles)
+    def _silence(self, clients: list[Client], when: float) -> MachineryError:
+        vehicles = sorted(vehicle for client in clients for vehicle in client.vehicles)
         return MachineryError(
             f"{name_vehicles(vehicles)} at t = {when:.6g} s: no command within {self._timeout:g} s. The controller "
             "hangs, or its process or node is cut off. If it is only slow, raise --timeout."
         )
 
     def _receive(self) -> bool:
-        socket = self._socket
+        """Handle one message, and return whether one came within a tick."""
         try:
-            peer = socket.recv()
+            peer, *frames = self._socket.recv_multipart()
         except zmq.Again:
             return False
-        frame = socket.recv(copy=False)
-        frames = [frame.bytes, *socket.recv_multipart()] if frame.more else [frame.bytes]
         if reply := self._exchange.receive(peer, frames):
             self._send(peer, codec.encode(reply))
         return True
 
     def _send(self, peer: bytes, data: bytes) -> int | None:
-        """Send without waiting. Returns the error number if that is not possible."""
+        """Send without waiting. Return the error number if that is not possible."""
         try:
-            self._socket.send(peer, _MORE | _NOW)
+            self._socket.send_multipart([peer, data], zmq.DONTWAIT)
         except zmq.ZMQError as error:
             return error.errno
-        self._socket.send(data, _NOW)
         return None
 
-    def _count_hangups(self, step: int = 0) -> None:
-        if step % 64 == 0:
-            with contextlib.suppress(zmq.Again):
-                while self._hangups.recv_multipart(_NOW):
-                    self._disconnected += 1
+    def _count_hangups(self) -> None:
+        while self._hangups.poll(0):
+            self._hangups.recv_multipart()
+            self._disconnected += 1
 
     def report(self) -> dict[str, Any]:
         self._count_hangups()
@@ -232,7 +230,7 @@ class Server:
         }
 
     def _dismiss(self, status: str) -> None:
-        for peer in self._exchange.seats:
+        for peer in self._exchange.clients:
             self._send(peer, codec.encode(End(status)))
 
     def close(self, status: str) -> None:
