@@ -9,8 +9,6 @@ import numpy as np
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.agents.steering import steer_to
-from lanefree.base.arrays import Floats
-from lanefree.model.motion.limits import DELAY, LAG
 from lanefree.protocol import tables as t
 
 
@@ -21,7 +19,7 @@ class Events(Stage):
             event | {"trace": event["trace"] and np.array(event["trace"])} for event in known.welcome.events
         ]
         self._steer = partial(steer_to, known.road.geometry)
-        self._steer(np.ones(len(t.OWN_COLUMNS)), 1.0, 1.0, 1.0, 0.0)  # Loads the kernel before it is due.
+        self._steer(np.ones(1, t.OWN)[0], 1.0, 1.0, 1.0, 0.0)  # Loads the kernel before it is due.
         #: The line that each vehicle keeps, by id and event.
         self._lines: dict[tuple[int, int], float] = {}
 
@@ -39,10 +37,10 @@ class Events(Stage):
         rows = memory.get("lines", np.empty((0, 3))).tolist()
         self._lines = {(int(vehicle), int(number)): line for vehicle, number, line in rows}
 
-    def _command(self, number: int, time: float, own: Floats, kind: int) -> tuple[float, float]:
+    def _command(self, number: int, time: float, own: t.Own, kind: int) -> tuple[float, float]:
         event, period = self._events[number], self._period
-        delay, lag = float(self._known.limits[kind, DELAY]), float(self._known.limits[kind, LAG])
-        line = self._lines.setdefault((int(own[t.VEHICLE]), number), float(own[t.OWN_ACROSS]))
+        delay, lag = float(self._known.limits[kind].delay), float(self._known.limits[kind].lag)
+        line = self._lines.setdefault((int(own.vehicle), number), float(own.across))
         steering: float = self._steer(own, line, self._known.fleet.length[kind], period, delay)
         if event["acceleration"] is not None:
             return float(event["acceleration"]), steering
@@ -50,7 +48,7 @@ class Events(Stage):
         since = time - event["start"]
         before, start, end, after = (_speed(event, since + delay + k * period) for k in (-1, 0, 1, 2))
         ahead = (end - start) / period + lag * (after - end - start + before) / (2 * period**2)
-        behind = _speed(event, since) - float(own[t.OWN_SPEED])
+        behind = _speed(event, since) - float(own.speed)
         return float(ahead + behind / (period + 3 * (lag + delay))), steering
 
 

@@ -1,25 +1,18 @@
 """A welcome, as the objects that a stage works with."""
 
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lanefree.agents.stage import Turn
-from lanefree.base.arrays import Flags, Ints
-from lanefree.model.fleet import Fleet
+from lanefree.base.arrays import Ints
+from lanefree.model.body import Fleet
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import former_rows
 from lanefree.model.roads import road_from
 from lanefree.protocol.messages import ROSTER, Observations, Welcome
-from lanefree.protocol.tables import COMMAND_COLUMNS, VEHICLE
-
-
-@lru_cache(16)
-def _nobody(count: int) -> Flags:
-    """Turns share it, and none changes it."""
-    return np.zeros(count, bool)
+from lanefree.protocol.tables import COMMAND_COLUMNS
 
 
 class Knowledge:
@@ -44,13 +37,13 @@ class Knowledge:
 
     def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
         """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""
-        _, time, own, detections, blind, heard = seen
-        blinded = np.isin(own[:, VEHICLE], blind) if blind else _nobody(len(own))
+        own, heard = seen.own, seen.messages
+        blinded = np.isin(own["vehicle"], seen.blind) if seen.blind else np.zeros(len(own), bool)
         said = None if heard is None else np.full((len(own), heard.shape[1]), np.nan)
-        if last and (self._fixed or np.array_equal(last.ids, own[:, VEHICLE])):
+        if last and (self._fixed or np.array_equal(last.ids, own["vehicle"])):
             ids, types, set_points, commands, former = last.ids, last.types, last.set_points, last.commands, None
         else:
-            ids, commands = own[:, VEHICLE].astype(np.int64), np.zeros((len(own), len(COMMAND_COLUMNS)))
+            ids, commands = own["vehicle"].astype(np.int64), np.zeros((len(own), len(COMMAND_COLUMNS)))
             index, former = self.index(ids), former_rows(last.ids, ids) if last else None
             types, set_points = self._types[index], self._set_points[index]
-        return Turn(time, ids, own, detections, types, set_points, commands, blinded, heard, said, former)
+        return Turn(seen.time, ids, own, seen.detections, types, set_points, commands, blinded, heard, said, former)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lanefree.base.arrays import Flags, Floats, Ints
+from lanefree.base.arrays import Flags, Floats, Ints, Table
 from lanefree.protocol.tables import MESSAGE, messages_in
 
 
@@ -14,8 +14,8 @@ class Turn:
 
     time: float
     ids: Ints
-    own: Floats
-    detections: Floats
+    own: Table
+    detections: Table
     types: Ints
     set_points: Floats
     commands: Floats
@@ -29,7 +29,7 @@ class Turn:
     #: Commands from outside the pipeline, with their messages. NaN stands for none.
     given: Floats | None = None
     #: From the tracker. Those of the ith vehicle are the rows from `ends[i - 1]` to `ends[i]`.
-    estimates: Floats = field(init=False)
+    estimates: Table = field(init=False)
     ends: Ints = field(init=False)
     #: From a shield, as `protocol.tables.SHIELD_COLUMNS` says.
     shielded: Floats | None = None

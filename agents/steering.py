@@ -2,21 +2,19 @@
 
 import math
 
-from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import drift, lane_curvature, metres
-from lanefree.protocol import tables as t
+from lanefree.model.roads.kernels import across_sign, lane_curvature, metres
+from lanefree.protocol.tables import Own
 
 
 @inline
-def steer_to(road: Geometry, own: Floats, line: float, length: float, period: float, delay: float) -> float:
+def steer_to(road: Geometry, own: Own, line: float, length: float, period: float, delay: float) -> float:
     """The steering angle towards `across` = `line`. It works by distance, so at any speed, and does not overshoot."""
-    across, speed = own[t.OWN_ACROSS], own[t.OWN_SPEED]
+    across, speed = own.across, own.speed
     reach, steepest = max(speed * max(0.4, 2.0 * period + 3.0 * delay), 1.0), 0.6 * road.heading_limit
-    # On the ring `across` grows to the right.
-    to_the_left = (line - across) * drift(road, across, 0.0, 1.0, 1.0)[1]
+    to_the_left = (line - across) * across_sign(road)
     heading = min(max(to_the_left / (4.0 * reach), -steepest), steepest)
-    midway = own[t.OWN_ALONG] + speed * (delay + 0.5 * period) / metres(road, across)
-    curvature = lane_curvature(road, midway, across) + (heading - own[t.OWN_HEADING]) / reach
+    midway = own.along + speed * (delay + 0.5 * period) / metres(road, across)
+    curvature = lane_curvature(road, midway, across) + (heading - own.heading) / reach
     return math.atan(length * curvature)

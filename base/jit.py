@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from lanefree.base.caches import kernel_folder
 
@@ -39,7 +39,7 @@ def _options() -> dict[str, Any]:
     and they give the same bits. LANEFREE_PLAIN_NUMBA=1 leaves it out.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    known = "_nrt=False" in (numba.extending.register_jitable.__doc__ or "")
+    known = "_nrt=False" in (register_jitable.__doc__ or "")
     return options | {"_nrt": False} if known and not os.environ.get("LANEFREE_PLAIN_NUMBA") else options
 
 
@@ -109,6 +109,11 @@ def _compiled(function: Function, forceinline: bool) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function. It cannot allocate, so its caller passes the arrays that it fills."""
     return _compiled(function, forceinline=False)
+
+
+def plain(function: Function) -> Function:
+    """Inline a function into kernels, but run it as Python when Python calls it, which is quicker for a line or two."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:

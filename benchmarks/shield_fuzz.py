@@ -17,7 +17,7 @@ from lanefree.agents.pipeline.stages import stand_in
 from lanefree.agents.shield.memory import HIGH, LOW
 from lanefree.agents.shield.stage import Shield
 from lanefree.base.arrays import Floats
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.motion.state import ACROSS, ALONG
 from lanefree.model.shield.rules import SIDEWAYS
 from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
@@ -111,7 +111,7 @@ def _wanted(world: World, moods: Floats) -> Floats:
     ahead, aside = (offset[np.arange(len(state)), nearest] for offset in (ahead, aside))
     push, turn, size = moods.T
     brakes = (push < 0.08) | ((push < 0.3) & (ahead < 0) & (np.abs(aside) < 3))
-    level = np.sign(ahead + 2 * (state[nearest, SPEED] - state[:, SPEED]) + 1)
+    level = np.sign(ahead + 2 * (state[nearest].speed - state["speed"]) + 1)
     acceleration = np.where(brakes, -20.0, np.where(push > 0.8, 20.0 * level, 20.0))
     side = np.where(turn < 0.6, np.sign(aside) * (-1 if road.kind == "ring" else 1), np.sign(turn - 0.8))
     return np.column_stack([acceleration, side * 1.55 * size**3])
@@ -120,17 +120,17 @@ def _wanted(world: World, moods: Floats) -> Floats:
 def _broken(world: World, shield: Shield) -> str | None:
     """What the invariant implies of the true state after a period, where commands act at once."""
     rules, road, state, types = shield.rules, world.scenario.road, world.state, world.roster.types
-    if (state[:, SPEED] * np.abs(np.sin(state[:, RELATIVE_HEADING])) > SIDEWAYS).any():
+    if (state["speed"] * np.abs(np.sin(state["relative_heading"])) > SIDEWAYS).any():
         return "too fast sideways"
     if rules.longest_delay or len(shield.memory) != len(state) or not np.array_equal(shield.ids, world.roster.ids):
         return None
     (low, high), pairs = shield.memory[:, [LOW, HIGH]].T, np.ix_(types, types)
-    if ((state[:, ACROSS] < low - 1e-9) | (state[:, ACROSS] > high + 1e-9)).any():
+    if ((state["across"] < low - 1e-9) | (state["across"] > high + 1e-9)).any():
         return "outside its strip"
     lead = state[None, :, ALONG] - state[:, None, ALONG]
     lead = lead % road.lap if road.lap < np.inf else np.where(lead < 0, np.inf, lead)
     if road.kind == "straight":
-        stop = state[:, SPEED] ** 2 / (2 * rules.cars[types, 1]) * rules.cos
+        stop = state["speed"] ** 2 / (2 * rules.cars[types, 1]) * rules.cos
         lead = lead + np.minimum(stop[None, :] - stop[:, None], 0)
     behind = lead * (road.edges[1] if road.kind == "ring" else 1) > rules.safety[pairs]
     beside = np.maximum(low[None, :] - high[:, None], low[:, None] - high[None, :]) > rules.beside[pairs]
@@ -148,7 +148,7 @@ def attack(scenario: lanefree.Scenario, seed: int) -> Outcome:
         given = _wanted(world, moods[world.roster.ids]) if len(world.state) else np.empty((0, 2))
         world.advance(agent.act(world.observe(), given))
         fault = world.violation.kind if world.violation else _broken(world, shield)
-        speeds.append(world.state[:, SPEED])
+        speeds.append(world.state["speed"])
     speed = float(np.concatenate(speeds).mean()) / scenario.road.speed_limit
     return Outcome(world.report()["shield"]["guaranteed"], fault and f"{fault} at t = {world.time:g} s", speed)
 

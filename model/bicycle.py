@@ -18,7 +18,7 @@ def wrap(value: float, turn: float) -> float:
 
 @inline
 def along_arc(x: float, y: float, heading: float, curvature: float, length: float) -> tuple[float, float, float]:
-    """The pose after some way at a fixed steering angle, which gives an arc of curvature tan δ / σ."""
+    """The pose after driving some length at a fixed steering angle, which gives an arc of curvature tan δ / σ."""
     half = 0.5 * curvature * length
     # The chord is length · sin(half)/half, which stays exact as the steering goes to zero.
     ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else cos_sin(half)[1] / half

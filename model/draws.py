@@ -16,10 +16,10 @@ PLACEMENT, TYPES, LOSS, JITTER, COMMAND_LOSS, POSITION_NOISE, STATE_NOISE, SET_P
 
 @inline
 def _mix(state: np.uint64, word: int) -> np.uint64:
-    """One round of SplitMix64."""
-    z = state + (np.uint64(word) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    """One round of SplitMix64. It overflows on purpose, of which NumPy's functions do not warn as its operators do."""
+    z = np.add(state, np.multiply(np.uint64(word) + np.uint64(1), np.uint64(0x9E3779B97F4A7C15)))
+    z = np.multiply(z ^ (z >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
+    z = np.multiply(z ^ (z >> np.uint64(27)), np.uint64(0x94D049BB133111EB))
     return z ^ (z >> np.uint64(31))
 
 

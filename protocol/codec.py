@@ -1,16 +1,11 @@
-"""Messages to and from msgpack. Decoding builds plain values only and trusts nothing.
+"""Messages to and from msgpack. Decoding builds plain values only and trusts nothing."""
 
-The two messages of every period are spelt out. With an actor for each vehicle they run on cold caches,
-where each call saved shows in the speed of a run.
-"""
-
-import threading
 from typing import Any, get_origin
 
 import msgpack
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Floats, as_matrix, as_table
 from lanefree.protocol.messages import (
     VERSION,
     Commands,
@@ -25,46 +20,48 @@ from lanefree.protocol.messages import (
     Saved,
     Welcome,
 )
+from lanefree.protocol.tables import DETECTION, OWN, OWN_COLUMNS, detection_columns
 
 _WIDEST_TABLE = 64
+#: A detection's columns without the neighbour's state, and with it.
+_DETECTION_WIDTHS = len(detection_columns(False)), len(detection_columns(True))
 _CELL = np.dtype("<f8")
 _OTHERS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Refusal, Welcome, Ready, Save, Saved, Failure, End)}
-_new = tuple.__new__
 
 
 class MalformedError(Exception):
     """The peer sent bytes that are no message of this protocol."""
 
 
-class _Packing(threading.local):
-    def __init__(self) -> None:
-        self.pack = msgpack.Packer().pack
-
-
-_packing = _Packing()
-
-
 def encode(message: Message) -> bytes:
-    if type(message) is Commands:
-        token, step, table, notes, seconds = message
-        cells = (table.shape[1], table.tobytes())
-        fields = {"version": VERSION, "type": "commands", "token": token, "step": step, "commands": cells}
-        fields["seconds"] = seconds
-        return _packing.pack(fields | {"notes": notes} if notes else fields)
-    if type(message) is Observations:
-        step, time, own, seen, blind, heard = message
-        fields = {
-            "version": VERSION,
-            "type": "observations",
-            "step": step,
-            "time": time,
-            "own": (own.shape[1], own.tobytes()),
-            "detections": (seen.shape[1], seen.tobytes()),
-        }
-        if heard is not None:
-            fields["messages"] = (heard.shape[1], heard.tobytes())
-        return _packing.pack(fields | {"blind": blind} if blind else fields)
-    return _packing.pack({"version": VERSION, "type": type(message).__name__.lower(), **message._asdict()})
+    if isinstance(message, Observations):
+        fields = _observation_fields(message)
+    elif isinstance(message, Commands):
+        fields = {"token": message.token, "step": message.step, "commands": _cells(message.commands)}
+        fields["seconds"] = message.seconds
+        if message.notes:
+            fields["notes"] = message.notes
+    else:
+        fields = message._asdict()
+    return bytes(msgpack.packb({"version": VERSION, "type": type(message).__name__.lower(), **fields}))
+
+
+def _cells(matrix: Floats) -> tuple[int, bytes]:
+    return matrix.shape[1], matrix.tobytes()
+
+
+def _observation_fields(seen: Observations) -> dict[str, Any]:
+    fields = {
+        "step": seen.step,
+        "time": seen.time,
+        "own": _cells(as_matrix(seen.own)),
+        "detections": _cells(as_matrix(seen.detections)[:, : _DETECTION_WIDTHS[seen.states]]),
+    }
+    if seen.messages is not None:
+        fields["messages"] = _cells(seen.messages)
+    if seen.blind:
+        fields["blind"] = seen.blind
+    return fields
 
 
 def decode(data: bytes) -> Message:
@@ -75,20 +72,9 @@ def decode(data: bytes) -> Message:
             raise MalformedError(f"this side speaks version {VERSION} of the protocol; send that version")
         name = fields["type"]
         if name == "observations":
-            step, time = fields["step"], fields["time"]
-            if type(step) is not int or type(time) is not float:
-                raise TypeError("step must be an integer and time a float")
-            blind = _checked("blind", fields["blind"], list[int]) if "blind" in fields else ()
-            heard = _table(fields["messages"]) if "messages" in fields else None
-            return _new(Observations, (step, time, _table(fields["own"]), _table(fields["detections"]), blind, heard))
+            return _observations(fields)
         if name == "commands":
-            token, step = fields["token"], fields["step"]
-            if type(token) is not bytes or type(step) is not int:
-                raise TypeError("token must be binary and step an integer")
-            notes, seconds = fields.get("notes"), fields.get("seconds")
-            seconds = seconds if type(seconds) is float else 0.0
-            notes = [note for note in notes if type(note) is str] if type(notes) is list else ()
-            return _new(Commands, (token, step, _table(fields["commands"]), notes, seconds))
+            return _commands(fields)
         if name == "hello":
             forms = {"vehicles": list[int], "secrets": bytes, "understands": list}
             given = {"understands": []} | fields
@@ -99,7 +85,30 @@ def decode(data: bytes) -> Message:
         raise MalformedError(f"not a message: {type(error).__name__}: {str(error)[:200]}") from None
 
 
-def _table(value: Any) -> Floats:
+def _observations(fields: dict[str, Any]) -> Observations:
+    step, time = fields["step"], fields["time"]
+    if type(step) is not int or type(time) is not float:
+        raise TypeError("step must be an integer and time a float")
+    own, sent = _matrix(fields["own"]), _matrix(fields["detections"])
+    if own.shape[1] != len(OWN_COLUMNS) or sent.shape[1] not in _DETECTION_WIDTHS:
+        raise TypeError("own or detections has the wrong number of columns")
+    states = sent.shape[1] == _DETECTION_WIDTHS[True]
+    detections = sent if states else np.hstack([sent, np.full((len(sent), 2), np.nan)])
+    blind = _checked("blind", fields["blind"], list[int]) if "blind" in fields else []
+    heard = _matrix(fields["messages"]) if "messages" in fields else None
+    return Observations(step, time, as_table(own, OWN), as_table(detections, DETECTION), blind, heard, states)
+
+
+def _commands(fields: dict[str, Any]) -> Commands:
+    token, step = fields["token"], fields["step"]
+    if type(token) is not bytes or type(step) is not int:
+        raise TypeError("token must be binary and step an integer")
+    notes, seconds = fields.get("notes"), fields.get("seconds")
+    notes = [note for note in notes if type(note) is str] if type(notes) is list else ()
+    return Commands(token, step, _matrix(fields["commands"]), notes, seconds if type(seconds) is float else 0.0)
+
+
+def _matrix(value: Any) -> Floats:
     columns, cells = value
     if (
         type(columns) is not int
@@ -108,7 +117,7 @@ def _table(value: Any) -> Floats:
         or len(cells) % (8 * columns)
     ):
         raise TypeError("a table must be [columns, binary], with whole rows of doubles")
-    # A writable copy, so that the kernels need no second compilation for it.
+    # The copy is writable, so that the kernels need no second compilation for it.
     return np.ndarray((len(cells) // (8 * columns), columns), _CELL, bytearray(cells))
 
 

@@ -6,31 +6,29 @@ import numpy as np
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import RunError
-from lanefree.base.jit import inline, kernel
+from lanefree.base.jit import kernel, plain
 from lanefree.protocol.tables import ACCELERATION, STEERING
 
 # Far beyond any law's demand, and small enough that the monitor's bounds stay finite.
 _LARGEST_ACCELERATION = 1e30
 
 
+@plain
 def is_valid(acceleration: float, steering: float) -> bool:
     return abs(acceleration) < _LARGEST_ACCELERATION and abs(steering) < 0.5 * math.pi
 
 
-_is_valid = inline(is_valid)
-
-
 @kernel
-def first_invalid(commands: Floats) -> int:
-    """Its row, or −1."""
+def _first_invalid(commands: Floats) -> int:
+    """The first row that is no command, or −1."""
     for i in range(len(commands)):
-        if not _is_valid(commands[i, ACCELERATION], commands[i, STEERING]):
+        if not is_valid(commands[i, ACCELERATION], commands[i, STEERING]):
             return i
     return -1
 
 
 def check_commands(commands: Floats, ids: Ints | Floats, time: float) -> None:
-    if (i := first_invalid(commands)) >= 0:
+    if (i := _first_invalid(commands)) >= 0:
         raise RunError.of_vehicle(
             int(ids[i]),
             time,

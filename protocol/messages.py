@@ -8,14 +8,13 @@ agent  Hello ──▶  ◀── Welcome or Refusal                            
                   ◀── End
 """
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
-from lanefree.protocol.tables import COMMAND_COLUMNS, OBSERVER, SHIELD_COLUMNS, VEHICLE
+from lanefree.base.arrays import Floats, Ints, Table, rows_of
+from lanefree.protocol.tables import COMMAND_COLUMNS, SHIELD_COLUMNS
 
 VERSION = 1
 SECRET_BYTES = 16
@@ -29,10 +28,6 @@ FEATURES = {ROSTER: "vehicles that enter and leave", EDGES: "edges that move"}
 Selection = range | Ints
 
 
-#: Up to here Python searches a table faster than it calls NumPy.
-_FEW_ROWS = 100
-
-
 def selection(vehicles: Sequence[int] | Ints) -> Selection:
     if not len(vehicles):
         return range(0)
@@ -42,10 +37,7 @@ def selection(vehicles: Sequence[int] | Ints) -> Selection:
 
 def _rows(ids: Floats, vehicles: Selection) -> slice | Ints:
     if isinstance(vehicles, range):
-        if len(ids) > _FEW_ROWS:
-            return slice(*ids.searchsorted((float(vehicles.start), float(vehicles.stop))).tolist())
-        first = bisect_left(ids, vehicles.start)
-        return slice(first, bisect_left(ids, vehicles.stop, first))
+        return slice(*ids.searchsorted((float(vehicles.start), float(vehicles.stop))).tolist())
     return np.flatnonzero(np.isin(ids.astype(np.int64), vehicles, kind="table"))
 
 
@@ -103,21 +95,23 @@ class Ready(NamedTuple):
 class Observations(NamedTuple):
     step: int
     time: float
-    own: Floats
-    detections: Floats
+    own: Table
+    detections: Table
     blind: Sequence[int] = ()  # the vehicles whose sensor is blacked out
     messages: Floats | None = None  # a row for each detection, if the scenario allows any
+    states: bool = True  # the detections' speed and heading are sent
 
     def rows(self, vehicles: Selection) -> slice | Ints:
         """Where these vehicles stand in `own`."""
-        return _rows(self.own[:, VEHICLE], vehicles)
+        return _rows(self.own["vehicle"], vehicles)
 
     def of(self, vehicles: Selection) -> "Observations":
         """The part that belongs to these vehicles."""
-        step, time, own, detections, blind, messages = self
-        seen, blind = _rows(detections[:, OBSERVER], vehicles), blind and [each for each in blind if each in vehicles]
-        heard = None if messages is None else messages[seen]
-        return Observations(step, time, own[self.rows(vehicles)], detections[seen], blind, heard)
+        seen = _rows(self.detections["observer"], vehicles)
+        own, detections = rows_of(self.own, self.rows(vehicles)), rows_of(self.detections, seen)
+        blind = [vehicle for vehicle in self.blind if vehicle in vehicles]
+        heard = None if self.messages is None else self.messages[seen]
+        return Observations(self.step, self.time, own, detections, blind, heard, self.states)
 
 
 class Commands(NamedTuple):

@@ -1,50 +1,61 @@
-"""The columns of the tables that messages carry. Every cell is a 64-bit float."""
+"""The tables that messages carry. On the wire each is a matrix of 64-bit floats, with its fields as columns."""
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Floats, dtype_of
 
-#: A vehicle's own state. Rows rise by vehicle.
-OWN_COLUMNS = ("vehicle", "along", "across", "heading", "speed")
-VEHICLE, OWN_ALONG, OWN_ACROSS, OWN_HEADING, OWN_SPEED = range(5)
 
-#: A detection. Rows rise by observer, then by id.
-DETECTION_COLUMNS = (
-    "observer",
-    "id",
-    "type",
-    "age",  # seconds since it was measured
-    "along",  # the offset from where the observer was then
-    "across",
-    "distance",
-    "moved_along",  # how far the observer has moved since
-    "moved_across",
-)
-OBSERVER, ID, TYPE, AGE, ALONG, ACROSS, DISTANCE, MOVED_ALONG, MOVED_ACROSS = range(9)
+class Own:
+    """A vehicle's own state. Rows rise by vehicle."""
 
-#: Follow the other columns of a detection if neighbours' states are sensed, and are absent otherwise.
-STATE_COLUMNS = ("speed", "heading")
-SPEED, HEADING = 9, 10
+    vehicle: float
+    along: float
+    across: float
+    heading: float  # relative to the road
+    speed: float
 
-#: A command. Rows are in the order of the own states.
+
+class Detection:
+    """What an observer has measured of a neighbour. Rows rise by observer, then by id."""
+
+    observer: float
+    id: float
+    type: float
+    age: float  # seconds since it was measured
+    along: float  # the offset from where the observer was then
+    across: float
+    distance: float
+    moved_along: float  # how far the observer has moved since
+    moved_across: float
+    # Unless neighbours' states are sensed, these two are NaN, and the wire has no columns for them.
+    speed: float
+    heading: float
+
+
+OWN, DETECTION = dtype_of(Own), dtype_of(Detection)
+OWN_COLUMNS = tuple(Own.__annotations__)
+
+#: Commands are a matrix, since their width depends on the scenario. Rows are in the order of the own states.
 COMMAND_COLUMNS = ("acceleration", "steering")
 ACCELERATION, STEERING = range(2)
 
 #: The numbers of a message follow from here, if the scenario allows any. NaN is no number.
 MESSAGE = 2
 
-#: Comes last where there is a shield: NaN if it let the command pass, else the id of the neighbour that it
-#: stepped in for, or −1 if that was for no neighbour.
+#: This column comes last where there is a shield. It is NaN if the shield let the command pass, else the id of the
+#: neighbour that it stepped in for, or −1 if that was for no neighbour.
 SHIELD_COLUMNS = ("shielded",)
 SHIELDED = -1
 
 
 def messages_in(commands: Floats, length: int) -> Floats:
-    """A table of commands may leave them out."""
+    """The messages in a matrix of commands, or NaN if it leaves them out."""
     if commands.shape[1] < MESSAGE + length:
         return np.full((len(commands), length), np.nan)
     return commands[:, MESSAGE : MESSAGE + length]
 
 
 def detection_columns(states: bool) -> tuple[str, ...]:
-    return DETECTION_COLUMNS + STATE_COLUMNS if states else DETECTION_COLUMNS
+    """The columns that a detection has on the wire."""
+    columns = tuple(Detection.__annotations__)
+    return columns if states else columns[:-2]

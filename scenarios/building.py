@@ -9,9 +9,9 @@ import numpy as np
 
 from lanefree.base import limits
 from lanefree.base.errors import InputError, PlacementError
+from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.scenarios import code, coverage
 from lanefree.scenarios.keys import faults, layout

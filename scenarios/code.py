@@ -11,8 +11,8 @@ import numpy as np
 from lanefree.base import limits
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError
+from lanefree.model.body import Fleet
 from lanefree.model.energy.functions import SIGNATURES, Shape, slope_of, supplied
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads import Road
 from lanefree.scenarios.data_files import read_data
 from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller

@@ -7,10 +7,9 @@ import numpy as np
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
-from lanefree.model.fleet import Fleet
+from lanefree.model.body import Fleet
 from lanefree.model.motion import limits
-from lanefree.model.motion.neighbours import Sweep
-from lanefree.model.motion.state import RELATIVE_HEADING, SPEED
+from lanefree.model.motion.neighbours import pairs_within
 from lanefree.model.roads import Curve, Road
 from lanefree.model.shield import start
 from lanefree.model.shield.channel import hiding
@@ -59,13 +58,13 @@ def faults_at_start(scenario: Scenario, rules: Rules) -> tuple[Ints, Ints]:
     """What each vehicle breaks on its own, and the pairs that are neither Beside nor Behind, in order."""
     road, state, types = scenario.road.geometry, scenario.start, scenario.roster.types
     claims, faults = _first_claims(scenario, rules, types, state)
-    pairs = Sweep(road.lap).pairs(state, claims[:, start.STOP].max(initial=0.0) + start.slack(road, rules))
+    pairs = pairs_within(state, road.lap, claims[:, start.STOP].max(initial=0.0) + start.slack(road, rules))
     found = np.sort(pairs[: start.uncovered(road, rules, types, state, claims, pairs)].astype(np.int64))
     return faults, found[np.lexsort(found.T[::-1])]
 
 
 def _fault(fault: int, state: Floats) -> str:
-    speed, heading = state[SPEED], abs(state[RELATIVE_HEADING])
+    speed, heading = state.speed, abs(state.relative_heading)
     return {
         start.BEND: f"at {speed:.3g} m/s, too fast for its grip or steering in the bend before it",
         start.SIDEWAYS: f"at {heading:.3g} rad and {speed * heading:.3g} m/s sideways, too much to straighten up as "
@@ -128,7 +127,7 @@ def shield_notes(scenario: Scenario) -> list[str]:
     if reason := not_covered(scenario):
         fix = ' vehicles.placement = "recoverable" gives starts that it covers.' if " start" in reason else ""
         notes.append(f"The shield cannot guarantee this run: {reason}.{fix}")
-    if scenario.limits[:, limits.LOSS].any():
+    if scenario.limits["loss"].any():
         notes.append("The shield cannot cover actuation.loss: its guarantee ends with the first lost command.")
     if (speed := fastest(road, rules)) < road.speed_limit:
         notes.append(

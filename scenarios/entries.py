@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Table, as_table
+from lanefree.model.motion.state import STATE
 from lanefree.scenarios.keys.schema import Inflow
 from lanefree.scenarios.scenario import Scenario
 
@@ -10,7 +11,7 @@ from lanefree.scenarios.scenario import Scenario
 STEP = 0.25
 
 
-def entry_places(scenario: Scenario, inflow: Inflow) -> Floats:
+def entry_places(scenario: Scenario, inflow: Inflow) -> Table:
     """By rising `across`. Bodies keep within the edges, where there is room."""
     road, half = scenario.road, scenario.settings.vehicles.width / 2
     low, high = road.edges_at(inflow.along)
@@ -20,4 +21,4 @@ def entry_places(scenario: Scenario, inflow: Inflow) -> Floats:
     across = np.linspace(first, last, min(int((last - first) / STEP), 400) + 1)
     x, y, heading = road.to_plane(inflow.along, across)
     speed, along = np.full(len(x), inflow.speed), np.full(len(x), inflow.along)
-    return np.column_stack([x, y, heading, speed, along, across, np.zeros(len(x))])
+    return as_table(np.column_stack([x, y, heading, speed, along, across, np.zeros(len(x))]), STATE)

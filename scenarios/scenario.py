@@ -9,8 +9,8 @@ import numpy as np
 import tomli_w
 
 from lanefree.base.arrays import Floats, Ints
+from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.fleet import Fleet
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Curve, Road

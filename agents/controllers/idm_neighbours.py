@@ -8,12 +8,11 @@ from lanefree.agents.controllers.idm_speed import CREEP, Driver, Ego, crowding, 
 from lanefree.agents.tracking import estimates as e
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
-from lanefree.model.fleet import Fleet
+from lanefree.model.body import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres
 from lanefree.model.shield.bends import hand
 from lanefree.model.shield.rules import SIDEWAYS, reach
-from lanefree.protocol import tables as t
 
 #: Seconds: for so long a sideways motion is expected to go on, and in so long a spare gap to be used up.
 FORESIGHT, _PATIENCE = 0.7, 8.0
@@ -48,15 +47,15 @@ def look(
     estimates: Floats, neighbours: Floats,
 ) -> Span:  # fmt: skip
     """Fill in the `neighbours`, and return the corridor: the lines to which the vehicle can move without trouble."""
-    speed, scale, low, high = ego.speed, metres(road, own[t.OWN_ACROSS]), -math.inf, math.inf
+    speed, scale, low, high = ego.speed, metres(road, own.across), -math.inf, math.inf
     forced = abs(n.within(0.0, lasting)) > n.SPARE
     for row in range(len(estimates)):
-        estimate, neighbour, other = estimates[row], neighbours[row], int(estimates[row, e.TYPE])
-        along, across = e.offset(road, estimate, time, own[t.OWN_ALONG], own[t.OWN_ACROSS])
+        estimate, neighbour, other = estimates[row], neighbours[row], int(estimates[row].type)
+        along, across = e.offset(road, estimate, time, own.along, own.across)
         if not e.moves(estimate):  # Or it would steer on for as long as the news takes.
-            across -= speed * ego.tilt * (time - estimate[e.MEASURED])
-        its, safety = max(estimate[e.SPEED], 0.0), fleet.safety_distance[kind, other]
-        beside, aside = safety / math.sqrt(fleet.lateral_weight[kind, other]), hand(road) * its * estimate[e.HEADING]
+            across -= speed * ego.tilt * (time - estimate.measured)
+        its, safety = max(estimate.speed, 0.0), fleet.safety_distance[kind, other]
+        beside, aside = safety / math.sqrt(fleet.lateral_weight[kind, other]), hand(road) * its * estimate.heading
         # As wide as a shield would ask for, so that it need not step in.
         since = max(driver.period, driver.age)
         margin = reach(driver.period) + min(SIDEWAYS, ego.slope * (its + 2.0 * since)) * since + driver.doubt

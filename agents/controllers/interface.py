@@ -11,10 +11,8 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
-from lanefree.base.arrays import Floats, Ints
-from lanefree.model.motion import limits
+from lanefree.base.arrays import Ints, Table, copy_of
 from lanefree.model.roads import Road
-from lanefree.protocol import tables as t
 from lanefree.protocol.messages import RANDOM_SEED_BYTES
 
 Message = tuple[float, ...]
@@ -60,8 +58,8 @@ class Observation:
     detections: tuple[Detection, ...]
     blind: bool  # its sensor is blacked out
     #: Copies of its rows of the two tables. A view of those would lead to other vehicles' rows.
-    _own: Floats = field(repr=False, compare=False)
-    _rows: Floats = field(repr=False, compare=False)
+    _own: Table = field(repr=False, compare=False)
+    _rows: Table = field(repr=False, compare=False)
     _road: Road = field(repr=False, compare=False)
 
     @property
@@ -88,9 +86,9 @@ class Setup:
         self.interaction_radius: float = known.controller["interaction_radius"]
         self.params: dict[str, Any] = copy.deepcopy(known.controller["params"])
         #: Its car's limits, infinite where there is none, and the lag of its drivetrain.
-        car = known.limits[self._type].tolist()
-        self.max_acceleration, self.max_braking = car[limits.MAX_ACCELERATION], car[limits.MAX_BRAKING]
-        self.max_lateral_acceleration, self.lag = car[limits.GRIP], car[limits.LAG]
+        car = known.limits[self._type]
+        self.max_acceleration, self.max_braking = float(car.max_acceleration), float(car.max_braking)
+        self.max_lateral_acceleration, self.lag = float(car.max_lateral_acceleration), float(car.lag)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -105,11 +103,11 @@ class Setup:
 
 def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
     table = turn.detections
-    kinds, own_kinds = table[:, t.TYPE].astype(np.int64), np.repeat(turn.types, counts)
-    states = table[:, t.SPEED :].T.tolist() or [repeat(None)] * 2
+    kinds, own_kinds = table["type"].astype(np.int64), np.repeat(turn.types, counts)
+    states = [table[name].tolist() if known.welcome.states else repeat(None) for name in ("speed", "heading")]
     columns = (
-        table[:, t.ID].astype(np.int64).tolist(),
-        *table[:, [t.AGE, t.DISTANCE, t.ALONG, t.ACROSS]].T.tolist(),
+        table["id"].astype(np.int64).tolist(),
+        *(table[name].tolist() for name in ("age", "distance", "along", "across")),
         *states,
         known.fleet.length[kinds].tolist(),
         known.fleet.safety_distance[own_kinds, kinds].tolist(),
@@ -123,7 +121,7 @@ def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
 
 def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
     """Each vehicle's observation."""
-    ends = np.searchsorted(turn.detections[:, t.OBSERVER], turn.own[:, t.VEHICLE], "right")
+    ends = np.searchsorted(turn.detections["observer"], turn.own["vehicle"], "right")
     detections, observations, first = _detections(known, turn, np.diff(ends, prepend=0)), [], 0
     for i, (own, blind, last) in enumerate(zip(turn.own.tolist(), turn.blind.tolist(), ends.tolist(), strict=True)):
         # A frozen class's own constructor is several times slower.
@@ -131,7 +129,7 @@ def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
         vars(observation).update(
             time=turn.time, vehicle=int(own[0]), along=own[1], across=own[2], heading=own[3], speed=own[4],
             detections=tuple(detections[first:last]), blind=blind, _road=known.road,
-            _own=turn.own[i : i + 1].copy(), _rows=turn.detections[first:last].copy(),
+            _own=copy_of(turn.own[i : i + 1]), _rows=copy_of(turn.detections[first:last]),
         )  # fmt: skip
         first = last
     return observations

@@ -13,7 +13,7 @@ from lanefree.agents.stage import Stage, Turn
 from lanefree.base.errors import RunError
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
-from lanefree.protocol.tables import OWN_COLUMNS
+from lanefree.protocol.tables import OWN
 from lanefree.usercode import UserCode, describe_exception
 
 
@@ -23,7 +23,7 @@ class PapersLaw(Stage):
         model = known.road.geometry, known.fleet, self._functions.attach(Gains.from_settings(known.controller))
         ahead = known.welcome.period if known.controller["discretization"] == "lookahead" else 0.0
         if known.road.edges_move:
-            one = np.empty((1, len(OWN_COLUMNS))), np.empty(1, np.int64)
+            one = np.empty(1, OWN), np.empty(1, np.int64)
             self._step = partial(between_tapers, *model, ahead, np.zeros(1, SCRATCH), *one)
         elif ahead:
             self._step = partial(

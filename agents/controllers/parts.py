@@ -16,23 +16,22 @@ from lanefree.base.errors import InputError
 from lanefree.base.jit import kernel
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance
-from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
 
 
 @kernel
 def _believe(road: Geometry, sizes: Floats, time: float, own: Floats, tracks: Floats, out: Floats) -> None:
     """Fill in the fields of a `Detection` for each track. `sizes` has each type's length, L and p."""
-    along, across = own[0, t.OWN_ALONG], own[0, t.OWN_ACROSS]
+    along, across = own[0].along, own[0].across
     for k in range(len(tracks)):
-        track, row, size = tracks[k], out[k], sizes[int(tracks[k, e.TYPE])]
+        track, row, size = tracks[k], out[k], sizes[int(tracks[k].type)]
         d_along, d_across = e.offset(road, track, time, along, across)
         row[0], row[1], row[2] = (
-            track[e.ID],
-            time - track[e.MEASURED],
+            track.id,
+            time - track.measured,
             distance(road, across, d_along, d_across, size[2]),
         )
-        row[3], row[4], row[5], row[6] = d_along, d_across, track[e.SPEED], track[e.HEADING]
+        row[3], row[4], row[5], row[6] = d_along, d_across, track.speed, track.heading
         row[7], row[8] = size[0], size[1]
 
 

@@ -13,8 +13,8 @@ from lanefree.agents.laws.forces import NO_SUMS, NOTE_LENGTH, Forces, Sums, forc
 from lanefree.agents.tracking import estimates as e
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.jit import inline, kernel
+from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains, edge_slope, is_viscous
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.trig import SMALL, cos_sin, small_cos_sin
 
@@ -98,7 +98,7 @@ def enter(road: Geometry, fleet: Fleet, gains: Gains, batch: Batch, first: int, 
         k, front, back = np.uint64(front if many else back), front + many, back - (not many)
         while row < last:
             track, note = batch.estimates[row], batch.ranks[rank].notes[:, k]
-            if predicted or track[e.DISTANCE] < gains.interaction_radius:
+            if predicted or track.distance < gains.interaction_radius:
                 take_note(road, fleet, gains, predicted, kind, (batch.time, start[0], start[1]), track, note)
                 rank += np.uint64(1)
             row += np.uint64(1)

@@ -20,8 +20,8 @@ from lanefree.agents.laws.closed_loop import State
 from lanefree.agents.laws.substeps import integrate
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline, kernel
+from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, flow, from_law, realize, swing, to_law
 from lanefree.model.trig import atan
@@ -36,13 +36,13 @@ _CREEP = 0.1  # of the speed limit
 @inline
 def _felt_speed(road: Geometry, own: Floats) -> float:
     """The laws are undefined at speed 0. Where that is allowed, a slow vehicle acts as a slightly faster one would."""
-    return max(own[t.OWN_SPEED], _CREEP * road.law_speed_limit) if road.standstill else own[t.OWN_SPEED]
+    return max(own.speed, _CREEP * road.law_speed_limit) if road.standstill else own.speed
 
 
 @inline
 def _own_state(road: Geometry, own: Floats) -> State:
-    along, across = own[t.OWN_ALONG], own[t.OWN_ACROSS]
-    heading, speed = to_law(road, along, across, own[t.OWN_HEADING], _felt_speed(road, own))
+    along, across = own.along, own.across
+    heading, speed = to_law(road, along, across, own.heading, _felt_speed(road, own))
     # On a curve a vehicle can be safe and yet outside the law's tighter limits.
     limit = _INSIDE * road.law_heading_limit
     return along, across, min(max(heading, -limit), limit), min(speed, _INSIDE * road.law_speed_limit)
@@ -61,7 +61,7 @@ def _command(
     heading, speed = from_law(road, end[0], end[1], end[2], end[3])
     # The road turns with the way that the command really goes, which after hard braking is not the law's.
     reached = start[0] + 0.5 * period * (_pace(road, start) + _pace(road, end)) if road.bend else end[0]
-    turned = heading - own[t.OWN_HEADING] + swing(road, start[0], reached)
+    turned = heading - own.heading + swing(road, start[0], reached)
     travelled = 0.5 * (_felt_speed(road, own) + speed) * period
     return (speed - _felt_speed(road, own)) / period, atan(length * turned / travelled)
 

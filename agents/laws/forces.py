@@ -8,9 +8,9 @@ from lanefree.agents.tracking import estimates as e
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
 from lanefree.model.bicycle import wrap
+from lanefree.model.body import Fleet
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads.geometry import CURVE, STRAIGHT, Geometry
 from lanefree.model.roads.kernels import distance, distance_gradient, flow, to_law
 from lanefree.model.trig import cos_sin
@@ -68,20 +68,20 @@ def take_note(
     road: Geometry, fleet: Fleet, gains: Gains, predicted: bool, own_type: np.uint64, start: Moment, track: Floats,
     note: Floats,
 ) -> None:  # fmt: skip
-    pair = own_type, np.uint64(np.uint32(track[e.TYPE]))
+    pair = own_type, np.uint64(np.uint32(track.type))
     safety = fleet.safety_distance[pair]
-    gap, floor = track[e.DISTANCE] - safety, min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
-    note[ALONG], note[ACROSS] = track[e.ALONG], track[e.ACROSS]
+    gap, floor = track.distance - safety, min(_GAP_FLOOR, 0.5 * (gains.interaction_radius - safety))
+    note[ALONG], note[ACROSS] = track.along, track.across
     note[WEIGHT], note[SAFETY] = fleet.lateral_weight[pair], safety
     note[NEAREST] = safety + (min(max(gap, _SMALLEST_GAP), floor) if gap > 0.0 else floor)
     if predicted:
-        note[RATE_ALONG], note[RATE_ACROSS] = track[e.RATE_ALONG], track[e.RATE_ACROSS]
-        note[MEASURED] = track[e.MEASURED]
+        note[RATE_ALONG], note[RATE_ACROSS] = track.rate_along, track.rate_across
+        note[MEASURED] = track.measured
     if potentials.is_viscous(gains):
-        heading, speed = note[HEADING], note[SPEED] = track[e.HEADING], track[e.SPEED]
+        heading, speed = note[HEADING], note[SPEED] = track.heading, track.speed
         note[COS], note[SIN] = cos_sin(heading)
         if not predicted:
-            along, across = start[1] + track[e.ALONG], start[2] + track[e.ACROSS]
+            along, across = start[1] + track.along, start[2] + track.across
             note[RATE_ALONG], note[RATE_ACROSS] = e.rates(road, along, across, heading, speed)
 
 

@@ -10,8 +10,8 @@ from lanefree.agents.laws.blocks import Batch, Scratch
 from lanefree.agents.laws.discretization import lookahead, sample
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.jit import inline, kernel
+from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.fleet import Fleet
 from lanefree.model.roads.edges import edge_at, local_road
 from lanefree.model.roads.geometry import Geometry
 from lanefree.protocol import tables as t
@@ -34,13 +34,12 @@ def between_tapers(
     first = 0
     for i in range(len(batch.own)):
         own, length = batch.own[i], fleet.length[batch.types[i]]
-        here = local_road(road, own[t.OWN_ALONG])
-        share = (own[t.OWN_ACROSS] - here.low) / (here.high - here.low)
-        way = max(own[t.OWN_SPEED] * period, 0.01)
-        now, later = _direction(road, own[t.OWN_ALONG], share), _direction(road, own[t.OWN_ALONG] + way, share)
-        for column in range(len(own)):
-            row[0, column] = own[column]
-        row[0, t.OWN_HEADING] -= now
+        here = local_road(road, own.along)
+        share = (own.across - here.low) / (here.high - here.low)
+        way = max(own.speed * period, 0.01)
+        now, later = _direction(road, own.along, share), _direction(road, own.along + way, share)
+        row[0] = own
+        row[0].heading -= now
         end[0] = batch.ends[i] - first
         alone = Batch(
             batch.time, row, batch.types[i : i + 1], batch.set_points[i : i + 1],

@@ -1,19 +1,31 @@
 """An agent drives some vehicles, each from its own observations alone. Those with one controller are a batch."""
 
 import math
+import os
 from collections.abc import Callable
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Floats, Ints
-from lanefree.base.parallel import side_by_side
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
-from lanefree.protocol.tables import MESSAGE, SHIELDED
+from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, SHIELDED
 
-_LARGEST_BATCH, _NONE = 25_000, np.empty((0, 0))
+#: The tables of a larger batch would not stay in the processor's cache.
+_LARGEST_BATCH = 25_000
+
+
+@cache
+def _executor(threads: int) -> ThreadPoolExecutor:
+    """Kernels release the GIL, so batches run side by side in threads."""
+    return ThreadPoolExecutor(threads, "lanefree")
+
+
+# A forked process has none of its parent's threads.
+os.register_at_fork(after_in_child=_executor.cache_clear)
 
 
 class Pipeline:
@@ -30,7 +42,8 @@ class Pipeline:
 
     def act(self, observations: Observations, given: Floats | None) -> Turn:
         if self._vehicles is not None:
-            self._rows, observations = observations.rows(self._vehicles), observations.of(self._vehicles)
+            self._rows = observations.rows(self._vehicles)
+            observations = observations.of(self._vehicles)
         self.turn = turn = self.known.turn(observations, self.turn)
         if given is not None:
             turn.given = given[self._rows]
@@ -57,7 +70,9 @@ class Pipeline:
         vehicles = self.known.welcome.vehicles if self._vehicles is None else self._vehicles
         own = {name: rows[np.isin(rows[:, 0], vehicles)] for name, rows in memory.items()}
         if len(own.get("present", ())):
-            self.turn = self.known.turn(Observations(0, 0.0, own["present"], np.empty((0, 0))))
+            present = np.zeros(len(own["present"]), OWN)
+            present["vehicle"] = own["present"][:, 0]
+            self.turn = self.known.turn(Observations(0, 0.0, present, np.empty(0, DETECTION)))
             for stage in self.stages:
                 stage.load(self.turn, own)
 
@@ -82,7 +97,7 @@ class Agent:
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
         self.welcome, self._columns = welcome, welcome.command_columns
-        self._threads, self.keeps_estimates = threads, False
+        self._threads = threads
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}
 
@@ -94,24 +109,10 @@ class Agent:
 
     def act(self, observations: Observations, given: Floats | None = None) -> Floats:
         """A command for each row of the own states. Those `given` replace the controllers', NaN standing for none."""
-        if len(self.pipelines) == 1 and self._columns == MESSAGE:
-            return self._act(self.pipelines[0], observations, given).commands.copy()
         out = np.empty((len(observations.own), self._columns))
-        if self._threads > 1:
-            shares = (self.pipelines[first :: self._threads] for first in range(self._threads))
-            side_by_side([partial(self._fill, share, observations, given, out) for share in shares])
-        else:
-            self._fill(self.pipelines, observations, given, out)
+        each = _executor(self._threads).map if self._threads > 1 else map
+        turns = each(lambda pipeline: pipeline.act(observations, given), self.pipelines)
+        for pipeline, turn in zip(self.pipelines, turns, strict=True):
+            pipeline.write(turn, out)
+            self.notes.update(dict.fromkeys(turn.notes))
         return out
-
-    def _fill(self, pipelines: list[Pipeline], observations: Observations, given: Floats | None, out: Floats) -> None:
-        for pipeline in pipelines:
-            pipeline.write(self._act(pipeline, observations, given), out)
-
-    def _act(self, pipeline: Pipeline, observations: Observations, given: Floats | None) -> Turn:
-        turn = pipeline.act(observations, given)
-        if turn.notes:
-            self.notes |= dict.fromkeys(turn.notes)
-        if not self.keeps_estimates:
-            turn.estimates = turn.detections = _NONE  # What comes next can then have their memory.
-        return turn

@@ -16,7 +16,7 @@ from lanefree.agents.shield.stage import Shield
 from lanefree.agents.stage import Given, Stage
 from lanefree.agents.tracking.tracks import Tracks
 from lanefree.protocol.messages import Observations, Welcome
-from lanefree.protocol.tables import detection_columns
+from lanefree.protocol.tables import DETECTION, OWN
 from lanefree.usercode import UserCode
 
 #: A user's Python, by the key that names it. It comes from whoever starts the agent, never from the world's socket.
@@ -54,8 +54,8 @@ def make_agent(welcome: Welcome, code: Code, threads: int = 1) -> Agent:
     agent = Agent(welcome, partial(_stages, code), threads)
     for known in dict.fromkeys(pipeline.known for pipeline in agent.pipelines):
         road, users = known.road, known.controller["kind"] == "user"
-        own = np.array([[welcome.vehicles[0], 0.0, sum(road.edges) / 2, 0.0, road.speed_limit / 2]])
-        turn = known.turn(Observations(0, 0.0, own, np.zeros((0, len(detection_columns(welcome.states))))))
+        own = np.array([(welcome.vehicles[0], 0.0, sum(road.edges) / 2, 0.0, road.speed_limit / 2)], OWN)
+        turn = known.turn(Observations(0, 0.0, own, np.empty(0, DETECTION)))
         if users:
             load_kernels(known, turn)
         for stage in _after_controller(known) if users else _stages(code, known):

@@ -4,7 +4,6 @@ import math
 
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
-from lanefree.protocol import tables as t
 
 #: Rows rise by observer, then by id. ALONG and ACROSS are a place on the road, at the time MEASURED.
 OBSERVER, ID, TYPE, MEASURED, ALONG, ACROSS, SPEED = range(COLUMNS := 7)
@@ -12,10 +11,10 @@ OBSERVER, ID, TYPE, MEASURED, ALONG, ACROSS, SPEED = range(COLUMNS := 7)
 
 @inline
 def _note(time: float, own: Floats, seen: Floats, row: Floats) -> None:
-    row[OBSERVER], row[ID], row[TYPE] = seen[t.OBSERVER], seen[t.ID], seen[t.TYPE]
-    row[MEASURED], row[SPEED] = time - seen[t.AGE], seen[t.SPEED]
-    row[ALONG] = own[t.OWN_ALONG] - seen[t.MOVED_ALONG] + seen[t.ALONG]
-    row[ACROSS] = own[t.OWN_ACROSS] - seen[t.MOVED_ACROSS] + seen[t.ACROSS]
+    row[OBSERVER], row[ID], row[TYPE] = seen.observer, seen.id, seen.type
+    row[MEASURED], row[SPEED] = time - seen.age, seen.speed
+    row[ALONG] = own.along - seen.moved_along + seen.along
+    row[ACROSS] = own.across - seen.moved_across + seen.across
 
 
 @inline
@@ -26,15 +25,15 @@ def merge(
 
     Returns where the next vehicle's start in both, and the rows filled.
     """
-    vehicle, kept = own[t.VEHICLE], 0
+    vehicle, kept = own.vehicle, 0
     while cursor < len(old) and old[cursor, OBSERVER] < vehicle:
         cursor += 1
     while True:
-        seen = detections[row, t.ID] if row < len(detections) and detections[row, t.OBSERVER] == vehicle else math.inf
+        seen = detections[row].id if row < len(detections) and detections[row].observer == vehicle else math.inf
         known = old[cursor, ID] if cursor < len(old) and old[cursor, OBSERVER] == vehicle else math.inf
         if seen == known == math.inf:
             return row, cursor, kept
-        if seen < known or (seen == known and time - detections[row, t.AGE] >= old[cursor, MEASURED]):
+        if seen < known or (seen == known and time - detections[row].age >= old[cursor, MEASURED]):
             _note(time, own, detections[row], new[kept])
             kept += 1
         elif time - old[cursor, MEASURED] <= memory + 1e-6:

@@ -11,7 +11,6 @@ from lanefree.model.roads.kernels import locate, metres, place
 from lanefree.model.shield import plans
 from lanefree.model.shield.plans import Pose
 from lanefree.model.shield.rules import Car, Rules, unknown_for
-from lanefree.protocol import tables as t
 
 #: Its strip, for how many more periods a blackout tells, the time by which all have heard that it entered, its
 #: drivetrain's acceleration, its last `along`, and how far it has come. Then come the commands that it sent, the
@@ -38,7 +37,7 @@ def _forward(road: Geometry, start: float, end: float) -> float:
 
 @kernel
 def begin(road: Geometry, rules: Rules, car: Car, time: float, own: Floats, row: Floats) -> None:
-    pose = plans.pose_of(road, own[t.OWN_ALONG], own[t.OWN_ACROSS], own[t.OWN_HEADING], own[t.OWN_SPEED], 0.0)
+    pose = plans.pose_of(road, own.along, own.across, own.heading, own.speed, 0.0)
     for column in range(len(row)):
         row[column] = 0.0
     _, row[LOW], row[HIGH] = plans.first_plan(road, rules, car, pose)
@@ -49,22 +48,22 @@ def begin(road: Geometry, rules: Rules, car: Car, time: float, own: Floats, row:
 
 @kernel
 def _foresee(road: Geometry, rules: Rules, car: Car, own: Floats, row: Floats) -> tuple[float, ...]:
-    x, y, heading = place(road, own[t.OWN_ALONG], own[t.OWN_ACROSS])
-    heading, speed, drive, path = heading + own[t.OWN_HEADING], own[t.OWN_SPEED], row[_DRIVE], 0.0
+    x, y, heading = place(road, own.along, own.across)
+    heading, speed, drive, path = heading + own.heading, own.speed, row[_DRIVE], 0.0
     whole, rest = _in_flight(rules, car.delay)
     for sent in range(whole, -1, -1):
         span = rest if sent == whole else rules.period
         length, speed, drive = travel(speed, drive, row[_SENT + 2 * sent], car.lag, span, True)
         x, y, heading = along_arc(x, y, heading, row[_SENT + 2 * sent + 1], length)
         path += length
-    along, across, heading = locate(road, x, y, heading, own[t.OWN_ALONG] + path / metres(road, own[t.OWN_ACROSS]))
+    along, across, heading = locate(road, x, y, heading, own.along + path / metres(road, own.across))
     return along, across, heading, speed, drive
 
 
 @inline
 def next_pose(road: Geometry, rules: Rules, car: Car, own: Floats, row: Floats) -> Pose:
     """When this period's command starts to act."""
-    along, across, heading, speed = own[t.OWN_ALONG], own[t.OWN_ACROSS], own[t.OWN_HEADING], own[t.OWN_SPEED]
+    along, across, heading, speed = own.along, own.across, own.heading, own.speed
     drive = row[_DRIVE]
     if car.delay > 0.0:
         along, across, heading, speed, drive = _foresee(road, rules, car, own, row)

@@ -11,7 +11,7 @@ from lanefree.agents.shield import memory as m
 from lanefree.agents.shield.choice import choose
 from lanefree.agents.shield.neighbours import LEADER_COLUMNS, NOBODY, Claimant, survey
 from lanefree.agents.stage import Memory, Stage, Turn
-from lanefree.base.arrays import Buffer, Flags, Floats, Ints
+from lanefree.base.arrays import Flags, Floats, Ints
 from lanefree.base.jit import kernel
 from lanefree.model.motion.roster import carried, former_rows
 from lanefree.model.roads import Straight
@@ -51,7 +51,7 @@ def _shield(
         kept += count if rules.recovery else 0
         row[m.WAIT] = rules.recovery + 1 if blind[i] else max(row[m.WAIT] - 1.0, 0.0)
         pose = m.next_pose(road, rules, car, me, row)
-        sight = m.sight(road, rules, car, step, me[t.OWN_ALONG], pose, row)
+        sight = m.sight(road, rules, car, step, me.along, pose, row)
         # A vehicle is outside its strip only if an assumption has broken.
         low = max(min(row[m.LOW], pose.across), pose.across - rules.reach)
         high = min(max(row[m.HIGH], pose.across), pose.across + rules.reach)
@@ -82,7 +82,7 @@ def _shield(
             if not math.isnan(blame):
                 command[t.ACCELERATION], command[t.STEERING] = acceleration, atan(curvature * lengths[types[i]])
         row[m.LOW], row[m.HIGH], blames[i] = low, high, blame
-        m.send(rules, car, me[t.OWN_SPEED], acceleration, curvature, row)
+        m.send(rules, car, me.speed, acceleration, curvature, row)
     return kept
 
 
@@ -96,19 +96,19 @@ class Shield(Stage):
         #: A row for each of the `ids`, which is NaN until its first turn.
         self.memory: Floats = np.empty((0, m.columns(rules)))
         self.ids: Ints = np.empty(0, np.int64)
-        self._spare, self._current, self._leaders = Buffer(heard.COLUMNS), Buffer(heard.COLUMNS), Buffer(LEADER_COLUMNS)
-        self._heard: Floats = self._current.rows
+        self._heard: Floats = np.empty((0, heard.COLUMNS))
 
     def act(self, turn: Turn) -> None:
         if turn.ids is not self.ids:
             self.memory, self.ids = carried(self.memory, former_rows(self.ids, turn.ids), np.nan), turn.ids
         rows = len(self._heard) + len(turn.detections)
-        new, leaders, turn.shielded = self._current.reserve(rows), self._leaders.reserve(rows), np.empty(len(turn.own))
+        new, leaders = np.empty((rows, heard.COLUMNS)), np.empty((rows, LEADER_COLUMNS))
+        turn.shielded = np.empty(len(turn.own))
         kept = self._shield(
             turn.time, turn.own, turn.types, turn.blind, turn.detections, self._heard, new, leaders,
             self.memory, turn.commands, turn.shielded,
         )  # fmt: skip
-        self._heard, self._current, self._spare = new[:kept], self._spare, self._current
+        self._heard = new[:kept]
 
     def save(self, last: Turn) -> Memory:
         return {"shield": np.column_stack([self.ids, self.memory]), "heard": self._heard}

@@ -15,7 +15,6 @@ from lanefree.model.energy import potentials
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
-from lanefree.model.motion.state import SPEED
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.welcome import Welcomer
@@ -124,7 +123,7 @@ def _uncovered(scenario: Scenario) -> str | None:
         "vehicles that enter": settings.inflows,
         "events": settings.events,
         "a shielded law": settings.controller.shield,
-        "vehicles that start at a standstill": not scenario.start[:, SPEED].all(),
+        "vehicles that start at a standstill": not scenario.start["speed"].all(),
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from lanefree.base.arrays import Floats
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.kernels import metres
 from lanefree.model.shield.bends import anywhere, hand
 from lanefree.model.shield.rules import Car, Rules, fastest, needed_radius
@@ -21,7 +20,7 @@ def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, 
     """The least and greatest `along` gained and `across` at each of _TIMES, under any commands that break no limit."""
     road, state = scenario.road.geometry, scenario.start[vehicle]
     car, bend = Car(*rules.cars[scenario.types[vehicle]]), anywhere(road, rules.bends, road.low, road.high)
-    speed, sine, free = state[SPEED], math.sin(road.heading_limit), np.maximum(_TIMES - car.delay, 0.0)
+    speed, sine, free = state.speed, math.sin(road.heading_limit), np.maximum(_TIMES - car.delay, 0.0)
     # A drivetrain that starts from 0 and lags has gained this much time at its full force.
     forced = free + car.lag * np.expm1(-free / car.lag) if car.lag else free
     slow, fast = np.maximum(speed - car.braking * forced, 0.0), np.minimum(speed + car.push * forced, road.speed_limit)
@@ -30,8 +29,8 @@ def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, 
         return np.concatenate([[0.0], np.cumsum((rate[1:] + rate[:-1]) / 2) * _TIMES[1]])
 
     sway = (car.grip + max(car.push, car.braking) * sine) * free + summed(fast**2 * bend.curvature * 2)
-    sideways = hand(road) * speed * math.sin(state[RELATIVE_HEADING])
-    low, high = (state[ACROSS] + summed(np.clip(sideways + s * sway, -fast * sine, fast * sine)) for s in (-1, 1))
+    sideways = hand(road) * speed * math.sin(state.relative_heading)
+    low, high = (state.across + summed(np.clip(sideways + s * sway, -fast * sine, fast * sine)) for s in (-1, 1))
     return summed(slow) * math.cos(road.heading_limit) / bend.long, summed(fast) / bend.short, low, high
 
 
@@ -42,7 +41,7 @@ def _doomed(scenario: Scenario, rules: Rules) -> str | None:
         kinds = tuple(scenario.types[pair])
         safety, weight = scenario.fleet.safety_distance[kinds], scenario.fleet.lateral_weight[kinds]
         for rear, front in (pair, pair[::-1]):
-            lead = state[front, ALONG] - state[rear, ALONG]
+            lead = state[front].along - state[rear].along
             if (lead := lead % road.lap if road.lap < math.inf else lead) < 0:
                 continue
             (least, _, *one), (_, most, *other) = (_reachable(scenario, rules, each) for each in (rear, front))

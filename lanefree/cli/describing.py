@@ -60,7 +60,7 @@ def design(
     width: Annotated[float, typer.Option(help="The road's width 2a in metres.")] = 14.4,
 ) -> None:
     """Print the lateral weight and safety distance that fit most vehicles abreast."""
-    from lanefree.model.fleet import best_lateral_weight, least_safety_distance, vehicles_abreast
+    from lanefree.model.body import best_lateral_weight, least_safety_distance, vehicles_abreast
 
     for flag, value in (("--length", length), ("--width", width)):
         if not 0 < value < math.inf:

@@ -18,7 +18,7 @@ from lanefree.engines.stepping.stepper import Job, Outcome, Stepper, engine_deta
 from lanefree.reports.result import Result
 from lanefree.results import folder as run_folder
 from lanefree.results.files import held, write_json
-from lanefree.results.recorder import failure_entries
+from lanefree.results.summary import failure_entries
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import ScenarioLike
 

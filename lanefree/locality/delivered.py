@@ -9,23 +9,24 @@ import numpy as np
 from lanefree.base.arrays import Floats
 from lanefree.locality.findings import Check
 from lanefree.locality.recording import Recording
-from lanefree.model.energy.survey import pair_distance
-from lanefree.model.motion.state import HEADING, X, Y, advance
+from lanefree.model.body import distance_between, ellipse_of
+from lanefree.model.motion.state import advance
 from lanefree.protocol import tables as t
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "delivered"
 _KEYS = {"version", "type", "step", "time", "own", "detections"}
 _ROUNDING = 1e-7
+_OBSERVER, _ID, _AGE = map(t.detection_columns(False).index, ("observer", "id", "age"))
 
 
 def _hidden(scenario: Scenario, state: Floats, rows: dict[int, int], observer: int, other: int) -> str | None:
     """Why one vehicle cannot see another. By other means than the world's: a body's corners against the line."""
     sensing, road, own = scenario.settings.sensing, scenario.road, rows[observer]
-    places = state[:, X] - state[own, X] + 1j * (state[:, Y] - state[own, Y])
-    if road.kind == "straight" and road.lap < math.inf:
+    places = state["x"] - state[own].x + 1j * (state["y"] - state[own].y)
+    if road.plane_lap < math.inf:
         places -= road.lap * np.round(places.real / road.lap)
-    line, facing = places[rows[other]], np.exp(1j * state[:, HEADING])
+    line, facing = places[rows[other]], np.exp(1j * state["heading"])
     if abs(np.angle(line / facing[own])) > (sensing.field_of_view or math.tau) / 2 + _ROUNDING:
         return "outside its field of view"
     # They meet unless one of three axes parts them: the body's two, or the one across the line.
@@ -57,7 +58,7 @@ def _said(scenario: Scenario, boards: list[dict[int, Floats]], time: float, seen
     """The cells of the messages that these detections should carry."""
     length, period = scenario.settings.sensing.message_length, scenario.settings.period
     table = np.full((len(seen), length), np.nan)
-    for row, (other, age) in enumerate(seen[:, [t.ID, t.AGE]].tolist()):
+    for row, (other, age) in enumerate(seen[:, [_ID, _AGE]].tolist()):
         table[row] = boards[math.floor((time - age) / period + 1e-6)].get(other, np.nan)
     return table.tobytes()
 
@@ -87,16 +88,16 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
             )
             if message.keys() - {"blind"} != keys or seen.shape[1] != columns or own.shape[1] != len(t.OWN_COLUMNS):
                 return Check(_NAME, False, "was sent a field that should be withheld", vehicle, time)
-            if len(own) != 1 or {*own[:, t.VEHICLE], *seen[:, t.OBSERVER], *message.get("blind", ())} != {vehicle}:
+            if len(own) != 1 or {*own[:, 0], *seen[:, _OBSERVER], *message.get("blind", ())} != {vehicle}:
                 return Check(_NAME, False, "was sent another vehicle's observation", vehicle, time)
             if sensing.message_length and message["messages"][1] != _said(scenario, boards, time, seen):
                 return Check(_NAME, False, "was sent a message that its detection did not carry", vehicle, time)
-            for other, age in seen[:, [t.ID, t.AGE]].tolist():
-                weight = scenario.fleet.lateral_weight[scenario.types[vehicle], scenario.types[int(other)]]
+            for other, age in seen[:, [_ID, _AGE]].tolist():
+                ellipse = ellipse_of(scenario.fleet, scenario.types[vehicle], scenario.types[int(other)])
                 state, rows = state_at(max(time - age, 0.0))
                 if not rows.keys() >= {vehicle, other}:
                     return Check(_NAME, False, f"learned of vehicle {other:.0f} with one off the road", vehicle, time)
-                d = pair_distance(road, state, rows[vehicle], rows[other], weight)
+                d = distance_between(road, ellipse, state[rows[vehicle]], state[rows[other]])
                 if d > sensing.radius + _ROUNDING:
                     return Check(_NAME, False, f"learned of vehicle {other:.0f}, {d:.4g} m away", vehicle, time)
                 if sensing.hides and (why := _hidden(scenario, state, rows, vehicle, int(other))):

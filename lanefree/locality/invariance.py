@@ -11,10 +11,9 @@ from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, same, sensed
 from lanefree.model.bicycle import wrap
-from lanefree.model.energy.survey import pair_distance
+from lanefree.model.body import distance_between, ellipse_of
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import row_of
-from lanefree.model.motion.state import ACROSS, ALONG, HEADING, RELATIVE_HEADING, SPEED, X, Y
 from lanefree.model.roads.kernels import fold, metres
 from lanefree.scenarios.scenario import Scenario
 
@@ -29,18 +28,19 @@ def _displaced(scenario: Scenario, state: Floats, own: int) -> Floats:
     road, middle, moved = scenario.road, sum(scenario.road.edges) / 2, state.copy()
     away = _AWAY / metres(road.geometry, middle)
     for row in moved:
-        ahead = wrap(row[ALONG] - state[own, ALONG], road.lap) >= 0
-        row[ALONG] = wrap(row[ALONG] + (away if ahead else -away), road.lap)
-    moved[:, ACROSS] = middle + _SHRINK * (state[:, ACROSS] - middle)
-    moved[:, [SPEED, RELATIVE_HEADING]] *= _SHRINK
-    moved[:, X], moved[:, Y], direction = road.to_plane(moved[:, ALONG], moved[:, ACROSS])
-    moved[:, HEADING] = direction + moved[:, RELATIVE_HEADING]
+        ahead = wrap(row.along - state[own].along, road.lap) >= 0
+        row.along = wrap(row.along + (away if ahead else -away), road.lap)
+    moved["across"] = middle + _SHRINK * (state["across"] - middle)
+    moved["speed"] *= _SHRINK
+    moved["relative_heading"] *= _SHRINK
+    moved["x"], moved["y"], direction = road.to_plane(moved["along"], moved["across"])
+    moved["heading"] = direction + moved["relative_heading"]
     return moved
 
 
 def _in_the_plane(scenario: Scenario, state: Floats, own: int) -> Floats:
-    ahead = [fold(scenario.road.geometry, x) for x in state[:, X] - state[own, X]]
-    return np.hypot(ahead, state[:, Y] - state[own, Y])
+    ahead = [fold(scenario.road.geometry, x) for x in state["x"] - state[own].x]
+    return np.hypot(ahead, state["y"] - state[own].y)
 
 
 def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
@@ -54,8 +54,9 @@ def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
     beyond = (settings.sensing.radius or 0.0) + closing * bool(settings.sensing.delay)
     moved = _displaced(scenario, segment.state, own)
     moved[own] = segment.state[own]
+    ellipses = [ellipse_of(scenario.fleet, types[own], kind) for kind in types]
     before, after = (
-        [pair_distance(road, state, own, other, weight) for other, weight in enumerate(weights)]
+        [distance_between(road, ellipse, state[own], other) for ellipse, other in zip(ellipses, state, strict=True)]
         for state in (segment.state, moved)
     )
     unseen = np.minimum(before, after) > beyond
@@ -64,7 +65,7 @@ def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
         here, there = (_in_the_plane(scenario, state, own) for state in (segment.state, moved))
         body = scenario.fleet.length.max() + settings.vehicles.width + 4 * road.speed_limit * settings.period
         unseen &= np.minimum(here, there) > here[~unseen].max() + body
-    return segment._replace(state=np.where(unseen[:, None], moved, segment.state)) if unseen.any() else segment
+    return segment._replace(state=np.where(unseen, moved, segment.state)) if unseen.any() else segment
 
 
 def _probe(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[float | None, int]:

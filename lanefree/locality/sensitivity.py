@@ -12,7 +12,6 @@ from lanefree.base.errors import RunError
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, same, sensed
-from lanefree.protocol import tables as t
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.keys.schema import Sensing
 from lanefree.scenarios.scenario import Scenario
@@ -22,10 +21,11 @@ _WIDER = 2.0
 Change = Callable[[Observations], Observations]
 
 
-def _scaled(columns: list[int], factor: float, shift: float) -> Change:
+def _scaled(fields: list[str], factor: float, shift: float) -> Change:
     def change(seen: Observations) -> Observations:
         changed = seen.detections.copy()
-        changed[:, columns] = factor * changed[:, columns] + shift
+        for name in fields:
+            changed[name] = factor * changed[name] + shift
         return seen._replace(detections=changed)
 
     return change
@@ -36,7 +36,7 @@ def _silenced(seen: Observations) -> Observations:
 
 
 def _within(reach: float, seen: Observations) -> Observations:
-    near = seen.detections[:, t.DISTANCE] <= reach
+    near = seen.detections["distance"] <= reach
     heard = None if seen.messages is None else seen.messages[near]
     return seen._replace(detections=seen.detections[near], messages=heard)
 
@@ -45,12 +45,12 @@ def _fields(scenario: Scenario) -> dict[str, list[Change]]:
     """Small and large changes either way, since a controller may only compare a field with a threshold."""
     factors = (1.01, 0.5, 2.0)
     fields = {
-        "offset": [_scaled([t.ALONG, t.ACROSS, t.DISTANCE], factor, 0.0) for factor in factors],
-        "speed": [_scaled([t.SPEED], factor, 0.0) for factor in factors],
-        "heading": [_scaled([t.HEADING], 1.0, share * scenario.road.heading_limit) for share in (0.05, 1.0, -1.0)],
+        "offset": [_scaled(["along", "across", "distance"], factor, 0.0) for factor in factors],
+        "speed": [_scaled(["speed"], factor, 0.0) for factor in factors],
+        "heading": [_scaled(["heading"], 1.0, share * scenario.road.heading_limit) for share in (0.05, 1.0, -1.0)],
     }
     if len(scenario.type_names) > 1:
-        fields["length"] = [_scaled([t.TYPE], 0.0, kind) for kind in (0, len(scenario.type_names) - 1)]
+        fields["length"] = [_scaled(["type"], 0.0, kind) for kind in (0, len(scenario.type_names) - 1)]
     if scenario.settings.sensing.message_length:
         fields["messages"] = [_silenced]
     return fields
@@ -62,11 +62,8 @@ class _Offer:
     def __init__(self, scenario: Scenario, recording: Recording, clean: CleanProcesses, sensing: Sensing) -> None:
         self._scenario = replace(scenario, settings=scenario.settings.model_copy(update={"sensing": sensing}))
         self._recording, self._clean = recording, clean
-        self._seen = [
-            seen._replace(own=seen.own.copy(), detections=seen.detections.copy())
-            for seen in sensed(self._scenario, recording.motion, recording.commands)
-        ]
-        distances = np.unique(np.concatenate([seen.detections[:, t.DISTANCE] for seen in self._seen]))
+        self._seen = list(sensed(self._scenario, recording.motion, recording.commands))
+        distances = np.unique(np.concatenate([seen.detections["distance"] for seen in self._seen]))
         self.distances: list[float] = [0.0, *distances.tolist()]
         self._expected = clean.call(lambda: list(self._commands(lambda seen: seen)))
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lanefree.base.arrays import Floats
-from lanefree.model.motion.state import ALONG
 from lanefree.model.roads import Road
 from lanefree.scenarios.scenario import Scenario
 
@@ -33,7 +32,7 @@ def landmarks_of(scenario: Scenario) -> Landmarks:
     road, settings, end = scenario.road, scenario.settings, scenario.exit
     knots = np.unique([along for edge in (road.geometry.left, road.geometry.right) for along, _ in edge])
     tapers = np.unique(np.linspace(knots[:-1], knots[1:], _CHORDS + 1)) if len(knots) > 1 else knots
-    detectors, first = np.array(settings.detectors, float), float(scenario.start[:, ALONG].min(initial=0.0))
+    detectors, first = np.array(settings.detectors, float), float(scenario.start["along"].min(initial=0.0))
     if not settings.inflows:
         stretch = (-road.lap / 2, road.lap / 2) if road.lap < math.inf else (first, end) if end < math.inf else None
         return Landmarks((-math.inf, end), tapers, detectors, stretch, None)

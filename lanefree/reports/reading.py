@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lanefree.base.arrays import Floats, Ints
-from lanefree.model.motion.state import STATE_COLUMNS
+from lanefree.model.motion.state import State
 from lanefree.results.recording import Recording, pieces_of, scenario_of
 
 #: Columns by name, with `time`, `vehicle`, the number of its `type`, and the number of the row's `frame`.
@@ -82,7 +82,7 @@ class Frames:
         return (
             known
             | {"type": self._scenario.types[:count]}
-            | dict(zip(STATE_COLUMNS, self._scenario.start.T, strict=True))
+            | {name: self._scenario.start[name] for name in State._fields}
         )
 
     def blocks(self, columns: Sequence[str], wanted: Sequence[int] | None = None) -> Iterator[Rows]:

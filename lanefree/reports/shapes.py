@@ -8,7 +8,7 @@ import numpy as np
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.jit import kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.fleet import Fleet
+from lanefree.model.body import Fleet
 from lanefree.model.roads import kernels
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import distance

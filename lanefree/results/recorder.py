@@ -1,27 +1,25 @@
-"""Records a run as it goes, and writes its summary."""
+"""Records a run as it goes: its tables, and its summary so far."""
 
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import lanefree
-from lanefree.base.arrays import Floats, Ints
-from lanefree.base.errors import MachineryError, RunError
-from lanefree.base.parallel import Task, helper
-from lanefree.model.motion import state as true
+from lanefree.base.arrays import Floats, Ints, as_matrix
+from lanefree.base.errors import RunError
 from lanefree.model.motion.past import Segment
+from lanefree.model.motion.state import State
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import SHIELDED
 from lanefree.results import folder as run_folder
 from lanefree.results.columns import COLUMNS
-from lanefree.results.files import finite, write_json
-from lanefree.results.measures.measure import END, Period, stretches_of, tidy
+from lanefree.results.files import write_json
+from lanefree.results.measures.measure import END, Period, Stretch, stretches_of, tidy
 from lanefree.results.recording import Batches
+from lanefree.results.summary import summarize
 from lanefree.results.tables import TableWriter, write_table
 from lanefree.results.tallies import Tallies
 from lanefree.world.world import World
@@ -29,15 +27,7 @@ from lanefree.world.world import World
 _SAVE_SECONDS = 1.0
 #: Periods are measured once they have so many vehicles between them, counting some more for each period.
 _BATCH_ROWS, _PERIOD_ROWS = 4000, 10
-_TOO_MANY_TO_KEEP = 100_000
 _UNFINISHED = "the run is still going, or it was killed or ran out of disk space"
-
-
-def failure_entries(error: RunError | None) -> dict[str, str | None]:
-    """What a summary says of the error that ended its run."""
-    if error is None:
-        return {"error": None, "cause": None}
-    return {"error": str(error), "cause": "machinery" if isinstance(error, MachineryError) else "controller"}
 
 
 class Earlier(NamedTuple):
@@ -49,22 +39,24 @@ class Earlier(NamedTuple):
 
 
 class Recorder:
-    """`details` returns the engine's part of the summary. `aside` gives the measuring a thread of its own.
+    """`details` returns the engine's part of the summary.
 
     A run with checkpoints begins with its `plan`, and goes on from something `earlier`.
     """
 
     def __init__(
-        self, world: World, folder: Path | None, details: Callable[[], dict[str, Any]], aside: bool,
-        plan: bytes | None = None, earlier: Earlier | None = None,
-    ) -> None:  # fmt: skip
-        self._world, self._folder, self._details = world, folder, details
+        self,
+        world: World,
+        folder: Path | None,
+        details: Callable[[], dict[str, Any]],
+        plan: bytes | None = None,
+        earlier: Earlier | None = None,
+    ) -> None:
         scenario = world.scenario
-        settings = scenario.settings
-        self._every, self._shielded = settings.output.every, scenario.shielded
+        self._world, self._folder, self._details = world, folder, details
+        self._every, self._shielded = scenario.settings.output.every, scenario.shielded
         self._tallies, rows, self._seconds = earlier or (Tallies(world), {}, 0.0)
-        self._aside = aside
-        self._pending: Task[None] | None = None
+        #: The periods that have not been measured yet, and how many rows they count as.
         self._periods: list[Period] = []
         self._rows = 0
         self._began: float | None = None
@@ -83,11 +75,11 @@ class Recorder:
 
     @property
     def seconds(self) -> float:
-        """Of wall time, from the first observation."""
+        """The wall time since the first observation."""
         return self._seconds + (0.0 if self._began is None else time.monotonic() - self._began)
 
     def so_far(self) -> Earlier:
-        """Between two periods, with all rows on the disk."""
+        """Put all rows on the disk, and return what a checkpoint needs. Call it between two periods."""
         self._catch_up()
         return Earlier(self._tallies, {name: table.sync() for name, table in self._tables.items()}, self.seconds)
 
@@ -97,30 +89,18 @@ class Recorder:
         if self._tallies.beliefs:
             self._tallies.beliefs.update(observations)
             if observations.step % self._every == 0:
-                rows = self._tallies.beliefs.rows()
-                rows[:, 0] = tidy(observations.time)
-                self._tables["beliefs"].add(rows)
+                self._tables["beliefs"].add(self._tallies.beliefs.rows())
 
     def moved(self, step: int, when: float, commands: Floats, segments: list[Segment]) -> None:
         """Note a step that began at `when`, and that the world has just made."""
-        self._periods.append((step, when, segments))
+        self._periods.append(Period(step, when, segments))
         self._rows += len(commands) + _PERIOD_ROWS
-        if self._rows > _TOO_MANY_TO_KEEP:
-            self.work()
+        if self._rows >= _BATCH_ROWS:
+            self._catch_up()
         if self._shielded:
             self._note_shields(when, segments[0].roster.ids, commands[:, SHIELDED])
         if self._folder and time.monotonic() - self._saved > _SAVE_SECONDS:
             self.save()
-
-    def work(self) -> None:
-        """Measure the periods that have piled up. With a thread of its own, that goes on while the world moves."""
-        if self._rows >= _BATCH_ROWS:
-            self._wait()
-            periods, self._periods, self._rows = self._periods, [], 0
-            if self._aside:
-                self._pending = helper(0).submit(partial(self._add, periods))
-            else:
-                self._add(periods)
 
     def save(self) -> dict[str, Any]:
         """Make all that was recorded readable, and return the summary so far."""
@@ -133,7 +113,7 @@ class Recorder:
         return summary
 
     def finish(self, status: str, error: RunError | None = None) -> dict[str, Any]:
-        self._periods.append((END, self._world.time, [self._world.now]))
+        self._periods.append(Period(END, self._world.time, [self._world.now]))
         summary = self.summary(status, error)
         for table in self._tables.values():
             table.finish()
@@ -166,20 +146,8 @@ class Recorder:
         return {name: write_table(self._folder, name, table) for name, table in tables.items()}
 
     def close(self) -> None:
-        if self._pending:
-            self._pending.wait()
         for table in self._tables.values():
             table.abandon()
-
-    def _catch_up(self) -> None:
-        self._wait()
-        periods, self._periods, self._rows = self._periods, [], 0
-        self._add(periods)
-
-    def _wait(self) -> None:
-        if pending := self._pending:
-            self._pending = None
-            pending.result()
 
     def _note_shields(self, when: float, ids: Ints, shielded: Floats) -> None:
         rows = np.flatnonzero(np.isfinite(shielded))
@@ -190,51 +158,25 @@ class Recorder:
                 np.column_stack([np.full(len(rows), tidy(when)), ids[rows], shielded[rows]])
             )
 
-    def _add(self, periods: list[Period]) -> None:
+    def _catch_up(self) -> None:
+        """Measure and record the periods that have piled up."""
+        periods, self._periods, self._rows = self._periods, [], 0
         for stretch in stretches_of(periods):
             for measure in self._tallies.measures:
                 measure.add(stretch)
-            self._tables["history"].add(self._tallies.convergence.history)
+            self._tables["history"].add(as_matrix(self._tallies.convergence.history))
             if self._every:
-                kept = stretch.begins & ((stretch.steps % self._every == 0) | (stretch.steps == END))
-                states, controls = stretch.states[kept], stretch.controls[kept]
-                rows = np.empty((*states.shape[:2], len(COLUMNS["trajectory"])))
-                rows[..., 0], rows[..., 1] = stretch.times[kept, None], stretch.roster.ids
-                rows[..., 2:6], rows[..., 8:] = states[..., : true.ALONG], states[..., true.ALONG :]
-                rows[..., 6:8] = controls[..., : true.CURVATURE]
-                self._tables["trajectory"].add(rows.reshape(-1, rows.shape[2]))
+                self._tables["trajectory"].add(_trajectory_rows(stretch, self._every))
 
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
-        world, scenario, details = self._world, self._world.scenario, dict(self._details())
-        seconds, found = self.seconds, world.report()
-        timing = details.pop("timing", {})
-        entered = scenario.types[np.isfinite(world.register.entered)]
-        summary = {
-            "format_version": run_folder.FORMAT_VERSION,
-            "lanefree_version": lanefree.__version__,
-            "scenario": scenario.name,
-            "inputs": self._inputs,
-            "status": status,
-            "finished": status in ("ok", "violation"),
-            **failure_entries(error),
-            "notes": [*scenario.notes, *details.pop("notes", ())],
-            "vehicles": len(entered),
-            "types": {
-                name: n for name, n in zip(scenario.type_names, np.bincount(entered).tolist(), strict=False) if n
-            },
-            "steps": world.step,
-            "time": world.time,
-            **found,
-            **{key: value for measure in self._tallies.measures for key, value in measure.report().items()},
-            **({"settling_time": None} if world.violation or scenario.roster_changes else {}),
-            "shield": found.get("shield")
-            and {"interventions": int(self._tallies.interventions.sum()), **found["shield"]},
-            **details,
-            "timing": {
-                "seconds": seconds,
-                "vehicle_steps_per_second": found["commands"]["sent"] / seconds if seconds else 0.0,
-                **timing,
-            },
-        }
-        return dict(finite(summary))
+        return summarize(self._world, self._tallies, self._inputs, self._details(), self.seconds, status, error)
+
+
+def _trajectory_rows(stretch: Stretch, every: int) -> Floats:
+    kept = np.flatnonzero(stretch.begins & ((stretch.steps % every == 0) | (stretch.steps == END)))
+    rows = np.empty((len(kept), len(stretch.roster.ids), len(COLUMNS["trajectory"])))
+    rows[..., 0], rows[..., 1] = stretch.times[kept, None], stretch.roster.ids
+    for column, name in enumerate(COLUMNS["trajectory"][2:], 2):
+        rows[..., column] = (stretch.states if name in State._fields else stretch.controls)[name][kept]
+    return rows.reshape(-1, rows.shape[2])

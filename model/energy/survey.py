@@ -1,23 +1,19 @@
-"""Figures of the whole fleet at one instant: the energy H, the closest pair, the error."""
+"""Figures of the whole fleet at one instant: the energy H, the closest pair, and the errors."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from lanefree.base.arrays import Floats, Ints
-from lanefree.base.jit import inline, kernel
-from lanefree.model.bicycle import wrap
+from lanefree.base.arrays import Ints, Table
+from lanefree.base.jit import kernel
+from lanefree.model import body
+from lanefree.model.body import Fleet
 from lanefree.model.energy import potentials
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.fleet import Fleet
-from lanefree.model.motion.neighbours import Order, next_near, order_for, renew
+from lanefree.model.motion.neighbours import AHEAD, Order, count_near, order_for, pair_at, sort
 from lanefree.model.motion.roster import Roster
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.edges import local_road
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import distance, drift, to_law, window
+from lanefree.model.roads.kernels import drift, to_law, window
 from lanefree.model.trig import cos_sin
 
 
@@ -28,56 +24,53 @@ class Survey(NamedTuple):
     heading_error: float  # the largest |relative heading|
     min_distance: float  # the least d
     min_gap: float  # the least d − L
-    closest: tuple[int, int]  # rows
-    tightest: tuple[int, int]  # the pair of `min_gap`
-
-
-@inline
-def pair_distance(road: Geometry, state: Floats, i: int, j: int, weight: float) -> float:
-    d_along = wrap(state[j, ALONG] - state[i, ALONG], road.lap)
-    return distance(road, state[i, ACROSS], d_along, state[j, ACROSS] - state[i, ACROSS], weight)
+    closest: tuple[int, int]  # the rows of `min_distance`
+    tightest: tuple[int, int]  # the rows of `min_gap`
 
 
 @kernel
 def _singles(
-    road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Floats
+    road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Table
 ) -> tuple[float, float, float, float]:
-    """Σ [K + U + heading term], with K = (e² + b v²s²)/2, over (v_max − v) v for the PRCC; [R] (15), (26)."""
+    """Σ [K + U + heading term], with K = (e² + b v²s²)/2, over (v_max − v) v for the PRCC; [R] (15), (26).
+
+    The three errors of a `Survey` follow that sum.
+    """
     energy = worst_error = worst_share = worst_heading = 0.0
-    types = roster.types
     for i in range(len(state)):
-        across, relative = state[i, ACROSS], state[i, RELATIVE_HEADING]
-        heading, v = to_law(road, state[i, ALONG], across, relative, state[i, SPEED])
+        own, kind = state[i], roster.types[i]
+        heading, v = to_law(road, own.along, own.across, own.relative_heading, own.speed)
         c, s = cos_sin(heading)
-        error = drift(road, across, c, s, v)[0] - roster.set_points[i]
+        error = drift(road, own.across, c, s, v)[0] - roster.set_points[i]
+        worst_error = max(worst_error, abs(error))
         worst_share = max(worst_share, abs(error) / roster.set_points[i])
-        worst_error, worst_heading = max(worst_error, abs(error)), max(worst_heading, abs(relative))
-        here = local_road(road, state[i, ALONG])
-        inside = here.low < across < here.high and c > road.law_heading_cosine
+        worst_heading = max(worst_heading, abs(own.relative_heading))
+        here = local_road(road, own.along)
+        inside = here.low < own.across < here.high and c > road.law_heading_cosine
         if not inside or (gains.relativistic and not 0.0 < v < road.law_speed_limit):
             energy = math.inf
             continue
         kinetic = 0.5 * (error * error + gains.lateral_inertia * (v * s) ** 2)
         if gains.relativistic:
             kinetic /= (road.law_speed_limit - v) * v
-        edge = fleet.edge_repulsion[types[i]] * potentials.edge(here, gains, across, fleet.free_band[types[i]])
+        edge = fleet.edge_repulsion[kind] * potentials.edge(here, gains, own.across, fleet.free_band[kind])
         energy += kinetic + edge + potentials.heading_penalty(road, gains, c)
     return energy, worst_error, worst_share, worst_heading
 
 
 @kernel
 def _pairs(
-    road: Geometry, fleet: Fleet, gains: Gains, order: Order, types: Ints, state: Floats, reach: float
+    road: Geometry, fleet: Fleet, gains: Gains, order: Order, types: Ints, state: Table, reach: float
 ) -> tuple[float, float, float, tuple[int, int], tuple[int, int]]:
-    energy, least, least_gap, within = 0.0, math.inf, math.inf, window(road, reach)
+    """Σ V, and the last four figures of a `Survey`, over the pairs within `reach`."""
+    energy, least, least_gap = 0.0, math.inf, math.inf
     closest = tightest = (0, 0)
-    for a in range(len(state)):
-        b = next_near(order.along, road.lap, within, a, a)
-        while b >= 0:
-            one, other = order.rows[a], order.rows[np.uint64(b)]
-            i, j, b = min(one, other), max(one, other), next_near(order.along, road.lap, within, a, b)
-            pair = np.uint64(types[i]), np.uint64(types[j])
-            safety, d = fleet.safety_distance[pair], pair_distance(road, state, i, j, fleet.lateral_weight[pair])
+    near = window(road, reach)
+    for rank in range(len(state)):
+        for step in range(1, count_near(order, road.lap, near, rank, AHEAD) + 1):
+            i, j = pair_at(order, rank, step)
+            ellipse = body.ellipse_of(fleet, types[i], types[j])
+            d, safety = body.distance_between(road, ellipse, state[i], state[j]), ellipse.safety_distance
             if d <= safety:
                 energy = math.inf
             elif d < gains.interaction_radius:
@@ -91,12 +84,18 @@ def _pairs(
 
 @kernel
 def survey(
-    road: Geometry, fleet: Fleet, gains: Gains, largest_safety: float, order: Order, roster: Roster, state: Floats,
+    road: Geometry,
+    fleet: Fleet,
+    gains: Gains,
+    largest_safety: float,
+    order: Order,
+    roster: Roster,
+    state: Table,
     closest: bool,
-) -> Survey:  # fmt: skip
+) -> Survey:
     """Unless the `closest` pair is asked for, it is found only if it is within λ."""
     own, error, share, heading = _singles(road, fleet, gains, roster, state)
-    renew(order, state)
+    sort(order, state)
     reach = max(gains.interaction_radius, largest_safety)
     while True:
         mutual, least, gap, nearest, tightest = _pairs(road, fleet, gains, order, roster.types, state, reach)
@@ -106,7 +105,5 @@ def survey(
         reach = min(2 * reach, gap + largest_safety)
 
 
-def survey_of(road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Floats) -> Survey:
-    model = road, fleet, gains, float(fleet.safety_distance.max())
-    found: Survey = partial(survey, *model)(order_for(state), roster, state, True)
-    return found
+def survey_of(road: Geometry, fleet: Fleet, gains: Gains, roster: Roster, state: Table) -> Survey:
+    return survey(road, fleet, gains, body.reach(fleet), order_for(state), roster, state, True)

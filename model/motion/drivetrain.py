@@ -7,17 +7,17 @@ import math
 
 from lanefree.base.jit import inline, kernel
 
-#: The way covered, the speed and the acceleration.
+#: The length driven, the speed and the acceleration.
 Travel = tuple[float, float, float]
 
 
 @inline
 def _free(speed: float, a: float, u: float, lag: float, time: float) -> Travel:
-    way, later = (speed + 0.5 * u * time) * time, speed + u * time
+    length, later = (speed + 0.5 * u * time) * time, speed + u * time
     if lag == 0.0:
-        return way, later, u
+        return length, later, u
     faded, extra = -math.expm1(-time / lag), (a - u) * lag
-    return way + extra * (time - lag * faded), later + extra * faded, a + (u - a) * faded
+    return length + extra * (time - lag * faded), later + extra * faded, a + (u - a) * faded
 
 
 @inline
@@ -45,13 +45,13 @@ def _with_stop(speed: float, a: float, u: float, lag: float, time: float) -> Tra
     stop = time_to(0.0, -1.0, speed, a, u, lag, time)
     if stop == math.inf:
         return _free(speed, a, u, lag, time)
-    way, later, pull = _free(0.0, 0.0, max(u, 0.0), lag, time - stop)
-    return _free(speed, a, u, lag, stop)[0] + way, max(later, 0.0), pull
+    length, later, acceleration = _free(0.0, 0.0, max(u, 0.0), lag, time - stop)
+    return _free(speed, a, u, lag, stop)[0] + length, max(later, 0.0), acceleration
 
 
 @inline
 def travel(speed: float, a: float, u: float, lag: float, time: float, standstill: bool) -> Travel:
-    """After `time`, from this speed and acceleration."""
+    """The travel in `time`, from this speed and acceleration."""
     if standstill and speed + min(a, u) * time <= 0.0 and min(a, u) < 0.0:
         return _with_stop(speed, a, u, lag, time)
     return _free(speed, a, u, lag, time)

@@ -1,15 +1,27 @@
-"""The columns of the table that has each type's `actuation` keys. A limit that is not set is infinite."""
+"""The table of what each type of vehicle can do, from its `actuation` keys."""
 
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
-
-_KEYS = ("max_acceleration", "max_braking", "max_steering", "max_lateral_acceleration", "lag", "delay", "loss")
-MAX_ACCELERATION, MAX_BRAKING, MAX_STEERING, GRIP, LAG, DELAY, LOSS = range(len(_KEYS))
+from lanefree.base.arrays import Table, dtype_of
 
 
-def limits_table(actuation: Sequence[Mapping[str, float]]) -> Floats:
-    return np.array([[table.get(key, math.inf) for key in _KEYS] for table in actuation], float)
+class Limits:
+    """A type's `actuation` keys. A limit that is not set is infinite."""
+
+    max_acceleration: float
+    max_braking: float
+    max_steering: float
+    max_lateral_acceleration: float
+    lag: float
+    delay: float
+    loss: float
+
+
+LIMITS = dtype_of(Limits)
+
+
+def limits_table(actuation: Sequence[Mapping[str, float]]) -> Table:
+    return np.array([tuple(keys.get(key, math.inf) for key in Limits.__annotations__) for keys in actuation], LIMITS)

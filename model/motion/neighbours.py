@@ -1,77 +1,123 @@
-"""The search for vehicles that are near each other: a sweep along the road, linear in their number."""
+"""The one search for vehicles that are near each other: a sweep along the road, linear in their number.
+
+The vehicles are sorted by `along`, and a vehicle's *rank* is its place in that order. This visits each near pair once:
+
+    for rank in range(len(state)):
+        for step in range(1, count_near(order, lap, window, rank, AHEAD) + 1):
+            i, j = pair_at(order, rank, step)
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Buffer, Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.jit import inline, kernel
-from lanefree.model.motion.state import ALONG
+
+AHEAD, BEHIND = 1, -1
 
 
 class Order(NamedTuple):
-    """The rows of a state by rising `along`, and those values. It is kept from one search to the next."""
+    """The rows of a state table by rising `along`, and those values. It is kept from one search to the next."""
 
     rows: Ints
     along: Floats
 
 
-def order_for(state: Floats, last: Order | None = None) -> Order:
-    """One from which `renew` can start."""
+def order_for(state: Table, last: Order | None = None) -> Order:
+    """An order from which `sort` can start: the last one, if it has as many rows."""
     if last and len(last.rows) == len(state):
         return last
-    return Order(np.argsort(state[:, ALONG], kind="stable").astype(np.uint32), np.empty(len(state)))
+    return Order(np.argsort(state["along"], kind="stable"), np.empty(len(state)))
 
 
 @kernel
-def renew(order: Order, state: Floats) -> None:
-    """Few vehicles overtake between two calls, so an insertion sort takes linear time."""
-    rows, along, one = order.rows, order.along, np.uint64(1)
-    for place in range(len(rows)):
-        b = np.uint64(place)
-        vehicle = rows[b]
-        key = along[b] = state[vehicle, ALONG]
-        while b > 0 and along[b - one] > key:
-            rows[b], along[b] = rows[b - one], along[b - one]
-            b -= one
-            rows[b], along[b] = vehicle, key
+def sort(order: Order, state: Table) -> None:
+    """Bring an order up to date. Few vehicles overtake between two calls, so an insertion sort takes linear time."""
+    rows, along = order
+    for last in range(len(rows)):
+        rank, row = last, rows[last]
+        key = state[row].along
+        while rank > 0 and along[rank - 1] > key:
+            rows[rank], along[rank] = rows[rank - 1], along[rank - 1]
+            rank -= 1
+        rows[rank], along[rank] = row, key
 
 
 @inline
-def next_near(along: Floats, lap: float, window: float, a: int, last: int) -> int:
-    """The place after `last` that makes a pair with the place `a`, or −1. Start with `last` = `a`."""
-    here, b = along[np.uint64(a)], last + 1
-    if last >= a:
-        if b < len(along) and along[np.uint64(b)] - here <= window:
-            return b
-        b = 0
-    # Across the seam of a closed road, but for the pairs that are also near the direct way.
-    there = along[np.uint64(b)]
-    return b if there + lap - here <= window and here - there > window else -1
+def count_near(order: Order, lap: float, window: float, rank: int, direction: int) -> int:
+    """How many of the next vehicles in one direction differ in `along` by at most `window`.
+
+    A pair that is near both ways round a short loop counts only the way that does not cross the seam.
+    """
+    along, count = order.along, 0
+    here, other = along[rank], rank + direction
+    while 0 <= other < len(along):
+        if abs(along[other] - here) > window:
+            return count
+        count, other = count + 1, other + direction
+    # The seam of an open road is infinitely far.
+    other -= direction * len(along)
+    while other != rank and lap - abs(along[other] - here) <= window < abs(along[other] - here):
+        count, other = count + 1, other + direction
+    return count
+
+
+@inline
+def row_at(order: Order, rank: int) -> int:
+    """The row at a rank, which may lie up to a lap beyond either end."""
+    return order.rows[rank - len(order.rows) if rank >= len(order.rows) else rank]
+
+
+@inline
+def pair_at(order: Order, rank: int, step: int) -> tuple[int, int]:
+    """The rows at a rank and so many ranks further, the lower row first."""
+    one, other = row_at(order, rank), row_at(order, rank + step)
+    return min(one, other), max(one, other)
+
+
+class Neighbours(NamedTuple):
+    """The rows near row i are `rows[starts[i] : starts[i + 1]]`. They rise, so every engine sums in one order."""
+
+    starts: Ints
+    rows: Ints
 
 
 @kernel
-def find_pairs(order: Order, state: Floats, lap: float, window: float, pairs: Ints) -> int:
-    """Fill in as many as there is room for, and return how many there are."""
-    renew(order, state)
-    rows, found = order.rows, np.uint64(0)
-    for a in range(len(rows)):
-        b = next_near(order.along, lap, window, a, a)
-        while b >= 0:
-            if found < np.uint64(len(pairs)):
-                pairs[found, 0], pairs[found, 1] = rows[np.uint64(a)], rows[np.uint64(b)]
-            found, b = found + np.uint64(1), next_near(order.along, lap, window, a, b)
-    return np.int64(found)
+def _find_ranges(order: Order, state: Table, lap: float, window: float, ranges: Ints, starts: Ints) -> int:
+    """Fill in the first and last rank near each row, and where its list starts. Returns the length of all lists."""
+    sort(order, state)
+    for rank in range(len(state)):
+        ranges[order.rows[rank], 0] = rank - count_near(order, lap, window, rank, BEHIND)
+        ranges[order.rows[rank], 1] = rank + count_near(order, lap, window, rank, AHEAD)
+    total = starts[0] = 0
+    for row in range(len(state)):
+        starts[row + 1] = total  # `_fill_lists` moves this on to the start of the next row's.
+        total += ranges[row, 1] - ranges[row, 0]
+    return total
 
 
-class Sweep:
-    def __init__(self, lap: float) -> None:
-        self._lap, self._find = lap, find_pairs
-        self.order, self.room = order_for(np.empty((0, ALONG + 1))), Buffer(2, np.uint32)
+@kernel
+def _fill_lists(order: Order, ranges: Ints, starts: Ints, rows: Ints) -> None:
+    """Nearness is mutual. So each row in turn joins the lists of those near it, which then rise without a sort."""
+    for row in range(len(ranges)):
+        for rank in range(ranges[row, 0], ranges[row, 1] + 1):
+            other = row_at(order, rank)
+            if other != row:
+                rows[starts[other + 1]] = row
+                starts[other + 1] += 1
 
-    def pairs(self, state: Floats, window: float) -> Ints:
-        """Each pair of rows whose `along` differs by at most `window`, once. Valid until the next call."""
-        self.order = order_for(state, self.order)
-        while (found := self._find(self.order, state, self._lap, window, self.room.rows)) > len(self.room.rows):
-            self.room.reserve(found)
-        return self.room.rows[:found]
+
+def neighbours_within(order: Order, state: Table, lap: float, window: float) -> Neighbours:
+    """For each row, those whose `along` differs from its own by at most `window`."""
+    ranges, starts = np.empty((len(state), 2), np.int64), np.empty(len(state) + 1, np.int64)
+    rows = np.empty(_find_ranges(order, state, lap, window, ranges, starts), np.int64)
+    _fill_lists(order, ranges, starts, rows)
+    return Neighbours(starts, rows)
+
+
+def pairs_within(state: Table, lap: float, window: float) -> Ints:
+    """Each pair of rows whose `along` differs by at most `window`, once, with the lower row first."""
+    starts, rows = neighbours_within(order_for(state), state, lap, window)
+    owners = np.repeat(np.arange(len(state)), np.diff(starts))
+    return np.column_stack([owners, rows])[owners < rows]

@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from typing import NamedTuple
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Table
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import advance
 from lanefree.model.roads.geometry import Geometry
@@ -15,12 +15,11 @@ class Segment(NamedTuple):
     """A stretch of a period in which no command arrives and nobody leaves."""
 
     offset: float  # from the start of the period
-    state: Floats
-    controls: Floats
+    state: Table
+    controls: Table
     roster: Roster
-    #: Its length in seconds, and the state then.
-    span: float
-    end: Floats
+    span: float  # its length in seconds
+    end: Table  # the state then
 
 
 def in_periods(delay: float, period: float) -> tuple[int, float]:
@@ -31,7 +30,7 @@ def in_periods(delay: float, period: float) -> tuple[int, float]:
 
 
 class Past:
-    def __init__(self, road: Geometry, start: tuple[Roster, Floats], delay: float, period: float) -> None:
+    def __init__(self, road: Geometry, start: tuple[Roster, Table], delay: float, period: float) -> None:
         self._road, self._start = road, start
         whole, rest = in_periods(delay, period)
         self._back = whole + (rest > 0)
@@ -44,7 +43,7 @@ class Past:
         self._periods.append(segments)
         self.full = len(self._periods) == self._back
 
-    def delayed(self, roster: Roster, now: Floats) -> tuple[Roster, Floats]:
+    def delayed(self, roster: Roster, now: Table) -> tuple[Roster, Table]:
         """The roster and state one delay ago, or the start if the run is younger than that."""
         if not self._back:
             return roster, now

@@ -1,8 +1,6 @@
 """A road as Python code sees it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +21,8 @@ class Road(ABC):
     distortion: float = 1.0
     #: The least and greatest `along` between which the road's shape is given.
     extent: tuple[float, float] = (-np.inf, np.inf)
+    #: Where the road, running on beyond an open end, meets itself in the plane. Its coordinates hide that.
+    crossing: tuple[float, float] | None = None
     geometry: Geometry
     #: Plain values from which `road_from` builds this road again, to the bit.
     description: dict[str, Any]
@@ -40,31 +40,25 @@ class Road(ABC):
             left, right = np.array(left_edge, float), np.array(right_edge, float)
             low, high = float(right[:, 1].min()), float(left[:, 1].max())
             self.geometry = self.geometry._replace(left=left, right=right, low=low, high=high)
-        self._kernels.clear()
         return self
-
-    def _bound(self, function: Callable[..., Any]) -> Any:
-        """Controllers call some of these in every period."""
-        return self._kernels.get(function) or self._kernels.setdefault(function, partial(function, self.geometry))
-
-    @cached_property
-    def _kernels(self) -> dict[Callable[..., Any], Any]:
-        return {}
 
     def edges_at(self, along: ArrayLike) -> tuple[Any, Any]:
         """The least and greatest `across` there: numbers for a number, and arrays for an array."""
         along = np.asarray(along, float)
         out = np.empty((2, along.size))
         edges.fill_edges(self.geometry, along.flatten(), out)
-        return (
-            (out.item(0), out.item(1))
-            if along.ndim == 0
-            else (out[0].reshape(along.shape), out[1].reshape(along.shape))
-        )
+        if along.ndim == 0:
+            return out.item(0), out.item(1)
+        return out[0].reshape(along.shape), out[1].reshape(along.shape)
 
     def narrowest(self, start: float, end: float) -> tuple[float, float]:
         """The range of `across` that is road all the way between two values of `along`."""
-        return self._bound(edges.narrowest)(float(min(start, end)), float(max(start, end)))
+        return edges.narrowest(self.geometry, float(min(start, end)), float(max(start, end)))
+
+    @property
+    def plane_lap(self) -> float:
+        """The x after which the plane repeats. That is finite only for a straight loop."""
+        return kernels.plane_lap(self.geometry)
 
     @property
     def edges_move(self) -> bool:
@@ -98,7 +92,7 @@ class Road(ABC):
 
     @property
     def lap_length(self) -> float:
-        """In metres, along the middle; infinite on an open road."""
+        """The length of a lap in metres, along the middle. It is infinite on an open road."""
         return self.lap * kernels.metres(self.geometry, sum(self.edges) / 2)
 
     @property
@@ -109,7 +103,7 @@ class Road(ABC):
 
     def curvature(self, along: float, across: float) -> float:
         """The curvature, positive to the left, with which a vehicle keeps its `across`."""
-        return self._bound(kernels.lane_curvature)(float(along), float(across))
+        return kernels.lane_curvature(self.geometry, float(along), float(across))
 
     def to_plane(self, along: ArrayLike, across: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """x, y and the road's direction at these road coordinates."""

@@ -69,7 +69,7 @@ class Curve(Road):
             progress=1 / shortest,
             bend=curvature / shortest,
             twist=(slope / shortest + curvature**2) / shortest**2,
-            chord_push=1 / shortest,
+            chord_acceleration=1 / shortest,
             chord_bend=(curvature + slope * half / shortest) / shortest**2,
             spline=table,
         )
@@ -85,8 +85,7 @@ class Curve(Road):
         }
 
     @cached_property
-    def crossing(self) -> tuple[float, float] | None:
-        """Where the road, running straight on beyond an open end, meets itself. Its coordinates hide that."""
+    def crossing(self) -> tuple[float, float] | None:  # type: ignore[override]
         if self.closed:
             return None
         along, frames = sample(self.geometry.spline, self.lap)

@@ -2,7 +2,7 @@
 
 import math
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Floats, count_up_to
 from lanefree.base.jit import inline, kernel
 from lanefree.model.roads.geometry import Geometry
 
@@ -12,22 +12,12 @@ def edges_move(road: Geometry) -> bool:
     return len(road.left) > 0
 
 
-@inline
-def _after(points: Floats, along: float) -> int:
-    """How many points lie at or before `along`."""
-    low, high = 0, len(points)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if points[middle, 0] <= along else (low, middle)
-    return low
-
-
 @kernel
 def edge_at(points: Floats, lap: float, along: float) -> tuple[float, float]:
     """An edge's `across` and its slope. Between two points it is monotone: 3u² − 2u³ of the way."""
     if lap < math.inf:
         along -= lap * math.floor(along / lap)
-    k = _after(points, along)
+    k = count_up_to(points[:, 0], along)
     if k == 0 or k == len(points):
         return points[max(k - 1, 0), 1], 0.0
     length, rise = points[k, 0] - points[k - 1, 0], points[k, 1] - points[k - 1, 1]
@@ -40,7 +30,7 @@ def _innermost(points: Floats, lap: float, side: float, start: float, end: float
     least = min(side * edge_at(points, lap, start)[0], side * edge_at(points, lap, end)[0])
     shift = lap * math.floor(start / lap) if lap < math.inf else 0.0
     for first in (start - shift, start - shift - lap):
-        for k in range(_after(points, first), _after(points, first + (end - start))):
+        for k in range(count_up_to(points[:, 0], first), count_up_to(points[:, 0], first + (end - start))):
             least = min(least, side * points[k, 1])
         if lap == math.inf:
             break

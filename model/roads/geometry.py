@@ -26,7 +26,7 @@ class Geometry(NamedTuple):
     progress: float  # |along′| ≤ progress · v
     bend: float  # the curvature of a line of constant `across`; |across″| ≤ a + bend · v²
     twist: float  # the rate at which that curvature changes, per metre
-    chord_push: float  # a vehicle adds at most chord_push · a + chord_bend · v² to |chord″|
+    chord_acceleration: float  # a vehicle adds at most chord_acceleration · a + chord_bend · v² to |chord″|
     chord_bend: float
     spline: Floats  # a curve's centreline; no rows on other roads
     standstill: bool = False  # speed 0 is allowed

@@ -7,7 +7,7 @@ road, with a heading and speed of its own; on the other roads they are the real 
 import math
 
 from lanefree.base.arrays import Floats
-from lanefree.base.jit import inline, kernel
+from lanefree.base.jit import inline, kernel, plain
 from lanefree.model.bicycle import wrap
 from lanefree.model.roads.geometry import CURVE, RING, STRAIGHT, Geometry
 from lanefree.model.roads.spline import frame, project
@@ -26,9 +26,21 @@ def locate(road: Geometry, x: float, y: float, heading: float, near: float) -> t
 
 
 @inline
+def plane_lap(road: Geometry) -> float:
+    """The x after which the plane repeats. That is finite only for a straight loop."""
+    return road.lap if road.kind == STRAIGHT else math.inf
+
+
+@inline
 def fold(road: Geometry, x: float) -> float:
-    """An x in the plane, or a difference of two. A straight loop has both within half a lap."""
-    return wrap(x, road.lap) if road.kind == STRAIGHT else x
+    """An x in the plane, or a difference of two, brought within half of `plane_lap`."""
+    return wrap(x, plane_lap(road))
+
+
+@inline
+def across_sign(road: Geometry) -> float:
+    """1 if `across` grows to the left, and −1 if it grows to the right, as the ring's radius does."""
+    return -1.0 if road.kind == RING else 1.0
 
 
 @inline
@@ -107,7 +119,7 @@ def distance_gradient(
     return -d_along, -weight * d_across
 
 
-@inline
+@plain
 def window(road: Geometry, reach: float) -> float:
     """The greatest difference in `along` between two vehicles on the road whose d is at most `reach`."""
     # The slack keeps a pair at exactly `reach` inside, whatever the rounding.
@@ -154,23 +166,23 @@ def flow(road: Geometry, across: float, c: float, s: float, speed: float) -> tup
 
 @inline
 def realize(
-    road: Geometry, along: float, across: float, heading: float, speed: float, push: float, turn: float
+    road: Geometry, along: float, across: float, heading: float, speed: float, acceleration: float, turn: float
 ) -> tuple[float, float]:
-    """The acceleration and curvature that give the rates `push` of speed and `turn` of heading.
+    """The acceleration and curvature that give these rates of speed and heading.
 
     The arguments are in law coordinates, the result is in the plane.
     """
     if road.kind == RING:
-        return push, turn / speed + math.cos(heading) / across
+        return acceleration, turn / speed + math.cos(heading) / across
     if road.kind == CURVE:
         c, s = math.cos(heading), math.sin(heading)
         _, _, _, _, chi, chi_slope = frame(road.spline, road.lap, along)
         scale, dl, dy = 1.0 - chi * across, speed * c, speed * s
-        tangent = scale * (push * c - dy * turn) - 2.0 * chi * dy * dl - chi_slope * across * dl * dl
-        normal = push * s + dl * turn + chi * scale * dl * dl
+        tangent = scale * (acceleration * c - dy * turn) - 2.0 * chi * dy * dl - chi_slope * across * dl * dl
+        normal = acceleration * s + dl * turn + chi * scale * dl * dl
         real = math.hypot(scale * dl, dy)
         return (tangent * scale * dl + normal * dy) / real, (normal * scale * dl - tangent * dy) / real**3
-    return push, turn / speed
+    return acceleration, turn / speed
 
 
 @inline

@@ -32,7 +32,7 @@ class Ring(Road):
             bend=1 / inner_radius,
             twist=1 / inner_radius**2,
             # Differentiate 2 √(rᵢrⱼ) sin(Δφ/2) twice, with |r″| and r|φ″| at most a + v²/r.
-            chord_push=2 * ratio,
+            chord_acceleration=2 * ratio,
             chord_bend=6 * ratio / inner_radius,
             spline=np.empty((0, 0)),
         )

@@ -33,7 +33,7 @@ class Straight(Road):
             progress=1.0,
             bend=0.0,
             twist=0.0,
-            chord_push=1.0,
+            chord_acceleration=1.0,
             chord_bend=0.0,
             spline=np.empty((0, 0)),
         )

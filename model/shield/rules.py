@@ -8,8 +8,7 @@ import numpy as np
 
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
-from lanefree.model.fleet import Fleet, touching_distance
-from lanefree.model.motion import limits as column
+from lanefree.model.body import Fleet, touching_distance
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres, window
 from lanefree.model.shield.bends import bend_table, in_range, radius_for
@@ -78,11 +77,11 @@ def unknown_for(rules: Rules) -> float:
 
 
 def _cars(fleet: Fleet, limits: Floats) -> Floats:
-    forces = limits[:, [column.MAX_ACCELERATION, column.MAX_BRAKING, column.GRIP]]
+    forces = np.column_stack([limits[name] for name in ("max_acceleration", "max_braking", "max_lateral_acceleration")])
     # A type without limits has no shield, so nothing is guaranteed. The others take it for the strongest of them.
     forces = np.where(np.isfinite(forces), forces, np.where(np.isfinite(forces), forces, 0.0).max(axis=0))
-    steering = np.minimum(limits[:, column.MAX_STEERING], WIDEST_STEERING)
-    columns = [forces, steering, np.tan(steering) / fleet.length, limits[:, column.LAG], limits[:, column.DELAY]]
+    steering = np.minimum(limits["max_steering"], WIDEST_STEERING)
+    columns = [forces, steering, np.tan(steering) / fleet.length, limits["lag"], limits["delay"]]
     return np.ascontiguousarray(np.column_stack(columns))
 
 
@@ -141,7 +140,7 @@ def make_rules(road: Geometry, fleet: Fleet, limits: Floats, sensing: Mapping[st
             radius=float(radius),
             recovery=silent,
             sight=in_range(road, radius, float(fleet.lateral_weight.max())) - room,
-            longest_delay=float(limits[:, column.DELAY].max()),
+            longest_delay=float(limits["delay"].max()),
             position_error=DEVIATIONS * sensing["position_noise"],
             speed_error=DEVIATIONS * sensing["speed_noise"],
             cars=cars,

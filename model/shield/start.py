@@ -5,7 +5,6 @@ import math
 from lanefree.base.arrays import Flags, Floats, Ints
 from lanefree.base.jit import kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
 from lanefree.model.roads.edges import narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
@@ -29,8 +28,8 @@ def slack(road: Geometry, rules: Rules) -> float:
 @kernel
 def first_claim(road: Geometry, rules: Rules, kind: int, state: Floats, claim: Floats) -> int:
     """Fill in a vehicle's `claim`, and return what it breaks."""
-    car, across = car_of(rules, kind), state[ACROSS]
-    pose = plans.pose_of(road, state[ALONG], across, state[RELATIVE_HEADING], state[SPEED], 0.0)
+    car, across = car_of(rules, kind), state.across
+    pose = plans.pose_of(road, state.along, across, state.relative_heading, state.speed, 0.0)
     plan, low, high = plans.first_plan(road, rules, car, pose)
     claim[_NOW], claim[_LATER], claim[_SPEED], claim[_BRAKING], claim[STOP] = plan.course
     claim[_LOW], claim[_HIGH] = low, high
@@ -46,8 +45,8 @@ def first_claim(road: Geometry, rules: Rules, kind: int, state: Floats, claim: F
 @kernel
 def _behind(road: Geometry, rules: Rules, kind: int, claim: Floats, other: int, state: Floats, lead: float) -> bool:
     """Whether a first claim is Behind an `other` type of vehicle, which is in this `state` and has this `lead`."""
-    rear, across = car_of(rules, kind), state[ACROSS]
-    front = hindmost(road, rules, car_of(rules, other), lead, across, across, state[SPEED], 0.0, rear.delay)
+    rear, across = car_of(rules, kind), state.across
+    front = hindmost(road, rules, car_of(rules, other), lead, across, across, state.speed, 0.0, rear.delay)
     keep = spacing(road, rules.safety[kind, other], rules.beside[kind, other], claim[_LOW])
     plan = Course(claim[_NOW], claim[_LATER], claim[_SPEED], claim[_BRAKING], claim[STOP])
     return gap(plan, front) > keep + ROUNDING + sag(rear.braking, rear.delay) * road.progress
@@ -59,7 +58,7 @@ def covers(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Flo
     apart = max(claims[i, _LOW] - claims[j, _HIGH], claims[j, _LOW] - claims[i, _HIGH])
     if apart > rules.beside[types[i], types[j]]:
         return True
-    lead = wrap(state[j, ALONG] - state[i, ALONG], road.lap)
+    lead = wrap(state[j].along - state[i].along, road.lap)
     if lead < 0.0:
         i, j, lead = j, i, -lead
     if road.lap < math.inf and not _behind(road, rules, types[j], claims[j], types[i], state[i], road.lap - lead):
@@ -95,12 +94,12 @@ def close_places(
     It gets `headway` seconds and the sensor's error on top, so that it need not brake at once.
     """
     car, period, time, doubt = car_of(rules, kind), rules.period, unknown_for(rules), 2.0 * rules.position_error
-    along, speed = places[0, ALONG], places[0, SPEED]
+    along, speed = places[0].along, places[0].speed
     mine = hindmost(road, rules, car, 0.0, road.low, road.high, speed, 0.0, period)
     for j in range(len(state)):
-        its, lead, across = car_of(rules, types[j]), state[j, ALONG] - along, state[j, ACROSS]
-        aside = wander(rules, its, state[j, SPEED], time, max(period, its.delay)) + rules.reach
-        fore = foremost(road, rules, its, lead, across - aside, across + aside, state[j, SPEED], time)
+        its, lead, across = car_of(rules, types[j]), state[j].along - along, state[j].across
+        aside = wander(rules, its, state[j].speed, time, max(period, its.delay)) + rules.reach
+        fore = foremost(road, rules, its, lead, across - aside, across + aside, state[j].speed, time)
         if gap(fore, mine) > rules.safety[kind, types[j]] + ROUNDING:
             continue
         lead -= (speed * headway + doubt) * road.progress

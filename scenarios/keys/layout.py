@@ -10,7 +10,6 @@ import numpy as np
 from lanefree.base import limits
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError
-from lanefree.model.motion.state import ACROSS, ALONG
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Settings
 
@@ -51,7 +50,7 @@ def check_edges(settings: Settings[Any], road: Road) -> None:
 
 
 def check_start(settings: Settings[Any], road: Road, start: Floats, at: Callable[[int], str]) -> None:
-    along, across, end = start[:, ALONG], start[:, ACROSS], exit_of(settings, road)
+    along, across, end = start["along"], start["across"], exit_of(settings, road)
     if (beyond := along >= end).any():
         i, fix = int(beyond.argmax()), "Move it" if settings.vehicles.file else "Lower vehicles.count or the spacing"
         raise InputError(

@@ -10,7 +10,7 @@ from lanefree.base import limits
 from lanefree.base.arrays import Flags, Floats
 from lanefree.base.errors import InputError
 from lanefree.base.jit import kernel
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, X, Y, state_table
+from lanefree.model.motion.state import state_table
 from lanefree.model.roads import Road
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import to_law
@@ -73,7 +73,7 @@ def read_start(
     names = [name for columns in layouts for name in columns] + ["speed"] + ["length"] * sheet.has(["length"])
     values = dict(zip(names, sheet.numbers(*names), strict=True))
     states = [_state(sheet, road, columns, values) for columns in layouts]
-    differ = np.abs(states[0][:, [X, Y, RELATIVE_HEADING]] - states[-1][:, [X, Y, RELATIVE_HEADING]]) > 1e-3
+    differ = np.column_stack([np.abs(states[0][f] - states[-1][f]) > 1e-3 for f in ("x", "y", "relative_heading")])
     if differ.any():
         raise InputError(
             f"{sheet.at(int(differ.any(axis=1).argmax()))}: {','.join(_PLANE)} and {','.join(road_columns)} "
@@ -143,15 +143,13 @@ def _refuse_degrees(sheet: Sheet, name: str, angles: Floats, limit: float | None
 @kernel
 def _law_states(road: Geometry, state: Floats, out: Floats) -> None:
     for i in range(len(state)):
-        out[0, i], out[1, i] = to_law(
-            road, state[i, ALONG], state[i, ACROSS], state[i, RELATIVE_HEADING], state[i, SPEED]
-        )
+        out[0, i], out[1, i] = to_law(road, state[i].along, state[i].across, state[i].relative_heading, state[i].speed)
 
 
 def _heading_advice(road: Road, start: StartFile, i: int) -> str:
     name = start.columns[2]
     (given,) = start.sheet.numbers(name)
-    direction = np.angle(np.exp(1j * (given - start.state[:, RELATIVE_HEADING])))
+    direction = np.angle(np.exp(1j * (given - start.state["relative_heading"])))
     advice = f"A {name} counts counter-clockwise from the road's direction. "
     if name == "heading":
         advice = (
@@ -175,7 +173,7 @@ def check_vehicles(road: Road, start: StartFile, for_law: bool) -> None:
         return ", ".join(f"{column} = {start.sheet.words(column)[i]}" for column in columns)
 
     state, at, (low, high) = start.state, start.sheet.at, road.edges
-    across, heading, speed = state[:, ACROSS], state[:, RELATIVE_HEADING], state[:, SPEED]
+    across, heading, speed = state["across"], state["relative_heading"], state["speed"]
     if (i := first((across <= low) | (across >= high))) is not None:
         raise InputError(
             f"{at(i)}: {cells(i, start.columns[:2])} is off the road: it lies at {across[i]:.6g} m "

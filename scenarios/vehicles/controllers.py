@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
 from lanefree.model import draws
-from lanefree.model.fleet import Fleet
+from lanefree.model.body import Fleet
 from lanefree.model.roads import Road
 from lanefree.model.roads.kernels import metres
 from lanefree.scenarios.keys.defaults import IDM

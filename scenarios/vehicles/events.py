@@ -9,7 +9,6 @@ import numpy as np
 
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError
-from lanefree.model.motion.state import ALONG
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Event, Settings, Swing
 from lanefree.scenarios.readers.traces import read_trace
@@ -30,7 +29,7 @@ class Script(NamedTuple):
 
 def foremost_and_rearmost(settings: Settings[Any], road: Road, start: Floats) -> tuple[int, int]:
     """At time 0. On a closed road they are the vehicles on either side of the longest gap in a start file."""
-    along = start[:, ALONG]
+    along = start["along"]
     if road.lap == math.inf:
         return int(along.argmax()), int(along.argmin())
     if settings.vehicles.file is None:

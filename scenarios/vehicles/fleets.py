@@ -8,7 +8,7 @@ from lanefree.base import limits
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
 from lanefree.model import draws
-from lanefree.model.fleet import Fleet, best_lateral_weight, least_safety_distance
+from lanefree.model.body import Fleet, best_lateral_weight, least_safety_distance
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import Controller, TypePair, Vehicles, VehicleType

@@ -11,8 +11,8 @@ from lanefree.base.errors import InputError, PlacementError
 from lanefree.base.jit import kernel
 from lanefree.model import draws
 from lanefree.model.bicycle import wrap
-from lanefree.model.fleet import Fleet
-from lanefree.model.motion.state import STATE_COLUMNS, state_table
+from lanefree.model.body import Fleet
+from lanefree.model.motion.state import STATE, state_table
 from lanefree.model.roads import Road, kernels
 from lanefree.model.roads.geometry import CURVE, Geometry
 from lanefree.model.shield.rules import Rules
@@ -111,7 +111,7 @@ def place(
     """The states and types of the vehicles, which are numbered from the back. With `rules`, the shield covers them."""
     assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
     if not vehicles.count:
-        return np.empty((0, len(STATE_COLUMNS))), types
+        return np.empty(0, STATE), types
     whole, road = road.geometry, starting_stretch(vehicles, road)
     count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
     slow, fast = vehicles.speed_range

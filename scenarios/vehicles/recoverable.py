@@ -6,9 +6,8 @@ from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import PlacementError
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
-from lanefree.model.energy.survey import pair_distance
-from lanefree.model.fleet import Fleet
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED, STATE_COLUMNS
+from lanefree.model.body import Fleet, distance_between, ellipse_of
+from lanefree.model.motion.state import STATE
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import start
 from lanefree.model.shield.rules import Rules, stopping
@@ -29,7 +28,7 @@ def _alone(road: Geometry, rules: Rules, kind: int, state: Floats, claim: Floats
         fault = start.first_claim(road, rules, kind, state, claim)
         if fault != start.SIDEWAYS and fault != start.EDGE:
             return fault == start.FINE
-        state[RELATIVE_HEADING] *= 0.5
+        state.relative_heading *= 0.5
     return False
 
 
@@ -44,14 +43,14 @@ def _scatter(
         for attempt in range(2 * _ATTEMPTS):
             share = draws.uniform(seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 0)
             side = 2.0 * draws.uniform(seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 1) - 1.0
-            me[ALONG], me[ACROSS] = share * span, middle + side * spread
-            me[RELATIVE_HEADING], me[SPEED] = headings[i], speeds[i] * min(1.5 - 0.5 * attempt / _ATTEMPTS, 1)
+            me.along, me.across = share * span, middle + side * spread
+            me.relative_heading, me.speed = headings[i], speeds[i] * min(1.5 - 0.5 * attempt / _ATTEMPTS, 1)
             free, stretch = _alone(road, rules, types[i], me, claims[i]), min(int(share * len(newest)), len(newest) - 1)
             for nearby in range(stretch - 1, stretch - 1 + min(3, len(newest))):
                 j = newest[nearby % len(newest)]
                 while free and j >= 0:
-                    d = pair_distance(road, state, i, j, fleet.lateral_weight[types[i], types[j]])
-                    free = d > fleet.safety_distance[types[i], types[j]] + clearance
+                    ellipse = ellipse_of(fleet, types[i], types[j])
+                    free = distance_between(road, ellipse, me, state[j]) > ellipse.safety_distance + clearance
                     free, j = free and start.covers(road, rules, types, state, claims, i, j), older[j]
             if free:
                 break
@@ -75,7 +74,7 @@ def scatter_recoverably(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """along, across, heading and speed, with the headings and speeds asked for where there is room."""
     count, placed = len(types), 0
-    state, claims = np.zeros((count, len(STATE_COLUMNS))), np.empty((count, start.CLAIM_COLUMNS))
+    state, claims = np.zeros(count, STATE), np.empty((count, start.CLAIM_COLUMNS))
     longest = stopping(road, rules._replace(memory=0.0), road.speed_limit) + start.slack(road, rules)
     stretches = max(1, min(count, int(span / (longest + vehicles.clearance * road.progress))))
     for share in _SHARES:
@@ -84,7 +83,7 @@ def scatter_recoverably(
             share * speed, np.full(stretches, -1), np.empty(count, np.int64), claims, state,
         )  # fmt: skip
         if placed == count:
-            return state[:, ALONG], state[:, ACROSS], state[:, RELATIVE_HEADING], state[:, SPEED]
+            return state["along"], state["across"], state["relative_heading"], state["speed"]
     raise PlacementError(
         f'vehicles.placement = "recoverable" found room for {placed} of {count} vehicles, even at a crawl. Lower '
         "vehicles.count or vehicles.clearance, give them more room (vehicles.spacing, vehicles.lateral_spread, the "

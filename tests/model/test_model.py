@@ -15,7 +15,6 @@ from lanefree.model import trig
 from lanefree.model.bicycle import along_arc
 from lanefree.model.motion.drivetrain import travel
 from lanefree.model.motion.neighbours import Sweep
-from lanefree.model.motion.state import ALONG
 
 RING = "radius,angle (rad),relative_heading,speed"
 
@@ -42,7 +41,7 @@ def test_the_sweep_finds_each_near_pair_once(seed, count, lap, window):
     rng, state = np.random.default_rng(seed), np.zeros((count, 7))
     sweep = Sweep(lap)
     for _ in range(2):
-        along = state[:, ALONG] = rng.integers(-50, 50, count)
+        along = state["along"] = rng.integers(-50, 50, count)
         gaps = {(i, j): abs(along[i] - along[j]) for i, j in combinations(range(count), 2)}
         expected = [pair for pair, gap in gaps.items() if min(gap, lap - gap) <= window]
         assert sorted(tuple(sorted(pair)) for pair in sweep.pairs(state, window).tolist()) == expected

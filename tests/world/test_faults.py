@@ -71,17 +71,17 @@ def test_loss_by_distance_is_interpolated_and_combines_with_loss(table, loss):
 def test_noise_matches_its_settings_and_the_distance_does_not_give_it_away():
     sizes = {"sensing.position_noise": 0.3, "sensing.speed_noise": 0.5, "sensing.heading_noise": 0.01}
     rows = np.vstack([step.detections for step in convoy(sizes | {"sensing.states": True})[1]])
-    true = np.column_stack([15 * (rows[:, t.ID] - rows[:, t.OBSERVER]), np.tile([0, 30, 0], (len(rows), 1))])
+    true = np.column_stack([15 * (rows["id"] - rows["observer"]), np.tile([0, 30, 0], (len(rows), 1))])
     errors = (rows[:, [t.ALONG, t.ACROSS, t.SPEED, t.HEADING]] - true) / [0.3, 0.3, 0.5, 0.01]
     np.testing.assert_allclose(errors.mean(axis=0), 0, atol=0.02)
     np.testing.assert_allclose(np.cov(errors.T), np.eye(4), atol=0.02)
-    np.testing.assert_allclose(rows[:, t.DISTANCE] ** 2, rows[:, t.ALONG] ** 2 + 5.11 * rows[:, t.ACROSS] ** 2)
+    np.testing.assert_allclose(rows["distance"] ** 2, rows["along"] ** 2 + 5.11 * rows["across"] ** 2)
 
 
 def test_position_noise_on_the_ring_is_in_metres():
     start = start_file([(40, 0, 0, 6), (40, 0.4, 0, 6)], "radius,angle,relative_heading,speed")
     scenario = lanefree.load("ring-ncc", start | controller("Lane") | {"sensing.position_noise": 0.3})
-    assert np.std([40 * step.detections[0, t.ALONG] for step in observations_of(scenario)[1]]) == pytest.approx(
+    assert np.std([40 * step.detections[0].along for step in observations_of(scenario)[1]]) == pytest.approx(
         0.3, rel=0.06
     )
 
@@ -90,10 +90,10 @@ def test_jitter_never_lets_old_data_replace_new():
     world, seen = convoy({"sensing.jitter": 0.45, "sensing.delay": 0.2}, duration=30)
     measured = defaultdict(list)
     for step in seen[10:]:
-        np.testing.assert_allclose(step.detections[:, t.MOVED_ALONG], 30 * step.detections[:, t.AGE], atol=1e-9)
+        np.testing.assert_allclose(step.detections["moved_along"], 30 * step.detections["age"], atol=1e-9)
         for observer, other, age in step.detections[:, [t.OBSERVER, t.ID, t.AGE]]:
             measured[observer, other].append(step.time - age)
-    ages = {round(age, 9) for step in seen[10:] for age in step.detections[:, t.AGE]}
+    ages = {round(age, 9) for step in seen[10:] for age in step.detections["age"]}
     assert ages == {0.3, 0.4, 0.5, 0.6, 0.7}
     assert all((np.diff(times) > 0.099).all() for times in measured.values())
     assert world.report()["detections"]["superseded"] > 1000

@@ -19,7 +19,7 @@ def arrivals(keys):
     """Each delivered detection: its time, that of its measurement, the link, and the offset."""
     _, seen = observations_of(lanefree.load("straight", COAST | {"vehicles.file": PAIR} | keys))
     columns = ["time", "measured", "observer", "id", "along"]
-    rows = [[now.time, now.time - r[t.AGE], r[t.OBSERVER], r[t.ID], r[t.ALONG]] for now in seen for r in now.detections]
+    rows = [[now.time, now.time - r.age, r.observer, r.id, r.along] for now in seen for r in now.detections]
     return pd.DataFrame(rows, columns=columns).round(9)
 
 

@@ -1,95 +1,100 @@
 """The way of commands to their vehicles, with its loss and delay, and the controls that are in force."""
 
 from collections import deque
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Flags, Floats, Ints, Table, copy_of
 from lanefree.model import draws
-from lanefree.model.motion.limits import DELAY, LAG, LOSS
 from lanefree.model.motion.past import Segment, in_periods
 from lanefree.model.motion.roster import Roster, carried
 from lanefree.model.motion.state import CONTROLS
-from lanefree.protocol import tables as t
-from lanefree.protocol.commands import check_commands, first_invalid
+from lanefree.protocol.commands import check_commands
+from lanefree.protocol.tables import COMMAND_COLUMNS, MESSAGE
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.controls import engage, first_controls, follow_drivetrain
 
 
+class _Delay(NamedTuple):
+    periods: int
+    rest: float  # seconds beyond the whole periods
+    types: Flags  # which types have this delay
+
+
 class Actuators:
     def __init__(self, scenario: Scenario) -> None:
-        settings, limits, road = scenario.settings, scenario.limits, scenario.road.geometry
-        self._seed, self._loss = settings.seed, limits[:, LOSS] if limits[:, LOSS].any() else None
-        self._engage, self._first_invalid = (
-            partial(engage, road.standstill, scenario.fleet.length, limits),
-            first_invalid,
-        )
-        self._follow = partial(follow_drivetrain, road.standstill) if road.standstill or limits[:, LAG].any() else None
-        #: Each delay, as whole periods and a rest, and which types have it.
+        settings, limits = scenario.settings, scenario.limits
+        self._road, self._lengths, self._limits = scenario.road.geometry, scenario.fleet.length, limits
+        self._seed = settings.seed
+        self._lossy = bool(limits["loss"].any())
+        #: Otherwise an acceleration stays as it is until the next command.
+        self._accelerations_change = self._road.standstill or bool(limits["lag"].any())
         self._delays = [
-            (*in_periods(delay, settings.period), limits[:, DELAY] == delay) for delay in set(limits[:, DELAY].tolist())
+            _Delay(*in_periods(delay, settings.period), limits["delay"] == delay)
+            for delay in set(limits["delay"].tolist())
         ]
         #: The times within a period at which controls can change.
-        self.offsets = sorted({0.0, *(rest for _, rest, _ in self._delays)})
-        self._at_once = not limits[:, DELAY].any()
-        self._sent: deque[Floats] = deque(maxlen=min(max(whole for whole, _, _ in self._delays), settings.steps) + 1)
+        self.offsets = sorted({0.0, *(delay.rest for delay in self._delays)})
+        longest = min(max(delay.periods for delay in self._delays), settings.steps)
+        #: The commands of the last steps, with NaN for one that never arrives.
+        self._sent: deque[Floats] = deque(maxlen=longest + 1)
         self._counts = dict.fromkeys(("sent", "lost", "late", "saturated"), 0)
         #: The largest acceleration that a command has asked of a vehicle.
         self.asked = 0.0
-        self._model = road, scenario.fleet.length, limits
+        #: Never changed in place, so it can be kept.
         self.controls = self._first_controls(scenario.roster.types, scenario.start)
 
     def send(self, step: int, time: float, roster: Roster, commands: Floats, late: Ints | None) -> None:
         """Take the commands of a step. Those of the `late` vehicles never came."""
-        commands = (commands[:, : t.MESSAGE] if commands.shape[1] > t.MESSAGE else commands).astype(float, "C")
-        if self._first_invalid(commands) >= 0:
-            check_commands(commands, roster.ids, time)
+        commands = commands[:, :MESSAGE].astype(float, "C")
+        check_commands(commands, roster.ids, time)
         self._counts["sent"] += len(commands)
         if late is not None:
             missing = np.isin(roster.ids, late)
             commands[missing] = np.nan
             self._counts["late"] += int(missing.sum())
-        if self._loss is not None:
+        if self._lossy:
             chances = draws.for_each(self._seed, draws.COMMAND_LOSS, step, roster.ids)
-            lost = (chances < self._loss[roster.types]) & ~np.isnan(commands[:, 0])
+            lost = (chances < self._limits["loss"][roster.types]) & ~np.isnan(commands[:, 0])
             commands[lost] = np.nan
             self._counts["lost"] += int(lost.sum())
         self._sent.append(commands)
 
-    def receive(self, offset: float, span: float, roster: Roster, state: Floats) -> None:
+    def receive(self, offset: float, span: float, roster: Roster, state: Table) -> None:
         """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
-        old, self.controls = self.controls, np.empty(self.controls.shape)
-        due = self._sent[-1] if self._at_once else self._due(offset, roster)
-        saturated, asked = self._engage(roster.types, state, span, due, old, self.controls)
+        due, self.controls = self._due(offset, roster), copy_of(self.controls)
+        saturated, asked = engage(
+            self._road.standstill, self._lengths, self._limits, roster.types, state, span, due, self.controls
+        )
         self._counts["saturated"] += saturated
-        if asked > self.asked:
-            self.asked = asked
+        self.asked = max(self.asked, asked)
 
     def moved(self, segment: Segment) -> None:
-        if self._follow:
-            self.controls = self.controls.copy()
-            self._follow(segment.state, segment.span, self.controls)
+        if self._accelerations_change:
+            self.controls = copy_of(self.controls)
+            follow_drivetrain(self._road.standstill, segment.state, segment.span, self.controls)
 
-    def regroup(self, former: Ints, roster: Roster, state: Floats) -> None:
+    def regroup(self, former: Ints, roster: Roster, state: Table) -> None:
         """Follow vehicles' entering and leaving."""
-        self.controls, fresh = carried(self.controls, former, 0.0), former < 0
+        fresh = former < 0
+        self.controls = carried(self.controls, former, 0.0)
         self.controls[fresh] = self._first_controls(roster.types[fresh], state[fresh])
         self._sent = deque((carried(commands, former, np.nan) for commands in self._sent), self._sent.maxlen)
 
-    def _first_controls(self, types: Ints, state: Floats) -> Floats:
-        controls = np.empty((len(state), CONTROLS))
-        first_controls(*self._model, types, state, controls)
+    def _first_controls(self, types: Ints, state: Table) -> Table:
+        controls = np.empty(len(state), CONTROLS)
+        first_controls(self._road, self._lengths, self._limits, types, state, controls)
         return controls
 
     def _due(self, offset: float, roster: Roster) -> Floats:
-        arriving = [(whole, types) for whole, rest, types in self._delays if rest == offset and whole < len(self._sent)]
+        """The commands that arrive at this time of the period, and NaN for the other vehicles."""
+        arriving = [delay for delay in self._delays if delay.rest == offset and delay.periods < len(self._sent)]
         if arriving and len(self._delays) == 1:
-            return self._sent[-1 - arriving[0][0]]
-        due = np.full((len(roster.ids), len(t.COMMAND_COLUMNS)), np.nan)
-        for whole, types in arriving:
-            np.copyto(due, self._sent[-1 - whole], where=types[roster.types, None])
+            return self._sent[-1 - arriving[0].periods]
+        due = np.full((len(roster.ids), len(COMMAND_COLUMNS)), np.nan)
+        for delay in arriving:
+            np.copyto(due, self._sent[-1 - delay.periods], where=delay.types[roster.types, None])
         return due
 
     def report(self) -> dict[str, Any]:

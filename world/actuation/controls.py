@@ -2,67 +2,71 @@
 
 import math
 
-import numpy as np
-
-from lanefree.base.arrays import Floats, Ints
-from lanefree.base.jit import kernel
-from lanefree.model.motion import limits as car
+from lanefree.base.arrays import Floats, Ints, Table
+from lanefree.base.jit import inline, kernel
 from lanefree.model.motion.drivetrain import top_speed, travel
-from lanefree.model.motion.state import ACCELERATION, ACROSS, ALONG, CURVATURE, LAG, SPEED, STEERING, TARGET, drive_of
+from lanefree.model.motion.limits import Limits
+from lanefree.model.motion.state import Controls, drive_of
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature
 from lanefree.model.trig import tan
-from lanefree.protocol import tables as t
+from lanefree.protocol.tables import ACCELERATION, STEERING
 
 
 @kernel
-def first_controls(road: Geometry, lengths: Floats, limits: Floats, types: Ints, state: Floats, out: Floats) -> None:
+def first_controls(road: Geometry, lengths: Floats, limits: Table, types: Ints, state: Table, out: Table) -> None:
     """Until its first command arrives, a vehicle keeps its speed, and the curvature of the line that it starts on."""
     for i in range(len(state)):
-        curvature = lane_curvature(road, state[i, ALONG], state[i, ACROSS])
-        out[i, ACCELERATION], out[i, TARGET], out[i, LAG] = 0.0, 0.0, limits[types[i], car.LAG]
-        out[i, CURVATURE], out[i, STEERING] = curvature, math.atan(curvature * lengths[types[i]])
+        controls = out[i]
+        controls.acceleration = controls.target = 0.0
+        controls.lag = limits[types[i]].lag
+        controls.curvature = lane_curvature(road, state[i].along, state[i].across)
+        controls.steering = math.atan(controls.curvature * lengths[types[i]])
+
+
+@inline
+def _saturate(car: Limits, length: float, acceleration: float, steering: float, controls: Controls) -> None:
+    controls.target = min(max(acceleration, -car.max_braking), car.max_acceleration)
+    controls.steering = min(max(steering, -car.max_steering), car.max_steering)
+    controls.curvature = tan(controls.steering) / length
+
+
+@inline
+def _keep_grip(car: Limits, length: float, top_speed: float, controls: Controls) -> None:
+    sharpest = car.max_lateral_acceleration / top_speed**2 if top_speed > 0.0 else math.inf
+    if abs(controls.curvature) > sharpest:
+        controls.curvature = math.copysign(sharpest, controls.curvature)
+        controls.steering = math.atan(controls.curvature * length)
 
 
 @kernel
 def engage(
-    standstill: bool,
-    lengths: Floats,
-    limits: Floats,
-    types: Ints,
-    state: Floats,
-    span: float,
-    commands: Floats,
-    old: Floats,
-    new: Floats,
+    standstill: bool, lengths: Floats, limits: Table, types: Ints, state: Table, span: float, due: Floats, out: Table
 ) -> tuple[int, float]:
-    """The controls of the next `span`, NaN standing for no command. Returns how many saturate, and the most asked."""
+    """Change the controls in `out` to those of the next `span`. A command of NaN leaves the last one in force.
+
+    Returns how many commands saturate, and the largest acceleration that one asks for.
+    """
     saturated, asked = 0, 0.0
-    for i in range(np.uint64(len(state))):
-        own, length = limits[np.uint64(types[i])], lengths[np.uint64(types[i])]
-        speed, a, u, lag = drive_of(state, old, i)
-        steering, curvature = old[i, STEERING], old[i, CURVATURE]
-        wanted, wanted_steering = commands[i, t.ACCELERATION], commands[i, t.STEERING]
-        if not math.isnan(wanted):
-            u = min(max(wanted, -own[car.MAX_BRAKING]), own[car.MAX_ACCELERATION])
-            steering = min(max(wanted_steering, -own[car.MAX_STEERING]), own[car.MAX_STEERING])
-            curvature, asked = tan(steering) / length, max(asked, abs(wanted))
-        if lag == 0.0:
-            a = 0.0 if standstill and speed == 0.0 and u < 0.0 else u
-        if own[car.GRIP] < math.inf:
-            sharpest = own[car.GRIP] / top_speed(speed, a, u, lag, span, standstill) ** 2
-            if abs(curvature) > sharpest:
-                curvature = math.copysign(sharpest, curvature)
-                steering = math.atan(curvature * length)
-        saturated += not math.isnan(wanted) and (u != wanted or steering != wanted_steering)
-        new[i, ACCELERATION], new[i, TARGET], new[i, LAG] = a, u, lag
-        new[i, STEERING], new[i, CURVATURE] = steering, curvature
+    for i in range(len(state)):
+        car, length, controls = limits[types[i]], lengths[types[i]], out[i]
+        acceleration, steering = due[i, ACCELERATION], due[i, STEERING]
+        commanded = not math.isnan(acceleration)
+        if commanded:
+            _saturate(car, length, acceleration, steering, controls)
+            asked = max(asked, abs(acceleration))
+        if controls.lag == 0.0:
+            held_by_brakes = standstill and state[i].speed == 0.0 and controls.target < 0.0
+            controls.acceleration = 0.0 if held_by_brakes else controls.target
+        if car.max_lateral_acceleration < math.inf:
+            _keep_grip(car, length, top_speed(*drive_of(state[i], controls), span, standstill), controls)
+        if commanded and (controls.target != acceleration or controls.steering != steering):
+            saturated += 1
     return saturated, asked
 
 
 @kernel
-def follow_drivetrain(standstill: bool, state: Floats, time: float, controls: Floats) -> None:
+def follow_drivetrain(standstill: bool, state: Table, time: float, controls: Table) -> None:
     """Change the accelerations to what they are `time` after this state."""
     for i in range(len(state)):
-        a, u, lag = controls[i, ACCELERATION], controls[i, TARGET], controls[i, LAG]
-        controls[i, ACCELERATION] = travel(state[i, SPEED], a, u, lag, time, standstill)[2]
+        controls[i].acceleration = travel(*drive_of(state[i], controls[i]), time, standstill)[2]

@@ -4,33 +4,29 @@ import math
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
-from lanefree.model.fleet import Fleet
-from lanefree.model.motion.roster import Roster
-from lanefree.model.motion.state import ALONG, HEADING, X, Y
-from lanefree.model.roads import Curve, Road
-from lanefree.world.safety.separation import FIRST, LEAST, LEAST_GAP, SECOND, WHEN
+from lanefree.model import body
+from lanefree.model.body import Fleet
+from lanefree.model.motion.past import Segment
+from lanefree.model.roads import Road
+from lanefree.world.safety.separation import Closest
 
 _NEAR = 25.0  # metres beyond the safety distance within which a pass is recorded
 
 
-def first_meeting(
-    road: Road, fleet: Fleet, roster: Roster, start: Floats, end: Floats, clock: float, span: float, records: Floats
-) -> tuple[float, int, int]:
-    """As `first_contact`, but each moves in a straight line, and the distance is that between the bodies' middles."""
-    if not isinstance(road, Curve) or road.crossing is None or span <= 0 or len(start) < 2:
+def first_meeting(road: Road, fleet: Fleet, motion: Segment, clock: float, closest: Closest) -> tuple[float, int, int]:
+    """As `first_separation`, but each moves in a straight line, and the distance is that of the bodies' middles."""
+    start, end, span = motion.state, motion.end, motion.span
+    if span <= 0 or len(start) < 2:
         return math.inf, -1, -1
     from scipy.spatial import KDTree
 
-    ids, types = roster.ids, roster.types
-    before, after = (
-        s[:, X] + 1j * s[:, Y] + fleet.length[types] / 2 * np.exp(1j * s[:, HEADING]) for s in (start, end)
-    )
-    moved, along = after - before, start[:, ALONG]
-    reach = fleet.safety_distance.max() + _NEAR + 2 * np.abs(moved).max()
+    ids, types = motion.roster.ids, motion.roster.types
+    before, after = (s["x"] + 1j * s["y"] + fleet.length[types] / 2 * np.exp(1j * s["heading"]) for s in (start, end))
+    moved, along = after - before, start["along"]
+    reach = body.reach(fleet) + _NEAR + 2 * np.abs(moved).max()
     i, j = KDTree(np.column_stack([before.real, before.imag])).query_pairs(reach, output_type="ndarray").T
     first, last = road.geometry.spline[[0, -1], 0]
-    beyond = (along < first) | (end[:, ALONG] > last)
+    beyond = (along < first) | (end["along"] > last)
     apart = np.abs(along[i] - along[j]) > 2 * np.abs(before[i] - before[j]) + math.pi * road.width / 2
     i, j = (rows[apart & (beyond[i] | beyond[j])] for rows in (i, j))
     if not len(i):
@@ -47,7 +43,8 @@ def first_meeting(
         distance[k] = min(abs(offset[k] + share[k] * closing[k]), safety[k])
     else:
         k = int(distance.argmin())
-    records[LEAST_GAP] = min(records[LEAST_GAP], distance[k] - safety[k])
-    if distance[k] < records[LEAST]:
-        records[[LEAST, WHEN, FIRST, SECOND]] = distance[k], clock + share[k] * span, ids[i[k]], ids[j[k]]
+    closest.gap = min(closest.gap, distance[k] - safety[k])
+    if distance[k] < closest.distance:
+        closest.distance, closest.time = distance[k], clock + share[k] * span
+        closest.first, closest.second = ids[i[k]], ids[j[k]]
     return (float(share[k] * span), int(i[k]), int(j[k])) if met else (math.inf, -1, -1)

@@ -7,35 +7,41 @@ origin, less that, could be a violation or a new record, the interval is halved.
 
 import math
 
-import numpy as np
-
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Table, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.fleet import Fleet
-from lanefree.model.motion.roster import Roster
-from lanefree.model.motion.state import ACROSS, ALONG, CURVATURE, peaks_within, state_after
+from lanefree.model.body import Ellipse, Fleet, ellipse_of
+from lanefree.model.motion.neighbours import AHEAD, Order, count_near, pair_at, sort
+from lanefree.model.motion.past import Segment
+from lanefree.model.motion.state import Controls, State, peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import chord
 from lanefree.world.safety.ranges import RESOLUTION
 
 #: Metres. The closest approach is found this exactly; a violation is never missed by it.
 TOLERANCE = 1e-5
-#: The records: the least d with its time and the pair's ids, and the least d − L.
-LEAST, WHEN, FIRST, SECOND, LEAST_GAP = range(5)
 
 Vector = tuple[float, float]
 
 
-@inline
-def _vector(road: Geometry, root: float, own: Vector, other: Vector) -> Vector:
-    d_across = other[1] - own[1]
-    return chord(road, own[1], wrap(other[0] - own[0], road.lap), d_across), root * d_across
+class Closest:
+    """The closest approach of a run so far."""
+
+    distance: float  # the least d
+    time: float
+    first: float  # the ids of that pair
+    second: float
+    gap: float  # the least d − L, which may be another pair's
+
+
+CLOSEST = dtype_of(Closest)
 
 
 @inline
-def _stored(road: Geometry, root: float, state: Floats, i: int, j: int) -> Vector:
-    return _vector(road, root, (state[i, ALONG], state[i, ACROSS]), (state[j, ALONG], state[j, ACROSS]))
+def _vector(road: Geometry, stretch: float, own: State, other: State) -> Vector:
+    """The vector whose length is d. `stretch` is √p."""
+    d_across = other.across - own.across
+    return chord(road, own.across, wrap(other.along - own.along, road.lap), d_across), stretch * d_across
 
 
 @inline
@@ -47,83 +53,72 @@ def _nearest(a: Vector, b: Vector) -> float:
 
 
 @inline
-def _sway(road: Geometry, root: float, start: Floats, controls: Floats, i: int, span: float) -> float:
-    """Vehicle i's part of M."""
-    top, hardest = peaks_within(road, start, controls, i, span)
-    squared = top**2
-    push = hardest + squared * abs(controls[i, CURVATURE])
-    return (road.chord_push + root) * push + (road.chord_bend + root * road.bend) * squared
+def _bound(road: Geometry, stretch: float, state: State, controls: Controls, span: float) -> float:
+    """One vehicle's part of M."""
+    top, hardest = peaks_within(road, state, controls, span)
+    acceleration = hardest + top**2 * abs(controls.curvature)
+    return (road.chord_acceleration + stretch) * acceleration + (road.chord_bend + stretch * road.bend) * top**2
 
 
 @inline
-def _threshold(records: Floats, safety: float) -> float:
-    return max(safety, max(records[LEAST], safety + records[LEAST_GAP]) - TOLERANCE)
+def _matters(closest: Closest, ellipse: Ellipse, bound: float, before: Vector, after: Vector, time: float) -> bool:
+    """Whether a pair could violate L or set a record in an interval of this length, with these vectors at its ends."""
+    record = max(closest.distance, ellipse.safety_distance + closest.gap) - TOLERANCE
+    return _nearest(before, after) - 0.125 * bound * time**2 <= max(ellipse.safety_distance, record)
 
 
 @kernel
 def _search(
     road: Geometry,
-    start: Floats,
-    controls: Floats,
-    pair: tuple[int, int],
-    ids: Ints,
-    root: float,
-    safety: float,
-    sway: float,
+    ellipse: Ellipse,
+    bound: float,
+    motion: Segment,
+    i: int,
+    j: int,
     clock: float,
     span: float,
-    records: Floats,
+    closest: Closest,
 ) -> float:
-    i, j = pair
-    time, step, before = 0.0, span, _stored(road, root, start, i, j)
+    """Follow the rows i and j through the span. Returns when their d reaches L, or infinity."""
+    start, controls, stretch = motion.state, motion.controls, math.sqrt(ellipse.lateral_weight)
+    time, step, before = 0.0, span, _vector(road, stretch, start[i], start[j])
     while time < span:
         later = min(time + step, span)
-        own, other = (
-            state_after(road, start, controls, i, later),
-            state_after(road, start, controls, j, later),
-        )
-        after = _vector(road, root, (own[ALONG], own[ACROSS]), (other[ALONG], other[ACROSS]))
+        own, other = state_after(road, start[i], controls[i], later), state_after(road, start[j], controls[j], later)
+        after = _vector(road, stretch, own, other)
         d = math.sqrt(after[0] ** 2 + after[1] ** 2)
-        if d < records[LEAST]:
-            records[LEAST], records[WHEN], records[FIRST], records[SECOND] = d, clock + later, ids[i], ids[j]
-        records[LEAST_GAP] = min(records[LEAST_GAP], d - safety)
-        if _nearest(before, after) - 0.125 * sway * (later - time) ** 2 <= _threshold(records, safety):
+        if d < closest.distance:
+            closest.distance, closest.time = d, clock + later
+            closest.first, closest.second = motion.roster.ids[i], motion.roster.ids[j]
+        closest.gap = min(closest.gap, d - ellipse.safety_distance)
+        if _matters(closest, ellipse, bound, before, after, later - time):
             if step > RESOLUTION * max(span, 1.0):
                 step *= 0.5
                 continue
-            if d <= safety:
+            if d <= ellipse.safety_distance:
                 return later
         time, step, before = later, 2.0 * step, after
     return math.inf
 
 
 @kernel
-def first_contact(
-    road: Geometry,
-    fleet: Fleet,
-    roster: Roster,
-    start: Floats,
-    end: Floats,
-    controls: Floats,
-    pairs: Ints,
-    clock: float,
-    span: float,
-    records: Floats,
+def first_separation(
+    road: Geometry, fleet: Fleet, motion: Segment, order: Order, window: float, clock: float, records: Table
 ) -> tuple[float, int, int]:
-    """Update the records, and return the time (infinite if there is none) and pair of the first d ≤ L."""
-    first, one, other, types = math.inf, 0, 0, roster.types
-    for row in range(len(pairs)):
-        i, j = np.int64(min(pairs[row, 0], pairs[row, 1])), np.int64(max(pairs[row, 0], pairs[row, 1]))
-        safety, root = (
-            fleet.safety_distance[types[i], types[j]],
-            math.sqrt(fleet.lateral_weight[types[i], types[j]]),
-        )
-        sway = _sway(road, root, start, controls, i, span) + _sway(road, root, start, controls, j, span)
-        nearest = _nearest(_stored(road, root, start, i, j), _stored(road, root, end, i, j))
-        if nearest - 0.125 * sway * span * span <= _threshold(records, safety):
-            time = _search(
-                road, start, controls, (i, j), roster.ids, root, safety, sway, clock, min(span, first), records
-            )
-            if time < first:
-                first, one, other = time, i, j
+    """The time (infinite if there is none) and rows of the first d ≤ L. Updates the one row of `records`."""
+    start, end, controls, span = motion.state, motion.end, motion.controls, motion.span
+    first, one, other = math.inf, 0, 0
+    sort(order, start)
+    for rank in range(len(start)):
+        for step in range(1, count_near(order, road.lap, window, rank, AHEAD) + 1):
+            i, j = pair_at(order, rank, step)
+            ellipse = ellipse_of(fleet, motion.roster.types[i], motion.roster.types[j])
+            stretch = math.sqrt(ellipse.lateral_weight)
+            bound = _bound(road, stretch, start[i], controls[i], span)
+            bound += _bound(road, stretch, start[j], controls[j], span)
+            before, after = _vector(road, stretch, start[i], start[j]), _vector(road, stretch, end[i], end[j])
+            if _matters(records[0], ellipse, bound, before, after, span):
+                time = _search(road, ellipse, bound, motion, i, j, clock, min(span, first), records[0])
+                if time < first:
+                    first, one, other = time, i, j
     return first, one, other

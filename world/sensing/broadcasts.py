@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.model.motion.roster import carried, former_rows
-from lanefree.protocol import tables as t
 from lanefree.scenarios.keys.schema import Settings
 
 
@@ -21,16 +20,16 @@ class Broadcasts:
         self._boards.append((np.empty(0, np.int64), np.empty((0, sensing.message_length))))
 
     def say(self, ids: Ints, messages: Floats) -> None:
-        """Take in those of a step. A vehicle that says nothing keeps its last."""
+        """Take in the messages of a step. A vehicle that says nothing keeps its last."""
         before, said = self._boards[-1]
         said = carried(said, former_rows(before, ids), np.nan)
         self._boards.append((ids, np.where(np.isnan(messages[:, :1]), said, messages)))
 
-    def heard(self, detections: Floats) -> Floats:
+    def heard(self, detections: Table) -> Floats:
         """For each detection, its sender's message at the time of the measurement."""
-        back = np.ceil(detections[:, t.AGE] / self._period - 1e-7).astype(np.int64)
+        back = np.ceil(detections["age"] / self._period - 1e-7).astype(np.int64)
         out = np.empty((len(detections), self._boards[-1][1].shape[1]))
         for steps in np.unique(back).tolist():
             (ids, said), rows = self._boards[-1 - steps], back == steps
-            out[rows] = carried(said, former_rows(ids, detections[rows, t.ID]), np.nan)
+            out[rows] = carried(said, former_rows(ids, detections["id"][rows]), np.nan)
         return out

@@ -1,15 +1,15 @@
 """Measurement noise."""
 
-from lanefree.base.arrays import Floats
+import math
+
+from lanefree.base.arrays import Table
 from lanefree.base.jit import kernel
-from lanefree.model import draws
+from lanefree.model import body, draws
 from lanefree.model.bicycle import wrap
-from lanefree.model.fleet import Fleet
+from lanefree.model.body import Fleet
 from lanefree.model.motion.roster import Roster, row_of
-from lanefree.model.motion.state import ACROSS
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import distance, metres
-from lanefree.protocol import tables as t
+from lanefree.model.roads.kernels import metres
 
 
 @kernel
@@ -17,32 +17,33 @@ def add_noise(
     road: Geometry,
     fleet: Fleet,
     roster: Roster,
-    then: Floats,
+    then: Table,
     seed: int,
     step: int,
-    sizes: tuple[float, float, float],
-    detections: Floats,
+    deviations: tuple[float, float, float],
+    detections: Table,
 ) -> float:
     """Add normal errors: in metres along and across the road, in speed, and in heading.
 
     Returns the largest in a position or a speed, in standard deviations.
     """
-    position, speed, heading = sizes
+    position, speed, heading = deviations
     worst = 0.0
-    for row in detections:
-        link = int(row[t.OBSERVER]), int(row[t.ID])
+    for seen in detections:
+        observer, target = int(seen.observer), int(seen.id)
         if position > 0.0:
-            i, j = row_of(roster.ids, link[0]), row_of(roster.ids, link[1])
-            ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, *link)
-            row[t.ALONG] = wrap(row[t.ALONG] + position * ahead / metres(road, then[j, ACROSS]), road.lap)
-            row[t.ACROSS] += position * aside
+            i, j = row_of(roster.ids, seen.observer), row_of(roster.ids, seen.id)
+            ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, observer, target)
+            seen.along = wrap(seen.along + position * ahead / metres(road, then[j].across), road.lap)
+            seen.across += position * aside
             worst = max(worst, abs(ahead), abs(aside))
             # The true distance would give the noise away.
-            weight = fleet.lateral_weight[roster.types[i], roster.types[j]]
-            row[t.DISTANCE] = distance(road, then[i, ACROSS], row[t.ALONG], row[t.ACROSS], weight)
-        if len(row) > t.SPEED and (speed > 0.0 or heading > 0.0):
-            faster, turned = draws.normal_pair(seed, draws.STATE_NOISE, step, *link)
-            row[t.SPEED] += speed * faster
-            row[t.HEADING] += heading * turned
-            worst = max(worst, abs(faster) * (speed > 0.0))
+            ellipse = body.ellipse_of(fleet, roster.types[i], roster.types[j])
+            seen.distance = body.distance(road, ellipse, then[i].across, seen.along, seen.across)
+        if not math.isnan(seen.speed) and (speed > 0.0 or heading > 0.0):
+            faster, turned = draws.normal_pair(seed, draws.STATE_NOISE, step, observer, target)
+            seen.speed += speed * faster
+            seen.heading += heading * turned
+            if speed > 0.0:
+                worst = max(worst, abs(faster))
     return worst

@@ -1,92 +1,85 @@
 """What a sensor cannot see: all that is outside its field of view, or behind another vehicle's body."""
 
 import math
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table, count_up_to
 from lanefree.base.jit import inline, kernel
+from lanefree.model import body
 from lanefree.model.motion.roster import Roster, row_of
-from lanefree.model.motion.state import HEADING, X, Y
-from lanefree.model.roads.geometry import STRAIGHT, Geometry
-from lanefree.model.roads.kernels import fold
-from lanefree.model.trig import cos_sin
-from lanefree.protocol import tables as t
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import plane_lap
 from lanefree.scenarios.scenario import Scenario
 
-Point = tuple[float, float]
+
+class Blockers(NamedTuple):
+    """The vehicles that can hide another, sorted along an axis of the plane.
+
+    Road coordinates would not do, since a line of sight can cut a corner, and cross a far part of the road.
+    """
+
+    by_y: bool  # the axis is y, else x
+    rows: Ints
+    keys: Floats  # their x or y
+    lengths: Floats  # by row of the state
+    width: float
+    reach: float  # no body reaches further from its position
 
 
 @inline
-def _turned(x: float, y: float, heading: float) -> Point:
-    """An offset as a vehicle with this heading sees it: ahead, and to the left."""
-    c, s = cos_sin(heading)
-    return x * c + y * s, y * c - x * s
+def _is_blocked(blockers: Blockers, then: Table, i: int, j: int, start: complex, line: complex) -> bool:
+    """Whether a vehicle other than the rows i and j stands in this line of sight."""
+    here, step = (start.imag, line.imag) if blockers.by_y else (start.real, line.real)
+    first = count_up_to(blockers.keys, here + min(step, 0.0) - blockers.reach)
+    end = count_up_to(blockers.keys, here + max(step, 0.0) + blockers.reach)
+    for k in blockers.rows[first:end]:
+        offset = start - complex(then[k].x, then[k].y)
+        if k != i and k != j and body.blocks(offset, line, then[k].heading, blockers.lengths[k], blockers.width):
+            return True
+    return False
 
 
 @inline
-def _clipped(shares: Point, start: float, step: float, low: float, high: float) -> Point:
-    """Of these shares of a line, those at which start + share · step lies from `low` to `high`."""
-    if step == 0.0:
-        return shares if low <= start <= high else (1.0, 0.0)
-    one, other = (low - start) / step, (high - start) / step
-    return max(shares[0], min(one, other)), min(shares[1], max(one, other))
-
-
-@inline
-def _meets(start: Point, line: Point, heading: float, length: float, width: float) -> bool:
-    """Whether a line that starts at this offset from a vehicle's position meets its body."""
-    start, line = _turned(start[0], start[1], heading), _turned(line[0], line[1], heading)
-    shares = _clipped((0.0, 1.0), start[0], line[0], 0.0, length)
-    first, last = _clipped(shares, start[1], line[1], -0.5 * width, 0.5 * width)
-    return first <= last
-
-
-@inline
-def _first_from(keys: Floats, key: float) -> int:
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    return low
+def _is_visible(road: Geometry, half_view: float, blockers: Blockers, then: Table, i: int, j: int) -> bool:
+    start, line = complex(then[i].x, then[i].y), body.offset_between(road, then[i], then[j])
+    bearing = line * body.direction(then[i].heading).conjugate()
+    if half_view < math.pi and math.atan2(abs(bearing.imag), bearing.real) > half_view:
+        return False
+    # Where the plane repeats, the line of sight may run across the seam.
+    lap = plane_lap(road)
+    for shift in (0.0, -lap, lap):
+        if math.isfinite(shift) and _is_blocked(blockers, then, i, j, start + shift, line):
+            return False
+    return True
 
 
 @kernel
 def _keep_visible(
-    road: Geometry, lengths: Floats, width: float, reach: float, half_view: float, roster: Roster, then: Floats,
-    axis: int, order: Ints, keys: Floats, detections: Floats,
-) -> int:  # fmt: skip
-    """Move the visible detections to the top. The rows in `order` can hide one, and rise by their `keys`, x or y."""
-    kept, laps = 0, int(road.kind == STRAIGHT and road.lap < math.inf)
-    for row in detections:
-        i, j = row_of(roster.ids, row[t.OBSERVER]), row_of(roster.ids, row[t.ID])
-        line = fold(road, then[j, X] - then[i, X]), then[j, Y] - then[i, Y]
-        ahead, left = _turned(line[0], line[1], then[i, HEADING])
-        visible = half_view >= math.pi or math.atan2(abs(left), ahead) <= half_view
-        for lap in range(-laps, laps + 1):
-            shift, step = lap * road.lap if lap else 0.0, line[0] if axis == X else line[1]
-            here = then[i, axis] + shift
-            index = _first_from(keys, here + min(step, 0.0) - reach)
-            while visible and index < len(keys) and keys[index] <= here + max(step, 0.0) + reach:
-                k, index = order[index], index + 1
-                start = then[i, X] + shift - then[k, X], then[i, Y] - then[k, Y]
-                visible = k in (i, j) or not _meets(start, line, then[k, HEADING], lengths[roster.types[k]], width)
-        for column in range(len(row)):
-            detections[kept, column] = row[column]
-        kept += visible
+    road: Geometry, half_view: float, blockers: Blockers, ids: Ints, then: Table, detections: Table
+) -> int:
+    """Move the visible detections to the top, and return their number."""
+    kept = 0
+    for seen in detections:
+        if _is_visible(road, half_view, blockers, then, row_of(ids, seen.observer), row_of(ids, seen.id)):
+            detections[kept] = seen
+            kept += 1
     return kept
 
 
 class Sight:
     def __init__(self, scenario: Scenario) -> None:
-        sensing, lengths, width = scenario.settings.sensing, scenario.fleet.length, scenario.settings.vehicles.width
-        half_view, self._occlusion = (sensing.field_of_view or math.tau) / 2, sensing.occlusion
-        self._bends = scenario.road.geometry.bend > 0
-        self._keep = partial(_keep_visible, scenario.road.geometry, lengths, width, lengths.max() + width, half_view)
+        sensing = scenario.settings.sensing
+        self._road = scenario.road.geometry
+        self._half_view = (sensing.field_of_view or math.tau) / 2
+        self._occlusion = sensing.occlusion
+        self._lengths, self._width = scenario.fleet.length, float(scenario.settings.vehicles.width)
 
-    def visible(self, roster: Roster, then: Floats, detections: Floats) -> Floats:
-        # Searched in the plane, since a line of sight can cut a corner, and cross a far part of the road.
-        axis = Y if self._bends and len(then) and np.ptp(then[:, Y]) > np.ptp(then[:, X]) else X
-        order = np.argsort(then[:, axis]) if self._occlusion else np.empty(0, np.int64)
-        return detections[: self._keep(roster, then, axis, order, then[order, axis], detections)]
+    def visible(self, roster: Roster, then: Table, detections: Table) -> Table:
+        by_y = bool(self._road.bend > 0 and len(then) and np.ptp(then["y"]) > np.ptp(then["x"]))
+        keys = then["y" if by_y else "x"]
+        rows = np.argsort(keys) if self._occlusion else np.empty(0, np.int64)
+        reach = float(self._lengths.max()) + self._width
+        blockers = Blockers(by_y, rows, keys[rows], self._lengths[roster.types], self._width, reach)
+        return detections[: _keep_visible(self._road, self._half_view, blockers, roster.ids, then, detections)]

@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table, joined, rows_of
 from lanefree.base.jit import kernel
-from lanefree.model.fleet import Fleet
-from lanefree.model.motion.limits import DELAY, LAG, MAX_BRAKING
-from lanefree.model.motion.state import ACROSS, ALONG, RELATIVE_HEADING, SPEED
+from lanefree.model.body import Fleet, ellipse_of, room_beside
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.start import FINE, close_places
 from lanefree.scenarios.coverage import entry_claims, rules_of
@@ -24,19 +22,19 @@ _HEADWAY, _BRAKING = 0.8, 3.0
 
 @kernel
 def _first_free(
-    road: Geometry, fleet: Fleet, headway: float, braking: float, kind: int, places: Floats, types: Ints, state: Floats
+    road: Geometry, fleet: Fleet, headway: float, braking: float, kind: int, places: Table, types: Ints, state: Table
 ) -> int:
     """The first row of `places` at which a vehicle of this type has room, or −1."""
     for k in range(len(places)):
         free = True
         for j in range(len(state)):
-            safety, root = fleet.safety_distance[kind, types[j]], math.sqrt(fleet.lateral_weight[kind, types[j]])
-            ahead, aside = state[j, ALONG] - places[k, ALONG], state[j, ACROSS] - places[k, ACROSS]
-            rear, front = (places[k, SPEED], state[j, SPEED]) if ahead > 0.0 else (state[j, SPEED], places[k, SPEED])
+            ellipse = ellipse_of(fleet, kind, types[j])
+            ahead, aside = state[j].along - places[k].along, state[j].across - places[k].across
+            rear, front = (places[k].speed, state[j].speed) if ahead > 0.0 else (state[j].speed, places[k].speed)
             needed = road.progress * (rear * headway + max(rear * rear - front * front, 0.0) / (2.0 * braking))
-            if abs(ahead) <= safety + STEP + needed:
-                later = aside + 2.0 * headway * state[j, SPEED] * math.sin(state[j, RELATIVE_HEADING])
-                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= safety / root + STEP:
+            if abs(ahead) <= ellipse.safety_distance + STEP + needed:
+                later = aside + 2.0 * headway * state[j].speed * math.sin(state[j].relative_heading)
+                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= room_beside(ellipse) + STEP:
                     free = False
                     break
         if free:
@@ -48,8 +46,8 @@ class Entrance:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, settings, limits = scenario, scenario.settings, scenario.limits
         sensing = settings.sensing
-        headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits[:, DELAY] + limits[:, LAG]).max())
-        braking = min(_BRAKING, float(limits[:, MAX_BRAKING].min()))
+        headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits["delay"] + limits["lag"]).max())
+        braking = min(_BRAKING, float(limits["max_braking"].min()))
         self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
         self._places = [entry_places(scenario, inflow) for inflow in settings.inflows]
         #: With a shield, by inflow and type: the first claim at each place, and whether that keeps the rules.
@@ -61,7 +59,7 @@ class Entrance:
         self._queues: list[deque[int]] = [deque() for _ in settings.inflows]
         self._arrived = 0
 
-    def _choices(self, number: int, arrival: int, kind: int, types: Ints, state: Floats) -> Floats:
+    def _choices(self, number: int, arrival: int, kind: int, types: Ints, state: Table) -> Table:
         """The places that the shield allows, from the nearest to the one that this arrival would like."""
         places = self._places[number]
         wanted = self._scenario.arrivals.place[arrival] * len(places) - 0.5
@@ -71,9 +69,9 @@ class Entrance:
             free = faults == FINE
             self._close_places(kind, places, claims, types, state, free)
             order = order[free[order]]
-        return places[order]
+        return rows_of(places, order)
 
-    def admit(self, time: float, types: Ints, state: Floats) -> tuple[list[int], list[Floats]]:
+    def admit(self, time: float, types: Ints, state: Table) -> tuple[list[int], list[Table]]:
         """The ids and states of those who enter now, among vehicles of these types and states."""
         scenario, arrivals, first = self._scenario, self._scenario.arrivals, len(self._scenario.start)
         while self._arrived < len(arrivals.time) and arrivals.time[self._arrived] <= time:
@@ -90,7 +88,7 @@ class Entrance:
             if (free := self._first_free(kind, places, types, state)) >= 0:
                 ids.append(first + queue.popleft())
                 states.append(places[free])
-                types, state = np.append(types, kind), np.vstack([state, places[free]])
+                types, state = np.append(types, kind), joined([state, places[free : free + 1]])
             if free < 0 or not queue:
                 waiting.remove(number)
         return ids, states

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Ints, Table
 from lanefree.model.motion.roster import Roster, carried, former_rows
-from lanefree.model.motion.state import ALONG
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.entrance import Entrance
 
 #: A new roster, the states, and each vehicle's former row or −1.
-Change = tuple[Roster, Floats, Ints]
+Change = tuple[Roster, Table, Ints]
 
 
 class Register:
@@ -22,17 +21,17 @@ class Register:
         #: By id. A time that has not come is NaN; one who was `removed` has `left` too.
         self.entered, self.left, self.removed = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
         self.entered[: len(scenario.start)] = 0.0
-        #: Whether anything can happen `between_periods`.
-        self.has_gates = self._exit < math.inf or self._entrance is not None
 
-    def remove(self, time: float, vehicles: list[int], roster: Roster, state: Floats) -> Change:
+    def remove(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> Change:
         self.left[vehicles], self.removed[vehicles] = time, True
         rows = np.flatnonzero(~np.isin(roster.ids, vehicles))
         return roster.only(rows), state[rows], rows
 
-    def between_periods(self, time: float, roster: Roster, state: Floats, more: bool) -> Change | None:
+    def between_periods(self, time: float, roster: Roster, state: Table, more: bool) -> Change | None:
         """Let those go who have passed the road's end and, if `more` periods follow, let arrivals in."""
-        time, stays = float(f"{time:.15g}"), state[:, ALONG] < self._exit
+        if self._exit == math.inf and not self._entrance:
+            return None
+        time, stays = float(f"{time:.15g}"), state["along"] < self._exit
         ids, states = self._entrance.admit(time, roster.types, state) if self._entrance and more else ([], [])
         if not ids and stays.all():
             return None
@@ -40,5 +39,6 @@ class Register:
         now = self._all.only(np.union1d(roster.ids[stays], np.array(ids, np.int64)))
         former = former_rows(roster.ids, now.ids)
         state = carried(state, former, 0.0)
-        state[now.rows(ids)] = np.reshape(states, (len(ids), state.shape[1]))
+        for row, entrant in zip(now.rows(ids), states, strict=True):
+            state[row] = entrant
         return now, state, former

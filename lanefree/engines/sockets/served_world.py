@@ -12,7 +12,6 @@ from lanefree.engines.stepping.stepper import Driver, Job, Outcome, engine_detai
 from lanefree.protocol.commands import check_commands
 from lanefree.protocol.exchange import Access
 from lanefree.protocol.messages import Observations
-from lanefree.protocol.tables import VEHICLE
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
 from lanefree.world.serving.welcome import Welcomer
@@ -49,7 +48,7 @@ def _with_events_and_shields(scenario: Scenario, outside: Driver) -> Driver:
 
     def driver(observations: Observations) -> tuple[Floats, Ints | None]:
         commands, late = outside(observations)
-        check_commands(commands, observations.own[:, VEHICLE], observations.time)
+        check_commands(commands, observations.own["vehicle"], observations.time)
         return agent.act(observations, commands), late
 
     return driver

@@ -8,8 +8,6 @@ import psutil
 
 from lanefree.base.errors import InputError
 from lanefree.engines.processes.cores import usable_cores
-from lanefree.model.motion.limits import DELAY
-from lanefree.model.motion.state import ALONG
 from lanefree.model.roads.kernels import window
 from lanefree.results.columns import COLUMNS
 from lanefree.scenarios.scenario import Scenario
@@ -49,11 +47,11 @@ def _working_bytes(scenario: Scenario) -> float:
     settings = scenario.settings
     sensing = settings.sensing
     count = len(scenario.start)
-    along = np.sort(scenario.start[:, ALONG])
+    along = np.sort(scenario.start["along"])
     reach = window(scenario.road.geometry, sensing.radius or 0.0)
     neighbours_ahead = np.searchsorted(along, along + reach) - np.arange(count) - 1
     detections = 2 * float(neighbours_ahead.sum())
-    periods_past = min((sensing.delay + scenario.limits[:, DELAY].max()) / settings.period, settings.steps)
+    periods_past = min((sensing.delay + scenario.limits["delay"].max()) / settings.period, settings.steps)
     periods_queued = min((sensing.jitter / 2 + sensing.extra_delay) / settings.period, settings.steps)
     vehicle_bytes = _VEHICLE_BYTES + _PAST_BYTES * periods_past
     return float(count * vehicle_bytes + detections * _DETECTION_BYTES * (1 + periods_queued))

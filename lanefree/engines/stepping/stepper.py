@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import DiskError, RunError
 from lanefree.checkpoints import pickling, store
-from lanefree.engines.stepping.capacity import useful_threads
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.exchange import REJECTIONS
 from lanefree.protocol.messages import Observations
@@ -70,8 +69,7 @@ class Stepper:
             if job.checkpoint and job.folder:
                 self._held.enter_context(store.take_over(job.folder))
                 earlier = self._restore(store.read_checkpoint(job.folder))
-            self.world.use_threads(threads := useful_threads(job.scenario))
-            self._recorder = Recorder(self.world, job.folder, all_details, threads > 1, plan, earlier)
+            self._recorder = Recorder(self.world, job.folder, all_details, plan, earlier)
         except BaseException as error:
             self._held.close()
             raise self._cannot_write(error) if isinstance(error, OSError) else error from None
@@ -100,7 +98,7 @@ class Stepper:
         """Advance one period, and return how the vehicles moved."""
         step, when = self.world.step, self.world.time
         commands, late = driver(self.observe())
-        segments = self.world.advance(commands, late, self._recorder.work)
+        segments = self.world.advance(commands, late)
         self._seen = None
         self._recorder.moved(step, when, commands, segments)
         return segments

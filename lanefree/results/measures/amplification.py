@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from lanefree.model.motion.roster import former_rows
-from lanefree.model.motion.state import SPEED
 from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.vehicles.events import foremost_and_rearmost
@@ -28,7 +27,7 @@ class Amplification:
             return
         rows = former_rows(stretch.roster.ids, np.array(self._ends))
         counted = stretch.begins & (stretch.times >= self._from)
-        for speeds in stretch.states[:, rows, SPEED][counted].tolist() if rows.min() >= 0 else ():
+        for speeds in stretch.states["speed"][:, rows][counted].tolist() if rows.min() >= 0 else ():
             self._count += 1
             for end, speed in enumerate(speeds):  # Welford's method
                 change = speed - self._means[end]

@@ -1,102 +1,154 @@
 """How the fleet settles: the energy H, and the errors."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
-from lanefree.base.jit import kernel
+from lanefree.base.arrays import Table, dtype_of
+from lanefree.base.jit import inline, kernel
+from lanefree.model import body
+from lanefree.model.body import Fleet
 from lanefree.model.energy.functions import compiled_functions
 from lanefree.model.energy.potentials import Gains
-from lanefree.model.energy.survey import survey
-from lanefree.model.fleet import Fleet
+from lanefree.model.energy.survey import Survey, survey
 from lanefree.model.motion.neighbours import Order, order_for
-from lanefree.model.motion.state import ACCELERATION
 from lanefree.model.roads.geometry import Geometry
 from lanefree.results.measures.measure import END, Stretch
 from lanefree.scenarios.scenario import Scenario
 
 #: A fleet has settled once every error is below this share of the set-point, and every heading below this.
 SETTLED = 0.01
-#: Vehicles. Of more, H is taken only once a second and where it is recorded, since it costs a sixth of a step.
+#: With more vehicles, H is taken only once a second and where it is recorded, since it costs a sixth of a step.
 _EVERY_STEP_UP_TO = 2000
-# A row of the history.
-_TIME, _ENERGY, _MIN_DISTANCE, _MIN_GAP, _ERROR, _HEADING, _ACCELERATION = range(_COLUMNS := 7)
-# What is kept: the last such row, the first and the lowest energy, its largest rise, and when the fleet settled.
-_FIRST, _LOWEST, _RISE, _SETTLED_AT = range(_COLUMNS, _COLUMNS + 4)
+
+
+class History:
+    """A row of `result.history`."""
+
+    time: float
+    energy: float
+    min_distance: float
+    min_gap: float
+    set_point_error: float
+    heading_error: float
+    acceleration: float
+
+
+class Trend:
+    """What the energy and the errors have done so far. NaN stands for a figure that there is not."""
+
+    first_energy: float
+    lowest_energy: float
+    largest_rise: float
+    settled_at: float
+
+
+_HISTORY, _TREND = dtype_of(History), dtype_of(Trend)
+
+
+@inline
+def _fill(time: float, found: Survey, controls: Table, row: History) -> None:
+    row.time, row.energy = time, found.energy
+    row.min_distance, row.min_gap = found.min_distance, found.min_gap
+    row.set_point_error, row.heading_error = found.set_point_error, found.heading_error
+    row.acceleration = 0.0
+    for each in controls:
+        row.acceleration = max(row.acceleration, abs(each.acceleration))
+
+
+@inline
+def _follow_energy(energy: float, trend: Trend) -> None:
+    if math.isnan(trend.first_energy):
+        trend.first_energy = energy
+    # A rise counts from the lowest value so far, so that no history, however thin, can show a larger one.
+    if math.isfinite(energy):
+        trend.lowest_energy = min(trend.lowest_energy, energy)
+        trend.largest_rise = max(trend.largest_rise, energy - trend.lowest_energy)
+
+
+@inline
+def _follow_settling(time: float, found: Survey, trend: Trend) -> None:
+    if not max(found.relative_error, found.heading_error) < SETTLED:
+        trend.settled_at = math.nan
+    elif math.isnan(trend.settled_at):
+        trend.settled_at = time
 
 
 @kernel
 def _add(
-    road: Geometry, fleet: Fleet, gains: Gains, largest_safety: float, second: int, stride: int, kept: Floats,
-    order: Order, stretch: Stretch, history: Floats,
-) -> int:  # fmt: skip
-    """Returns how many rows of the `history` it has filled: one for every `stride` steps, and for the run's end."""
+    road: Geometry,
+    fleet: Fleet,
+    gains: Gains,
+    largest_safety: float,
+    steps_in_a_second: int,
+    every: int,
+    order: Order,
+    stretch: Stretch,
+    trend: Table,
+    latest: Table,
+    history: Table,
+) -> int:
+    """Fill in a row of the history for `every` so many steps and for the run's end, and return how many that is."""
     rows = 0
     for k in range(len(stretch.steps)):
-        step, last = stretch.steps[k], stretch.steps[k] == END
-        recorded, judged, hardest = last or step % stride == 0, last or step % second == 0, 0.0
-        if not (stretch.begins[k] and (recorded or judged or len(order.rows) <= _EVERY_STEP_UP_TO)):
-            continue
-        found = survey(road, fleet, gains, largest_safety, order, stretch.roster, stretch.states[k], recorded)
-        for controls in stretch.controls[k]:
-            hardest = max(hardest, abs(controls[ACCELERATION]))
-        kept[_TIME], kept[_ENERGY], kept[_ACCELERATION] = stretch.times[k], found.energy, hardest
-        kept[_MIN_DISTANCE], kept[_MIN_GAP] = found.min_distance, found.min_gap
-        kept[_ERROR], kept[_HEADING] = found.set_point_error, found.heading_error
-        for column in range(_COLUMNS):
-            history[rows, column] = kept[column]
-        rows += recorded
-        if math.isnan(kept[_FIRST]):
-            kept[_FIRST] = found.energy
-        # From the lowest value so far, so that no history, however thin, can show a larger rise.
-        if math.isfinite(found.energy):
-            kept[_LOWEST] = min(kept[_LOWEST], found.energy)
-            kept[_RISE] = max(kept[_RISE], found.energy - kept[_LOWEST])
-        # Once a second and at the end, so that it does not depend on what is recorded.
-        calm = max(found.relative_error, found.heading_error) < SETTLED
-        if judged and (not calm or math.isnan(kept[_SETTLED_AT])):
-            kept[_SETTLED_AT] = stretch.times[k] if calm else math.nan
+        step, time = stretch.steps[k], stretch.times[k]
+        recorded = step == END or step % every == 0
+        # Settling is judged once a second and at the end, so that it does not depend on what is recorded.
+        judged = step == END or step % steps_in_a_second == 0
+        if stretch.begins[k] and (recorded or judged or len(order.rows) <= _EVERY_STEP_UP_TO):
+            found = survey(road, fleet, gains, largest_safety, order, stretch.roster, stretch.states[k], recorded)
+            _fill(time, found, stretch.controls[k], latest[0])
+            _follow_energy(found.energy, trend[0])
+            if judged:
+                _follow_settling(time, found, trend[0])
+            if recorded:
+                history[rows] = latest[0]
+                rows += 1
     return rows
 
 
 class Convergence:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._order = scenario, order_for(scenario.start)
-        self._kept = np.array([*[math.nan] * _COLUMNS, math.nan, math.inf, 0.0, math.nan])
+        self._scenario = scenario
+        self._functions = compiled_functions(scenario.functions)
+        self._order = order_for(scenario.start)
+        self._trend = np.array([(math.nan, math.inf, 0.0, math.nan)], _TREND)
+        self._latest = np.full(1, math.nan, _HISTORY)
         #: The rows of the last stretch that are recorded.
-        self.history = np.empty((0, _COLUMNS))
-        self._bind()
-
-    def _bind(self) -> None:
-        scenario, settings = self._scenario, self._scenario.settings
-        self._functions, second = compiled_functions(scenario.functions), settings.steps_in_a_second
-        model = scenario.road.geometry, scenario.fleet, self._functions.attach(scenario.gains)
-        largest_safety = float(scenario.fleet.safety_distance.max())
-        self._add = partial(_add, *model, largest_safety, second, settings.output.every or second, self._kept)
+        self.history = np.empty(0, _HISTORY)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_functions": None, "_add": None}
+        return vars(self) | {"_functions": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A user's functions have other addresses in this process."""
-        vars(self).update(state)
-        self._bind()
+        vars(self).update(state, _functions=compiled_functions(state["_scenario"].functions))
 
     def add(self, stretch: Stretch) -> None:
-        self._order, rows = order_for(stretch.states[0], self._order), np.empty((len(stretch.steps), _COLUMNS))
-        self.history = rows[: self._add(self._order, stretch, rows)]
+        scenario, second = self._scenario, self._scenario.settings.steps_in_a_second
+        model = (
+            scenario.road.geometry,
+            scenario.fleet,
+            self._functions.attach(scenario.gains),
+            body.reach(scenario.fleet),
+        )
+        every = scenario.settings.output.every or second
+        self._order = order_for(stretch.states[0], self._order)
+        rows = np.empty(len(stretch.steps), _HISTORY)
+        self.history = rows[: _add(*model, second, every, self._order, stretch, self._trend, self._latest, rows)]
 
     def report(self) -> dict[str, Any]:
         """NaN stands for a figure that there is not."""
-        kept = self._kept.tolist()
-        rise = math.nan if math.isnan(kept[_TIME]) else kept[_RISE]
+        latest, trend = self._latest[0], self._trend[0]
         return {
-            "final_error": kept[_ERROR],
-            "final_heading": kept[_HEADING],
-            "final_acceleration": kept[_ACCELERATION],
-            "settling_time": kept[_SETTLED_AT],
-            "energy": {"initial": kept[_FIRST], "final": kept[_ENERGY], "largest_rise": rise},
+            "final_error": float(latest.set_point_error),
+            "final_heading": float(latest.heading_error),
+            "final_acceleration": float(latest.acceleration),
+            "settling_time": float(trend.settled_at),
+            "energy": {
+                "initial": float(trend.first_energy),
+                "final": float(latest.energy),
+                "largest_rise": math.nan if math.isnan(latest.time) else float(trend.largest_rise),
+            },
         }

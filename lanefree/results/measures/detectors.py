@@ -1,55 +1,58 @@
 """Lines across the road that count who passes, and how fast."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Floats, Table, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.motion.state import ALONG, SPEED
+from lanefree.model.motion.state import State
 from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 
-# For each detector and interval: the count, and the sums of the speeds and of their inverses.
-_COUNT, _SPEEDS, _PACES = range(3)
+
+class Passes:
+    """What one detector has counted in one interval."""
+
+    vehicles: float
+    speeds: float  # their sum
+    paces: float  # the sum of their inverses
 
 
 @inline
-def _count_one(
-    lap: float, places: Floats, interval: float, sums: Floats, time: float, span: float, start: Floats, end: Floats
-) -> None:
-    for i in range(len(start)):
-        for k in range(len(places)):
-            before, after = wrap(start[i, ALONG] - places[k], lap), wrap(end[i, ALONG] - places[k], lap)
-            if before < 0.0 <= after and after - before < 0.5 * lap:
-                # Exact while the acceleration is constant.
-                share, first, last = before / (before - after), start[i, SPEED], end[i, SPEED]
-                speed = math.sqrt(first * first + share * (last * last - first * first))
-                taken = span * min(share * (first + last) / (first + speed + 1e-300), 1.0 - 1e-6)
-                cell = sums[k, min(int((time + taken) / interval + 1e-12), sums.shape[1] - 1)]
-                cell[_COUNT], cell[_SPEEDS], cell[_PACES] = (
-                    cell[_COUNT] + 1.0,
-                    cell[_SPEEDS] + speed,
-                    cell[_PACES] + 1.0 / speed,
-                )
+def _passing(share: float, start: State, end: State) -> tuple[float, float]:
+    """The speed after this share of a segment's length, and the share of its time that has then gone.
+
+    Both are exact while the acceleration is constant.
+    """
+    speed = math.sqrt(start.speed * start.speed + share * (end.speed * end.speed - start.speed * start.speed))
+    return speed, min(share * (start.speed + end.speed) / (start.speed + speed + 1e-300), 1.0 - 1e-6)
 
 
 @kernel
-def _count(lap: float, places: Floats, interval: float, sums: Floats, stretch: Stretch) -> None:
+def _count(lap: float, places: Floats, interval: float, stretch: Stretch, passes: Table) -> None:
     for k in range(len(stretch.steps)):
-        time = stretch.times[k] + stretch.offsets[k]
-        _count_one(lap, places, interval, sums, time, stretch.spans[k], stretch.states[k], stretch.ends[k])
+        start, end = stretch.states[k], stretch.ends[k]
+        for i in range(len(start)):
+            for detector in range(len(places)):
+                before, after = wrap(start[i].along - places[detector], lap), wrap(end[i].along - places[detector], lap)
+                if before < 0.0 <= after and after - before < 0.5 * lap:
+                    speed, gone = _passing(before / (before - after), start[i], end[i])
+                    time = stretch.times[k] + stretch.offsets[k] + stretch.spans[k] * gone
+                    cell = passes[detector, min(int(time / interval + 1e-12), passes.shape[1] - 1)]
+                    cell.vehicles += 1.0
+                    cell.speeds += speed
+                    cell.paces += 1.0 / speed if speed > 0.0 else math.inf
 
 
 class Detectors:
     def __init__(self, scenario: Scenario) -> None:
         settings = scenario.settings
-        self._places, self._interval = np.array(settings.detectors, float), settings.output.interval
-        self._sums = np.zeros((len(self._places), self._intervals(settings.duration), 3))
-        self._count = partial(_count, scenario.road.lap, self._places, self._interval, self._sums)
+        self._lap, self._places = scenario.road.lap, np.array(settings.detectors, float)
+        self._interval = settings.output.interval
+        self._passes = np.zeros((len(self._places), self._intervals(settings.duration)), dtype_of(Passes))
         self._time = 0.0
 
     def _intervals(self, time: float) -> int:
@@ -57,7 +60,7 @@ class Detectors:
 
     def add(self, stretch: Stretch) -> None:
         self._time = stretch.until
-        self._count(stretch)
+        _count(self._lap, self._places, self._interval, stretch, self._passes)
 
     def report(self) -> dict[str, Any]:
         return {}
@@ -65,12 +68,17 @@ class Detectors:
     def table(self) -> dict[str, Any]:
         """The columns of `result.detectors`."""
         intervals = self._intervals(self._time)
-        count, speeds, paces = self._sums[:, :intervals].reshape(-1, 3).T
+        passes = self._passes[:, :intervals].ravel()
+        count = passes["vehicles"]
         start = np.tile(np.arange(intervals) * self._interval, len(self._places))
         end = np.minimum(start + self._interval, self._time)
         with np.errstate(invalid="ignore"):
             return {
                 "along": np.repeat(self._places, intervals),
-                **{"start": start, "end": end, "count": count.astype(np.int64), "flow": 3600 * count / (end - start)},
-                **{"mean_speed": speeds / count, "harmonic_speed": count / paces},
+                "start": start,
+                "end": end,
+                "count": count.astype(np.int64),
+                "flow": 3600 * count / (end - start),
+                "mean_speed": passes["speeds"] / count,
+                "harmonic_speed": count / passes["paces"],
             }

@@ -1,12 +1,12 @@
 """The one interface of a measure. It is told of many periods at once, which in a small run saves most of its time."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lanefree.base.arrays import Flags, Floats, Ints
+from lanefree.base.arrays import Flags, Floats, Ints, Table, joined
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import Roster
 
@@ -14,24 +14,28 @@ from lanefree.model.motion.roster import Roster
 END = -1
 
 
-#: A step, its time, and how the vehicles moved in it.
-Period = tuple[int, float, list[Segment]]
+class Period(NamedTuple):
+    """A step, the time at which it began, and how the vehicles moved in it."""
+
+    step: int
+    time: float
+    segments: list[Segment]
 
 
 class Stretch(NamedTuple):
     """Segments that follow each other with the same vehicles. All but the roster are indexed by segment first."""
 
     roster: Roster
-    #: The step and time of its period, and whether it begins that.
+    # The step and time of a segment's period, and whether the segment begins it.
     steps: Ints
     times: Floats
     begins: Flags
-    #: As in a `Segment`.
+    # These are the fields of a `Segment`.
     offsets: Floats
     spans: Floats
-    states: Floats
-    controls: Floats
-    ends: Floats
+    states: Table
+    controls: Table
+    ends: Table
 
     @property
     def until(self) -> float:
@@ -44,33 +48,28 @@ class Measure(Protocol):
     def report(self) -> dict[str, Any]: ...
 
 
-def tidy(when: float) -> float:
-    """3 · 0.1 is not 0.3, and people select and join rows by time."""
-    return float(f"{when:.15g}")
+def tidy(time: float) -> float:
+    """A time without its rounding error. 3 · 0.1 is not 0.3, and people select and join rows by time."""
+    return float(f"{time:.15g}")
 
 
-def _all_tidy(times: tuple[float, ...]) -> Floats:
-    if len(times) > 20:
-        # A time so near one of at most 14 digits has that one's first 15.
-        rounded = np.round(times, 8)
-        if times[-1] < 1e6 and (np.abs(rounded - times) <= 3e-16 * rounded).all():
-            return rounded
-    return np.array(list(map(tidy, times)))
-
-
-def _stacked(tables: tuple[Floats, ...]) -> Floats:
-    return tables[0][None] if len(tables) == 1 else np.concatenate(tables).reshape(len(tables), *tables[0].shape)
+def _stacked(tables: tuple[Table, ...]) -> Table:
+    return tables[0][None] if len(tables) == 1 else joined(tables).reshape(len(tables), len(tables[0]))
 
 
 def stretches_of(periods: list[Period]) -> Iterator[Stretch]:
-    rows = [(step, time, each is parts[0]) + each for step, time, parts in periods for each in parts]  # noqa: RUF005
-    edges = [k for k in range(1, len(rows)) if rows[k][6] is not rows[k - 1][6]]
-    for first, last in pairwise([0, *edges, len(rows)] if rows else []):
-        steps, times, begins, offsets, states, controls, rosters, spans, ends = zip(*rows[first:last], strict=True)
-        # Each begins where the one before it ends.
-        both = _stacked((*states, ends[-1])) if len(states) > 1 else None
+    pairs = ((period, segment) for period in periods for segment in period.segments)
+    for _, group in groupby(pairs, lambda pair: id(pair[1].roster)):
+        owners, segments = zip(*group, strict=True)
+        offsets, states, controls, rosters, spans, ends = zip(*segments, strict=True)
         yield Stretch(
-            rosters[0], np.array(steps), _all_tidy(times), np.array(begins), np.array(offsets, float),
-            np.array(spans, float), _stacked(states) if both is None else both[:-1], _stacked(controls),
-            _stacked(ends) if both is None else both[1:],
-        )  # fmt: skip
+            roster=rosters[0],
+            steps=np.array([period.step for period in owners]),
+            times=np.array([tidy(period.time) for period in owners]),
+            begins=np.array([each is period.segments[0] for period, each in zip(owners, segments, strict=True)]),
+            offsets=np.array(offsets, float),
+            spans=np.array(spans, float),
+            states=_stacked(states),
+            controls=_stacked(controls),
+            ends=_stacked(ends),
+        )

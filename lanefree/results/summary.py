@@ -1,0 +1,57 @@
+"""A run's summary. docs/reference/results.md describes its figures."""
+
+from typing import Any
+
+import numpy as np
+
+import lanefree
+from lanefree.base.errors import MachineryError, RunError
+from lanefree.results.files import finite
+from lanefree.results.folder import FORMAT_VERSION
+from lanefree.results.tallies import Tallies
+from lanefree.world.world import World
+
+
+def failure_entries(error: RunError | None) -> dict[str, str | None]:
+    """What a summary says of the error that ended its run."""
+    if error is None:
+        return {"error": None, "cause": None}
+    return {"error": str(error), "cause": "machinery" if isinstance(error, MachineryError) else "controller"}
+
+
+def summarize(
+    world: World,
+    tallies: Tallies,
+    inputs: list[str],
+    engine: dict[str, Any],
+    seconds: float,
+    status: str,
+    error: RunError | None,
+) -> dict[str, Any]:
+    """`inputs` names the files that were copied, `engine` is the engine's part, and `seconds` is the wall time."""
+    scenario, found, engine = world.scenario, world.report(), dict(engine)
+    notes, timing = engine.pop("notes", ()), engine.pop("timing", {})
+    entered = np.bincount(scenario.types[np.isfinite(world.register.entered)], minlength=len(scenario.type_names))
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "lanefree_version": lanefree.__version__,
+        "scenario": scenario.name,
+        "inputs": inputs,
+        "status": status,
+        "finished": status in ("ok", "violation"),
+        **failure_entries(error),
+        "notes": [*scenario.notes, *notes],
+        "vehicles": int(entered.sum()),
+        "types": {name: count for name, count in zip(scenario.type_names, entered.tolist(), strict=True) if count},
+        "steps": world.step,
+        "time": world.time,
+        **found,
+    }
+    for measure in tallies.measures:
+        summary |= measure.report()
+    if world.violation or scenario.roster_changes:
+        summary["settling_time"] = None
+    if found["shield"]:
+        summary["shield"] = {"interventions": int(tallies.interventions.sum()), **found["shield"]}
+    rate = found["commands"]["sent"] / seconds if seconds else 0.0
+    return dict(finite(summary | engine | {"timing": {"seconds": seconds, "vehicle_steps_per_second": rate, **timing}}))
