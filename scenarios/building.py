@@ -13,7 +13,7 @@ from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
 from lanefree.model.roads import Road
-from lanefree.scenarios import code, coverage
+from lanefree.scenarios import code, guarantee
 from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.defaults import FAR_RADIUS
 from lanefree.scenarios.keys.fields import Table
@@ -92,13 +92,13 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     notes += faults.check(settings, viscous, vehicles.count + len(arrivals.time)) + layout.check_detectors(
         settings, road
     )
-    coverage.check_needs(settings, list(kinds))
+    guarantee.check_needs(settings, list(kinds))
 
     if start_file:
         start, at = start_file.state, start_file.sheet.at
         check_vehicles(road, start_file, any(settings.controller_of(name).kind in LAWS for name in kinds))
     else:
-        rules = coverage.rules_for(settings, road, fleet, list(kinds)) if vehicles.placement == "recoverable" else None
+        rules = guarantee.rules_for(settings, road, fleet, list(kinds)) if vehicles.placement == "recoverable" else None
         (start, types), at = place(settings.seed, vehicles, road, fleet, types, rules), "vehicle {}".format
     layout.check_start(settings, road, start, at)
     types = np.concatenate([types, fleets.drawn_types(kinds, arrivals.kind)])
@@ -110,7 +110,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         (*notes, *more, *(start_file.notes if start_file else ())),
     )  # fmt: skip
     _check_separation(scenario, at)
-    return replace(scenario, notes=(*scenario.notes, *coverage.shield_notes(scenario)))
+    return replace(scenario, notes=(*scenario.notes, *guarantee.shield_notes(scenario)))
 
 
 def _find_code(

@@ -14,10 +14,10 @@ from lanefree.agents.stage import Stage, Turn
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.jit import inline, kernel
 from lanefree.model.body import Fleet
+from lanefree.model.roads.bends import ahead, bend_table
 from lanefree.model.roads.edges import edges_move
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import lane_curvature, metres
-from lanefree.model.shield.bends import ahead, bend_table, hand
+from lanefree.model.roads.kernels import across_sign, lane_curvature, metres
 from lanefree.model.shield.rules import DEVIATIONS, SIDEWAYS, WIDEST_HEADING
 from lanefree.model.trig import atan
 from lanefree.protocol import tables as t
@@ -38,7 +38,7 @@ def _ego(road: Geometry, driver: Driver, car: Floats, length: float, set_point: 
     return Ego(
         own.speed,
         min(set_point * metres(road, own.across), 0.99 * road.speed_limit),
-        hand(road) * own.heading,
+        across_sign(road) * own.heading,
         min(0.94 * min(road.heading_limit, WIDEST_HEADING), math.sqrt(0.5 * agility)),
         agility,
         hardest,
@@ -66,7 +66,7 @@ def _curvature(road: Geometry, driver: Driver, ego: Ego, car: Floats, own: Float
     sharpest = min(ego.agility, min(_SWERVE, _SWERVE_SHARE * car.max_lateral_acceleration) / max(speed * speed, 1e-6))
     turn = n.within((aim - ego.tilt) / max(response * speed, 0.3), (-sharpest, sharpest))
     midway = own.along + speed * (late - 0.5 * driver.period) / metres(road, across)
-    return lane_curvature(road, midway, across) + hand(road) * turn
+    return lane_curvature(road, midway, across) + across_sign(road) * turn
 
 
 @kernel

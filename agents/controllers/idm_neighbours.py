@@ -10,8 +10,7 @@ from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
 from lanefree.model.body import Fleet
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import metres
-from lanefree.model.shield.bends import hand
+from lanefree.model.roads.kernels import across_sign, metres
 from lanefree.model.shield.rules import SIDEWAYS, reach
 
 #: Seconds: for so long a sideways motion is expected to go on, and in so long a spare gap to be used up.
@@ -55,7 +54,10 @@ def look(
         if not e.moves(estimate):  # Or it would steer on for as long as the news takes.
             across -= speed * ego.tilt * (time - estimate.measured)
         its, safety = max(estimate.speed, 0.0), fleet.safety_distance[kind, other]
-        beside, aside = safety / math.sqrt(fleet.lateral_weight[kind, other]), hand(road) * its * estimate.heading
+        beside, aside = (
+            safety / math.sqrt(fleet.lateral_weight[kind, other]),
+            across_sign(road) * its * estimate.heading,
+        )
         # As wide as a shield would ask for, so that it need not step in.
         since = max(driver.period, driver.age)
         margin = reach(driver.period) + min(SIDEWAYS, ego.slope * (its + 2.0 * since)) * since + driver.doubt

@@ -10,10 +10,11 @@ from lanefree.agents.shield.edges import away_from, closing_side
 from lanefree.agents.shield.neighbours import NOBODY, Walls, walls_for, within
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
+from lanefree.model.roads.bends import Bend
 from lanefree.model.roads.edges import edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import across_sign
 from lanefree.model.shield import plans
-from lanefree.model.shield.bends import Bend, hand
 from lanefree.model.shield.plans import Plan, Pose
 from lanefree.model.shield.rules import ROUNDING, Car, Rules
 
@@ -33,7 +34,7 @@ class Choice(NamedTuple):
 @inline
 def _fits(road: Geometry, rules: Rules, pose: Pose, plan: Plan, walls: Walls, curvature: float) -> float:
     """NaN if the plan keeps the rules and stays between the walls, else for whom it does not."""
-    end = pose.tilt + hand(road) * (curvature - pose.lane) * plan.length
+    end = pose.tilt + across_sign(road) * (curvature - pose.lane) * plan.length
     if not pose.across + plans.sweep(plan, pose.tilt, end) <= walls.high:
         return walls.above
     if not pose.across - plans.sweep(plan, -pose.tilt, -end) >= walls.low:
@@ -59,7 +60,7 @@ def _steer(road: Geometry, rules: Rules, pose: Pose, plan: Plan, walls: Walls, w
     if math.isnan(blame):
         return curvature, blame if curvature == wanted else NOBODY
     cushion = min(_CUSHION, 0.5 * (walls.high - walls.low) - plan.creep)
-    end = pose.tilt + hand(road) * (curvature - pose.lane) * plan.length
+    end = pose.tilt + across_sign(road) * (curvature - pose.lane) * plan.length
     end = min(end, _tilt_towards(plan, pose.tilt, walls.high - pose.across - cushion))
     end = max(end, -_tilt_towards(plan, -pose.tilt, pose.across - walls.low - cushion))
     for tilt in (min(max(end, -0.999 * plan.steepest), 0.999 * plan.steepest), 0.0):
@@ -94,7 +95,7 @@ def choose(
                 near = within(near, low + ROUNDING, high - ROUNDING, NOBODY)
                 side = closing_side(road, rules, car, pose, plan.course.stop)
                 away = away_from(road, rules, pose, plan, side)
-                aim = away if side * hand(road) * (aim - away) > 0.0 else aim
+                aim = away if side * across_sign(road) * (aim - away) > 0.0 else aim
             curvature, fault = _steer(road, rules, pose, plan, near, aim)
             if side != 0.0 and fault > NOBODY:
                 curvature = math.nan  # A neighbour keeps it from turning away, so it waits while there is room.

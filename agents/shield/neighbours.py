@@ -7,9 +7,9 @@ from lanefree.agents.shield import heard as h
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
 from lanefree.model.bicycle import wrap
+from lanefree.model.roads.bends import spacing
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres
-from lanefree.model.shield.bends import spacing
 from lanefree.model.shield.courses import Course, foremost, gap, hindmost, sag, wander
 from lanefree.model.shield.plans import Pose
 from lanefree.model.shield.rules import ROUNDING, Rules, car_of

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from lanefree.base.arrays import Floats
-from lanefree.model.roads.kernels import metres
-from lanefree.model.shield.bends import anywhere, hand
+from lanefree.model.roads.bends import anywhere
+from lanefree.model.roads.kernels import across_sign, metres
 from lanefree.model.shield.rules import Car, Rules, fastest, needed_radius
-from lanefree.scenarios.coverage import beyond_the_proof, faults_at_start, rules_of, start_not_covered
+from lanefree.scenarios.guarantee import beyond_the_proof, faults_at_start, rules_of, start_not_covered
 from lanefree.scenarios.scenario import Scenario
 
 _TIMES = np.linspace(0.0, 10.0, 2001)
@@ -29,7 +29,7 @@ def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, 
         return np.concatenate([[0.0], np.cumsum((rate[1:] + rate[:-1]) / 2) * _TIMES[1]])
 
     sway = (car.grip + max(car.push, car.braking) * sine) * free + summed(fast**2 * bend.curvature * 2)
-    sideways = hand(road) * speed * math.sin(state.relative_heading)
+    sideways = across_sign(road) * speed * math.sin(state.relative_heading)
     low, high = (state.across + summed(np.clip(sideways + s * sway, -fast * sine, fast * sine)) for s in (-1, 1))
     return summed(slow) * math.cos(road.heading_limit) / bend.long, summed(fast) / bend.short, low, high
 

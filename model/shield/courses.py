@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from lanefree.base.jit import inline
+from lanefree.model.roads.bends import anywhere
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.shield.bends import anywhere
 from lanefree.model.shield.rules import SIDEWAYS, Car, Rules
 
 

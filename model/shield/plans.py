@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from lanefree.base.jit import inline
 from lanefree.model.motion.drivetrain import travel
+from lanefree.model.roads.bends import Bend, ahead
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import lane_curvature
-from lanefree.model.shield.bends import Bend, ahead, hand
+from lanefree.model.roads.kernels import across_sign, lane_curvature
 from lanefree.model.shield.courses import Course, course
 from lanefree.model.shield.rules import BEND_SHARE, ROUNDING, SIDEWAYS, Car, Rules
 
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
 
 @inline
 def pose_of(road: Geometry, along: float, across: float, heading: float, speed: float, drive: float) -> Pose:
-    return Pose(along, across, hand(road) * heading, speed, drive, lane_curvature(road, along, across))
+    return Pose(along, across, across_sign(road) * heading, speed, drive, lane_curvature(road, along, across))
 
 
 @inline
@@ -120,7 +120,7 @@ def keeps_rules(rules: Rules, plan: Plan, end: float) -> bool:
 @inline
 def curvature_for(road: Geometry, pose: Pose, length: float, end: float, limit: float) -> float:
     """The curvature within ±`limit` that comes nearest to this tilt at the `end` of so long a path."""
-    turn = hand(road) * (end - pose.tilt) / length if length > 0.0 else 0.0
+    turn = across_sign(road) * (end - pose.tilt) / length if length > 0.0 else 0.0
     return min(max(pose.lane + turn, -limit), limit)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
 from lanefree.model.body import Fleet, touching_distance
+from lanefree.model.roads.bends import bend_table, in_range, radius_for
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres, window
-from lanefree.model.shield.bends import bend_table, in_range, radius_for
 from lanefree.model.shield.channel import by_distance, silent_periods
 
 #: w, in m/s: no vehicle moves sideways faster.

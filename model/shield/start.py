@@ -5,11 +5,11 @@ import math
 from lanefree.base.arrays import Flags, Floats, Ints
 from lanefree.base.jit import kernel
 from lanefree.model.bicycle import wrap
+from lanefree.model.roads.bends import spacing
 from lanefree.model.roads.edges import narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
 from lanefree.model.shield import plans
-from lanefree.model.shield.bends import spacing
 from lanefree.model.shield.courses import Course, foremost, gap, hindmost, sag, wander
 from lanefree.model.shield.rules import ROUNDING, Car, Rules, car_of, unknown_for
 

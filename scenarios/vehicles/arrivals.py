@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanefree.base import limits
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table, as_table
 from lanefree.base.errors import InputError
 from lanefree.model import draws
+from lanefree.model.motion.state import STATE
+from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Inflow, Settings
 
 _GAPS, _TYPES, _PLACES = range(3)
+#: Metres between the places at which a vehicle tries to enter. It keeps as much beyond the safety distance.
+ENTRY_SPACING = 0.25
 
 
 class Arrivals(NamedTuple):
@@ -62,3 +66,18 @@ def _poisson(seed: int, number: int, inflow: Inflow, span: float) -> Floats:
     since = np.cumsum(-np.log1p(-drawn(_GAPS, _most(mean)))) * (3600 / inflow.rate)
     count = int(np.searchsorted(since, span))
     return np.array([inflow.start + since[:count], np.full(count, number), drawn(_TYPES, count), drawn(_PLACES, count)])
+
+
+def entry_states(road: Road, inflow: Inflow, width: float) -> Table:
+    """The states in which an inflow's vehicles can enter, by rising `across`.
+
+    A body of this width keeps within the edges, where there is room.
+    """
+    low, high = road.edges_at(inflow.along)
+    first, last = inflow.across or (low, high)
+    inner = max(first, low + width / 2), min(last, high - width / 2)
+    first, last = inner if inner[0] <= inner[1] else [(first + last) / 2] * 2
+    across = np.linspace(first, last, min(int((last - first) / ENTRY_SPACING), 400) + 1)
+    x, y, heading = road.to_plane(inflow.along, across)
+    columns = np.broadcast_arrays(x, y, heading, inflow.speed, inflow.along, across, 0.0)
+    return as_table(np.column_stack(columns), STATE)

@@ -19,7 +19,7 @@ from lanefree.agents.shield.memory import HIGH, LOW
 from lanefree.model.motion.state import state_table
 from lanefree.model.shield.rules import make_rules
 from lanefree.results.verdict import details
-from lanefree.scenarios.coverage import rules_of, start_not_covered
+from lanefree.scenarios.guarantee import rules_of, start_not_covered
 from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
 

@@ -11,7 +11,7 @@ from lanefree.model.links import first_link, next_link
 from lanefree.model.motion.roster import Roster
 from lanefree.model.shield.rules import DEVIATIONS
 from lanefree.protocol.messages import Observations
-from lanefree.scenarios.coverage import not_covered, rules_of
+from lanefree.scenarios.guarantee import not_covered, rules_of
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.scan import Scanner
 

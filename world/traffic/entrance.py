@@ -11,9 +11,9 @@ from lanefree.base.jit import kernel
 from lanefree.model.body import Fleet, ellipse_of, room_beside
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.start import FINE, close_places
-from lanefree.scenarios.coverage import entry_claims, rules_of
-from lanefree.scenarios.entries import STEP, entry_places
+from lanefree.scenarios.guarantee import entry_claims, rules_of
 from lanefree.scenarios.scenario import Scenario
+from lanefree.scenarios.vehicles.arrivals import ENTRY_SPACING, entry_states
 
 #: Of two vehicles in each other's way, the rear one gets this many seconds, besides all delays, and need then
 #: brake no harder than this.
@@ -32,9 +32,9 @@ def _first_free(
             ahead, aside = state[j].along - places[k].along, state[j].across - places[k].across
             rear, front = (places[k].speed, state[j].speed) if ahead > 0.0 else (state[j].speed, places[k].speed)
             needed = road.progress * (rear * headway + max(rear * rear - front * front, 0.0) / (2.0 * braking))
-            if abs(ahead) <= ellipse.safety_distance + STEP + needed:
+            if abs(ahead) <= ellipse.safety_distance + ENTRY_SPACING + needed:
                 later = aside + 2.0 * headway * state[j].speed * math.sin(state[j].relative_heading)
-                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= room_beside(ellipse) + STEP:
+                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= room_beside(ellipse) + ENTRY_SPACING:
                     free = False
                     break
         if free:
@@ -49,7 +49,7 @@ class Entrance:
         headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits["delay"] + limits["lag"]).max())
         braking = min(_BRAKING, float(limits["max_braking"].min()))
         self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
-        self._places = [entry_places(scenario, inflow) for inflow in settings.inflows]
+        self._places = [entry_states(scenario.road, inflow, settings.vehicles.width) for inflow in settings.inflows]
         #: With a shield, by inflow and type: the first claim at each place, and whether that keeps the rules.
         self._claims: dict[tuple[int, int], tuple[Floats, Ints]] = {}
         if scenario.shielded:

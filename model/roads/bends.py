@@ -78,12 +78,6 @@ def ahead(road: Geometry, table: Floats, along: float, metres: float, low: float
 
 
 @inline
-def hand(road: Geometry) -> float:
-    """1 if `across` grows to the left, else −1."""
-    return -1.0 if road.kind == RING else 1.0
-
-
-@inline
 def spacing(road: Geometry, safety: float, beside: float, low: float) -> float:
     """The difference in `along` beyond which d > `safety`, for a vehicle whose `across` is at least `low`.
 

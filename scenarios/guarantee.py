@@ -14,9 +14,9 @@ from lanefree.model.roads import Curve, Road
 from lanefree.model.shield import start
 from lanefree.model.shield.channel import hiding
 from lanefree.model.shield.rules import SIDEWAYS, Rules, fastest, make_rules, needed_radius
-from lanefree.scenarios.entries import entry_places
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.scenario import Scenario
+from lanefree.scenarios.vehicles.arrivals import entry_states
 
 _LIMITS = ("max_acceleration", "max_braking", "max_lateral_acceleration")
 
@@ -78,7 +78,7 @@ def entry_claims(scenario: Scenario, rules: Rules) -> dict[tuple[int, int], tupl
     """By inflow and type: the first claim at each place of entry, and what it breaks. Refuses what cannot enter."""
     found, kinds = {}, scenario.types[len(scenario.start) :]
     for number, inflow in enumerate(scenario.settings.inflows):
-        places = entry_places(scenario, inflow)
+        places = entry_states(scenario.road, inflow, scenario.settings.vehicles.width)
         for kind in np.unique(kinds[scenario.arrivals.inflow == number]).tolist():
             _, faults = found[number, kind] = _first_claims(scenario, rules, np.full(len(places), kind), places)
             if (faults != start.FINE).all():
