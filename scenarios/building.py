@@ -12,6 +12,7 @@ from lanefree.base.errors import InputError, PlacementError
 from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
+from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Road
 from lanefree.scenarios import code, guarantee
 from lanefree.scenarios.keys import faults, layout
@@ -103,9 +104,11 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     layout.check_start(settings, road, start, at)
     types = np.concatenate([types, fleets.drawn_types(kinds, arrivals.kind)])
     set_points = set_points_of(settings, road, list(kinds), types, start_file)
+    inflows = np.concatenate([np.full(len(start), -1), arrivals.inflow])
+    roster = Roster(np.arange(len(types)), types, set_points, inflows)
     events, more = scripts_of(settings, road, start, source.read)
     scenario = Scenario(
-        source, settings, road, fleet, tuple(kinds), types, start, set_points, arrivals,
+        source, settings, road, fleet, tuple(kinds), roster, start, arrivals,
         Gains.from_settings(controller.model_dump()), found, tuple(events),
         (*notes, *more, *(start_file.notes if start_file else ())),
     )  # fmt: skip

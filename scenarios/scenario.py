@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Ints, Table
 from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.motion.limits import limits_table
@@ -38,10 +38,9 @@ class Scenario:
     road: Road
     fleet: Fleet
     type_names: tuple[str, ...]
-    #: `types` and `set_points` are by id: the start's vehicles first, then the `arrivals`.
-    types: Ints
-    start: Floats
-    set_points: Floats
+    #: The attributes of every vehicle, by id: those of the start first, then the `arrivals`.
+    vehicles: Roster
+    start: Table
     arrivals: Arrivals
     gains: Gains
     #: The user's Python, by the key that names it.
@@ -64,11 +63,11 @@ class Scenario:
 
     @property
     def actuation(self) -> list[dict[str, float]]:
-        """By type."""
+        """The keys of each type's actuation."""
         return [self.settings.actuation_of(name).model_dump(exclude_none=True) for name in self.type_names]
 
     @property
-    def limits(self) -> Floats:
+    def limits(self) -> Table:
         return limits_table(self.actuation)
 
     @property
@@ -92,9 +91,13 @@ class Scenario:
 
     @property
     def roster(self) -> Roster:
-        """Of the start."""
-        count = len(self.start)
-        return Roster(np.arange(count), self.types[:count], self.set_points[:count])
+        """The vehicles that are on the road at the start."""
+        return self.vehicles.only(slice(len(self.start)))
+
+    @property
+    def types(self) -> Ints:
+        """Each vehicle's type, by id."""
+        return self.vehicles.types
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.start)} vehicles, {self.settings.duration:g} s>"

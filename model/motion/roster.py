@@ -10,11 +10,15 @@ from lanefree.base.jit import inline
 
 
 class Roster(NamedTuple):
-    """The attributes of some vehicles, with a row for each by rising id. It is never changed in place."""
+    """The attributes of some vehicles, with a row for each by rising id. It is never changed in place.
+
+    A scenario has one of all its vehicles, and the world one of those on the road. A new attribute is a column here.
+    """
 
     ids: Ints
     types: Ints
     set_points: Floats
+    inflows: Ints  # −1 for a vehicle of the start
 
     def rows(self, ids: Ints | list[int]) -> Ints:
         """The rows of some vehicles that are in this roster."""

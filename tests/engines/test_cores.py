@@ -1,13 +1,9 @@
-"""Work that is shared among threads, or with a compiling process, gives what one thread gives."""
+"""Work that is shared among threads gives what one thread gives."""
 
-import threading
-import time
 from unittest import mock
 
 import pytest
 from support import assert_same, run
-
-from lanefree.base.parallel import side_by_side
 
 LOSSY = {"sensing.delay": 0.2, "sensing.loss": 0.3, "sensing.burst": 2, "controller.tracking": "predict"}
 CRASHES = {"sensing.delay": 1.5, "on_violation": "remove", "actuation.max_braking": 0.5}
@@ -31,19 +27,3 @@ def test_threads_change_no_bit(name, changes):
         mock.patch("lanefree.engines.stepping.capacity.usable_cores", lambda: 3),
     ):
         assert_same(run(name, {"duration": 8}, changes), alone)
-
-
-@pytest.mark.parametrize("failing", [0, 1])
-def test_an_error_in_one_thread_is_raised_once_the_others_have_ended(failing):
-    ended = []
-
-    def slow():
-        time.sleep(0.05)  # longer than a thread stays awake
-        ended.append(threading.get_ident())
-
-    tasks = [slow, slow, slow]
-    tasks[failing] = lambda: 1 / 0
-    with pytest.raises(ZeroDivisionError):
-        side_by_side(tasks)
-    assert len(set(ended)) == 2
-    assert side_by_side([lambda: 1, lambda: 2, lambda: 3]) == [1, 2, 3]

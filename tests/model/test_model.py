@@ -1,7 +1,6 @@
 """The bicycle, the neighbour search and the ring's seam."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 import pytest
@@ -13,8 +12,11 @@ from support import by_time, observations_of, run, start_file
 import lanefree
 from lanefree.model import trig
 from lanefree.model.bicycle import along_arc
+from lanefree.model.links import first_link, next_link
 from lanefree.model.motion.drivetrain import travel
-from lanefree.model.motion.neighbours import Sweep
+from lanefree.model.motion.neighbours import neighbours_within, order_for
+from lanefree.model.motion.state import STATE
+from lanefree.protocol.tables import DETECTION
 
 RING = "radius,angle (rad),relative_heading,speed"
 
@@ -37,14 +39,28 @@ def test_the_series_for_small_angles_are_as_exact_as_the_library(x):
 
 
 @given(st.integers(0, 1000), st.integers(1, 40), st.sampled_from([math.inf, 100.0]), st.floats(0, 120))
-def test_the_sweep_finds_each_near_pair_once(seed, count, lap, window):
-    rng, state = np.random.default_rng(seed), np.zeros((count, 7))
-    sweep = Sweep(lap)
+def test_the_search_lists_each_near_vehicle_once_by_rising_row(seed, count, lap, window):
+    rng, state, order = np.random.default_rng(seed), np.zeros(count, STATE), None
     for _ in range(2):
         along = state["along"] = rng.integers(-50, 50, count)
-        gaps = {(i, j): abs(along[i] - along[j]) for i, j in combinations(range(count), 2)}
-        expected = [pair for pair, gap in gaps.items() if min(gap, lap - gap) <= window]
-        assert sorted(tuple(sorted(pair)) for pair in sweep.pairs(state, window).tolist()) == expected
+        order = order_for(state, order)
+        starts, rows = neighbours_within(order, state, lap, window)
+        for i in range(count):
+            gaps = abs(along - along[i])
+            expected = [j for j in range(count) if j != i and min(gaps[j], lap - gaps[j]) <= window]
+            assert rows[starts[i] : starts[i + 1]].tolist() == expected
+
+
+@given(*[st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), max_size=12).map(sorted)] * 2)
+def test_the_walk_through_two_tables_meets_each_link_once_with_its_rows(before, after):
+    old, new = (np.zeros(len(links), DETECTION) for links in (before, after))
+    for table, links in (old, before), (new, after):
+        table["observer"], table["id"] = np.reshape(links, (-1, 2)).T
+    link, met = first_link(old, new), []
+    while link.exists:
+        met.append((before[link.old : link.old + link.in_old], after[link.new : link.new + link.in_new]))
+        link = next_link(old, new, link)
+    assert met == [([key] * before.count(key), [key] * after.count(key)) for key in sorted({*before, *after})]
 
 
 @pytest.mark.parametrize("angle", [math.pi - 0.1, -0.1, math.pi - 0.1 + 1000 * math.tau])
@@ -63,8 +79,8 @@ def test_a_pair_across_the_seam_behaves_like_the_same_pair_rotated(angle, tracki
 
 def test_a_radius_wider_than_the_ring_gives_each_other_vehicle_once():
     _, seen = observations_of(lanefree.load("ring-ncc", {"sensing.radius": 1000, "duration": 30}))
-    expected = [[i, j] for i in range(10) for j in range(10) if i != j]
-    assert all(step.detections[:, :2].tolist() == expected for step in seen)
+    expected = [(i, j) for i in range(10) for j in range(10) if i != j]
+    assert all(step.detections[["observer", "id"]].tolist() == expected for step in seen)
 
 
 @pytest.mark.parametrize("name", ["straight", "ring-prcc-viscous", "circuit"])

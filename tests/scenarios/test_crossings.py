@@ -42,7 +42,7 @@ def test_a_meeting_between_two_steps_is_timed(aside):
     )
     start[:, 4] = end[:, 4] = 100, road.length + 100
     records = np.array([math.inf, 0, 0, 0, math.inf])
-    roster = Roster(np.array([4, 7]), scenario.types, scenario.set_points)
+    roster = scenario.vehicles._replace(ids=np.array([4, 7]))
     time, *pair = first_meeting(road, scenario.fleet, roster, start, end, 0.0, 2.0, records)
     assert records[[FIRST, SECOND]].tolist() == [4, 7]
     if aside / math.sqrt(2) > safety:

@@ -91,7 +91,7 @@ def test_jitter_never_lets_old_data_replace_new():
     measured = defaultdict(list)
     for step in seen[10:]:
         np.testing.assert_allclose(step.detections["moved_along"], 30 * step.detections["age"], atol=1e-9)
-        for observer, other, age in step.detections[:, [t.OBSERVER, t.ID, t.AGE]]:
+        for observer, other, age in step.detections[["observer", "id", "age"]].tolist():
             measured[observer, other].append(step.time - age)
     ages = {round(age, 9) for step in seen[10:] for age in step.detections["age"]}
     assert ages == {0.3, 0.4, 0.5, 0.6, 0.7}

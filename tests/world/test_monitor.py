@@ -59,7 +59,7 @@ def test_a_single_vehicles_violation_is_dated_exactly(kind, row, command, when):
 def dense_margins(scenario, state):
     """Each pair's d and d − L, and whether every vehicle is within its limits, by plain formulas."""
     road, types = scenario.road, scenario.types
-    along, across = state[:, 4], state[:, 5]
+    along, across = state["along"], state["across"]
     i, j = np.triu_indices(len(state), 1)
     ahead = along[i] - along[j]
     if road.kind == "ring":
@@ -67,8 +67,10 @@ def dense_margins(scenario, state):
     else:
         squared = np.minimum(np.abs(ahead), road.lap - np.abs(ahead)) ** 2
     d = np.sqrt(squared + scenario.fleet.lateral_weight[types[i], types[j]] * (across[i] - across[j]) ** 2)
-    inside = (road.edges[0] < across) & (across < road.edges[1]) & (np.abs(state[:, 6]) < road.heading_limit)
-    moving = (state[:, 3] > 0) & (state[:, 3] < road.speed_limit)
+    inside = (
+        (road.edges[0] < across) & (across < road.edges[1]) & (np.abs(state["relative_heading"]) < road.heading_limit)
+    )
+    moving = (state["speed"] > 0) & (state["speed"] < road.speed_limit)
     return d, d - scenario.fleet.safety_distance[types[i], types[j]], (inside & moving).all()
 
 
@@ -82,7 +84,7 @@ def test_the_monitor_agrees_with_dense_sampling_of_all_pairs(name, fleet):
             name, fleet | {"seed": seed, "period": 1.0, "duration": 1.0, "vehicles.clearance": 0.2 + seed % 3}
         )
         world, rng, count = World(scenario), np.random.default_rng(seed), len(scenario.start)
-        curvature = [scenario.road.curvature(*row[4:6]) for row in scenario.start] + rng.normal(
+        curvature = [scenario.road.curvature(row.along, row.across) for row in scenario.start] + rng.normal(
             0, 0.035 / scenario.road.speed_limit * (seed % 5) ** 1.5, count
         )
         steering = np.arctan(curvature * scenario.fleet.length[scenario.types])

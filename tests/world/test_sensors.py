@@ -8,7 +8,6 @@ import pytest
 from support import controller, observations_of, run, start_file
 
 import lanefree
-from lanefree.protocol import tables as t
 from lanefree.world.sensing import sensor
 
 COAST = controller("Coast") | {"duration": 2, "sensing.radius": 100}
@@ -53,7 +52,7 @@ def test_delay_grows_with_distance_and_time_0_is_no_blind_start():
 def in_sight(scenario, view):
     """Who sees whom at time 0, from 2,000 points along each line."""
     state, road, fleet, found = scenario.start, scenario.road, scenario.fleet, set()
-    at, facing, lengths = state[:, 0] + 1j * state[:, 1], np.exp(1j * state[:, 2]), fleet.length[scenario.types]
+    at, facing, lengths = state["x"] + 1j * state["y"], np.exp(1j * state["heading"]), fleet.length[scenario.types]
     for i, j in np.ndindex(len(at), len(at)):
         offsets = at - at[i]
         if road.kind == "straight" and road.lap < math.inf:
@@ -79,7 +78,7 @@ def test_the_bytes_hold_just_those_who_are_in_sight(name, keys):
     links = []
     for hiding in {"sensing.field_of_view": None}, {"sensing.occlusion": True}:
         world, (seen,) = observations_of(scenario := lanefree.load(name, keys | hiding))
-        links.append(set(map(tuple, seen.detections[:, [t.OBSERVER, t.ID]].astype(int).tolist())))
+        links.append(set(seen.detections[["observer", "id"]].tolist()))
     assert links[1] == links[0] & in_sight(scenario, keys.get("sensing.field_of_view", 7))
     assert world.report()["detections"]["hidden"] == len(links[0] - links[1]) > 5 < len(links[1])
 

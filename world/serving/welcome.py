@@ -24,7 +24,7 @@ def _listed(values: Floats) -> list[float]:
 class Welcomer:
     def __init__(self, scenario: Scenario, realtime: bool = False) -> None:
         settings = scenario.settings
-        self._types, self._set_points = scenario.types, scenario.set_points
+        self._types, self._set_points = scenario.types, scenario.vehicles.set_points
         # Unrelated to the faults' draws. It hides nothing: a small seed can be found by trying.
         stream = hashlib.shake_128(b"lanefree controllers %d" % settings.seed)
         seeds = stream.digest(RANDOM_SEED_BYTES * len(scenario.types))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.base.arrays import Ints, Table
+from lanefree.base.arrays import Ints, Table, rows_of
 from lanefree.model.motion.roster import Roster, carried, former_rows
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.entrance import Entrance
@@ -16,7 +16,8 @@ Change = tuple[Roster, Table, Ints]
 class Register:
     def __init__(self, scenario: Scenario) -> None:
         count = len(scenario.types)
-        self._all, self._exit = Roster(np.arange(count), scenario.types, scenario.set_points), scenario.exit
+        self._all = scenario.vehicles
+        self._exit = scenario.exit
         self._entrance = Entrance(scenario) if scenario.settings.inflows else None
         #: By id. A time that has not come is NaN; one who was `removed` has `left` too.
         self.entered, self.left, self.removed = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
@@ -25,7 +26,7 @@ class Register:
     def remove(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> Change:
         self.left[vehicles], self.removed[vehicles] = time, True
         rows = np.flatnonzero(~np.isin(roster.ids, vehicles))
-        return roster.only(rows), state[rows], rows
+        return roster.only(rows), rows_of(state, rows), rows
 
     def between_periods(self, time: float, roster: Roster, state: Table, more: bool) -> Change | None:
         """Let those go who have passed the road's end and, if `more` periods follow, let arrivals in."""

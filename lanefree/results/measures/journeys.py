@@ -110,7 +110,7 @@ class Journeys:
     def _delays(self, arrived: Floats) -> Floats:
         count = len(arrived)
         until = np.nan_to_num(self._register.left[:count], nan=self._time)
-        return until - arrived - self._journeys["progress"][:count] / self._scenario.set_points[:count]
+        return until - arrived - self._journeys["progress"][:count] / self._scenario.vehicles.set_points[:count]
 
     def report(self) -> dict[str, Any]:
         scenario, register, arrived = self._scenario, self._register, self._arrived()
@@ -145,7 +145,7 @@ class Journeys:
             "vehicle": np.arange(count),
             "type": pa.array(scenario.type_names).take(types),
             "length": scenario.fleet.length[types],
-            "set_point": scenario.set_points[:count],
+            "set_point": scenario.vehicles.set_points[:count],
             "arrived": arrived,
             **{name: getattr(register, name)[:count].copy() for name in ("entered", "left", "removed")},
             "distance": rows["distance"].copy(),
