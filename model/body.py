@@ -62,6 +62,14 @@ def distance(road: Geometry, ellipse: Ellipse, across: float, d_along: float, d_
 
 
 @inline
+def distance_gradient(
+    road: Geometry, ellipse: Ellipse, across: float, d_along: float, d_across: float
+) -> tuple[float, float]:
+    """d times the derivatives of d by the vehicle's own along and across."""
+    return roads.distance_gradient(road, across, d_along, d_across, ellipse.lateral_weight)
+
+
+@inline
 def distance_between(road: Geometry, ellipse: Ellipse, own: State, other: State) -> float:
     """d, between two vehicles in these states."""
     return distance(road, ellipse, own.across, wrap(other.along - own.along, road.lap), other.across - own.across)

@@ -20,7 +20,7 @@ def ncc(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, float]:
     """[R] (18) to (22)."""
     c, s, v, r, e = on.c, on.s, on.v, on.across, on.error
     v_max, omega, b = road.law_speed_limit, on.set_point, gains.lateral_inertia
-    D, R, M = (on.push_along - on.viscous_along) / omega, on.push_across, on.viscous_across
+    D, R, M = (on.gradient_along - on.viscous_along) / omega, on.gradient_across, on.viscous_across
     k = gains.speed_gain + D + ramp(gains, -v_max * c * D / (v_max * c - r * omega))
     F = -k * (v - r * omega / c) - r * omega * D / c
     inertia = (b - 1.0 / (r * r)) * v * v * c + omega * v / r + heading_inertia(road, gains, c)
@@ -34,7 +34,7 @@ def prcc(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, float]
     """[R] (29) to (34). (30) is printed with − P v; its proof, (89) to (90), needs +, as here."""
     c, s, v, r, e = on.c, on.s, on.v, on.across, on.error
     v_max, omega, b = road.law_speed_limit, on.set_point, gains.lateral_inertia
-    D, R, M = (on.push_along - on.viscous_along) / omega, on.push_across, on.viscous_across
+    D, R, M = (on.gradient_along - on.viscous_along) / omega, on.gradient_across, on.viscous_across
     room = v_max - v
     Q = (v_max * v * c - 2.0 * r * v * omega + r * omega * v_max) / (2.0 * r * room * room * v * v)
     braking, damping = shaped(gains.f1, gains.speed_gain, e), shaped(gains.f2, gains.heading_gain, s)

@@ -18,7 +18,7 @@ def ncc(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, float]:
     """[S] (3.8) to (3.10)."""
     c, s, v, e = on.c, on.s, on.v, on.error
     v_max, v_set = road.law_speed_limit, on.set_point
-    X, Y = on.push_along - on.viscous_along, on.push_across - on.viscous_across
+    X, Y = on.gradient_along - on.viscous_along, on.gradient_across - on.viscous_across
     k = gains.speed_gain + X / v_set + v_max * c * ramp(gains, -X) / (v_set * (v_max * c - v_set))
     F = -(k * e + X) / c
     damping = gains.heading_gain * v * s
@@ -28,9 +28,10 @@ def ncc(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, float]:
 
 @inline
 def prcc(road: Geometry, gains: Gains, on: Forces) -> tuple[float, float, float]:
+    """The counterpart of [R] (29) to (34)."""
     c, s, v, e = on.c, on.s, on.v, on.error
     v_max, v_set = road.law_speed_limit, on.set_point
-    X, Y = on.push_along - on.viscous_along, on.push_across - on.viscous_across
+    X, Y = on.gradient_along - on.viscous_along, on.gradient_across - on.viscous_across
     room = v_max - v
     Q = (v_max * v * c - 2.0 * v * v_set + v_set * v_max) / (2.0 * room * room * v * v)
     zeta = v_max * s / (2.0 * room * room * v)

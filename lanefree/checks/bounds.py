@@ -13,7 +13,7 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.energy import potentials
 from lanefree.model.energy.functions import compiled_functions
-from lanefree.model.energy.potentials import Gains
+from lanefree.model.energy.potentials import NCC, Gains
 from lanefree.model.energy.survey import survey_of
 from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import Scenario
@@ -75,7 +75,7 @@ def guarantees(scenario: Scenario) -> Guarantees:
     cosine = road.law_heading_cosine + 1 / (energy / gains.heading_barrier + 1 / (1 - road.law_heading_cosine))
     # On the inside of a bend the real heading is steeper than the law's.
     heading = math.atan(scenario.road.distortion * math.tan(math.acos(min(cosine, 1.0))))
-    bounded = scenario.settings.road.bounds_acceleration() and not (gains.relativistic or potentials.is_viscous(gains))
+    bounded = scenario.settings.road.bounds_acceleration() and gains.law == NCC and not potentials.is_viscous(gains)
     return Guarantees(
         energy,
         energy_rate(scenario),

@@ -8,8 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 import numba
+from numba.extending import is_jitted
 
-from lanefree.model.energy.potentials import Gains
+from lanefree.model.energy.potentials import C_FUNCTION, Gains
 from lanefree.usercode import UserCode
 
 Shape = Callable[..., float]
@@ -23,7 +24,6 @@ SIGNATURES = {
     "kappa": ("d", "safety_distance", "interaction_radius"),
     **dict.fromkeys(("f", "g1", "g2", "f1", "f2"), ("x",)),
 }
-_CALLBACK = ctypes.CFUNCTYPE(*[ctypes.c_double] * 4)
 
 
 def supplied(holder: Any) -> dict[str, Shape]:
@@ -45,54 +45,58 @@ def slope_of(function: Shape) -> Shape:
 
 
 def _padded(function: Shape) -> Shape:
-    def padded(x: float, _low: float, _high: float) -> float:
-        return function(x)
+    """A function of one argument as a function of three."""
+    return lambda x, _low, _high: function(x)
 
-    return padded
+
+def _unchanged(function: Shape) -> Shape:
+    return lambda x, low, high: function(x, low, high)
+
+
+def _compiled(function: Shape, adapt: Callable[[Shape], Shape]) -> Any:
+    """`adapt(function)` in machine code, or None if Numba is switched off or cannot compile it."""
+
+    # A C function that raises would return 0, and the run would go on with a wrong force.
+    def nan_on_error(x: float, low: float, high: float) -> float:
+        try:
+            return adapted(x, low, high)
+        except Exception:
+            return math.nan
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            adapted = numba.njit(adapt(numba.njit(getattr(function, "py_func", function), error_model="numpy")))
+            return numba.cfunc("f8(f8, f8, f8)", error_model="numpy")(nan_on_error) if is_jitted(adapted) else None
+    except Exception:
+        return None
 
 
 class Functions:
-    """Owns the machine code that `attach` points to, so it must outlive the gains."""
+    """A user's functions as C functions. It owns the code that `attach` points to, so it must outlive the gains."""
 
     def __init__(self, given: Mapping[str, Shape]) -> None:
         #: The last exception of a function that runs as Python. The kernel got NaN in its place.
         self.error: Exception | None = None
         self._code: dict[str, Any] = {}
+        self._addresses: dict[str, Any] = {}
         for name, function in given.items():
-            self._build(name, function, _padded if len(SIGNATURES[name]) == 1 else lambda same: same)
+            self._build(name, function, _padded if len(SIGNATURES[name]) == 1 else _unchanged)
             if f"d{name}" in SIGNATURES and f"d{name}" not in given:
                 self._build(f"d{name}", function, slope_of)
 
     def attach(self, gains: Gains) -> Gains:
+        """The same gains with these functions in place of the papers' own."""
         self.error = None
-        addresses: dict[str, Any] = {
-            name: ctypes.cast(getattr(code, "ctypes", code), ctypes.c_void_p).value for name, code in self._code.items()
-        }
-        return gains._replace(**addresses)
+        return gains._replace(**self._addresses)
 
     def _build(self, name: str, function: Shape, adapt: Callable[[Shape], Shape]) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                inner = numba.njit(getattr(function, "py_func", function), error_model="numpy")
-                wrapper = adapt(inner)
-                self._code[name] = numba.cfunc("f8(f8, f8, f8)", error_model="numpy")(
-                    self._nan_on_error(wrapper if wrapper is inner else numba.njit(wrapper))
-                )
-        except Exception:
-            # Numba compiles only part of Python. The rest is called back, which is slower but works.
-            self._code[name] = _CALLBACK(self._guarded(adapt(function)))
-
-    @staticmethod
-    def _nan_on_error(function: Shape) -> Shape:
-        # A C function that raises would return 0, and the run would go on with a wrong force.
-        def compiled(x: float, low: float, high: float) -> float:
-            try:
-                return function(x, low, high)
-            except Exception:
-                return math.nan
-
-        return compiled
+        if code := _compiled(function, adapt):
+            self._addresses[name] = code.address
+        else:
+            # The kernels call back into Python, which is slower but works for any function.
+            code = C_FUNCTION(self._guarded(adapt(function)))
+            self._addresses[name] = ctypes.cast(code, ctypes.c_void_p).value
+        self._code[name] = code
 
     def _guarded(self, function: Shape) -> Shape:
         def guarded(x: float, low: float, high: float) -> float:
@@ -106,6 +110,7 @@ class Functions:
 
 
 def _samples(name: str, function: Shape) -> Iterator[str]:
+    """A function's values at some fixed points, which tell it from another function with the same text."""
     for low, high in ((-7.2, 7.2), (5.0, 25.0), (20.0, 60.0)):
         for step in range(1, 64):
             try:
@@ -115,7 +120,7 @@ def _samples(name: str, function: Shape) -> Iterator[str]:
 
 
 def compiled_functions(code: UserCode | None) -> Functions:
-    """Compiling takes a second, so the runs of a sweep share the work if the files' text is the same."""
+    """The functions that a user's code defines. Compiling takes a second, so runs with the same code share it."""
     given = supplied(code.load()) if code else {}
     if not (code and code.sources):
         return Functions(given)
@@ -130,4 +135,5 @@ def compiled_functions(code: UserCode | None) -> Functions:
 
 @lru_cache(maxsize=8)
 def _slot(*_key: Hashable) -> list[Functions]:
+    """The list, empty at first, that holds the functions with this key."""
     return []

@@ -4,20 +4,27 @@ Each function is the papers' example unless `Gains` holds the address of a user'
 so serves every member of the family, and the papers' own pay only for a comparison with zero.
 """
 
+import ctypes
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from lanefree.base.jit import inline
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import edge_potential
 
+#: The names of the laws, and their numbers.
+LAWS = ("ncc", "prcc")
+NCC, PRCC = range(2)
+#: The type in C of a user's function. One of a single argument ignores the other two.
+C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_double, ctypes.c_double)
+
 
 class Gains(NamedTuple):
-    relativistic: bool  # PRCC, else NCC
+    law: int  # its place in LAWS
     set_point: float  # the table's v* or ω*; a vehicle may have its own
     interaction_radius: float  # λ
     speed_gain: float  # k_v
@@ -27,7 +34,7 @@ class Gains(NamedTuple):
     heading_barrier: float  # A
     lateral_inertia: float  # b
     smoothing: float  # ε
-    # Addresses of C functions of three doubles, or 0.
+    # Each of the rest is the address of a C_FUNCTION, or 0 for the papers' example.
     V: int = 0
     dV: int = 0
     U: int = 0
@@ -41,15 +48,21 @@ class Gains(NamedTuple):
 
     @staticmethod
     def from_settings(controller: Mapping[str, Any]) -> "Gains":
-        """From a scenario's `controller` table. A road without a lateral inertia has b = 1."""
-        given = {
-            name: float(value) for name, value in controller.items() if name in Gains._fields and value is not None
-        }
-        values: dict[str, Any] = {"lateral_inertia": 1.0} | given
-        return Gains(relativistic=controller["law"] == "prcc", **values)
+        """The gains in a scenario's `controller` table. A road without a lateral inertia has b = 1."""
+        values: dict[str, Any] = {"law": LAWS.index(controller["law"]), "lateral_inertia": 1.0}
+        for name in Gains._fields[1:]:
+            if controller.get(name) is not None:
+                values[name] = float(controller[name])
+        return Gains(**values)
 
 
-def _call_address(_context: Any, address: Any, a: Any, b: Any, c: Any) -> Any:
+def _call(address: int, a: float, b: float, c: float) -> float:
+    """Call the C_FUNCTION at an address. Kernels do the same through `_call_pointer`."""
+    return C_FUNCTION(address)(a, b, c)
+
+
+@intrinsic
+def _call_pointer(_context: Any, address: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         function = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
         return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
@@ -57,7 +70,9 @@ def _call_address(_context: Any, address: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.int64, types.float64, types.float64, types.float64), generate
 
 
-_call: Any = intrinsic(_call_address)
+@overload(_call, strict=False, jit_options={"forceinline": True})
+def _call_in_kernels(*_types: Any) -> Any:
+    return lambda address, a, b, c: _call_pointer(address, a, b, c)
 
 
 @inline
@@ -79,7 +94,7 @@ def repulsion_slope(gains: Gains, d: float, safety: float) -> float:
 
 @inline
 def edge(road: Geometry, gains: Gains, across: float, free_band: float) -> float:
-    """U."""
+    """U, the potential of the edges. The papers' example depends on the road."""
     if gains.U:
         return _call(gains.U, across, road.low, road.high)
     return edge_potential(road, across, free_band)[0]
@@ -87,7 +102,7 @@ def edge(road: Geometry, gains: Gains, across: float, free_band: float) -> float
 
 @inline
 def edge_slope(road: Geometry, gains: Gains, across: float, free_band: float) -> float:
-    """U′."""
+    """U′, the slope of `edge`."""
     if gains.dU:
         return _call(gains.dU, across, road.low, road.high)
     return edge_potential(road, across, free_band)[1]
@@ -123,7 +138,7 @@ def shaped(address: int, gain: float, x: float) -> float:
 
 @inline
 def heading_penalty(road: Geometry, gains: Gains, c: float) -> float:
-    """A (1/(c − cos Θ) − 1/(1 − cos Θ))."""
+    """The heading's term of H: A (1/(c − cos Θ) − 1/(1 − cos Θ))."""
     limit = road.law_heading_cosine
     return gains.heading_barrier * (1.0 - c) / ((c - limit) * (1.0 - limit))
 

@@ -8,13 +8,12 @@ from lanefree.base.jit import kernel
 from lanefree.model import body
 from lanefree.model.body import Fleet
 from lanefree.model.energy import potentials
-from lanefree.model.energy.potentials import Gains
+from lanefree.model.energy.potentials import PRCC, Gains
 from lanefree.model.motion.neighbours import AHEAD, Order, count_near, order_for, pair_at, sort
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads.edges import local_road
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, to_law, window
-from lanefree.model.trig import cos_sin
 
 
 class Survey(NamedTuple):
@@ -40,18 +39,18 @@ def _singles(
     for i in range(len(state)):
         own, kind = state[i], roster.types[i]
         heading, v = to_law(road, own.along, own.across, own.relative_heading, own.speed)
-        c, s = cos_sin(heading)
+        c, s = math.cos(heading), math.sin(heading)
         error = drift(road, own.across, c, s, v)[0] - roster.set_points[i]
         worst_error = max(worst_error, abs(error))
         worst_share = max(worst_share, abs(error) / roster.set_points[i])
         worst_heading = max(worst_heading, abs(own.relative_heading))
         here = local_road(road, own.along)
         inside = here.low < own.across < here.high and c > road.law_heading_cosine
-        if not inside or (gains.relativistic and not 0.0 < v < road.law_speed_limit):
+        if not inside or (gains.law == PRCC and not 0.0 < v < road.law_speed_limit):
             energy = math.inf
             continue
         kinetic = 0.5 * (error * error + gains.lateral_inertia * (v * s) ** 2)
-        if gains.relativistic:
+        if gains.law == PRCC:
             kinetic /= (road.law_speed_limit - v) * v
         edge = fleet.edge_repulsion[kind] * potentials.edge(here, gains, own.across, fleet.free_band[kind])
         energy += kinetic + edge + potentials.heading_penalty(road, gains, c)
@@ -63,14 +62,16 @@ def _pairs(
     road: Geometry, fleet: Fleet, gains: Gains, order: Order, types: Ints, state: Table, reach: float
 ) -> tuple[float, float, float, tuple[int, int], tuple[int, int]]:
     """Σ V, and the last four figures of a `Survey`, over the pairs within `reach`."""
-    energy, least, least_gap = 0.0, math.inf, math.inf
+    energy = 0.0
+    least = least_gap = math.inf
     closest = tightest = (0, 0)
     near = window(road, reach)
     for rank in range(len(state)):
         for step in range(1, count_near(order, road.lap, near, rank, AHEAD) + 1):
             i, j = pair_at(order, rank, step)
             ellipse = body.ellipse_of(fleet, types[i], types[j])
-            d, safety = body.distance_between(road, ellipse, state[i], state[j]), ellipse.safety_distance
+            d = body.distance_between(road, ellipse, state[i], state[j])
+            safety = ellipse.safety_distance
             if d <= safety:
                 energy = math.inf
             elif d < gains.interaction_radius:
@@ -93,7 +94,7 @@ def survey(
     state: Table,
     closest: bool,
 ) -> Survey:
-    """Unless the `closest` pair is asked for, it is found only if it is within λ."""
+    """Survey the fleet. Unless the `closest` pair is asked for, that is found only if it is within λ."""
     own, error, share, heading = _singles(road, fleet, gains, roster, state)
     sort(order, state)
     reach = max(gains.interaction_radius, largest_safety)
