@@ -8,7 +8,7 @@ Points and directions in the plane are complex numbers here.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,11 @@ def reach(fleet: Fleet) -> float:
     return float(fleet.safety_distance.max())
 
 
+def common_safety_distance(fleet: Fleet) -> float | None:
+    """L, if it is the same for all types of vehicle."""
+    return reach(fleet) if fleet.safety_distance.min() == reach(fleet) else None
+
+
 @inline
 def distance(road: Geometry, ellipse: Ellipse, across: float, d_along: float, d_across: float) -> float:
     """d, from a vehicle at `across` to a neighbour at the given offset."""
@@ -73,6 +78,12 @@ def distance_gradient(
 def distance_between(road: Geometry, ellipse: Ellipse, own: State, other: State) -> float:
     """d, between two vehicles in these states."""
     return distance(road, ellipse, own.across, wrap(other.along - own.along, road.lap), other.across - own.across)
+
+
+@inline
+def gap(road: Geometry, ellipse: Ellipse, across: float, d_along: float, d_across: float) -> float:
+    """d − L, which is positive while two vehicles are far enough apart."""
+    return distance(road, ellipse, across, d_along, d_across) - ellipse.safety_distance
 
 
 @inline
@@ -179,3 +190,36 @@ def blocks(start: complex, line: complex, heading: float, length: float, width: 
     shares = _clipped((0.0, 1.0), start.real, line.real, 0.0, length)
     first, last = _clipped(shares, start.imag, line.imag, -0.5 * width, 0.5 * width)
     return first <= last
+
+
+# Bodies in pictures.
+
+
+class Drawing(NamedTuple):
+    """What pictures and the replay page know of the bodies. A point is a pair: metres ahead, and to the left."""
+
+    outline: Floats  # for each type, the points of the body as it is drawn
+    footprint: Floats  # for each type, the corners of what hides other vehicles
+    rim: Floats  # the points of the room that a pair needs, as shares of the next two
+    room_ahead: Floats  # for each pair of types
+    room_beside: Floats
+    weight: Floats  # p, since the sensing radius is a value of d
+    reach: float
+
+
+def _pairs(points: Any) -> Floats:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def drawing(fleet: Fleet, width: float) -> Drawing:
+    """The fleet as it is drawn. A body is a slim dart, which shows the way that it points."""
+    length = fleet.length[:, None]
+    return Drawing(
+        outline=_pairs(length * [0, 0.7, 1, 0.7, 0] + 1j * np.minimum(0.12 * length, 0.6) * [1, 1, 0, -1, -1]),
+        footprint=_pairs(length * [0, 1, 1, 0] + 0.5j * width * np.array([1, 1, -1, -1])),
+        rim=_pairs(np.exp(1j * np.linspace(0, math.tau, 49))),
+        room_ahead=fleet.safety_distance,
+        room_beside=fleet.safety_distance / np.sqrt(fleet.lateral_weight),
+        weight=fleet.lateral_weight,
+        reach=reach(fleet),
+    )

@@ -37,7 +37,7 @@ def children(value: Any) -> dict[str, Any]:
 
 
 def get(data: Any, key: str) -> Any:
-    """Raises KeyError."""
+    """The value of a key. One that is not there raises KeyError."""
     for name in split(key, data):
         if name not in (inner := children(data)):
             raise KeyError(key)

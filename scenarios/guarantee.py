@@ -10,7 +10,7 @@ from lanefree.base.errors import InputError
 from lanefree.model.body import Fleet
 from lanefree.model.motion import limits
 from lanefree.model.motion.neighbours import pairs_within
-from lanefree.model.roads import Curve, Road
+from lanefree.model.roads import Road
 from lanefree.model.shield import start
 from lanefree.model.shield.channel import hiding
 from lanefree.model.shield.rules import SIDEWAYS, Rules, fastest, make_rules, needed_radius
@@ -108,7 +108,7 @@ def beyond_the_proof(scenario: Scenario) -> str | None:
             return f"vehicles of type {scenario.type_names[kind]} have no shield"
     if key := hiding(settings.sensing.model_dump()):
         return f"{key} can hide a neighbour for any length of time"
-    if isinstance(road, Curve) and road.crossing:
+    if road.crossing:
         return "beyond an end the road meets itself, where no sensor shows who is near"
     return None
 

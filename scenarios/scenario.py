@@ -13,7 +13,7 @@ from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import Roster
-from lanefree.model.roads import Curve, Road
+from lanefree.model.roads import Road
 from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.layout import exit_of
 from lanefree.scenarios.keys.schema import Settings
@@ -104,8 +104,8 @@ class Scenario:
 
     def __getitem__(self, key: str) -> Any:
         """The resolved value of a dotted key."""
-        if key == "road.length" and isinstance(self.road, Curve):
-            return self.road.length
+        if key == "road.length" and self.road.fitted_length:
+            return self.road.fitted_length
         return dotted.get(self.settings.model_dump(), key)
 
     # Pickle finds a class by its name, and Settings[road] has none.

@@ -104,7 +104,7 @@ class Source:
         return Source(name, data)
 
     def changed(self, changes: Mapping[str, Any]) -> "Source":
-        """With dotted keys set, or unset by None. A relative path here starts from the working folder."""
+        """A copy with dotted keys set, or unset by None. A relative path here starts from the working folder."""
         data, live = copy.deepcopy(self.data), dict(self.live)
         overridden = set(self.overridden)
         flat = dict(_flattened(changes, (), data))
@@ -162,7 +162,7 @@ def _is_data(names: Names) -> bool:
 
 
 def _columns(names: Names) -> tuple[str, ...]:
-    """Those of a bare array, if this key names a table."""
+    """The columns of a bare array, if this key names a table."""
     return next((columns for pattern, (_, columns) in TABLE_KEYS.items() if dotted.matches(names, pattern)), ())
 
 
@@ -205,6 +205,8 @@ def plain(value: Any) -> Any:
 
 
 def _anchored(names: Names, value: Any, folder: Path) -> Any:
+    """The value, with the path that it names made absolute from `folder`."""
+
     def absolute(path: str) -> str:
         return os.path.abspath(folder / os.path.expanduser(path.replace("\\", "/")))
 

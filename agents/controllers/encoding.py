@@ -39,10 +39,10 @@ class Encoding:
         """Call it once a period. The first row is the vehicle's own, and the others its nearest neighbours'."""
         setup, road, me, silence = self._setup, self._setup.road, observation, (0.0,) * self._words
         # On the ring `along` is an angle, and `across` grows to the right.
-        metres, hand = (me.across, -1.0) if road.kind == "ring" else (1.0, 1.0)
+        metres, hand = road.metres(me.across), road.across_sign
         low, high = road.narrowest(me.along, me.along + _PREVIEW) if road.edges_move else road.edges
         left, right = (high - me.across, me.across - low)[:: int(hand)]
-        self._lane = road.curvature(me.along, me.across) if road.kind != "straight" else 0.0, me.speed
+        self._lane = road.curvature(me.along, me.across) if road.geometry.bend else 0.0, me.speed
         own = 1.0, left / 10, right / 10, me.speed / 30, 10 * me.heading, (setup.set_point * metres - me.speed) / 10
         rows = [(*own, 100 * self._lane[0], float(me.blind), *silence)]
         for other in sorted(self._tracker.update(me), key=lambda other: other.distance)[: self._neighbours]:

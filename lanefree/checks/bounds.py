@@ -55,7 +55,7 @@ def energy_rate(scenario: Scenario) -> float:
 
 
 def guarantees(scenario: Scenario) -> Guarantees:
-    """For a built-in controller with perfect sensing and actuation."""
+    """The bounds for one of the papers' laws, with perfect sensing and actuation."""
     functions = compiled_functions(scenario.functions)
     gains, road, fleet = functions.attach(scenario.gains), scenario.road.geometry, scenario.fleet
     energy = survey_of(road, fleet, gains, scenario.roster, scenario.start).energy
@@ -90,22 +90,22 @@ def guarantees(scenario: Scenario) -> Guarantees:
 def _largest_acceleration(scenario: Scenario, gains: Gains, gaps: dict[float, float], cosine: float) -> float:
     """|F| ≤ k_max v_max; [S] (3.19), (3.22)."""
     reach, v_max, v_set = gains.interaction_radius, scenario.road.speed_limit, gains.set_point
-    push = 0.0
+    force = 0.0
     if gaps:
         # Ellipses of half the least separation round the neighbours do not overlap, and lie within λ of that.
         weights, least = scenario.fleet.lateral_weight, min(safety + gap for safety, gap in gaps.items())
         room = (2 * reach / least + 1) ** 2 * math.sqrt(weights.max() / weights.min())
-        push = min(len(scenario.start) - 1, math.floor(room) - 1) * max(
+        force = min(len(scenario.start) - 1, math.floor(room) - 1) * max(
             abs(potentials.repulsion_slope(gains, d, safety))
             for safety, gap in gaps.items()
             for d in np.linspace(safety + gap, reach, 400, endpoint=False)
         )
-    ramp = max(potentials.ramp(gains, x) for x in np.linspace(-push, push, 401))
-    return v_max * (gains.speed_gain + push / v_set + v_max * cosine * ramp / (v_set * (v_max * cosine - v_set)))
+    ramp = max(potentials.ramp(gains, x) for x in np.linspace(-force, force, 401))
+    return v_max * (gains.speed_gain + force / v_set + v_max * cosine * ramp / (v_set * (v_max * cosine - v_set)))
 
 
 def _rounded(value: float, up: bool, places: int = 4) -> str:
-    """Towards the side on which the guarantee stays true."""
+    """The value, rounded towards the side on which the guarantee stays true."""
     if not 0 < value < math.inf:
         return f"{value:g}"
     unit = 10.0 ** (math.floor(math.log10(value)) - places + 1)
@@ -129,7 +129,7 @@ def _uncovered(scenario: Scenario) -> str | None:
 
 
 def describe_guarantees(scenario: Scenario) -> tuple[list[tuple[str, str]], str]:
-    """Labelled lines, and when they hold."""
+    """The guarantees as labelled lines, and a sentence on when they hold."""
     if uncovered := _uncovered(scenario):
         return [], f"The papers' guarantees do not cover {uncovered}."
     found = guarantees(scenario)

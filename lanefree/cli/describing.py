@@ -23,10 +23,10 @@ def show(scenario: ScenarioName, changes: Changes = None) -> None:
     loaded = common.load_scenario(scenario, changes)
     text = loaded.to_toml()
     road = loaded.road
-    if road.kind == "curve":
+    if road.fitted_length:
         given = loaded["vehicles.safety_distance"]
         remarks = {
-            "road": f"# The centreline is {loaded['road.length']:.1f} m long.\n",
+            "road": f"# The centreline is {road.fitted_length:.1f} m long.\n",
             "vehicles": f"# The tightest bend stretches safety distances by {road.distortion:.4g}: L = {given:.3g} is "
             f"given, and {given * road.distortion:.3g} is used.\n",
         }

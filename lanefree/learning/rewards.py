@@ -28,6 +28,6 @@ def default_reward(step: Transition) -> float:
         return -_CRASH_COST
     me = step.after or step.before
     setup = step.setup
-    pace = me.speed * math.cos(me.heading) / (me.across if setup.road.kind == "ring" else 1.0)
+    pace = me.speed * math.cos(me.heading) / setup.road.metres(me.across)
     effort = _EFFORT_COST * step.command.acceleration**2
     return 1 - abs(pace / setup.set_point - 1) - effort - _SHIELD_COST * step.shielded

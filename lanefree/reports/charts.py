@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lanefree.base.arrays import Floats, Ints
+from lanefree.model.body import common_safety_distance
 from lanefree.reports.reading import Frames, Rows, by_vehicle, heads, row_count, rows
 from lanefree.reports.thinning import Envelope
 from lanefree.results.recording import Recording, scenario_of
@@ -60,8 +61,11 @@ class Motion:
     """Gathers the charts of speed, acceleration and heading from the blocks of a trajectory."""
 
     def __init__(self, scenario: Scenario, frames: Frames, vehicles: Ints, points: int) -> None:
-        self._scenario, self._vehicles, self._times, self._done = scenario, vehicles, frames.times, 0
-        self._some = len(vehicles) < len(frames.vehicles)
+        self._scenario = scenario
+        self._vehicles = vehicles
+        self._times = frames.times
+        self._done = 0
+        self._has_band = len(vehicles) < len(frames.vehicles)
         self._envelopes = [Envelope(len(frames), len(vehicles) + 2, points) for _ in MOTION]
 
     def add(self, block: Rows) -> None:
@@ -77,13 +81,13 @@ class Motion:
         self._done += len(numbers)
 
     def charts(self) -> list[Chart]:
-        road, some = self._scenario.road, self._some
+        road = self._scenario.road
         titles = "Speed (m/s)", "Acceleration (m/s²)", "Heading relative to the road (rad)"
         charts, empty = [], self._times[self._done :]
         for name, title, envelope in zip(MOTION, titles, self._envelopes, strict=True):
             envelope.add(empty, np.full((len(empty), len(self._vehicles) + 2), np.nan))
             times, values = envelope.result()
-            band = values[:, :2] if some else None
+            band = values[:, :2] if self._has_band else None
             charts.append(Chart(name, title, times, values[:, 2:], self._vehicles.tolist(), band=band))
             charts[-1].thinned = envelope.stride > 1
         speed, acceleration, heading = charts
@@ -93,14 +97,8 @@ class Motion:
         return charts
 
 
-def common_safety_distance(scenario: Scenario) -> float | None:
-    """L, if it is the same for all types of vehicle."""
-    table = scenario.fleet.safety_distance
-    return float(table.flat[0]) if table.min() == table.max() else None
-
-
 def history_charts(result: Recording, points: int) -> list[Chart]:
-    """The largest set-point error, acceleration and heading, which can stand in for `Motion`; distance; energy."""
+    """Three charts that can stand in for those of `Motion`, and then those of distance and energy."""
     scenario, summary, total = scenario_of(result), result.summary, row_count(result, "history")
     envelope, infinite = Envelope(total, len(_HISTORY) - 1, points), []
     for part in rows(result, "history", _HISTORY):
@@ -111,7 +109,7 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
     def chart(column: str, title: str) -> Chart:
         return Chart(column, title, times, values[:, [_HISTORY.index(column) - 1]], thinned=envelope.stride > 1)
 
-    safety, closest = common_safety_distance(scenario), summary["closest"]
+    safety, closest = common_safety_distance(scenario.fleet), summary["closest"]
     if safety is None:
         distance = chart("min_gap", "Least d − L over all pairs (m)")
         distance.limits, distance.reaches = [(0.0, "d = L")], 0.0
@@ -142,7 +140,7 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
 
 
 def flow_charts(result: Recording, points: int) -> list[Chart]:
-    """One of the detectors' flows, if there are any."""
+    """A chart of the detectors' flows, or none without detectors."""
     parts = list(rows(result, "detectors", ("along", "start", "end", "flow")))
     if not parts:
         return []

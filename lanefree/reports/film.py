@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from PIL import Image
 
 from lanefree.base.errors import InputError, RunError
-from lanefree.reports import roadside, scene, style
+from lanefree.reports import scene, style
+from lanefree.reports.incidents import Shields, recent, removals
 from lanefree.reports.reading import Frames, Rows
-from lanefree.reports.removals import recent, removals
 from lanefree.reports.shapes import Shapes
-from lanefree.reports.shields import Shields
-from lanefree.reports.strip import Strip
 from lanefree.reports.thinning import anchor_of, every_nth, focus_of
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import headline
@@ -29,8 +30,41 @@ _HEADER, _FOOTER, _STRIP = 0.45, 0.35, 1.0  # inches
 _FOLLOWED_METRES = 160.0
 
 
+class _Strip:
+    """The whole of an open road under the picture, straightened and not to scale, with its vehicles by speed."""
+
+    def __init__(self, figure: Figure, shapes: Shapes, bottom: float, height: float) -> None:
+        """`bottom` and `height` are shares of the figure."""
+        road, marks, place = shapes.road, shapes.landmarks, (bottom + 0.22 * height, 0.72 * height)
+        assert marks.stretch
+        axes = figure.add_axes((0.02, place[0], 0.88, place[1]))
+        along = np.unique(np.clip([*marks.stretch, *marks.tapers], *marks.stretch))
+        axes.fill_between(along, *road.edges_at(along), fc=style.ROAD, ec=style.MUTED, lw=0.6)
+        axes.vlines(marks.detectors, *road.edges_at(marks.detectors), colors=style.DETECTOR, linewidths=1.2)
+        axes.set(xlim=marks.stretch, ylim=road.middle + 0.56 * road.width * np.array([-1, 1]), yticks=[])
+        axes.xaxis.set_major_formatter("{x:g} m")
+        self._speeds = ScalarMappable(Normalize(0, road.speed_limit), style.SPEEDS)
+        bar = figure.colorbar(self._speeds, figure.add_axes((0.925, place[0], 0.008, place[1])), format="{x:g} m/s")
+        bar.set_ticks([0, road.speed_limit])
+        for each in axes, bar.ax:
+            each.spines[:].set_visible(False)
+            each.tick_params(colors=style.MUTED, labelsize=7, length=2, pad=2)
+        self._dots = axes.scatter([], [], 9, lw=0, zorder=3)
+        self._window = Rectangle((0, 0.01), 1, 0.98, fill=False, lw=0.8)
+        axes.add_artist(self._window).set_transform(axes.get_xaxis_transform())
+        (self._crosses,) = axes.plot([], [], "x", color=style.UNSAFE, markersize=5, mew=1.3, zorder=4)
+
+    def show(self, frame: Rows, removed: Rows, along: float, width: float) -> None:
+        """A box marks the `width` metres about `along` that the picture above shows."""
+        self._dots.set(
+            offsets=np.column_stack([frame["along"], frame["across"]]), fc=self._speeds.to_rgba(frame["speed"])
+        )
+        self._crosses.set_data(removed["along"], removed["across"])
+        self._window.set(x=along - width / 2, width=width)
+
+
 class _Film:
-    """Recorded frames only: nothing is interpolated."""
+    """Draws a film's pictures from recorded frames. Nothing is interpolated."""
 
     def __init__(self, result: Recording, frames: Frames, most: int, dpi: int) -> None:
         self._result, self._scenario = result, scenario_of(result)
@@ -42,7 +76,8 @@ class _Film:
         self.rate = 10 if stride == 1 and interval > 0.075 else 20
         self._wanted = every_nth(total, stride)
         self._times = frames.times[self._wanted]
-        self._shields, self._removed = Shields(result, self._times), removals(result, frames, self._shapes)
+        self._shields = Shields(result, self._times)
+        self._removed = removals(result, frames, self._shapes)
         self._pace = f"{stride * interval * self.rate:.3g}× real time"
         if stride > 1:
             self._pace += f", 1 in {stride:,} recorded times"
@@ -57,7 +92,7 @@ class _Film:
         self._canvas = FigureCanvasAgg(figure)
         self.size = self._canvas.get_width_height()
         self._axes = figure.add_axes((0, (_FOOTER + strip) / height, 1, 1 - (_HEADER + _FOOTER + strip) / height))
-        self._strip = Strip(figure, self._shapes, _FOOTER / height, strip / height) if strip else None
+        self._strip = _Strip(figure, self._shapes, _FOOTER / height, strip / height) if strip else None
         self._axes.set_axis_off()
         top, bottom = 1 - _HEADER / height / 2, _FOOTER / height / 2
         self._title = figure.text(0.02, top, "", va="center", size=9, weight="bold", **style.LITERAL)
@@ -84,10 +119,10 @@ class _Film:
             view = scene.view_of(shapes, along, _FOLLOWED_METRES, self._aspect)
             scale = f"following vehicle {leader}; " * (leader >= 0)
             scale += f"picture {view[1] - view[0]:.0f} m wide, lines 20 m apart"
-            roadside.draw_milestones(axes, shapes, along, view[1] - view[0], 20)
+            scene.draw_milestones(axes, shapes, along, view[1] - view[0], 20)
         scene.draw_scene(axes, shapes, frame, view, culprits, numbers=False)
         removed = recent(self._removed, self._times[max(number - 1, 0)], now)
-        roadside.draw_removals(axes, shapes, removed, along)
+        scene.draw_removals(axes, shapes, removed, along)
         if self._strip:
             self._strip.show(frame, removed, along, view[1] - view[0])
         count = summary["vehicles"]

@@ -15,11 +15,11 @@ from matplotlib.colors import to_hex
 from lanefree.base.errors import InputError
 from lanefree.reports import style
 from lanefree.reports.charts import Chart, Motion, chart_notes, flow_charts, history_charts
+from lanefree.reports.exports import checked_target
+from lanefree.reports.incidents import MARKED_FOR, removals
 from lanefree.reports.reading import Frames
-from lanefree.reports.removals import MARKED_FOR, removals
 from lanefree.reports.replay import VEHICLES, replay
 from lanefree.reports.shapes import Shapes
-from lanefree.reports.targets import checked_target
 from lanefree.reports.thinning import focus_of, with_lines
 from lanefree.reports.timespace import TimeSpace, time_space
 from lanefree.results.files import finite, replacing
@@ -49,16 +49,18 @@ def write_report(result: Recording, path: Path | None) -> Path:
 
 def page_data(result: Recording) -> dict[str, Any]:
     scenario, summary = scenario_of(result), result.summary
-    settings, focus, frames, shapes = scenario.settings, focus_of(summary), Frames(result), Shapes(scenario)
-    charts, film, notes = history_charts(result, _MOST_POINTS) + flow_charts(result, _MOST_POINTS), None, []
+    settings, focus = scenario.settings, focus_of(summary)
+    frames, shapes = Frames(result), Shapes(scenario)
+    charts = history_charts(result, _MOST_POINTS) + flow_charts(result, _MOST_POINTS)
+    film = None
+    notes: list[str] = []
     removed = removals(result, frames, shapes)
     if len(frames):
         lines = with_lines(shapes, frames, focus, VEHICLES)
-        motion = Motion(
-            scenario, frames, lines, min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // (len(lines) or 1)))
-        )
-        chosen = replay(result, frames, shapes, motion)
-        charts[:3], film, notes = motion.charts(), chosen.data, chosen.notes
+        points = min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // (len(lines) or 1)))
+        motion = Motion(scenario, frames, lines, points)
+        film, notes = replay(result, frames, shapes, motion)
+        charts[:3] = motion.charts()
     elif settings.output.every:
         notes = ["The run ended before it recorded any trajectory, so there is no replay."]
     return {
@@ -75,17 +77,9 @@ def page_data(result: Recording) -> dict[str, Any]:
         "focus": focus,
         "colours": style.COLOURS,
         "radius": settings.sensing.radius,
-        "sight": {
-            "view": settings.sensing.field_of_view or math.tau,
-            "occlusion": settings.sensing.occlusion,
-            "width": settings.vehicles.width,
-        },
-        "fleet": {
-            "names": scenario.type_names,
-            "length": scenario.fleet.length,
-            "safety": scenario.fleet.safety_distance,
-            "weight": scenario.fleet.lateral_weight,
-        },
+        "sight": {"view": settings.sensing.field_of_view or math.tau, "occlusion": settings.sensing.occlusion},
+        "fleet": {"names": scenario.type_names, "length": scenario.fleet.length},
+        "bodies": shapes.bodies._asdict(),
         "road": _road(shapes),
         "frames": film,
         "events": [_event(event, summary["time"]) for event in scenario.events if event.start <= summary["time"]],
@@ -111,8 +105,8 @@ def _road(shapes: Shapes) -> dict[str, Any]:
         "stations": shapes.stations,
         "x": [x[:, 0], x[:, 1]],
         "y": [y[:, 0], y[:, 1]],
-        "direction": np.unwrap(road.to_plane(shapes.stations, shapes.middle)[2]),
-        "metres": shapes.metres(np.array(road.edges)),
+        "direction": np.unwrap(road.to_plane(shapes.stations, road.middle)[2]),
+        "metres": [road.metres(edge) for edge in road.edges],
         "offsets": shapes.offsets,
         "unitChords": shapes.unit_chords,
     }

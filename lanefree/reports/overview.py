@@ -6,15 +6,14 @@ import warnings
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
-from lanefree.reports import roadside, scene, style
-from lanefree.reports.charts import MOTION, Motion, chart_notes, flow_charts, history_charts
-from lanefree.reports.panels import draw_chart
+from lanefree.reports import scene, style
+from lanefree.reports.charts import MOTION, Chart, Motion, chart_notes, flow_charts, history_charts
+from lanefree.reports.incidents import removals
 from lanefree.reports.reading import Frames, Rows, by_vehicle, picked
-from lanefree.reports.removals import removals
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import anchor_of, focus_of, moment_of, with_lines
 from lanefree.reports.timespace import TimeSpace, draw_time_space, time_space
@@ -61,10 +60,12 @@ def _draw(figure: Figure, result: Recording) -> None:
     scenario, summary = scenario_of(result), result.summary
     shapes, focus, frames = Shapes(scenario), focus_of(summary), Frames(result)
     vehicles, count = with_lines(shapes, frames, focus, _LINES), len(frames.vehicles)
-    charts, first = history_charts(result, _POINTS), max(0, len(frames) - max(1, ROWS_READ // frames.widest))
+    charts = history_charts(result, _POINTS)
+    first = max(0, len(frames) - max(1, ROWS_READ // frames.widest))
     stride = max(1, math.ceil((len(frames) - first) / _PATH_POINTS))
     motion = Motion(scenario, frames, vehicles, _POINTS) if len(frames) and not first else None
-    (now, last), removed = frames.at(len(frames) - 1, scene.POSE), removals(result, frames, shapes)
+    now, last = frames.at(len(frames) - 1, scene.POSE)
+    removed = removals(result, frames, shapes)
     paths = _paths(frames, vehicles, range(first, len(frames), stride), motion)
     # The detectors' flow takes the place of the energy.
     charts[4:] = flow_charts(result, _POINTS) or charts[4:]
@@ -90,12 +91,12 @@ def _draw(figure: Figure, result: Recording) -> None:
     draw_time_space(diagram, speeds := time_space(frames, shapes, removed, 400, 200))
     culprits = focus if summary["violation"] and len(frames) else []
     _draw_whole(whole, shapes, now, last, paths, [scene.colour_of(i, culprits) for i in vehicles.tolist()], speeds)
-    roadside.draw_removals(whole, shapes, removed, size=5)
+    scene.draw_removals(whole, shapes, removed, size=5)
     shown = frames.at(moment_of(summary, frames.times), scene.POSE) if len(removed["time"]) else (now, last)
     _draw_close(close, shapes, *shown, focus, culprits)
     end = max(summary["time"], now, *(chart.times.max(initial=0) for chart in charts)) or scenario.settings.period
     for axes, chart in zip(panels, charts, strict=True):
-        draw_chart(axes, chart, end, culprits)
+        _draw_chart(axes, chart, end, culprits)
     for axes in diagram, *panels:
         style.mark_events(axes, scenario.events)
 
@@ -138,7 +139,8 @@ def _draw_whole(
     # A line between points far apart would cut the road's corners.
     longest = np.nanmax(np.diff(times, axis=0), initial=0) * road.speed_limit
     sparse = longest * road.geometry.bend > 0.6 or (shapes.loop and longest > road.lap / 4)
-    title, by_speed = "Paths, and positions" if len(times) > 1 else "Positions", speeds and marks.site is not None
+    title = "Paths, and positions" if len(times) > 1 else "Positions"
+    by_speed = speeds and marks.site is not None
     for column, colour in enumerate(colours):
         seams = np.flatnonzero(shapes.loop & (np.diff(x[:, column]) < -road.lap / 2)) + 1
         path = np.insert([x[:, column], y[:, column]], seams, np.nan, axis=1)
@@ -146,7 +148,7 @@ def _draw_whole(
         axes.plot(*path, "." if sparse else "-", color=style.BAND if faint else colour, lw=0.6, ms=1)
     dots = picked(last, slice(None, None, math.ceil(len(last["x"]) / _DOTS) or 1))
     if speeds and by_speed:
-        roadside.draw_speeds(axes, dots, speeds.scale, 14)
+        scene.draw_speeds(axes, dots, speeds.scale, 14)
         title = "Paths, and vehicles by speed"
     else:
         axes.plot(dots["x"], dots["y"], ".", color=style.MUTED, ms=3, mew=0, zorder=1.5)
@@ -157,7 +159,7 @@ def _draw_whole(
     margin = 0.03 * np.ptp(along) + 10
     if shapes.loop:
         along, margin = np.array([-road.lap / 2, road.lap / 2]), 0.0
-    roadside.draw_road(axes, shapes, along.min() - margin, along.max() + margin)
+    scene.draw_road(axes, shapes, along.min() - margin, along.max() + margin)
     title += f" at t = {now:.6g} s"
     if shapes.bounded:
         xs, ys = np.concatenate([shapes.box[:2], last["x"]]), np.concatenate([shapes.box[2:], last["y"]])
@@ -165,6 +167,45 @@ def _draw_whole(
         axes.set(xlim=view[:2], ylim=view[2:], aspect="equal")
     else:
         axes.set(xlim=(along.min() - margin, along.max() + margin))
-        axes.set(ylim=shapes.middle + 0.55 * road.width * np.array([-1, 1]))
+        axes.set(ylim=road.middle + 0.55 * road.width * np.array([-1, 1]))
         title += ", not to scale"
     style.label(axes, title, "x (m)", "y (m)")
+
+
+def _draw_chart(axes: Axes, chart: Chart, end: float, culprits: list[int]) -> None:
+    style.label(axes, chart.title + f": {chart.note}" * bool(chart.note), "t (s)")
+    if chart.log:
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(NullLocator())
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-6, 7))
+    low, high = chart.span
+    axes.set(xlim=(-0.01 * end, 1.01 * end), ylim=(low, high))
+    if chart.band is not None:
+        least, greatest = chart.band.T
+        axes.fill_between(chart.times, least, greatest, color=style.BAND, lw=0.8, step="post" if chart.held else None)
+    for column, values in enumerate(chart.lines.T):
+        vehicle = chart.vehicles[column] if chart.vehicles else None
+        guilty = vehicle in culprits
+        ink = style.colour(column) if chart.names else style.INK
+        axes.plot(
+            chart.times,
+            values,
+            color=ink if vehicle is None else scene.colour_of(vehicle, culprits),
+            lw=1.4 if guilty or vehicle is None else 0.8,
+            zorder=3 if guilty else 2,
+            marker="." if np.isfinite(values).sum() == 1 else "",
+            drawstyle="steps-post" if chart.held else "default",
+        )
+    if chart.names:
+        axes.legend(axes.lines, chart.names, frameon=False, fontsize=7.5, ncols=1 + (len(chart.names) > 2))
+    for value, text in chart.limits:
+        if low <= value <= high:
+            axes.axhline(value, color=style.UNSAFE, lw=0.9, ls="--")
+            axes.text(0.5 * end, value, text, color=style.UNSAFE, fontsize=8, ha="center", va="bottom")
+    if chart.mark:
+        time, value, text = chart.mark
+        axes.plot(
+            time, value, "o", color=style.INK, mfc="white", ms=5, clip_on=False, label=f"least of the run, {text}"
+        )
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=8.5, borderaxespad=0)

@@ -69,7 +69,7 @@ class Frames:
             self.times, self._starts = every, self._starts[np.searchsorted(self.times, [*every, np.inf])]
         #: The most vehicles in a frame, but at least 1.
         self.widest = int(np.diff(self._starts).max(initial=1))
-        #: Those of the start and of any frame.
+        #: The ids of the start and of any frame.
         self.vehicles: Ints = np.flatnonzero(seen)
 
     def __len__(self) -> int:
@@ -79,11 +79,8 @@ class Frames:
         """The scenario's start as a frame, which even a run without a trajectory has."""
         count = len(self._scenario.start)
         known = {"time": np.zeros(count), "frame": np.zeros(count, np.int64), "vehicle": np.arange(count)}
-        return (
-            known
-            | {"type": self._scenario.types[:count]}
-            | {name: self._scenario.start[name] for name in State._fields}
-        )
+        state = {name: self._scenario.start[name] for name in State._fields}
+        return known | state | {"type": self._scenario.types[:count]}
 
     def blocks(self, columns: Sequence[str], wanted: Sequence[int] | None = None) -> Iterator[Rows]:
         """All frames, or those with these rising numbers, several at a time, but for the empty. Little else is read."""
@@ -110,7 +107,7 @@ class Frames:
                 waiting.append(picked(part, kept & ~whole))
 
     def each(self, columns: Sequence[str], wanted: Sequence[int] | None = None) -> Iterator[Rows]:
-        """The same, one at a time, and the empty too."""
+        """The frames of `blocks` one at a time, and the empty ones too."""
         nobody = picked(self.start(), slice(0)) | {name: np.empty(0) for name in columns}
         numbers = iter(range(len(self)) if wanted is None else wanted)
         for block in self.blocks(columns, wanted):

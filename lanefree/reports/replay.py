@@ -1,7 +1,6 @@
 """Chooses and packs the frames of the replay, with what the vehicles believed in each."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.reports.charts import MOTION, Motion
+from lanefree.reports.incidents import Shields
 from lanefree.reports.reading import Frames, heads, picked, row_count, rows
 from lanefree.reports.shapes import Shapes
-from lanefree.reports.shields import Shields
 from lanefree.reports.thinning import anchor_of, every_nth, focus_of, moment_of, nearest
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, scenario_of
@@ -25,12 +24,6 @@ _POSE_BYTES, _TRACK_BYTES = 36, 20
 _NOBODY = 2**31 - 1
 #: `along` stays a double: a single cannot tell metres apart at x = 10,000 km.
 _STORED = {"along": "<f8", "across": "<f4", "relative_heading": "<f4", "speed": "<f4", "acceleration": "<f4"}
-
-
-@dataclass
-class Replay:
-    data: dict[str, Any]
-    notes: list[str]
 
 
 def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[int], int]:
@@ -50,9 +43,10 @@ def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[
     return sorted(kept), stride
 
 
-def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) -> Replay:
-    """Reads the frames once, and feeds them all to `motion`."""
-    scenario, focus, total, count = scenario_of(result), focus_of(result.summary), len(frames), frames.widest
+def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) -> tuple[dict[str, Any], list[str]]:
+    """The replay's data, and notes on what it leaves out. This reads the frames once, and feeds them to `motion`."""
+    scenario, focus = scenario_of(result), focus_of(result.summary)
+    total, count = len(frames), frames.widest
     most = VEHICLES * (_WITH_INFLOWS if scenario.settings.inflows else 1)
     shown, columns = min(count, most), ("x", "y", *_STORED, *MOTION)
     wanted, stride = _choose_frames(result, frames, shown)
@@ -96,7 +90,7 @@ def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) ->
         )
     if abs(times[-1] - result.summary["time"]) > 1e-9 * max(times[-1], 1):
         notes.append(f"The run is unfinished, and its trajectory ends at t = {times[-1]:.6g} s.")
-    return Replay(data, notes)
+    return data, notes
 
 
 def _beliefs(result: Recording, shapes: Shapes, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:

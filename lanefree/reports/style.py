@@ -75,7 +75,7 @@ def plain(text: str, width: int = 120, lines: int = 1) -> str:
 
 
 def blank_figure(size: tuple[float, float], constrained: bool = True) -> Figure:
-    """`size` is in inches. Without `constrained`, the caller places the axes, which draws twice as fast."""
+    """A figure of `size` inches. Without `constrained`, the caller places the axes, which draws twice as fast."""
     figure = Picture(figsize=size, dpi=100, facecolor="white")
     figure.set_layout_engine("constrained" if constrained else "none")
     FigureCanvasAgg(figure)
@@ -113,7 +113,7 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
 
 
 def mark_events(axes: Axes, events: Sequence[Any]) -> None:
-    """A bar along the top of an axis of time, while any event lasts."""
+    """Draw a bar along the top of an axis of time, while any event lasts."""
     spans = [(event.start, min(event.end, axes.get_xlim()[1]) - event.start) for event in events]
     if spans := [span for span in spans if span[1] > 0]:
         axes.set_autoscale_on(False)
@@ -121,7 +121,7 @@ def mark_events(axes: Axes, events: Sequence[Any]) -> None:
 
 
 def save(figure: Figure, path: Path, dpi: int = 130) -> None:
-    """In the format that the extension names."""
+    """Save a figure in the format that the extension names."""
     with replacing(path) as temporary, own_settings():
         figure.savefig(temporary, dpi=dpi)
 

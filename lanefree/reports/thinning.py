@@ -59,7 +59,7 @@ def _extremes(values: Floats) -> Floats:
 
 
 def every_nth(total: int, stride: int) -> list[int]:
-    """With the last, which is the moment of a violation."""
+    """Every nth frame, and the last, which is the moment of a violation."""
     return [*range(0, total - 1, stride), total - 1]
 
 

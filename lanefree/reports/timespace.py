@@ -16,8 +16,8 @@ from matplotlib.image import imsave
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError
 from lanefree.reports import style
+from lanefree.reports.incidents import removals
 from lanefree.reports.reading import Frames, Rows
-from lanefree.reports.removals import removals
 from lanefree.reports.shapes import Shapes, wrapped
 from lanefree.reports.thinning import every_nth
 from lanefree.results.recording import Recording, scenario_of
@@ -46,14 +46,14 @@ class TimeSpace:
     crosses: Floats
 
     def png(self) -> bytes:
-        """A pixel for each cell."""
+        """The grid as a PNG, with a pixel for each cell."""
         buffer = io.BytesIO()
         imsave(buffer, self.speeds, *self.scale, style.SPEEDS, "png", "lower")
         return buffer.getvalue()
 
 
 def time_space(frames: Frames, shapes: Shapes, removed: Rows, columns: int, height: int) -> TimeSpace | None:
-    """From some frames, between which each vehicle is taken to move evenly. None without two, or without anybody."""
+    """The diagram, if there are two frames and a vehicle. Between frames, each vehicle is taken to move evenly."""
     if len(frames) < 2:
         return None
     most, marks = max(16, _ROWS_KEPT // frames.widest), shapes.landmarks
@@ -111,7 +111,7 @@ def _between(shapes: Shapes, before: Rows, after: Rows, wide: float, tall: float
     time, span = before["time"][0], after["time"][0] - before["time"][0]
     along, speed, change = before["along"][i], before["speed"][i], after["speed"][j] - before["speed"][i]
     # On a closed road, the speed tells how many laps lie between two positions.
-    guess = (speed + change / 2) * span / shapes.metres(before["across"][i])
+    guess = (speed + change / 2) * span / shapes.road.metres(before["across"][i])
     travel = guess + wrapped(after["along"][j] - along - guess, shapes.road.lap)
     crossed = min(np.abs(travel - drift * span).max(initial=0) / tall, 4096 / max(len(i), 1))
     steps = math.ceil(1.5 * max(span / wide, crossed, 0.5))

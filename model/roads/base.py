@@ -23,6 +23,10 @@ class Road(ABC):
     extent: tuple[float, float] = (-np.inf, np.inf)
     #: Where the road, running on beyond an open end, meets itself in the plane. Its coordinates hide that.
     crossing: tuple[float, float] | None = None
+    #: The x, y and radius of the bend that sets `distortion`, if one does.
+    tightest_bend: tuple[float, float, float] | None = None
+    #: The length in metres of a centreline that was fitted to points, which no key gives.
+    fitted_length: float | None = None
     geometry: Geometry
     #: Plain values from which `road_from` builds this road again, to the bit.
     description: dict[str, Any]
@@ -70,6 +74,11 @@ class Road(ABC):
         return self.geometry.low, self.geometry.high
 
     @property
+    def middle(self) -> float:
+        """The `across` halfway between the edges."""
+        return (self.geometry.low + self.geometry.high) / 2
+
+    @property
     def width(self) -> float:
         return self.geometry.high - self.geometry.low
 
@@ -93,13 +102,22 @@ class Road(ABC):
     @property
     def lap_length(self) -> float:
         """The length of a lap in metres, along the middle. It is infinite on an open road."""
-        return self.lap * kernels.metres(self.geometry, sum(self.edges) / 2)
+        return self.lap * self.metres(self.middle)
 
     @property
     def fastest_set_point(self) -> float:
         """Beyond this the papers' theorems do not hold: cos Θ ≥ v*/v_max, on the outermost line."""
         road = self.geometry
-        return road.law_speed_limit * road.law_heading_cosine / kernels.metres(road, road.high)
+        return road.law_speed_limit * road.law_heading_cosine / self.metres(road.high)
+
+    @property
+    def across_sign(self) -> float:
+        """1 if `across` grows to the left, and −1 if it grows to the right."""
+        return kernels.across_sign(self.geometry)
+
+    def metres(self, across: Any) -> Any:
+        """The metres that the distance d counts for one unit of `along`: the radius on a ring, and otherwise 1."""
+        return kernels.metres(self.geometry, across)
 
     def curvature(self, along: float, across: float) -> float:
         """The curvature, positive to the left, with which a vehicle keeps its `across`."""
@@ -114,7 +132,7 @@ class Road(ABC):
         return x, y, direction
 
     def from_plane(self, x: Floats, y: Floats, heading: Floats) -> tuple[Floats, Floats, Floats]:
-        """along, across and the heading relative to the road, for arrays of poses in the plane."""
+        """The road coordinates and relative headings of arrays of poses in the plane."""
         poses = np.array([x, y, heading, self._rough_along(x, y)], float)
         out = np.empty((3, len(x)))
         kernels.locate_all(self.geometry, poses, out)

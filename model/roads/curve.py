@@ -33,18 +33,12 @@ def sample(spline: Floats, lap: float) -> tuple[Floats, Floats]:
 
 
 class Curve(Road):
-    """along = the arc length ℓ on the centreline and across = the offset to its left."""
+    """Here `along` is the arc length ℓ on the centreline, and `across` is the offset to its left."""
 
     kind = "curve"
 
     def __init__(
-        self,
-        spline: bytes,
-        length: float,
-        closed: bool,
-        width: float,
-        speed_limit: float,
-        heading_limit: float,
+        self, spline: bytes, length: float, closed: bool, width: float, speed_limit: float, heading_limit: float
     ) -> None:
         table = np.frombuffer(spline, "<f8").reshape(-1, COLUMNS).astype(float)
         lap, half = length if closed else math.inf, width / 2
@@ -53,8 +47,11 @@ class Curve(Road):
         # A metre of `along` is 1 − χy metres in the plane.
         shortest, longest = 1 - curvature * half, 1 + curvature * half
         law_heading = math.atan(shortest * math.tan(heading_limit))
-        self.length, self.closed = length, closed
+        self.length = self.fitted_length = length
+        self.closed = closed
         self.distortion = 1 / shortest
+        x, y, _, _, sharpest, _ = frames[np.abs(frames[:, 4]).argmax()].tolist()
+        self.tightest_bend = (x, y, 1 / abs(sharpest)) if sharpest else None
         self.extent = (-length / 2, length / 2) if closed else (0.0, length)
         self.geometry = Geometry(
             kind=CURVE,

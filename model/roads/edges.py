@@ -27,6 +27,7 @@ def edge_at(points: Floats, lap: float, along: float) -> tuple[float, float]:
 
 @kernel
 def _innermost(points: Floats, lap: float, side: float, start: float, end: float) -> float:
+    """The innermost `across` of an edge from `start` to `end`. `side` is 1 for the high edge and −1 for the low."""
     least = min(side * edge_at(points, lap, start)[0], side * edge_at(points, lap, end)[0])
     shift = lap * math.floor(start / lap) if lap < math.inf else 0.0
     for first in (start - shift, start - shift - lap):

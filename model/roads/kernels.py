@@ -15,7 +15,7 @@ from lanefree.model.roads.spline import frame, project
 
 @inline
 def locate(road: Geometry, x: float, y: float, heading: float, near: float) -> tuple[float, float, float]:
-    """along, across and relative heading of a pose in the plane whose `along` is about `near`."""
+    """The road coordinates and relative heading of a pose in the plane whose `along` is about `near`."""
     if road.kind == RING:
         angle = math.atan2(y, x)
         return angle, math.hypot(x, y), wrap(heading - angle - 0.5 * math.pi, math.tau)
@@ -37,7 +37,7 @@ def fold(road: Geometry, x: float) -> float:
     return wrap(x, plane_lap(road))
 
 
-@inline
+@plain
 def across_sign(road: Geometry) -> float:
     """1 if `across` grows to the left, and −1 if it grows to the right, as the ring's radius does."""
     return -1.0 if road.kind == RING else 1.0
@@ -45,7 +45,7 @@ def across_sign(road: Geometry) -> float:
 
 @inline
 def place(road: Geometry, along: float, across: float) -> tuple[float, float, float]:
-    """x, y and the road's direction."""
+    """The point x, y at these road coordinates, and the road's direction there."""
     if road.kind == RING:
         return across * math.cos(along), across * math.sin(along), wrap(along + 0.5 * math.pi, math.tau)
     if road.kind == CURVE:
@@ -68,6 +68,7 @@ def place_all(road: Geometry, along: Floats, across: Floats, out: Floats) -> Non
 
 @inline
 def lane_curvature(road: Geometry, along: float, across: float) -> float:
+    """The curvature, positive to the left, with which a vehicle keeps its `across`."""
     if road.kind == RING:
         return 1.0 / across
     if road.kind == CURVE:
@@ -86,7 +87,7 @@ def swing(road: Geometry, start: float, end: float) -> float:
     return 0.0
 
 
-@inline
+@plain
 def metres(road: Geometry, across: float) -> float:
     """The metres that the distance d counts for one unit of `along`."""
     return across if road.kind == RING else 1.0
@@ -130,7 +131,7 @@ def window(road: Geometry, reach: float) -> float:
 
 @inline
 def to_law(road: Geometry, along: float, across: float, heading: float, speed: float) -> tuple[float, float]:
-    """Heading and speed in law coordinates."""
+    """A real heading and speed, in law coordinates."""
     if road.kind != CURVE:
         return heading, speed
     scale = max(1.0 - frame(road.spline, road.lap, along)[4] * across, 1e-3)

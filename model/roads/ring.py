@@ -10,7 +10,7 @@ from lanefree.model.roads.geometry import RING, Geometry
 
 
 class Ring(Road):
-    """along = the angle φ in [−π, π] and across = the radius r."""
+    """Here `along` is the angle φ in [−π, π], and `across` is the radius r."""
 
     kind = "ring"
     pace_unit = "rad/s"

@@ -44,7 +44,7 @@ def frame(spline: Floats, lap: float, along: float) -> tuple[float, float, float
 
 @kernel
 def project(spline: Floats, lap: float, x: float, y: float, along: float) -> tuple[float, float, float]:
-    """along, across and the road's direction at a point, by Newton's method from a nearby `along`."""
+    """The road coordinates and the road's direction at a point, by Newton's method from a nearby `along`."""
     across, tx, ty = 0.0, 1.0, 0.0
     for _ in range(50):
         cx, cy, tx, ty, curvature, _slope = frame(spline, lap, along)

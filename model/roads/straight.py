@@ -10,7 +10,7 @@ from lanefree.model.roads.geometry import STRAIGHT, Geometry
 
 
 class Straight(Road):
-    """along = x and across = y."""
+    """Here `along` is x, and `across` is y."""
 
     kind = "straight"
 

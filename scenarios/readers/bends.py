@@ -2,21 +2,18 @@
 
 import math
 
-import numpy as np
-
 from lanefree.base.errors import InputError
-from lanefree.model.roads import Curve, Road
-from lanefree.model.roads.curve import sample
+from lanefree.model.roads import Road
 
 
 def _down(value: float) -> float:
-    """To two digits."""
+    """The value, rounded down to two digits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return math.floor(value / step) * step
 
 
 def roomy_values(room: float, width: float, speed_limit: float, closed: bool) -> list[str]:
-    """For a road no wider than its least radius: that at most doubles L, and takes a third off the speed limit."""
+    """Settings for a road no wider than `room`, its least radius. L at most doubles, and v_max loses a third."""
     narrower = [f"road.width = {_down(room):g}"] if room < width else []
     # A closed road spreads its vehicles over the lap, but an open one packs them too closely for twice L.
     spacing = ["vehicles.spacing = 30"] if narrower and not closed else []
@@ -26,20 +23,19 @@ def roomy_values(room: float, width: float, speed_limit: float, closed: bool) ->
 def check_bend(road: Road, largest_safety: float, interaction_radius: float) -> None:
     """Refuse an interaction radius that only the bends make too short for the built-in laws."""
     given = largest_safety / road.distortion
-    if isinstance(road, Curve) and given < interaction_radius <= largest_safety:
-        frames = sample(road.geometry.spline, road.lap)[1]
-        x, y, _, _, curvature, _ = frames[np.abs(frames[:, 4]).argmax()]
-        room = min(1.0, 1.6 * (1 - given / interaction_radius)) / abs(curvature)
+    if road.tightest_bend and given < interaction_radius <= largest_safety:
+        x, y, radius = road.tightest_bend
+        room = radius * min(1.0, 1.6 * (1 - given / interaction_radius))
         raise InputError(
-            f"road.centreline: the bend near x = {x:.1f}, y = {y:.1f} has a radius of {1 / abs(curvature):.3g} m. "
+            f"road.centreline: the bend near x = {x:.1f}, y = {y:.1f} has a radius of {radius:.3g} m. "
             f"At road.width = {road.width:g} it stretches the safety distance from {given:.4g} to "
             f"{largest_safety:.4g} m, and controller.interaction_radius = {interaction_radius:g} must exceed that. "
-            f"Ease the bend, or set {', '.join(roomy_values(room, road.width, road.speed_limit, road.closed))}."
+            f"Ease the bend, or set {', '.join(roomy_values(room, road.width, road.speed_limit, road.lap < math.inf))}."
         )
 
 
 def crossing_notes(road: Road) -> list[str]:
-    if not isinstance(road, Curve) or road.crossing is None:
+    if road.crossing is None:
         return []
     x, y = road.crossing
     return [

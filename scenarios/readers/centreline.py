@@ -20,7 +20,7 @@ _SAME_POINT = 1e-6
 #: The largest χa. The map breaks down at 1, and the safety distance grows by 1/(1 − χa).
 _TIGHTEST = 0.95
 _BLUR = 3.0  # metres; it hides the rounding of degrees to six decimals
-#: Each has dozens of neighbours, so the pairs of a whole long line would take a gigabyte.
+#: Each point has dozens of neighbours, so the pairs of a whole long line would take a gigabyte.
 _POINTS_AT_ONCE = 10_000
 _SMOOTHINGS = (0.05, 0.2, 0.5, 1.0, 2.0, 4.0)
 
@@ -46,6 +46,8 @@ def fit_centreline(
 
 
 class _Fit:
+    """One smooth line that the points may mean, with the radius and place of its tightest bend."""
+
     def __init__(self, table: Floats, length: float, closed: bool) -> None:
         self.table, self.length, self.closed = table, length, closed
         self._lap = length if closed else math.inf
@@ -57,6 +59,7 @@ class _Fit:
         self.radius, self.bend = 1 / max(float(curvature.max()), 1e-300), self._points[curvature.argmax()]
 
     def holds(self, width: float) -> bool:
+        """Whether a road of this width can follow the line."""
         return width / 2 < _TIGHTEST * self.radius and not self.overlap(width)
 
     def crosses(self) -> bool:
@@ -92,7 +95,7 @@ def _place(line: Line, point: Floats) -> str:
 
 
 def _distinct(points: Floats, closed: bool) -> Floats:
-    """Without repeats; if closed, ending on the first point."""
+    """The points without repeats. Those of a closed line end on its first."""
     points = points[np.concatenate([[True], _chords(points) > _SAME_POINT])]
     returns = len(points) > 1 and math.dist(points[0], points[-1]) <= _SAME_POINT
     if returns and not closed:

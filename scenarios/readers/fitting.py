@@ -42,7 +42,7 @@ def through(points: Floats, closed: bool, smoothing: float) -> tuple[Any, float]
 
 
 def _angles(corners: Any, closed: bool) -> tuple[Floats, Floats]:
-    """Between each chord and the line, at its start and its end. The shorter chord takes most of a turn."""
+    """The angles between each chord and the line, at its start and its end. The shorter chord takes most of a turn."""
     steps = np.diff(corners)
     turns, squares = np.angle(steps / np.roll(steps, 1)), np.abs(steps) ** 2
     leaving = -turns * np.roll(squares, 1) / (np.roll(squares, 1) + squares)
@@ -53,7 +53,7 @@ def _angles(corners: Any, closed: bool) -> tuple[Floats, Floats]:
 
 
 def _pinned(corners: Any, closed: bool) -> Any:
-    """With points added on the chords from which an arc would bulge far, so that a corner stays one."""
+    """The corners, with points added on chords from which an arc would bulge far, so that a corner stays one."""
     steps, index = np.diff(corners), np.arange(len(corners))
     bulges = np.abs(_angles(corners, closed)) * np.abs(steps) / 4
     shares = np.minimum(_BULGE / np.maximum(bulges, _BULGE), 1 / 3)
@@ -97,6 +97,7 @@ def along_chords(points: Floats, closed: bool, smoothing: float, blur: float) ->
 
 
 def by_arc_length(line: Any, end: float, closed: bool) -> tuple[Floats, float]:
+    """A line as the table that `model.roads.spline` reads, and its length."""
     fine = np.linspace(0, end, 16 * math.ceil(end / PIECE) + 1)
     arc = cumulative_simpson(np.hypot(*line(fine, 1).T), x=fine, initial=0)
     length = float(arc[-1])

@@ -89,7 +89,7 @@ def _column(cell: str) -> Column:
 
 
 def _loosely(column: Column) -> tuple[str, str]:
-    """With words and a unit that no bracket marks: `speed_mph`, `cycSecs`."""
+    """A column's name and unit where no bracket marks the unit, as in `speed_mph` or `cycSecs`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", column.given)
     name = _column(spaced).name
     if column.unit:
@@ -102,6 +102,7 @@ def _loosely(column: Column) -> tuple[str, str]:
 
 
 def _respelt(header: list[Column], spellings: Spellings) -> list[Column]:
+    """The header, with the wanted names in place of their other spellings."""
     header, loose = list(header), [_loosely(column) for column in header]
     for wanted, patterns in spellings.items():
         if any(column.name == wanted for column in header):

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from lanefree.base.errors import InputError
 from lanefree.scenarios.readers.header import (
     ANGLE,
     LENGTH,
+    PLAIN,
     SPEED,
     TIME,
     UNITS,
@@ -24,9 +25,10 @@ from lanefree.scenarios.readers.header import (
     tidy,
     unit_of,
 )
-from lanefree.scenarios.readers.numerals import Numerals
 from lanefree.scenarios.readers.text import decode
 
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 _UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
     "speed": SPEED,
     "set_point": SPEED | {"rad/s": 1.0, "deg/s": ANGLE["deg"]},
@@ -34,8 +36,52 @@ _UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
 }
 
 
+class Numerals:
+    """Reads numbers as people write them. Which mark is the decimal one shows only in a table as a whole."""
+
+    def __init__(self, delimiter: str, at: Callable[[int], str]) -> None:
+        self._delimiter, self._at = delimiter, at
+        self._first_with: dict[str, str] = {}
+        self._sure: set[str] = set()
+
+    def plain(self, index: int, column: str, word: str, limit: float) -> str:
+        """The number as Python writes it. Its decimal mark is noted for `check_marks`."""
+        text = word.removeprefix("'")
+        grouped = _GROUPED.fullmatch(text)
+        unsure = bool(_THOUSANDS.fullmatch(text))
+        if grouped and not unsure:
+            text = text.replace(grouped["mark"], "")
+        mark = "," if "," in text else "." if "." in text else ""
+        text = text.replace(",", ".")
+        if not PLAIN.fullmatch(text) or abs(float(text)) > limit:
+            raise InputError(
+                f"{self._at(index)}: {column} = {word[:40]!r} is not a finite number below "
+                f"{limit:g}. Write a plain number."
+            )
+        if mark:
+            if mark not in self._first_with:
+                self._first_with[mark] = f"{self._at(index)}: {column} = {word}"
+            if not unsure:
+                self._sure.add(mark)
+        return text
+
+    def check_marks(self) -> None:
+        if len(self._first_with) == 2:
+            odd, usual = (".", ",") if "." not in self._sure else (",", ".")
+            raise InputError(
+                f"{self._first_with[odd]} has a {odd!r}, but {self._first_with[usual]} has a {usual!r}. "
+                "Use one decimal mark throughout, and none between thousands."
+            )
+        for mark, place in self._first_with.items():
+            if mark not in self._sure and (mark == ",") != (self._delimiter == ";"):
+                raise InputError(
+                    f"{place} may have a decimal mark or one between thousands. Write no mark between "
+                    "thousands, or add a trailing 0 to the decimals."
+                )
+
+
 def _records(body: list[tuple[int, list[str]]], keep_marked: bool) -> list[tuple[int, list[str]]]:
-    """Without comments. A first cell such as #1 among labels, or a spreadsheet's #N/A, starts none."""
+    """The rows that are no comments. A first cell such as #1 among labels, or a spreadsheet's #N/A, starts none."""
     unmarked = {is_number(cells[0]) for _, cells in body if not tidy(cells[0]).startswith("#")}
 
     def is_comment(cells: list[str]) -> bool:
@@ -104,10 +150,11 @@ class Sheet:
         return f"{self.name}, row {self.rows[index]}"
 
     def cells(self, column: str) -> list[str]:
-        """As they are, empty or not."""
+        """A column's cells, empty or not."""
         return self._column(self.columns.index(column))
 
     def words(self, column: str) -> list[str]:
+        """A column's cells, none of which may be empty."""
         places = self._places(column)
         # The same quantity in two units is no conflict, and `numbers` checks that they agree.
         if len({self._units[place] for place in places} - {""}) < len(places) > 1:

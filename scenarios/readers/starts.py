@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lanefree.base import limits
-from lanefree.base.arrays import Flags, Floats
+from lanefree.base.arrays import Flags, Floats, Table
 from lanefree.base.errors import InputError
 from lanefree.base.jit import kernel
 from lanefree.model.motion.state import state_table
@@ -30,7 +30,7 @@ _ID = re.compile(r"((vehicle|veh|track|car|agent)_?)?id|vehicle|name")
 @dataclass
 class StartFile:
     sheet: Sheet
-    state: Floats
+    state: Table
     lengths: Floats | None
     type_names: list[str] | None
     #: The columns that gave the poses.
@@ -59,7 +59,7 @@ class StartFile:
 def read_start(
     path: str, data: bytes, road: Road, road_columns: tuple[str, ...], stored_count: int | None = None
 ) -> StartFile:
-    """`stored_count` is the number of vehicles that ran, if the file is a stored run's."""
+    """The start in a file. If that is a stored run's, `stored_count` is the number of vehicles that ran."""
     layouts = [columns for columns in (_PLANE, road_columns) if columns]
     headers = [(*columns, "speed") for columns in layouts]
     sheet = Sheet(path, data, headers, _SPELLINGS)
@@ -88,7 +88,7 @@ def read_start(
 
 
 def _refuse_frames(sheet: Sheet) -> None:
-    """A recording has each vehicle many times, and all of them would start at once."""
+    """Refuse a recording, which has each vehicle many times: all of them would start at once."""
 
     def column(pattern: re.Pattern[str]) -> tuple[str, list[str]]:
         name = next((name for name in sheet.columns if pattern.fullmatch(name)), "")
@@ -109,7 +109,7 @@ def _refuse_frames(sheet: Sheet) -> None:
     )
 
 
-def _state(sheet: Sheet, road: Road, columns: tuple[str, ...], values: dict[str, Floats]) -> Floats:
+def _state(sheet: Sheet, road: Road, columns: tuple[str, ...], values: dict[str, Floats]) -> Table:
     first, second, heading = (values[name] for name in columns)
     # Angles wrap, so one in degrees can land anywhere, also inside the safe set.
     for name in columns:
@@ -141,7 +141,7 @@ def _refuse_degrees(sheet: Sheet, name: str, angles: Floats, limit: float | None
 
 
 @kernel
-def _law_states(road: Geometry, state: Floats, out: Floats) -> None:
+def _law_states(road: Geometry, state: Table, out: Floats) -> None:
     for i in range(len(state)):
         out[0, i], out[1, i] = to_law(road, state[i].along, state[i].across, state[i].relative_heading, state[i].speed)
 

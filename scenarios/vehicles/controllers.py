@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
 from lanefree.model import draws
-from lanefree.model.body import Fleet
+from lanefree.model.body import Fleet, reach
 from lanefree.model.roads import Road
 from lanefree.model.roads.kernels import metres
 from lanefree.scenarios.keys.defaults import IDM
@@ -21,7 +21,7 @@ def check_controllers(settings: Settings[Any], road: Road, fleet: Fleet) -> list
     notes = []
     for key, controller in settings.controllers.items():
         try:
-            _check(settings, road, float(fleet.safety_distance.max()), controller)
+            _check(settings, road, reach(fleet), controller)
         except InputError as error:
             raise InputError(str(error).replace("controller.", f"{key}.")) from None
         if controller.params and controller.kind in BUILT_IN:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Table
 from lanefree.base.errors import InputError
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Event, Settings, Swing
@@ -27,8 +27,8 @@ class Script(NamedTuple):
     trace: list[list[float]] | None  # times from the event's start, and speeds
 
 
-def foremost_and_rearmost(settings: Settings[Any], road: Road, start: Floats) -> tuple[int, int]:
-    """At time 0. On a closed road they are the vehicles on either side of the longest gap in a start file."""
+def foremost_and_rearmost(settings: Settings[Any], road: Road, start: Table) -> tuple[int, int]:
+    """The ids of these two at time 0. On a closed road they stand on either side of a start file's longest gap."""
     along = start["along"]
     if road.lap == math.inf:
         return int(along.argmax()), int(along.argmin())
@@ -41,7 +41,7 @@ def foremost_and_rearmost(settings: Settings[Any], road: Road, start: Floats) ->
     return int(order[last]), int(order[(last + 1) % len(order)])
 
 
-def scripts_of(settings: Settings[Any], road: Road, start: Floats, read: Read) -> tuple[list[Script], list[str]]:
+def scripts_of(settings: Settings[Any], road: Road, start: Table, read: Read) -> tuple[list[Script], list[str]]:
     """The events, and notes on what may not be meant."""
     scripts, notes = [], []
     for number, event in enumerate(settings.events):
@@ -54,10 +54,8 @@ def scripts_of(settings: Settings[Any], road: Road, start: Floats, read: Read) -
         ids = {foremost_and_rearmost(settings, road, start)[0] if each < 0 else each for each in event.vehicles}
         scripts.append(script := _script(key, event, sorted(ids), read))
         notes += _check_speeds(key, script, settings.duration, road)
-        if (
-            math.ceil(script.start / settings.period - 1e-9) + 1e-9
-            >= min(script.end, settings.duration) / settings.period
-        ):
+        first_step = math.ceil(script.start / settings.period - 1e-9)
+        if first_step + 1e-9 >= min(script.end, settings.duration) / settings.period:
             notes.append(f"{key} has no effect: no period of the run begins between its start and its end.")
     _refuse_overlaps(scripts)
     return scripts, notes
@@ -92,7 +90,7 @@ def _check_speeds(key: str, script: Script, duration: float, road: Road) -> list
             f"{road.speed_limit:g}. Change it, or raise the limit."
         )
     stops = least == 0 and not road.standstill
-    return [f"{key}.speed reaches 0, which is a violation unless road.standstill is true."] * bool(stops)
+    return [f"{key}.speed reaches 0, which is a violation unless road.standstill is true."] if stops else []
 
 
 def _refuse_overlaps(scripts: list[Script]) -> None:

@@ -19,7 +19,7 @@ Types = dict[str, VehicleType]
 
 
 def design_values(vehicles: Vehicles, table: RoadTable, road: Road) -> dict[str, float]:
-    """p and L as numbers."""
+    """The scenario's p and L as numbers, also where it says "auto" or nothing."""
     weight, safety = vehicles.lateral_weight, vehicles.safety_distance
     if weight == "auto":
         weight = best_lateral_weight(road.heading_limit)
@@ -81,7 +81,7 @@ def _by_length(types: Types, start: StartFile) -> tuple[Types, Ints]:
 
 
 def drawn_types(types: Types, chances: Floats) -> Ints:
-    """Of vehicles that arrive one by one, so that each has a type with the chance of its share."""
+    """The types of vehicles that arrive one by one. Each type has the chance of its share."""
     if not len(chances):
         return np.empty(0, np.int64)
     return np.searchsorted(np.cumsum(_shares(types))[:-1], chances, "right")

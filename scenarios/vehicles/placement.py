@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.errors import InputError, PlacementError
 from lanefree.base.jit import kernel
 from lanefree.model import draws
 from lanefree.model.bicycle import wrap
-from lanefree.model.body import Fleet
+from lanefree.model.body import Fleet, ellipse_of, gap, reach
 from lanefree.model.motion.state import STATE, state_table
 from lanefree.model.roads import Road, kernels
-from lanefree.model.roads.geometry import CURVE, Geometry
+from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.rules import Rules
 from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import Vehicles
@@ -29,11 +29,8 @@ def starting_stretch(vehicles: Vehicles, road: Road) -> Road:
     """The road as wide as it is all along the stretch on which vehicles are placed."""
     if not road.edges_move or not vehicles.count:
         return road
-    span = (
-        road.lap
-        if vehicles.spacing is None and road.lap < math.inf
-        else vehicles.count * (vehicles.spacing or _OPEN_ROAD_SPACING)
-    )
+    whole_lap = vehicles.spacing is None and road.lap < math.inf
+    span = road.lap if whole_lap else vehicles.count * (vehicles.spacing or _OPEN_ROAD_SPACING)
     low, high = road.narrowest(-vehicles.spacing_spread, min(span, road.lap))
     if low >= high:
         raise InputError(
@@ -70,7 +67,8 @@ def _scatter(
 ) -> int:
     """Place vehicles one by one where there is room, and return how many found some.
 
-    `newest` and `older` link the vehicles in each of some stretches that are longer than any reach.
+    The road is cut into stretches longer than any reach, so a vehicle need be held only against three of them.
+    `newest` has the vehicle last placed in each stretch, and `older` has the one placed there before each vehicle.
     """
     stretches = len(newest)
     for i in range(len(types)):
@@ -84,12 +82,8 @@ def _scatter(
             for nearby in range(stretch - 1, stretch + 2):
                 j = newest[nearby % stretches]
                 while free and j >= 0:
-                    offset, weight = (
-                        wrap(along[j] - along[i], road.lap),
-                        fleet.lateral_weight[types[i], types[j]],
-                    )
-                    d = kernels.distance(road, across[i], offset, across[j] - across[i], weight)
-                    free = d > fleet.safety_distance[types[i], types[j]] + clearance
+                    ellipse, ahead = ellipse_of(fleet, types[i], types[j]), wrap(along[j] - along[i], road.lap)
+                    free = gap(road, ellipse, across[i], ahead, across[j] - across[i]) > clearance
                     j = older[j]
             if free:
                 break
@@ -107,13 +101,13 @@ def _leave_law_coordinates(road: Geometry, along: Floats, across: Floats, headin
 
 def place(
     seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints, rules: Rules | None = None
-) -> tuple[Floats, Ints]:
+) -> tuple[Table, Ints]:
     """The states and types of the vehicles, which are numbered from the back. With `rules`, the shield covers them."""
     assert vehicles.lateral_spread is not None and vehicles.heading_spread is not None and vehicles.speed_range
     if not vehicles.count:
         return np.empty(0, STATE), types
     whole, road = road.geometry, starting_stretch(vehicles, road)
-    count, geometry, middle = vehicles.count, road.geometry, sum(road.edges) / 2
+    count, geometry, middle = vehicles.count, road.geometry, road.middle
     slow, fast = vehicles.speed_range
     for key, fits, rule in (
         ("lateral_spread", vehicles.lateral_spread < road.width / 2, f"below {road.width / 2:g}"),
@@ -130,7 +124,7 @@ def place(
     def draw(key: int, low: float, high: float) -> Floats:
         return low + (high - low) * draws.for_each(seed, draws.PLACEMENT, key, np.arange(count))
 
-    metres = kernels.metres(geometry, middle)
+    metres = road.metres(middle)
     span = road.lap if vehicles.spacing is None else count * vehicles.spacing / metres
     if span > road.lap:
         raise InputError(
@@ -150,7 +144,7 @@ def place(
         along, across = _scattered(seed, vehicles, geometry, fleet, types, span)
         order = np.argsort(along, kind="stable")
         along, across, types = along[order], across[order], types[order]
-    if not rules and geometry.kind == CURVE:
+    if not rules:
         _leave_law_coordinates(geometry, along, across, heading, speed)
     x, y, direction = road.to_plane(along, across)
     return state_table(road, x, y, direction + heading, speed), types
@@ -160,13 +154,11 @@ def _scattered(
     seed: int, vehicles: Vehicles, road: Geometry, fleet: Fleet, types: Ints, span: float
 ) -> tuple[Floats, Floats]:
     assert vehicles.lateral_spread is not None
-    count, reach = vehicles.count, float(fleet.safety_distance.max()) + vehicles.clearance
-    newest = np.full(max(1, min(count, int(span / kernels.window(road, reach)))), -1)
+    count, spread, clearance = vehicles.count, vehicles.lateral_spread, vehicles.clearance
+    stretches = max(1, min(count, int(span / kernels.window(road, reach(fleet) + clearance))))
+    newest, older = np.full(stretches, -1), np.empty(count, np.int64)
     along, across = np.empty(count), np.empty(count)
-    placed = _scatter(
-        road, fleet, types, seed, span, vehicles.lateral_spread, vehicles.clearance,
-        newest, np.empty(count, np.int64), along, across,
-    )  # fmt: skip
+    placed = _scatter(road, fleet, types, seed, span, spread, clearance, newest, older, along, across)
     if placed < count:
         raise PlacementError(
             f"vehicles.count = {count}: they do not fit; random placement found room for {placed}. Lower the "

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.optimize import brentq
 from support import PAPER_SCENARIOS, cli, controller, flags, reference_start, run, start_file
 
 import lanefree
@@ -40,12 +41,23 @@ def test_finely_sampled_runs_stay_inside_the_guarantees(name):
         assert (found.acceleration is not None) == (name == "straight")
 
 
-def test_the_bound_on_acceleration_holds_and_is_within_reach():
-    for gap, speed in (8, 30), (12, 31), (20, 27):
-        start = start_file([(0, 0, 0, speed), (gap, 0.5, 0, 30)])
-        bound = guarantees(lanefree.load("straight", start)).acceleration
-        peak = run("straight", start, {"period": 0.002, "duration": 5}).summary["peak_acceleration"]
-        assert peak < bound < 1000 * peak
+@pytest.mark.parametrize(("gap", "speed", "count"), [(8, 30, 2), (12, 31, 2), (20, 27, 2), (15, 32, 4)])
+def test_the_bound_on_acceleration_is_the_papers_and_holds(gap, speed, count):
+    """[S] (3.19) and (3.22), worked out for a column on the centreline whose last vehicle is off the set-point."""
+
+    def repulsion(d):
+        return 3e-3 * (25 - d) ** 3 / (d - 5.59)
+
+    energy = (speed - 30) ** 2 / 2 + (count - 1) * repulsion(gap)
+    nearest = brentq(lambda d: repulsion(d) - energy, 5.6, 25, xtol=1e-14)
+    force = (count - 1) * energy * (3 / (25 - nearest) + 1 / (nearest - 5.59))  # |V′| is greatest there.
+    cosine = brentq(lambda c: 1 / (c - math.cos(0.25)) - 1 / (1 - math.cos(0.25)) - energy, 0.969, 1, xtol=1e-14)
+    gain = 0.1 + force / 30 + 35 * cosine * (0.1 + force) / (30 * (35 * cosine - 30))
+
+    start = start_file([(gap * i, 0, 0, 30 if i else speed) for i in range(count)])
+    bound = guarantees(lanefree.load("straight", start)).acceleration
+    assert bound == pytest.approx(35 * gain, rel=1e-9)
+    assert run("straight", start, {"period": 0.002, "duration": 5}).summary["peak_acceleration"] < bound
 
 
 def test_the_bound_on_separation_is_sharp_for_a_pair_at_rest_in_the_flow():

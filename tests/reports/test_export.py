@@ -13,7 +13,7 @@ from PIL import Image
 from support import run
 
 import lanefree
-from lanefree.reports import film, tabular
+from lanefree.reports import exports, film
 
 ODD_NAME = 'a<b>&"c'
 
@@ -142,7 +142,7 @@ def test_a_file_is_replaced_only_when_asked_and_never_by_half_of_one(ring, tmp_p
     with pytest.raises(lanefree.InputError, match="--overwrite"):
         ring.export(path)
     with monkeypatch.context() as patch, pytest.raises(AttributeError):
-        patch.setattr(tabular, "csv", None)
+        patch.setattr(exports, "csv", None)
         ring.export(path, overwrite=True)
     assert path.read_text() == "mine" and list(tmp_path.iterdir()) == [path]
     assert ring.export(path, overwrite=True).read_text().startswith("time,vehicle,")

@@ -152,9 +152,10 @@ def test_a_fault_in_drawing_is_shown_and_does_not_raise(crash, monkeypatch):
 
 
 def test_outlines_on_the_ring_are_level_sets_of_the_papers_distance():
-    shapes = Shapes(lanefree.load("ring-ncc"))
-    angle, radius, level, weight = np.array([[3.1, -1.0], [25.0, 55.0], [6.0, 20.0], [5.11, 2.0]])
-    x, y = np.moveaxis(shapes.outlines(angle, radius, level, weight), (2, 1), (0, 1))
+    level, weight = 9.0, 2.0
+    shapes = Shapes(lanefree.load("ring-ncc", {"vehicles.safety_distance": level, "vehicles.lateral_weight": weight}))
+    angle, radius = np.array([[3.1, -1.0], [25.0, 55.0]])
+    x, y = np.moveaxis(shapes.outlines(angle, radius, np.zeros(2, int)), (2, 1), (0, 1))
     r = np.hypot(x, y)
     squared = weight * (r - radius) ** 2 + 2 * r * radius * (1 - np.cos(np.arctan2(y, x) - angle))
     assert np.abs(np.sqrt(squared) - level).max() < 1e-4

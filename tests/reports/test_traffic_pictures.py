@@ -13,10 +13,9 @@ from support import ROOT, by_time, cli, run
 
 import lanefree
 from lanefree.reports import film, scene, style
+from lanefree.reports.incidents import IDLE, Shields, removals
 from lanefree.reports.reading import Frames
-from lanefree.reports.removals import removals
 from lanefree.reports.shapes import Shapes, find_partners
-from lanefree.reports.shields import IDLE, Shields
 from lanefree.reports.timespace import time_space
 from lanefree.results.recording import scenario_of
 
@@ -102,7 +101,8 @@ def test_no_path_and_no_bumper_leaves_a_loop(loop):
 
 def test_the_outline_is_that_of_the_tightest_pair():
     scenario = lanefree.load("ring-trucks")
-    (angle, radius), types, fleet = scenario.start[:, 4:6].T.copy(), scenario.types, scenario.fleet
+    angle, radius = scenario.start["along"], scenario.start["across"]
+    types, fleet = scenario.types, scenario.fleet
     plane, pairs, partners = radius * np.exp(1j * angle), np.ix_(types, types), types.copy()
     squares = np.abs(plane - plane[:, None]) ** 2 + (fleet.lateral_weight[pairs] - 1) * (radius - radius[:, None]) ** 2
     gaps = np.sqrt(squares) - fleet.safety_distance[pairs] + 1e9 * np.eye(len(types))

@@ -82,14 +82,8 @@ def test_a_table_written_at_once_reads_the_same_from_memory_and_from_a_folder(tm
         assert result.vehicles.to_dict("list") == {name: list(values) for name, values in columns.items()}
 
 
-@pytest.fixture
-def no_picture(monkeypatch):
-    monkeypatch.setattr("lanefree.reports.style.save", lambda *_: None)
-    monkeypatch.setattr(lanefree.Result, "plot", lambda *_: None)
-
-
 @pytest.mark.parametrize("count", [4, 10])
-def test_a_result_never_shows_the_rows_of_a_run_that_replaced_it(no_picture, count):
+def test_a_result_never_shows_the_rows_of_a_run_that_replaced_it(count):
     first = run("straight", {"duration": 0.3}, out="run")
     results, history = [first, lanefree.open_run("run"), pickle.loads(pickle.dumps(first))], first.history
     second = run("straight", {"duration": 0.3, "vehicles.count": count, "seed": 1}, out="run", overwrite=True)
@@ -104,7 +98,7 @@ def test_a_result_never_shows_the_rows_of_a_run_that_replaced_it(no_picture, cou
     assert len(second.trajectory) == 4 * count
 
 
-def test_a_run_that_goes_on_is_still_the_same_run(no_picture):
+def test_a_run_that_goes_on_is_still_the_same_run():
     final = run("straight", {"duration": 0.3}, out="run").summary
     write_json(Path("run/summary.json"), final | {"finished": False, "timing": {"seconds": 0.0}})
     early = lanefree.open_run("run")
@@ -113,7 +107,7 @@ def test_a_run_that_goes_on_is_still_the_same_run(no_picture):
 
 
 @pytest.mark.parametrize("out", [None, "run"])
-def test_results_pickle(no_picture, out):
+def test_results_pickle(out):
     result = run("straight", {"duration": 0.3}, out=out)
     for original in [result, lanefree.open_run(out)] if out else [result]:
         copy = pickle.loads(pickle.dumps(original))

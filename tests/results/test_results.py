@@ -73,7 +73,7 @@ def test_looking_at_a_folder_runs_no_code_from_it():
     assert not Path("ran").exists()
 
 
-def test_the_verdict_and_exit_codes():
+def test_the_verdict_and_exit_codes(overviews):
     safe, again = (
         cli("run", "ring-ncc", *LOCAL),
         cli("run", "ring-ncc", *LOCAL, "--set", "controller.discretization=sample", "--set", "seed=0"),

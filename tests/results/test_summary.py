@@ -9,6 +9,7 @@ from summary_oracle import Oracle, Wobble
 
 import lanefree
 from lanefree.model.motion.past import Segment
+from lanefree.model.motion.state import STATE
 from lanefree.results.measures.measure import stretches_of
 
 START = pd.DataFrame(
@@ -55,13 +56,6 @@ def figures(value, name=""):
     return {name: value} if is_figure and name.split(".")[0] not in ELSEWHERE else {}
 
 
-def wrong(found, expected):
-    def close(value):
-        return pytest.approx(value, rel=1e-8, abs=1e-10) if isinstance(value, Real) else value
-
-    return {name: (found[name], value) for name, value in expected.items() if found[name] != close(value)}
-
-
 @pytest.fixture(scope="module")
 def runs():
     scenarios = {name: lanefree.load("straight", COMMON | changes) for name, changes in CASES.items()}
@@ -75,10 +69,7 @@ def test_the_summary_has_no_figure_but_those_that_its_tables_give(runs, case):
     found, expected = figures(result.summary), oracle.summary()
     assert result.summary["status"] == ("violation" if case == "crash" else "ok")
     assert found.keys() == expected.keys(), "a new figure needs its own computation in summary_oracle.py"
-    assert not wrong(found, expected)
-    for name, value in found.items():
-        for forced in 123, None if value else 1, 1.01 * (value or 0) + 0.01:
-            assert wrong(found | {name: forced}, expected).keys() == {name} or forced == value
+    assert found == pytest.approx(expected, rel=1e-8, abs=1e-10)
     timing = result.summary["timing"]
     assert timing["vehicle_steps_per_second"] * timing["seconds"] == pytest.approx(expected["commands.sent"])
 
@@ -106,6 +97,6 @@ def test_the_vehicles_and_the_history_follow_from_the_trajectory(runs, case):
 @pytest.mark.parametrize("period", [0.1, 0.013, 1 / 3, 1e-9, 0.123456785, 9999.7])
 @pytest.mark.parametrize("first", [0, 999_900])
 def test_times_have_fifteen_digits_however_many_are_measured_at_once(period, first):
-    table, steps = np.zeros((1, 7)), range(first, first + 200)
+    table, steps = np.zeros(1, STATE), range(first, first + 200)
     (stretch,) = stretches_of([(k, k * period, [Segment(0.0, table, table, None, period, table)]) for k in steps])
     assert stretch.times.tolist() == [float(f"{k * period:.14e}") for k in steps]

@@ -16,7 +16,7 @@ import lanefree
 from lanefree.cli.describing import show
 from lanefree.results.recording import scenario_of
 from lanefree.scenarios.readers.bends import check_bend
-from lanefree.scenarios.readers.maps import projected
+from lanefree.scenarios.readers.lines import projected
 
 #: A stadium as a map draws it: two points for each straight of 400 m, and many for each bend of radius 60 m.
 ARC = 60 * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 19))

@@ -85,6 +85,6 @@ def test_a_series_overrides_and_a_length_matches_after_conversion():
 
 def test_a_start_at_rest_needs_a_road_that_allows_it():
     keys = {"vehicles.file": [(0, 0, 0, 0)]}
-    assert lanefree.load("straight", keys | {"road.standstill": True}).start[0, 3] == 0
+    assert lanefree.load("straight", keys | {"road.standstill": True}).start[0].speed == 0
     with pytest.raises(lanefree.InputError, match="must be above 0"):
         lanefree.load("straight", keys)

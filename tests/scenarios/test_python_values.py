@@ -11,6 +11,7 @@ import pytest
 from support import run
 
 import lanefree
+from lanefree.base.arrays import as_matrix
 from lanefree.scenarios.readers.traces import read_trace
 from lanefree.scenarios.source import Source
 
@@ -21,7 +22,7 @@ START = pd.DataFrame({"x": [0, 40.1], "y": [1 / 3, -2], "heading": [0.0, 0.01], 
     "table", [START, START.to_numpy(), START.to_dict("records"), START.to_dict("list"), START.set_index("x")]
 )
 def test_a_table_is_a_start_to_the_bit(table):
-    assert np.array_equal(lanefree.load("straight", {"vehicles.file": table}).start[:, :4], START)
+    assert np.array_equal(as_matrix(lanefree.load("straight", {"vehicles.file": table}).start)[:, :4], START)
 
 
 def test_a_run_from_a_dataframe_can_be_repeated_from_its_folder():

@@ -100,8 +100,8 @@ def test_a_path_is_relative_to_its_scenario_file_and_one_from_set_to_the_working
     Path("study/mine.toml").write_text('[vehicles]\nfile = "start.csv"\n')
     start_file([(0, 0, 0, 21)], name="study/start.csv")
     here = start_file([(0, 0, 0, 22)])
-    assert lanefree.load("study/mine.toml").start[0, 3] == 21
-    assert lanefree.load("study/mine.toml", here).start[0, 3] == 22
+    assert lanefree.load("study/mine.toml").start[0].speed == 21
+    assert lanefree.load("study/mine.toml", here).start[0].speed == 22
 
 
 @pytest.mark.parametrize("name", bundled_names())

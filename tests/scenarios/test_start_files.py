@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lanefree
+from lanefree.base.arrays import as_matrix
 from lanefree.scenarios.readers.starts import read_start
 
 CLEAN = "x,y,heading,speed\n0,-1.5,0.02,30\n1200.25,2,-0.1,28.5\n"
@@ -41,7 +42,7 @@ def load(data, name="straight"):
     ],
 )
 def test_a_saved_file_gives_the_clean_files_start(data):
-    np.testing.assert_allclose(load(data).start[:, :4], STATES, rtol=1e-15)
+    np.testing.assert_allclose(as_matrix(load(data).start)[:, :4], STATES, rtol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,7 @@ def test_columns_that_are_not_used_are_remarked_on():
     ],
 )
 def test_comments_units_and_one_moment_of_a_recording_are_read(data):
-    np.testing.assert_allclose(load(data).start[:, :4], STATES, rtol=1e-15)
+    np.testing.assert_allclose(as_matrix(load(data).start)[:, :4], STATES, rtol=1e-15)
 
 
 FRAMES = "time,id,x,y,heading,speed\n0,a,0,0,0,30\n0,b,15,4,0,28\n1,a,30,0,0,30\n1,b,43,4,0,28\n"

@@ -72,7 +72,7 @@ function tightest(own, vehicles) {
   let best = own, least = Infinity;
   if (run.fleet.names.length === 1) return best;
   for (const other of vehicles.values()) {
-    const gap = other === own ? Infinity : distance(own, other) - pair(run.fleet.safety, own, other);
+    const gap = other === own ? Infinity : distance(own, other) - pair(run.bodies.room_ahead, own, other);
     if (gap < least) [best, least] = [other, gap];
   }
   return best;

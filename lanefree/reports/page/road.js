@@ -29,7 +29,7 @@ const pair = (table, one, other) => table[one.type * run.fleet.names.length + ot
 
 function distance(one, other) {
   const unit = interpolate(road.offsets, road.unitChords, Math.abs(wrap(other.along - one.along)));
-  const aside = Math.sqrt(pair(run.fleet.weight, one, other)) * (other.across - one.across);
+  const aside = Math.sqrt(pair(run.bodies.weight, one, other)) * (other.across - one.across);
   return Math.hypot(stretch(one.across, other.across) * unit, aside);
 }
 
@@ -39,15 +39,35 @@ function alongFor(chord, across, other) {
   return Math.sign(chord) * interpolate(road.unitChords, road.offsets, unit);
 }
 
-// The points at which d from a vehicle equals `level`. `onRoad` cuts the outline at the road's outermost edges.
-function outline(vehicle, level, weight, onRoad = false) {
-  const points = [], count = onRoad ? 120 : 48, half = level / Math.sqrt(weight);
-  for (let k = 0; k < count; k++) {
-    const angle = (2 * Math.PI * k) / count, free = vehicle.across + half * Math.sin(angle);
-    const across = onRoad ? clamp(free, LOW, HIGH) : free;
-    points.push(toPlane(vehicle.along + alongFor(level * Math.cos(angle), vehicle.across, across), across));
-  }
-  return points;
+// The `index`th of the `count` outlines in a table of model/body.py, as points [ahead, to the left].
+function pointsOf(table, index = 0, count = 1) {
+  const size = table.length / count, first = index * size;
+  return Array.from({ length: size / 2 }, (_, k) => [table[first + 2 * k], table[first + 2 * k + 1]]);
+}
+
+const ofType = (table, vehicle) => pointsOf(table, vehicle.type, run.fleet.names.length);
+
+// Such points of a vehicle's body, in the plane.
+function placed({ at: [x, y], heading }, points) {
+  const c = Math.cos(heading), s = Math.sin(heading);
+  return points.map(([ahead, aside]) => [x + ahead * c - aside * s, y + ahead * s + aside * c]);
+}
+
+// The point that lies at this `across`, and whose chord from a vehicle has this length.
+const around = (vehicle, chord, across) => toPlane(vehicle.along + alongFor(chord, vehicle.across, across), across);
+
+// The outline of the room that a vehicle needs from another.
+function roomOutline(vehicle, other) {
+  const ahead = pair(run.bodies.room_ahead, vehicle, other), beside = pair(run.bodies.room_beside, vehicle, other);
+  return pointsOf(run.bodies.rim).map(([a, b]) => around(vehicle, ahead * a, vehicle.across + beside * b));
+}
+
+// The points at which d from a vehicle equals the sensing radius, cut at the road's outermost edges.
+function sensingOutline(vehicle, weight) {
+  return Array.from({ length: 120 }, (_, k) => {
+    const angle = (2 * Math.PI * k) / 120, aside = (run.radius / Math.sqrt(weight)) * Math.sin(angle);
+    return around(vehicle, run.radius * Math.cos(angle), clamp(vehicle.across + aside, LOW, HIGH));
+  });
 }
 
 // Those of these places that lie between `first` and `last`, in whichever lap, in order.

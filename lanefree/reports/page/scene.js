@@ -24,8 +24,7 @@ function resetCamera() {
 
 // Follows a vehicle and shows this much around it, but no more than leaves vehicles to be seen.
 function closeIn(radius) {
-  const widest = run.fleet.safety.reduce((a, b) => Math.max(a, b));
-  const reach = Math.max(Math.min(radius, 70), Math.min(run.radius, 25), widest);
+  const reach = Math.max(Math.min(radius, 70), Math.min(run.radius, 25), run.bodies.reach);
   $("follow").checked = true;
   fitCamera(2.6 * reach, road.straight ? 1.3 * Math.min(HIGH - LOW, 2 * reach) : 2.3 * reach);
 }
@@ -57,21 +56,20 @@ function write(text, [x, y], colour, align) {
   pen.fillText(text, x, y);
 }
 
-// The model's body is a segment from the rear axle. A slim dart shows which way it points.
+// A body is drawn at least two pixels wide.
 function drawBody(vehicle, colour, strength) {
-  const length = run.fleet.length[vehicle.type], half = Math.max(Math.min(0.12 * length, 0.6), 1 / zoom());
-  const [x, y] = vehicle.at, c = Math.cos(vehicle.heading), s = Math.sin(vehicle.heading);
-  const shape = [[0, half], [0.7 * length, half], [length, 0], [0.7 * length, -half], [0, -half]];
-  trace(shape.map(([ahead, aside]) => [x + ahead * c - aside * s, y + ahead * s + aside * c]));
+  const points = ofType(run.bodies.outline, vehicle);
+  const widen = Math.max(1, 1 / zoom() / Math.max(...points.map(([, aside]) => aside)));
+  trace(placed(vehicle, points.map(([ahead, aside]) => [ahead, widen * aside])));
   paint(colour, strength, 0);
   circle(vehicle.at, clamp(0.3 * zoom(), 1.2, 3));
   paint(tone("ink"), Math.sqrt(strength), 0);
 }
 
 function drawSensing(vehicle, colour, fill) {
-  const types = run.fleet.names.length, weights = run.fleet.weight.slice(vehicle.type * types).slice(0, types);
+  const types = run.fleet.names.length, weights = run.bodies.weight.slice(vehicle.type * types).slice(0, types);
   for (const weight of new Set(weights)) {
-    trace(outline(vehicle, run.radius, weight, true));
+    trace(sensingOutline(vehicle, weight));
     paint(colour, fill, 0.7, 1, [5, 4]);
   }
 }
@@ -123,8 +121,7 @@ function drawScene(vehicles, own, rows) {
   for (const vehicle of near) {
     if (vehicle === own || $("sensing").checked) drawSensing(vehicle, ink(vehicle), vehicle === own ? 0.06 : 0);
     if ($("safety").checked && (!rows || vehicle === own)) {
-      const other = tightest(vehicle, vehicles);
-      trace(outline(vehicle, pair(run.fleet.safety, vehicle, other), pair(run.fleet.weight, vehicle, other)));
+      trace(roomOutline(vehicle, tightest(vehicle, vehicles)));
       paint(ink(vehicle), 0.12, 0.65);
     }
   }

@@ -3,11 +3,7 @@
 const turned = (angle) => angle - 2 * Math.PI * Math.round(angle / (2 * Math.PI));
 const bearing = (own, [x, y]) => Math.atan2(y - own.at[1], x - own.at[0]);
 const towards = (own, angle, reach) => [own.at[0] + reach * Math.cos(angle), own.at[1] + reach * Math.sin(angle)];
-
-function cornersOf({ at: [x, y], heading, type }) {
-  const length = run.fleet.length[type], half = run.sight.width / 2, c = Math.cos(heading), s = Math.sin(heading);
-  return [[0, half], [length, half], [length, -half], [0, -half]].map(([a, b]) => [x + a * c - b * s, y + a * s + b * c]);
-}
+const cornersOf = (vehicle) => placed(vehicle, ofType(run.bodies.footprint, vehicle));
 
 // The outline of what lies behind a body, or null if the observer is inside it.
 function shadowOf(own, other, reach) {

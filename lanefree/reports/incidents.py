@@ -1,0 +1,60 @@
+"""What pictures mark in the traffic: vehicles that were removed for a violation, and shields that stepped in."""
+
+import numpy as np
+
+from lanefree.base.arrays import Floats, Ints
+from lanefree.reports.reading import Frames, Rows, picked, rows
+from lanefree.reports.shapes import Shapes, wrapped
+from lanefree.results.columns import COLUMNS
+from lanefree.results.recording import Recording, batches_of
+
+#: A film or replay marks the place for so many seconds, and in one picture at least.
+MARKED_FOR = 3.0
+#: In place of a neighbour, for a shield that did not step in. The table itself has −1 for the road.
+IDLE = -2
+_IDS = 2**31
+
+
+def removals(result: Recording, frames: Frames, shapes: Shapes) -> Rows:
+    """When and where vehicles were removed. Each is taken to drive on from its last recorded place."""
+    gone: dict[int, float] = {}
+    if shapes.scenario.settings.on_violation == "remove":
+        for batch in batches_of(result, "vehicles"):
+            rows = zip(*(batch.column(name).to_pylist() for name in ("vehicle", "left", "removed")), strict=True)
+            gone |= {vehicle: left for vehicle, left, removed in rows if removed is True}
+    ids, times = np.array(list(gone), np.int64), np.array(list(gone.values()), np.float64)
+    before = np.maximum(np.searchsorted(frames.times, times - 1e-9) - 1, 0)
+    parts = [np.empty((4, 0))]
+    for block in frames.blocks(("along", "across", "speed"), np.unique(before).tolist()) if gone else ():
+        found = np.minimum(np.searchsorted(ids, block["vehicle"]), len(ids) - 1)
+        last = (ids[found] == block["vehicle"]) & (before[found] == block["frame"])
+        own, time = picked(block, last), times[found[last]]
+        along = own["along"] + own["speed"] * (time - own["time"]) / shapes.road.metres(own["across"])
+        parts.append(np.array([time, own["vehicle"], wrapped(along, shapes.road.lap), own["across"]]))
+    table = np.concatenate(parts, axis=1)
+    return dict(zip(("time", "vehicle", "along", "across"), table[:, table[0].argsort(kind="stable")], strict=True))
+
+
+def recent(removed: Rows, before: float, now: float) -> Rows:
+    """The removals to mark in a picture of `now` that follows one of `before`."""
+    return picked(removed, (removed["time"] > min(before, now - MARKED_FOR)) & (removed["time"] <= now + 1e-9))
+
+
+class Shields:
+    """A frame shows a vehicle's first intervention from its time until the next frame's: thinning hides none."""
+
+    def __init__(self, result: Recording, times: Floats) -> None:
+        keys, neighbours = [], []
+        for time, vehicle, neighbour in rows(result, "interventions", COLUMNS["interventions"]):
+            key = (np.searchsorted(times, time, "right") - 1) * _IDS + vehicle.astype(np.int64)
+            key, first = np.unique(key, return_index=True)
+            keys.append(key)
+            neighbours.append(neighbour[first].astype(np.int64))
+        self._keys, first = np.unique(np.concatenate([*keys, [len(times) * _IDS]]), return_index=True)
+        self._neighbours = np.concatenate([*neighbours, [IDLE]])[first]
+
+    def at(self, frame: int | Ints, vehicles: Ints) -> Ints:
+        """For whom each of these vehicles' shields stepped in."""
+        key = frame * _IDS + vehicles
+        found = np.searchsorted(self._keys, key)
+        return np.where(self._keys[found] == key, self._neighbours[found], IDLE)
