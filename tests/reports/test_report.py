@@ -152,9 +152,11 @@ def test_vehicles_are_drawn_where_they_were(show, tmp_path, name):
 
 def test_outlines_are_level_sets_of_the_rings_distance(show):
     page = show(run("ring-ncc", {"duration": 0.1}))
-    x, y = np.array(page.evaluate("sensingOutline({ along: 3, across: 30 }, 5.11)")).T
-    r = np.hypot(x, y)
-    assert np.sqrt(5.11 * (r - 30) ** 2 + 60 * r * (1 - np.cos(np.arctan2(y, x) - 3))) == pytest.approx(20, abs=0.005)
+    for outline, level in ("sensingOutline(vehicle, 5.11)", 20), ("roomOutline(vehicle, vehicle)", 6):
+        x, y = np.array(page.evaluate(f"vehicle => {outline}", {"along": 3, "across": 30, "type": 0})).T
+        r = np.hypot(x, y)
+        d = np.sqrt(5.11 * (r - 30) ** 2 + 60 * r * (1 - np.cos(np.arctan2(y, x) - 3)))
+        assert d == pytest.approx(level, abs=0.005)
 
 
 def test_a_thinned_replay_keeps_the_violation_its_surroundings_and_the_peaks(show, monkeypatch):
