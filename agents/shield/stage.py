@@ -14,7 +14,6 @@ from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Flags, Floats, Ints
 from lanefree.base.jit import kernel
 from lanefree.model.motion.roster import carried, former_rows
-from lanefree.model.roads import Straight
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import plans
 from lanefree.model.shield.rules import WIDEST_STEERING, Rules, car_of, make_rules
@@ -90,8 +89,7 @@ class Shield(Stage):
     def __init__(self, known: Knowledge) -> None:
         road, welcome = known.road.geometry, known.welcome
         rules = make_rules(road, known.fleet, known.limits, welcome.sensing, welcome.period)
-        if isinstance(known.road, Straight) and road.lap == math.inf:
-            rules = rules._replace(exit=float(known.road.length))
+        rules = rules._replace(exit=known.road.end)
         self.rules, self._shield = rules, partial(_shield, road, rules, known.fleet.length)
         #: A row for each of the `ids`, which is NaN until its first turn.
         self.memory: Floats = np.empty((0, m.columns(rules)))

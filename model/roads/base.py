@@ -27,6 +27,8 @@ class Road(ABC):
     tightest_bend: tuple[float, float, float] | None = None
     #: The length in metres of a centreline that was fitted to points, which no key gives.
     fitted_length: float | None = None
+    #: The `along` at which the road stops, so that vehicles always leave there.
+    end: float = np.inf
     geometry: Geometry
     #: Plain values from which `road_from` builds this road again, to the bit.
     description: dict[str, Any]

@@ -20,6 +20,8 @@ class Straight(Road):
         self.length = length
         if closed:
             self.extent = (-length / 2, length / 2)
+        else:
+            self.end = float(length)
         self.geometry = Geometry(
             kind=STRAIGHT,
             low=-width / 2,

@@ -16,13 +16,7 @@ from lanefree.scenarios.keys.schema import Settings
 
 def exit_of(settings: Settings[Any], road: Road) -> float:
     """The `along` at which vehicles leave. Without inflows they drive on beyond a centreline's end."""
-    if road.lap < math.inf:
-        return math.inf
-    return (
-        road.extent[1]
-        if road.extent[1] < math.inf and settings.inflows
-        else getattr(settings.road, "length", None) or math.inf
-    )
+    return min(road.extent[1], road.end) if settings.inflows and road.lap == math.inf else road.end
 
 
 def check_edges(settings: Settings[Any], road: Road) -> None:

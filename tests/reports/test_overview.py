@@ -40,7 +40,7 @@ def crash(tmp_path_factory):
     return run("straight", tmp_path_factory.mktemp("crash"), sensing__delay=0.5, sensing__loss=0.4)
 
 
-def test_a_run_leaves_a_picture_of_its_own_numbers(crash):
+def test_a_run_leaves_a_picture_of_its_own_numbers(overviews, crash):
     assert Image.open(crash.folder / "overview.png").size == (1560, 1170)
     figure = crash.plot()
     assert figure.get_suptitle().startswith("UNSAFE: vehicles")
@@ -119,7 +119,7 @@ def test_sparse_runs_are_drawn(changes, title):
     assert panel(figure, title).has_data() and style.png_bytes(figure).startswith(b"\x89PNG")
 
 
-def test_a_run_that_fails_at_once_is_drawn_and_its_error_stays_text(tmp_path):
+def test_a_run_that_fails_at_once_is_drawn_and_its_error_stays_text(overviews, tmp_path):
     (tmp_path / "bad.py").write_text(
         "class Bad:\n"
         "    def __init__(self, setup): pass\n"

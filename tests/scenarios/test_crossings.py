@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import lanefree
-from lanefree.model.motion.roster import Roster
+from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import state_table
 from lanefree.world.safety.crossings import first_meeting
-from lanefree.world.safety.separation import FIRST, LEAST, SECOND
+from lanefree.world.safety.separation import CLOSEST
 
 #: East along the x axis, and three quarters of a turn to the left: the run-out crosses at x = 500.
 RAMP = np.concatenate([np.arange(0, 600, 10), 600 + 100j - 100j * np.exp(1j * np.linspace(0, 1.5 * np.pi, 48))])
@@ -40,16 +40,16 @@ def test_a_meeting_between_two_steps_is_timed(aside):
     start, end = (
         state_table(road, *np.array([[s - 22.5, aside], [0, 22.5 - s], [0, -np.pi / 2], [20, 20]])) for s in (0, 40)
     )
-    start[:, 4] = end[:, 4] = 100, road.length + 100
-    records = np.array([math.inf, 0, 0, 0, math.inf])
+    start["along"] = end["along"] = 100, road.length + 100
+    (closest,) = np.array([(math.inf, 0, 0, 0, math.inf)], CLOSEST)
     roster = scenario.vehicles._replace(ids=np.array([4, 7]))
-    time, *pair = first_meeting(road, scenario.fleet, roster, start, end, 0.0, 2.0, records)
-    assert records[[FIRST, SECOND]].tolist() == [4, 7]
+    time, *pair = first_meeting(road, scenario.fleet, Segment(0.0, start, None, roster, 2.0, end), 0.0, closest)
+    assert (closest.first, closest.second) == (4, 7)
     if aside / math.sqrt(2) > safety:
-        assert time == math.inf and records[LEAST] == pytest.approx(aside / math.sqrt(2))
+        assert time == math.inf and closest.distance == pytest.approx(aside / math.sqrt(2))
     else:
         assert time == pytest.approx((20 - safety / math.sqrt(2)) / 20) and pair == [0, 1]
-        assert records[LEAST] == pytest.approx(safety)
+        assert closest.distance == pytest.approx(safety)
 
 
 def test_vehicles_that_meet_beyond_the_end_stop_the_run_and_others_do_not():
