@@ -16,7 +16,10 @@ from lanefree.protocol.tables import COMMAND_COLUMNS
 
 
 class Knowledge:
-    """`name` is that of the type whose own `controller` table applies, or None for the scenario's."""
+    """What the vehicles with one controller know from the start.
+
+    `name` is that of the type whose own `controller` table applies, or None for the scenario's.
+    """
 
     def __init__(self, welcome: Welcome, name: str | None = None) -> None:
         self.welcome = welcome
@@ -26,10 +29,12 @@ class Knowledge:
         self.controller: dict[str, Any] = welcome.controller if name is None else welcome.controllers[name]
         #: Where `controller.files` are on this machine, once the user's code has been loaded.
         self.files: list[Path] = []
-        #: Where that table stands in the scenario.
+        #: Where the controller's table stands in the scenario.
         self.key = "controller" if name is None else f"vehicles.types.{name}.controller"
-        self._ids, self._types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
-        self._set_points, self._fixed = np.array(welcome.set_points, float), ROSTER not in welcome.needs
+        self._ids = np.array(welcome.vehicles, np.int64)
+        self._types = np.array(welcome.types, np.int64)
+        self._set_points = np.array(welcome.set_points, float)
+        self._roster_is_fixed = ROSTER not in welcome.needs
 
     def index(self, vehicles: Ints | int) -> Ints:
         """Where some vehicles stand in the welcome's lists."""
@@ -37,13 +42,26 @@ class Knowledge:
 
     def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
         """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""
-        own, heard = seen.own, seen.messages
-        blinded = np.isin(own["vehicle"], seen.blind) if seen.blind else np.zeros(len(own), bool)
-        said = None if heard is None else np.full((len(own), heard.shape[1]), np.nan)
-        if last and (self._fixed or np.array_equal(last.ids, own["vehicle"])):
-            ids, types, set_points, commands, former = last.ids, last.types, last.set_points, last.commands, None
+        own = seen.own
+        former = None
+        if last and (self._roster_is_fixed or np.array_equal(last.ids, own["vehicle"])):
+            ids, types, set_points, commands = last.ids, last.types, last.set_points, last.commands
         else:
-            ids, commands = own["vehicle"].astype(np.int64), np.zeros((len(own), len(COMMAND_COLUMNS)))
-            index, former = self.index(ids), former_rows(last.ids, ids) if last else None
+            ids = own["vehicle"].astype(np.int64)
+            index = self.index(ids)
             types, set_points = self._types[index], self._set_points[index]
-        return Turn(seen.time, ids, own, seen.detections, types, set_points, commands, blinded, heard, said, former)
+            commands = np.zeros((len(own), len(COMMAND_COLUMNS)))
+            former = former_rows(last.ids, ids) if last else None
+        return Turn(
+            time=seen.time,
+            ids=ids,
+            own=own,
+            detections=seen.detections,
+            types=types,
+            set_points=set_points,
+            commands=commands,
+            blind=np.isin(ids, seen.blind) if seen.blind else np.zeros(len(own), bool),
+            heard=seen.messages,
+            said=None if seen.messages is None else np.full((len(own), seen.messages.shape[1]), np.nan),
+            former=former,
+        )

@@ -19,7 +19,7 @@ class Turn:
     types: Ints
     set_points: Floats
     commands: Floats
-    #: Whose sensor is blacked out.
+    #: Whether each one's sensor is blacked out.
     blind: Flags
     #: If the scenario allows messages: the one in each detection, and the one that each vehicle sends, or NaN.
     heard: Floats | None = None
@@ -28,10 +28,10 @@ class Turn:
     former: Ints | None = None
     #: Commands from outside the pipeline, with their messages. NaN stands for none.
     given: Floats | None = None
-    #: From the tracker. Those of the ith vehicle are the rows from `ends[i - 1]` to `ends[i]`.
+    #: The tracker fills these in. The ith vehicle has the rows from `ends[i - 1]` to `ends[i]`.
     estimates: Table = field(init=False)
     ends: Ints = field(init=False)
-    #: From a shield, as `protocol.tables.SHIELD_COLUMNS` says.
+    #: A shield fills this in, as `protocol.tables.SHIELD_COLUMNS` says.
     shielded: Floats | None = None
     #: The vehicle whose user's code is running, for whoever has to say that it hangs.
     current: int | None = None
@@ -44,13 +44,13 @@ Memory = dict[str, Floats]
 
 
 class Stage:
-    """What it does for one vehicle must depend on that vehicle's rows alone, so that batches change no bit."""
+    """A step of a pipeline. What it does for a vehicle depends on that one's rows alone, so batches change no bit."""
 
     def act(self, turn: Turn) -> None:
         raise NotImplementedError
 
     def save(self, last: Turn) -> Memory:
-        """All that it carries from this turn to the next."""
+        """Return all that it carries from this turn to the next."""
         return {}
 
     def load(self, last: Turn, memory: Memory) -> None:

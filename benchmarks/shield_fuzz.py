@@ -140,7 +140,7 @@ def _broken(world: World, shield: Shield) -> str | None:
 def attack(scenario: lanefree.Scenario, seed: int) -> Outcome:
     rng, world, count = np.random.default_rng(seed), World(scenario), len(scenario.types)
     agent = stand_in(Welcomer(scenario)(list(range(count))))
-    shield, moods, fickle = agent.pipelines[0].stages[-1], rng.random((count, 3)), rng.choice([0.2, 1.0, 5.0])
+    shield, moods, fickle = agent.pipelines[0].stage(Shield), rng.random((count, 3)), rng.choice([0.2, 1.0, 5.0])
     assert isinstance(shield, Shield)
     fault, speeds = None, [np.zeros(1)]
     while not (world.over or fault):

@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lanefree.agents.controllers.answers import Command
+    from lanefree.agents.controllers.building_blocks import Law, Tracker
+    from lanefree.agents.controllers.commands import Command
     from lanefree.agents.controllers.encoding import Encoding
     from lanefree.agents.controllers.interface import Detection, Observation, Setup
-    from lanefree.agents.controllers.parts import Law, Tracker
     from lanefree.base.errors import InputError, RunError
     from lanefree.engines.resuming import resume
     from lanefree.engines.running import run
@@ -50,10 +50,10 @@ __all__ = [
 
 # Imported on first use, so that `--help` and an actor load only what they need.
 _HOMES = {
-    "agents.controllers.answers": ("Command",),
+    "agents.controllers.commands": ("Command",),
     "agents.controllers.encoding": ("Encoding",),
     "agents.controllers.interface": ("Detection", "Observation", "Setup"),
-    "agents.controllers.parts": ("Law", "Tracker"),
+    "agents.controllers.building_blocks": ("Law", "Tracker"),
     "engines.simulation": ("Simulation",),
     "engines.running": ("run",),
     "engines.resuming": ("resume",),

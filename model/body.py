@@ -45,6 +45,12 @@ def ellipse_of(fleet: Fleet, kind: int, other: int) -> Ellipse:
 
 
 @inline
+def gap_along(ellipse: Ellipse, ahead: float) -> float:
+    """The gap to a vehicle in the same line whose position is so many metres ahead."""
+    return ahead - ellipse.safety_distance
+
+
+@inline
 def room_beside(ellipse: Ellipse) -> float:
     """L/√p: the distance across the road at which two vehicles can drive abreast."""
     return ellipse.safety_distance / math.sqrt(ellipse.lateral_weight)

@@ -10,15 +10,15 @@ import numpy as np
 from lanefree.base import limits
 from lanefree.base.errors import InputError, PlacementError
 from lanefree.model.body import Fleet
+from lanefree.model.controllers import FAR_RADIUS
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Road
 from lanefree.scenarios import code, guarantee
 from lanefree.scenarios.keys import faults, layout
-from lanefree.scenarios.keys.defaults import FAR_RADIUS
 from lanefree.scenarios.keys.fields import Table
-from lanefree.scenarios.keys.schema import LAWS, Settings
+from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.keys.validation import validate
 from lanefree.scenarios.readers.bends import crossing_notes
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
@@ -73,7 +73,8 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     if vehicles.file is None:
         vehicles = _filled(vehicles, placement_defaults(table, starting_stretch(vehicles, road)))
     else:
-        data, stored = source.read("vehicles.file", vehicles.file), None if with_code else vehicles.count
+        data = source.read("vehicles.file", vehicles.file)
+        stored = None if with_code else vehicles.count
         start_file = read_start(vehicles.file, data, road, table.start_columns, stored)
         vehicles = vehicles.model_copy(update={"count": _count(settings, start_file)})
     vehicles = vehicles.model_copy(update=fleets.design_values(vehicles, table, road))
@@ -90,28 +91,37 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         }
     )
     arrivals = arrivals_of(settings)
-    notes += faults.check(settings, viscous, vehicles.count + len(arrivals.time)) + layout.check_detectors(
-        settings, road
-    )
+    notes += faults.check(settings, viscous, vehicles.count + len(arrivals.time))
+    notes += layout.check_detectors(settings, road)
     guarantee.check_needs(settings, list(kinds))
 
     if start_file:
         start, at = start_file.state, start_file.sheet.at
-        check_vehicles(road, start_file, any(settings.controller_of(name).kind in LAWS for name in kinds))
+        check_vehicles(road, start_file, any(settings.controller_of(name).traits.papers_law for name in kinds))
     else:
         rules = guarantee.rules_for(settings, road, fleet, list(kinds)) if vehicles.placement == "recoverable" else None
-        (start, types), at = place(settings.seed, vehicles, road, fleet, types, rules), "vehicle {}".format
+        start, types = place(settings.seed, vehicles, road, fleet, types, rules)
+        at = "vehicle {}".format
     layout.check_start(settings, road, start, at)
     types = np.concatenate([types, fleets.drawn_types(kinds, arrivals.kind)])
     set_points = set_points_of(settings, road, list(kinds), types, start_file)
     inflows = np.concatenate([np.full(len(start), -1), arrivals.inflow])
     roster = Roster(np.arange(len(types)), types, set_points, inflows)
-    events, more = scripts_of(settings, road, start, source.read)
+    events, event_notes = scripts_of(settings, road, start, source.read)
     scenario = Scenario(
-        source, settings, road, fleet, tuple(kinds), roster, start, arrivals,
-        Gains.from_settings(controller.model_dump()), found, tuple(events),
-        (*notes, *more, *(start_file.notes if start_file else ())),
-    )  # fmt: skip
+        source=source,
+        settings=settings,
+        road=road,
+        fleet=fleet,
+        type_names=tuple(kinds),
+        vehicles=roster,
+        start=start,
+        arrivals=arrivals,
+        gains=Gains.from_settings(controller.model_dump()),
+        code=found,
+        events=tuple(events),
+        notes=(*notes, *event_notes, *(start_file.notes if start_file else ())),
+    )
     _check_separation(scenario, at)
     return replace(scenario, notes=(*scenario.notes, *guarantee.shield_notes(scenario)))
 
@@ -120,7 +130,8 @@ def _find_code(
     source: Source, settings: Settings[Any], road: Road, fleet: Fleet, wanted: bool
 ) -> tuple[dict[str, UserCode], bool]:
     """The user's Python by its key, and whether any law is viscous."""
-    found, viscous = {}, False
+    found = {}
+    viscous = False
     for key, controller in settings.controllers.items():
         names: frozenset[str] = frozenset()
         if wanted:
@@ -134,7 +145,7 @@ def _find_code(
             own = replace(source, live=live | source.live)
             found[f"{key}.kind"] = code.find_controller(own, controller, key)
             found[f"{key}.functions"], names = code.find_functions(own, controller, road, fleet, key)
-        viscous |= controller.kind in LAWS and (controller.viscosity > 0 or "kappa" in names)
+        viscous |= controller.traits.papers_law and (controller.viscosity > 0 or "kappa" in names)
     return {key: each for key, each in found.items() if each}, viscous
 
 
@@ -143,10 +154,10 @@ def _sensing_defaults(source: Source, settings: Settings[Any], viscous: bool) ->
     # A user's controller has always had no states by default, so only naming a law asks for them.
     borrowed = "law" in source.data.get("controller", {}) and settings.controller.viscosity > 0
     # A start that is placed for the shield is the same with it on and off.
-    far = settings.vehicles.placement == "recoverable" or any(table.shield or table.kind == "idm" for table in tables)
+    far = settings.vehicles.placement == "recoverable" or any(table.shield for table in tables)
     return {
-        "radius": max(FAR_RADIUS * far, *(table.interaction_radius for table in tables)),
-        "states": viscous or borrowed or any(table.kind == "idm" for table in tables),
+        "radius": max(FAR_RADIUS * far, *(max(table.interaction_radius, table.traits.radius) for table in tables)),
+        "states": viscous or borrowed or any(table.traits.states for table in tables),
     }
 
 

@@ -13,9 +13,10 @@ from lanefree.base import limits
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError
 from lanefree.model.body import Fleet
+from lanefree.model.controllers import KINDS
 from lanefree.model.energy.functions import SIGNATURES, Shape, slope_of, supplied
 from lanefree.model.roads import Road
-from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller
+from lanefree.scenarios.keys.schema import Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
 from lanefree.usercode import UserCode, describe_exception
@@ -36,20 +37,22 @@ def _find(source: Source, key: str, reference: str, files: list[str]) -> tuple[U
 
 
 def find_controller(source: Source, controller: Controller, table: str) -> UserCode | None:
-    """The user's class, or None for a built-in controller."""
-    if (kind := controller.kind) in BUILT_IN:
+    """The user's controller, or None for a built-in one."""
+    if controller.traits.built_in:
         return None
-    if not split_reference(kind)[1]:
+    reference = controller.kind
+    if not split_reference(reference)[1]:
+        built_in = [name for name, kind in KINDS.items() if kind.built_in]
         raise InputError(
-            f"{table}.kind = {kind!r}: use {', '.join(BUILT_IN)}, file.py:Class or module:Class. "
-            + ("Add the class." if kind.endswith(".py") else suggestion(kind, BUILT_IN))
+            f"{table}.kind = {reference!r}: use {', '.join(built_in)}, file.py:Class or module:Class. "
+            + ("Add the class." if reference.endswith(".py") else suggestion(reference, built_in))
         )
-    code, found = _find(source, f"{table}.kind", kind, controller.files)
-    if not isinstance(found, type) or not callable(getattr(found, "act", None)):
-        raise InputError(
-            f"{table}.kind = {kind!r}: it must be a class with __init__(self, setup) and act(self, observation)."
-        )
-    return code
+    code, found = _find(source, f"{table}.kind", reference, controller.files)
+    for name, kind in KINDS.items():
+        if kind.accepts and kind.accepts(found):
+            return replace(code, kind=name)
+    forms = ", or ".join(kind.form for kind in KINDS.values() if kind.form)
+    raise InputError(f"{table}.kind = {reference!r}: it must be {forms}.")
 
 
 def find_functions(
@@ -75,12 +78,16 @@ def find_functions(
 def _check_names(functions: dict[str, Shape], controller: Controller, table: str) -> None:
     if not functions:
         raise InputError(f"it defines none of {', '.join(SIGNATURES)}. Define at least one.")
-    if controller.kind not in LAWS:
-        raise InputError("they shape the built-in laws only. Remove the key, or use ncc or prcc.")
+    laws = {name: kind for name, kind in KINDS.items() if kind.papers_law}
+    if not controller.traits.papers_law:
+        raise InputError(f"they shape the built-in laws only. Remove the key, or use {' or '.join(laws)}.")
     viscous = controller.viscosity > 0 or "kappa" in functions
     needs = {
-        "f": (controller.kind == "ncc", f"{table}.kind = 'ncc'"),
-        **dict.fromkeys(("f1", "f2"), (controller.kind == "prcc", f"{table}.kind = 'prcc'")),
+        **{
+            name: (name in controller.traits.functions, f"{table}.kind = {law!r}")
+            for law, kind in laws.items()
+            for name in kind.functions
+        },
         **dict.fromkeys(("g1", "g2"), (viscous, f"kappa, or {table}.viscosity above 0")),
         "dV": ("V" in functions, "V"),
         "dU": ("U" in functions, "U"),

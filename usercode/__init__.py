@@ -51,6 +51,8 @@ class UserCode:
     #: The files and folders of `controller.files`, and the content of each file among and in them, by its path.
     files: tuple[str, ...] = ()
     data: dict[str, bytes] = field(default_factory=dict, repr=False)
+    #: For a controller, its row of `model.controllers.KINDS`.
+    kind: str = "user"
 
     def __str__(self) -> str:
         return self.reference(self.location)

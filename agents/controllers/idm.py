@@ -1,123 +1,265 @@
-"""The Intelligent Driver Model on a road without lanes. Each period it looks, picks a line, and then a speed."""
+"""The Intelligent Driver Model on a road without lanes.
+
+Each period a vehicle finds the lines that stay on the road, and the corridor that its neighbours leave it. It picks a
+line in both and steers to it. Those rules are ours. `idm_speed.py` then gives its acceleration, and has the formula.
+"""
 
 import math
-from functools import partial
 
 import numpy as np
 
-from lanefree.agents.controllers import idm_lines as n
-from lanefree.agents.controllers.idm_edges import before_the_edge, lasting_lines, preview
-from lanefree.agents.controllers.idm_neighbours import FORESIGHT, among, look
-from lanefree.agents.controllers.idm_speed import Driver, Ego
+from lanefree.agents.controllers import idm_speed
+from lanefree.agents.controllers.idm_speed import CLEARANCE, CREEP, FORESIGHT, Driver, Ego, Neighbour, Span, clip
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
-from lanefree.base.arrays import Floats, Ints
+from lanefree.agents.tracking.estimates import Estimate, moves, offset
+from lanefree.base.arrays import Floats, Ints, Table, dtype_of
 from lanefree.base.jit import inline, kernel
-from lanefree.model.body import Fleet
-from lanefree.model.roads.bends import ahead, bend_table
-from lanefree.model.roads.edges import edges_move
+from lanefree.model.body import Ellipse, Fleet, ellipse_of, gap_along, room_beside
+from lanefree.model.motion.limits import Limits
+from lanefree.model.roads.bends import bend_table
+from lanefree.model.roads.edges import edges_at, edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign, lane_curvature, metres
-from lanefree.model.shield.rules import DEVIATIONS, SIDEWAYS, WIDEST_HEADING
+from lanefree.model.shield.rules import DEVIATIONS, SIDEWAYS, WIDEST_HEADING, reach
 from lanefree.model.trig import atan
-from lanefree.protocol import tables as t
+from lanefree.protocol.tables import ACCELERATION, STEERING, Own
 
-#: Metres that it keeps in hand for pulling out, if nothing is late.
-_RESERVE = 5.0
-#: Shares of the grip: for following a bend, and for changing line.
-_BEND_SHARE, _SWERVE_SHARE = 0.7, 0.5
-#: In m/s²: the most for changing line, and the braking that it expects of a car without limits.
-_SWERVE, _HARDEST = 2.0, 8.0
+_NEIGHBOUR = dtype_of(Neighbour)
+_RESERVE = 5.0  # m that it keeps for pulling out, if nothing is late
+_MAX_BRAKING = 8.0  # m/s² that it expects of a car without limits
+_SWERVE = 2.0  # m/s², the most for changing line
+_SWERVE_SHARE = 0.5  # of the grip, the most for changing line
+_PATIENCE = 8.0  # s in which a spare gap is expected to be used up
+_OVERLAP = 1.5  # m of negative gap at which a neighbour that stands at its side still counts as behind
+_SHIFT_COST = 0.15  # m/s that it must gain for each metre that it moves sideways
 
 
 @inline
-def _ego(road: Geometry, driver: Driver, car: Floats, length: float, set_point: float, own: Floats) -> Ego:
-    lane = lane_curvature(road, own.along, own.across)
-    agility = max(math.tan(min(car.max_steering, 0.8)) / length - abs(lane), 1e-3)
-    hardest, late = min(car.max_braking, _HARDEST), driver.period + car.delay + car.lag
+def _ego(road: Geometry, driver: Driver, car: Limits, length: float, set_point: float, own: Own) -> Ego:
+    bend = lane_curvature(road, own.along, own.across)
+    max_curvature = max(math.tan(min(car.max_steering, 0.8)) / length - abs(bend), 1e-3)
+    max_braking = min(car.max_braking, _MAX_BRAKING)
+    latency = driver.period + car.delay + car.lag
     return Ego(
-        own.speed,
-        min(set_point * metres(road, own.across), 0.99 * road.speed_limit),
-        across_sign(road) * own.heading,
-        min(0.94 * min(road.heading_limit, WIDEST_HEADING), math.sqrt(0.5 * agility)),
-        agility,
-        hardest,
-        late,
-        _RESERVE + driver.doubt + hardest * (late + driver.age) ** 2 / 2.0,
+        speed=own.speed,
+        desired_speed=min(set_point * metres(road, own.across), 0.99 * road.speed_limit),
+        heading=across_sign(road) * own.heading,
+        max_heading=min(0.94 * min(road.heading_limit, WIDEST_HEADING), math.sqrt(0.5 * max_curvature)),
+        max_curvature=max_curvature,
+        max_braking=max_braking,
+        latency=latency,
+        reserve=_RESERVE + driver.noise_margin + max_braking * (latency + driver.age) ** 2 / 2.0,
     )
 
 
 @inline
-def _before_bends(road: Geometry, bends: Floats, driver: Driver, ego: Ego, grip: float, own: Floats) -> float:
-    """The most acceleration with which the grip suffices for the bends ahead."""
-    way, across = ego.speed * (2.0 * ego.late + 1.0 + ego.speed / (2.0 * driver.braking)), own.across
-    curvature = ahead(road, bends, own.along, way, across - 1.0, across + 1.0).curvature
-    spare = math.sqrt(_BEND_SHARE * grip / curvature) - ego.speed
-    return max(spare / max(0.5, 2.0 * ego.late), -1.5 * driver.braking)
+def _is_a_neck(road: Geometry, along: float, preview: float, width: float) -> bool:
+    """Whether the road itself is about that narrow somewhere ahead."""
+    for points in (road.left, road.right):
+        for point in points:
+            if (point[0] - along) % road.lap <= preview:
+                low, high = edges_at(road, point[0])
+                if width >= 0.6 * (high - low):
+                    return True
+    return False
+
+
+@kernel
+def _lines_on_road(road: Geometry, along: float, across: float, preview: float) -> Span:
+    """The lines that stay on the road for `preview` metres."""
+    low, high = narrowest(road, along, along + preview)
+    # Where the whole road swings aside, few lines last or none. It then looks less far.
+    for _ in range(32 if edges_move(road) else 0):
+        here, there = edges_at(road, along), edges_at(road, along + preview)
+        width = high - low
+        if width >= 0.6 * min(here[1] - here[0], there[1] - there[0]) or _is_a_neck(road, along, preview, width):
+            break
+        preview *= 0.85
+        low, high = narrowest(road, along, along + preview)
+    keep = min(idm_speed.EDGE_CLEARANCE, 0.5 * (high - low))
+    return low + keep - across, high - keep - across
 
 
 @inline
-def _curvature(road: Geometry, driver: Driver, ego: Ego, car: Floats, own: Floats, line: float) -> float:
-    """Two nested loops, of which the heading's is the faster by enough that the line is not overshot."""
-    speed, across, late = ego.speed, own.across, driver.period + car.delay
-    response = max(0.25, 2.0 * late)
-    steepest = min(ego.slope, 0.85 * SIDEWAYS / (speed + driver.acceleration * (response + car.lag)))
-    aim = n.within(line / max(3.0 * response * speed, 1.0, ego.slope / ego.agility), (-steepest, steepest))
-    sharpest = min(ego.agility, min(_SWERVE, _SWERVE_SHARE * car.max_lateral_acceleration) / max(speed * speed, 1e-6))
-    turn = n.within((aim - ego.tilt) / max(response * speed, 0.3), (-sharpest, sharpest))
-    midway = own.along + speed * (late - 0.5 * driver.period) / metres(road, across)
-    return lane_curvature(road, midway, across) + across_sign(road) * turn
+def _too_near(driver: Driver, gap: float, speed: float, leader_speed: float, urgent: bool) -> bool:
+    """Whether a vehicle so far behind another would have to brake too hard."""
+    braking = idm_speed.interaction(driver, driver.standstill_gap, gap, speed, leader_speed)
+    return braking > driver.braking * (2.0 if urgent else 1.0)
+
+
+@inline
+def _barred_by_leader(driver: Driver, ego: Ego, leader: Neighbour, on_road: Span, forced: bool) -> tuple[bool, bool]:
+    """Whether a neighbour ahead bars the vehicle from moving down, and from moving up, further into its path."""
+    is_above, is_below = leader.low >= 0.0, leader.high <= 0.0
+    if (is_above or is_below) and _too_near(driver, leader.gap, ego.speed, leader.speed, forced):
+        return is_below, is_above
+    down, up = idm_speed.distances_to_pass(ego, leader, on_road)
+    if forced or not driver.overtaking or min(down, up) == math.inf:
+        return False, False
+    # Once there is too little room to pass on the further side, it holds to the nearer one.
+    longer = min(max(down, up), (leader.high - leader.low) / ego.max_heading)
+    room = leader.gap + 0.5 * (leader.speed * leader.speed - ego.speed * ego.speed) / ego.max_braking
+    committed = room < longer + ego.reserve
+    return committed and up <= down, committed and down < up
+
+
+@inline
+def _look_at(
+    road: Geometry,
+    driver: Driver,
+    ego: Ego,
+    time: float,
+    own: Own,
+    on_road: Span,
+    ellipse: Ellipse,
+    estimate: Estimate,
+    other: Neighbour,
+) -> Span:
+    """Fill in `other` from its estimate, and return the lines to which it lets the vehicle move."""
+    along, across = offset(road, estimate, time, own.along, own.across)
+    if not moves(estimate):  # A held offset misses the vehicle's own sideways motion since.
+        across -= ego.speed * ego.heading * (time - estimate.measured)
+    speed = max(estimate.speed, 0.0)
+    # The margin is as wide as a shield would ask for, so that it need not step in.
+    age = max(driver.period, driver.age)
+    margin = reach(driver.period) + min(SIDEWAYS, ego.max_heading * (speed + 2.0 * age)) * age + driver.noise_margin
+    beside = room_beside(ellipse)
+    width = beside + margin
+    drift = across_sign(road) * speed * estimate.heading * FORESIGHT
+    least, most = across + min(drift, 0.0), across + max(drift, 0.0)
+    later = clip(across, on_road)
+    # On a closed road, a neighbour that is behind is also ahead.
+    gap = gap_along(ellipse, (along if along > 0.0 else along + road.lap) * metres(road, own.across))
+    gap_behind = gap_along(ellipse, -along * metres(road, own.across))
+    desired_gap = max(driver.standstill_gap + speed * driver.time_gap, width / ego.max_heading)
+
+    other.low, other.high = least - width, most + width
+    other.later_low, other.later_high = min(least, later) - width, max(most, later) + width
+    other.margin = margin
+    other.gap = gap
+    other.speed = speed
+    other.speed_behind = speed + (gap - desired_gap) / _PATIENCE
+
+    # A neighbour that is behind, and already has this vehicle in its path, is waiting for it.
+    follows = other.low < 0.0 < other.high and gap_behind > (-_OVERLAP if speed < 0.1 else 0.0)
+    follows = follows and (abs(across) < beside or speed < ego.speed + CREEP)
+    forced = abs(clip(0.0, on_road)) > CLEARANCE  # Its present line leaves the road.
+    urgent = forced or ego.speed < 2.0 * CREEP
+    below, above = other.low - CLEARANCE, other.high + CLEARANCE
+    if gap <= 0.0 or (along <= 0.0 and not follows and _too_near(driver, gap_behind, speed, ego.speed, urgent)):
+        return (-math.inf, below) if across > 0.0 else (above, math.inf)
+    down, up = _barred_by_leader(driver, ego, other, on_road, forced) if gap < math.inf else (False, False)
+    return min(above, 0.0) if down else -math.inf, max(below, 0.0) if up else math.inf
+
+
+@inline
+def _utility(line: float, drift: float, speed: float, neighbours: Table) -> float:
+    """The speed that could be had on a line, less the cost of getting there."""
+    for other in neighbours:
+        if other.speed_behind < speed and other.later_low - CLEARANCE < line < other.later_high + CLEARANCE:
+            speed = min(speed, max(other.speed_behind, CREEP)) if idm_speed.clears(line, other) else other.speed_behind
+    return speed - _SHIFT_COST * abs(line - drift)
+
+
+@inline
+def _choose_line(driver: Driver, ego: Ego, neighbours: Table, on_road: Span, corridor: Span) -> float:
+    """The nearest line that is on the road and in the corridor, or a faster one just beside a slow neighbour."""
+    low, high = corridor
+    line = clip(clip(0.0, on_road), corridor) if low <= high else 0.5 * (low + high)
+    line = clip(line, (min(on_road[0], 0.0), max(on_road[1], 0.0)))
+    if not driver.overtaking:
+        return line
+    # Counting the cost from where it is drifting to keeps it from dithering.
+    drift = ego.speed * ego.heading * FORESIGHT
+    best = _utility(line, drift, ego.desired_speed, neighbours)
+    for other in neighbours:
+        if other.speed_behind < ego.desired_speed:
+            for beside in (other.later_high + 2.0 * CLEARANCE, other.later_low - 2.0 * CLEARANCE):
+                candidate = clip(clip(beside, corridor), on_road)
+                if low <= candidate <= high and ego.desired_speed - _SHIFT_COST * abs(candidate - drift) > best:
+                    utility = _utility(candidate, drift, ego.desired_speed, neighbours)
+                    if utility > best:
+                        line, best = candidate, utility
+    return line
+
+
+@inline
+def _curvature_to(road: Geometry, driver: Driver, ego: Ego, car: Limits, own: Own, line: float) -> float:
+    """Steer by two nested loops, of which the heading's is the faster by enough that the line is not overshot."""
+    speed = ego.speed
+    delay = driver.period + car.delay
+    response = max(0.25, 2.0 * delay)
+    steepest = min(ego.max_heading, 0.85 * SIDEWAYS / (speed + driver.acceleration * (response + car.lag)))
+    heading = clip(line / max(3.0 * response * speed, 1.0, ego.max_heading / ego.max_curvature), (-steepest, steepest))
+    swerve = min(_SWERVE, _SWERVE_SHARE * car.max_lateral_acceleration)
+    sharpest = min(ego.max_curvature, swerve / max(speed * speed, 1e-6))
+    turn = clip((heading - ego.heading) / max(response * speed, 0.3), (-sharpest, sharpest))
+    midway = own.along + speed * (delay - 0.5 * driver.period) / metres(road, own.across)
+    return lane_curvature(road, midway, own.across) + across_sign(road) * turn
 
 
 @kernel
 def _drive(
-    road: Geometry, fleet: Fleet, limits: Floats, bends: Floats, driver: Driver, time: float, own: Floats,
-    types: Ints, set_points: Floats, estimates: Floats, ends: Ints, scratch: Floats, commands: Floats,
-) -> None:  # fmt: skip
-    for i in range(len(own)):
-        me, car, length, first = own[i], limits[types[i]], fleet.length[types[i]], ends[i - 1] if i else 0
-        along, across, ego = me.along, me.across, _ego(road, driver, car, length, set_points[i], me)
-        lasting, neighbours = lasting_lines(road, along, across, preview(driver, ego.speed)), scratch[: ends[i] - first]
-        low, high = look(road, fleet, driver, ego, types[i], time, me, lasting, estimates[first : ends[i]], neighbours)
+    road: Geometry,
+    fleet: Fleet,
+    limits: Table,
+    bends: Floats,
+    driver: Driver,
+    time: float,
+    vehicles: Table,
+    types: Ints,
+    set_points: Floats,
+    estimates: Table,
+    ends: Ints,
+    scratch: Table,
+    commands: Floats,
+) -> None:
+    for i in range(len(vehicles)):
+        own, car, length = vehicles[i], limits[types[i]], fleet.length[types[i]]
+        ego = _ego(road, driver, car, length, set_points[i], own)
+        on_road = _lines_on_road(road, own.along, own.across, idm_speed.preview(driver, ego.speed))
 
-        line = n.within(n.within(0.0, lasting), (low, high)) if low <= high else 0.5 * (low + high)
-        line = n.within(line, (min(lasting[0], 0.0), max(lasting[1], 0.0)))
-        if driver.overtaking:
-            line = n.fastest_line(neighbours, ego.free, ego.speed * ego.tilt * FORESIGHT, line, lasting, (low, high))
-        commands[i, t.STEERING] = atan(length * _curvature(road, driver, ego, car, me, line))
+        seen = estimates[ends[i - 1] if i else 0 : ends[i]]
+        neighbours = scratch[: len(seen)]
+        low, high = -math.inf, math.inf
+        for k in range(len(seen)):
+            ellipse = ellipse_of(fleet, types[i], int(seen[k].type))
+            allowed = _look_at(road, driver, ego, time, own, on_road, ellipse, seen[k], neighbours[k])
+            low, high = max(low, allowed[0]), min(high, allowed[1])
+        line = _choose_line(driver, ego, neighbours, on_road, (low, high))
+        commands[i, STEERING] = atan(length * _curvature_to(road, driver, ego, car, own, line))
 
-        push = among(driver, ego, neighbours, line, lasting)
+        wanted = idm_speed.among_neighbours(driver, ego, neighbours, line, on_road)
         if edges_move(road):
-            push = min(push, before_the_edge(road, driver, ego, along, across, line))
+            wanted = min(wanted, idm_speed.before_edges(road, driver, ego, own.along, own.across, line))
         if road.bend > 0.0 and car.max_lateral_acceleration < math.inf:
-            push = min(push, _before_bends(road, bends, driver, ego, car.max_lateral_acceleration, me))
-        # Harder braking than ends at speed 0 gains nothing, and where that is forbidden it stays short of it.
-        least = -(ego.speed / driver.period + driver.braking) if road.standstill else -0.25 * ego.speed / ego.late
-        commands[i, t.ACCELERATION] = n.within(max(push, least), (-car.max_braking, car.max_acceleration))
+            wanted = min(wanted, idm_speed.before_bends(road, bends, driver, ego, car.max_lateral_acceleration, own))
+        # Braking beyond speed 0 gains nothing. Where a standstill is forbidden, it stays short of one.
+        least = -(ego.speed / driver.period + driver.braking) if road.standstill else -0.25 * ego.speed / ego.latency
+        commands[i, ACCELERATION] = clip(max(wanted, least), (-car.max_braking, car.max_acceleration))
 
 
 class IntelligentDriver(Stage):
-    """The stage of `controller.kind = "idm"`. It remembers nothing."""
+    """The stage of IDM. It remembers nothing."""
 
-    def __init__(self, known: Knowledge) -> None:
-        table, road = known.controller, known.road.geometry
-        sensing, period = known.welcome.sensing, known.welcome.period
-        slower = max(sensing.get("period", period) - period, *(late for _, late in sensing["delay_by_distance"]), 0.0)
-        lossy = sensing["loss"] or sensing["loss_by_distance"] or sensing["jitter"]
+    def __init__(self, known: Knowledge, _code: None = None) -> None:
+        keys, sensing, period = known.controller, known.welcome.sensing, known.welcome.period
+        extra = max(sensing.get("period", period) - period, *(delay for _, delay in sensing["delay_by_distance"]), 0.0)
+        lossy = bool(sensing["loss"] or sensing["loss_by_distance"] or sensing["jitter"])
         driver = Driver(
-            time_gap=float(table["time_gap"]),
-            standstill_gap=float(table["standstill_gap"]),
-            acceleration=float(table["acceleration"]),
-            braking=float(table["comfortable_braking"]),
-            overtaking=bool(table["overtaking"]),
+            time_gap=float(keys["time_gap"]),
+            standstill_gap=float(keys["standstill_gap"]),
+            acceleration=float(keys["acceleration"]),
+            braking=float(keys["comfortable_braking"]),
+            overtaking=bool(keys["overtaking"]),
             period=float(period),
-            age=float(
-                sensing["delay"] + slower + sensing["jitter"] + 2 * period * bool(lossy) + known.limits["delay"].max()
-            ),
-            doubt=(2.0 + DEVIATIONS * bool(table.get("shield"))) * sensing["position_noise"],
+            age=float(sensing["delay"] + extra + sensing["jitter"] + 2 * period * lossy + known.limits["delay"].max()),
+            noise_margin=(2.0 + DEVIATIONS * bool(keys.get("shield"))) * sensing["position_noise"],
         )
-        self._drive = partial(_drive, road, known.fleet, known.limits, bend_table(road), driver)
+        road = known.road.geometry
+        self._fixed = road, known.fleet, known.limits, bend_table(road), driver
 
     def act(self, turn: Turn) -> None:
-        scratch = np.empty((len(turn.estimates), n.COLUMNS))
-        self._drive(turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, scratch, turn.commands)
+        batch = turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends
+        _drive(*self._fixed, *batch, np.empty(len(turn.estimates), _NEIGHBOUR), turn.commands)

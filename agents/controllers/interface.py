@@ -41,7 +41,7 @@ class Detection(_Measured):
         return self.along, self.across
 
 
-#: From a tuple of the fields, with none of the constructor's checks, which would cost more than a simple controller.
+#: Makes a detection from a tuple. The constructor's checks would cost more than a simple controller.
 detection_of = partial(tuple.__new__, Detection)
 
 
@@ -76,7 +76,8 @@ class Setup:
 
     def __init__(self, known: Knowledge, vehicle: int) -> None:
         welcome, index = known.welcome, int(known.index(vehicle))
-        self._known, self._type = known, welcome.types[index]
+        self._known = known
+        self._type = welcome.types[index]
         self._seed = welcome.random_seeds[index * RANDOM_SEED_BYTES : (index + 1) * RANDOM_SEED_BYTES]
         self.vehicle = vehicle
         self.road: Road = known.road
@@ -88,7 +89,8 @@ class Setup:
         #: Its car's limits, infinite where there is none, and the lag of its drivetrain.
         car = known.limits[self._type]
         self.max_acceleration, self.max_braking = float(car.max_acceleration), float(car.max_braking)
-        self.max_lateral_acceleration, self.lag = float(car.max_lateral_acceleration), float(car.lag)
+        self.max_lateral_acceleration = float(car.max_lateral_acceleration)
+        self.lag = float(car.lag)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -122,14 +124,25 @@ def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
 def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
     """Each vehicle's observation."""
     ends = np.searchsorted(turn.detections["observer"], turn.own["vehicle"], "right")
-    detections, observations, first = _detections(known, turn, np.diff(ends, prepend=0)), [], 0
+    detections = _detections(known, turn, np.diff(ends, prepend=0))
+    observations = []
+    first = 0
     for i, (own, blind, last) in enumerate(zip(turn.own.tolist(), turn.blind.tolist(), ends.tolist(), strict=True)):
+        vehicle, along, across, heading, speed = own
         # A frozen class's own constructor is several times slower.
         observations.append(observation := object.__new__(Observation))
         vars(observation).update(
-            time=turn.time, vehicle=int(own[0]), along=own[1], across=own[2], heading=own[3], speed=own[4],
-            detections=tuple(detections[first:last]), blind=blind, _road=known.road,
-            _own=copy_of(turn.own[i : i + 1]), _rows=copy_of(turn.detections[first:last]),
-        )  # fmt: skip
+            time=turn.time,
+            vehicle=int(vehicle),
+            along=along,
+            across=across,
+            heading=heading,
+            speed=speed,
+            detections=tuple(detections[first:last]),
+            blind=blind,
+            _road=known.road,
+            _own=copy_of(turn.own[i : i + 1]),
+            _rows=copy_of(turn.detections[first:last]),
+        )
         first = last
     return observations

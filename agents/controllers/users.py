@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.answers import read_command, read_message
+from lanefree.agents.controllers.commands import read_command, read_message
 from lanefree.agents.controllers.interface import Setup, observations_in
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
@@ -26,11 +26,14 @@ def _global_generators() -> tuple[Any, ...]:
 
 
 class UsersClass(Stage):
-    """Its memory is the `instances`, by id. They are no table, so whoever keeps a checkpoint sees to them."""
+    """The stage of a user's class. Its `instances` are no table, so whoever keeps a checkpoint saves them."""
 
     def __init__(self, known: Knowledge, code: UserCode) -> None:
-        self.code, self.kind, self._known = code, code.load(), known
-        self.modules, known.files = PrivateModules.of(self.kind), code.local_files()
+        self._known = known
+        self.code = code
+        self.kind = code.load()
+        self.modules = PrivateModules.of(self.kind)
+        known.files = code.local_files()
         self.instances: dict[int, Any] = {}
 
     def act(self, turn: Turn) -> None:
@@ -40,7 +43,8 @@ class UsersClass(Stage):
         observations = observations_in(self._known, turn)
         for observation in observations:
             if observation.vehicle not in self.instances:
-                turn.current, setup = observation.vehicle, Setup(self._known, observation.vehicle)
+                turn.current = observation.vehicle
+                setup = Setup(self._known, observation.vehicle)
                 self.instances[setup.vehicle] = _called(turn, "its controller's __init__", self.kind, setup)
         for i, observation in enumerate(observations):
             turn.current = observation.vehicle
@@ -53,14 +57,14 @@ class UsersClass(Stage):
                 )
             turn.commands[i] = command
             if type(answer) is not tuple:
-                self._say(turn, i, answer)
+                self._broadcast(turn, i, answer)
         turn.current = None
-        # Before a later stage can hide one.
+        # A later stage could hide a bad command.
         check_commands(turn.commands, turn.ids, turn.time)
         if generators != _global_generators():
             turn.notes += (_GLOBAL_DRAWS,)
 
-    def _say(self, turn: Turn, row: int, answer: Any) -> None:
+    def _broadcast(self, turn: Turn, row: int, answer: Any) -> None:
         try:
             message = read_message(answer, self._known.welcome.message_length)
         except ValueError as error:

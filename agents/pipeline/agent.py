@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Floats, Ints
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
 from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, SHIELDED
+
+AnyStage = TypeVar("AnyStage", bound=Stage)
 
 #: The tables of a larger batch would not stay in the processor's cache.
 _LARGEST_BATCH = 25_000
@@ -32,10 +35,16 @@ class Pipeline:
     """The stages of one batch. `vehicles` is None if that is all of its agent's."""
 
     def __init__(self, known: Knowledge, stages: list[Stage], vehicles: Selection | None) -> None:
-        self.known, self.stages, self._vehicles = known, stages, vehicles
+        self.known = known
+        self.stages = stages
+        self._vehicles = vehicles
         self._shielded = known.welcome.shielded
         self.turn: Turn | None = None
         self._rows: slice | Ints = slice(None)
+
+    def stage(self, wanted: type[AnyStage]) -> AnyStage | None:
+        """Its stage of that class, if it has one."""
+        return next((stage for stage in self.stages if isinstance(stage, wanted)), None)
 
     def drives(self, vehicle: int) -> bool:
         return self._vehicles is None or vehicle in self._vehicles
@@ -66,7 +75,7 @@ class Pipeline:
         return tables | {"present": last.ids[:, None].astype(float)}
 
     def load(self, memory: Memory) -> None:
-        """From the memory of any vehicles, among which are all of this batch's that were on the road."""
+        """Go on from a memory that has all of this batch's vehicles that were on the road, and perhaps others."""
         vehicles = self.known.welcome.vehicles if self._vehicles is None else self._vehicles
         own = {name: rows[np.isin(rows[:, 0], vehicles)] for name, rows in memory.items()}
         if len(own.get("present", ())):
@@ -77,12 +86,12 @@ class Pipeline:
                 stage.load(self.turn, own)
 
 
-def _parts(vehicles: int, threads: int) -> int:
+def _batch_count(vehicles: int, threads: int) -> int:
     return min(threads * math.ceil(vehicles / (threads * _LARGEST_BATCH)), vehicles)
 
 
 class Agent:
-    """`stages` makes those of a batch. With several `threads`, each controller's vehicles are split among them."""
+    """Drives a welcome's vehicles. `stages` makes a batch's, and each controller's vehicles are split by `threads`."""
 
     def __init__(self, welcome: Welcome, stages: Callable[[Knowledge], list[Stage]], threads: int = 1) -> None:
         tables = [name if name in welcome.controllers else None for name in welcome.fleet["names"]]
@@ -92,11 +101,12 @@ class Agent:
             members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]
             if len(members):
                 known = Knowledge(welcome, name)
-                batches += [(known, part) for part in np.array_split(members, _parts(len(members), threads))]
+                batches += [(known, part) for part in np.array_split(members, _batch_count(len(members), threads))]
         self.pipelines = [
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]
-        self.welcome, self._columns = welcome, welcome.command_columns
+        self.welcome = welcome
+        self._columns = welcome.command_columns
         self._threads = threads
         #: What the user should be told, each once.
         self.notes: dict[str, None] = {}

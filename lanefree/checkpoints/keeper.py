@@ -45,7 +45,7 @@ def _check_inputs(inputs: Fingerprints) -> None:
 
 
 def _users(agent: Agent) -> Iterator[tuple[Pipeline, UsersClass]]:
-    return ((each, each.stages[0]) for each in agent.pipelines if isinstance(each.stages[0], UsersClass))
+    return ((each, stage) for each in agent.pipelines if (stage := each.stage(UsersClass)))
 
 
 def _shared(pipeline: Pipeline, stage: UsersClass) -> dict[str, Any]:

@@ -116,7 +116,7 @@ def _uncovered(scenario: Scenario) -> str | None:
     settings = scenario.settings
     reasons = {
         "a controller of your own": scenario.controller,
-        "idm": settings.controller.kind == "idm",
+        settings.controller.kind: not settings.controller.traits.papers_law,
         "types with controllers of their own": len(settings.controllers) > 1,
         "vehicles with set-points of their own": settings.controller.set_point_range,
         "edges that move": scenario.road.edges_move,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.answers import read_command, read_message
+from lanefree.agents.controllers.commands import read_command, read_message
 from lanefree.agents.controllers.interface import Observation, observations_in
 from lanefree.agents.knowledge import Knowledge
 from lanefree.base.arrays import Floats

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lanefree.agents.controllers.interface import Observation, Setup, observations_in
+from lanefree.agents.events import Events
 from lanefree.agents.stage import Given
 from lanefree.engines.simulation import Simulation
 from lanefree.scenarios.scenario import Scenario
@@ -12,9 +13,10 @@ class Episode(Simulation):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         # A policy stands for a controller, so an event takes over from it as from any other.
-        for stages in (pipeline.stages for pipeline in self._driver.agent.pipelines if scenario.events):
-            given = next(index for index, stage in enumerate(stages) if isinstance(stage, Given))
-            stages.insert(given - 1, stages.pop(given))
+        for pipeline in self._driver.agent.pipelines:
+            if (events := pipeline.stage(Events)) and (given := pipeline.stage(Given)):
+                pipeline.stages.remove(given)
+                pipeline.stages.insert(pipeline.stages.index(events), given)
 
     def setup(self, vehicle: int) -> Setup:
         """Return the setup that the controller of this vehicle's type would get."""

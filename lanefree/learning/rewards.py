@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lanefree.agents.controllers.answers import Command
+from lanefree.agents.controllers.commands import Command
 from lanefree.agents.controllers.interface import Observation, Setup
 
 _CRASH_COST = 20.0

@@ -2,12 +2,11 @@
 
 from typing import Any
 
+from lanefree.model.controllers import kind_of
 from lanefree.scenarios.keys.roads import RoadTable
-from lanefree.scenarios.keys.schema import LAWS
+from lanefree.scenarios.keys.schema import Controller
 
-IDM = {"time_gap": 1.2, "standstill_gap": 2.0, "acceleration": 1.5, "comfortable_braking": 2.0, "overtaking": True}
-#: The default `sensing.radius` of IDM and the shield, which look further than the papers' laws.
-FAR_RADIUS = 200.0
+_DEFAULT_KIND = Controller.model_fields["kind"].default
 
 
 def with_defaults(road: type[RoadTable], data: dict[str, Any]) -> dict[str, Any]:
@@ -27,7 +26,7 @@ def with_defaults(road: type[RoadTable], data: dict[str, Any]) -> dict[str, Any]
 
 def _inherited(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     dropped = {"set_point_range"} if "set_point" in own else set()
-    if own.get("kind", common.get("kind", "ncc")) != common.get("kind", "ncc"):
+    if "kind" in own and own["kind"] != common.get("kind", _DEFAULT_KIND):
         dropped |= {"functions", "params", "files", "resources"}
     table = {key: value for key, value in common.items() if key not in dropped}
     if isinstance(table.get("params"), dict) and isinstance(own.get("params"), dict):
@@ -36,9 +35,10 @@ def _inherited(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 
 
 def _completed(road: type[RoadTable], controller: dict[str, Any]) -> dict[str, Any]:
-    law = controller.get("law", "ncc")
-    kind = controller.get("kind", law if law in LAWS else "ncc")
-    if kind in LAWS and law in LAWS:
+    """`law` names the gains, also those of a user's `Law`. For a law of the papers it is the same as `kind`."""
+    law = controller.get("law", _DEFAULT_KIND)
+    kind = controller.get("kind", law if kind_of(law).papers_law else _DEFAULT_KIND)
+    if kind_of(kind).papers_law and kind_of(law).papers_law:
         law = kind
-    defaults = road.gains | (road.prcc_gains if law == "prcc" else {}) | (IDM if kind == "idm" else {})
+    defaults = {**road.gains, **road.gains_by_law.get(str(law), {}), **kind_of(kind).keys}
     return defaults | controller | {"kind": kind, "law": law}

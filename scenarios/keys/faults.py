@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from lanefree.base.errors import InputError
-from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Sensing, Settings
+from lanefree.scenarios.keys.schema import Sensing, Settings
 
 
 def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
@@ -17,8 +17,11 @@ def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
             "sensing.states = false, but a viscous controller needs its neighbours' speed and heading. "
             "Set sensing.states = true, or controller.viscosity = 0."
         )
-    if not sensing.states and any(controller.kind == "idm" for controller in settings.controllers.values()):
-        raise InputError("sensing.states = false, but idm needs its neighbours' speed. Set sensing.states = true.")
+    for controller in settings.controllers.values():
+        if controller.traits.states and not sensing.states:
+            raise InputError(
+                f"sensing.states = false, but {controller.kind} needs its neighbours' speed. Set sensing.states = true."
+            )
     _check_loss(sensing)
     _check_timing(settings)
     for blackout in sensing.blackouts:
@@ -32,11 +35,11 @@ def check(settings: Settings[Any], viscous: bool, vehicles: int) -> list[str]:
         f"sensing.radius = {sensing.radius:g} is below {key}.interaction_radius = "
         f"{controller.interaction_radius:g}, so the law misses neighbours that it should feel."
         for key, controller in settings.controllers.items()
-        if controller.kind in LAWS and sensing.radius < controller.interaction_radius
+        if controller.traits.papers_law and sensing.radius < controller.interaction_radius
     ]
     if not sensing.states and (sensing.speed_noise or sensing.heading_noise):
         notes.append("sensing.speed_noise and sensing.heading_noise have no effect while sensing.states is false.")
-    if sensing.message_length and all(controller.kind in BUILT_IN for controller in settings.controllers.values()):
+    if sensing.message_length and not any(controller.traits.messages for controller in settings.controllers.values()):
         notes.append("sensing.message_length: the built-in controllers neither send nor read messages.")
     return notes
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lanefree.base import limits
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Table
 from lanefree.base.errors import InputError
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Settings
@@ -43,7 +43,7 @@ def check_edges(settings: Settings[Any], road: Road) -> None:
         )
 
 
-def check_start(settings: Settings[Any], road: Road, start: Floats, at: Callable[[int], str]) -> None:
+def check_start(settings: Settings[Any], road: Road, start: Table, at: Callable[[int], str]) -> None:
     along, across, end = start["along"], start["across"], exit_of(settings, road)
     if (beyond := along >= end).any():
         i, fix = int(beyond.argmax()), "Move it" if settings.vehicles.file else "Lower vehicles.count or the spacing"
@@ -87,7 +87,7 @@ def check_inflows(settings: Settings[Any], road: Road) -> None:
 
 
 def check_detectors(settings: Settings[Any], road: Road) -> list[str]:
-    """Returns notes on what may not be meant."""
+    """Refuse detectors that cannot work, and return notes on what may not be meant."""
     places, end = settings.detectors, exit_of(settings, road)
     first, last = (-road.lap / 2, road.lap) if road.lap < math.inf else (0 if end < math.inf else -math.inf, end)
     for place in places:

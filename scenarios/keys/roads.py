@@ -25,7 +25,7 @@ _PRCC_SCALE = 1 / ((35 - 30) * 30)
 class RoadTable(Table):
     #: Defaults of the `controller` table, and what changes in them for the PRCC.
     gains: ClassVar[dict[str, Any]]
-    prcc_gains: ClassVar[dict[str, Any]]
+    gains_by_law: ClassVar[dict[str, dict[str, Any]]]
     #: L for vehicles of 5 m.
     safety_distance: ClassVar[float]
     #: Random starts: shares of the half width, of the heading limit, and of the speed limit.
@@ -69,11 +69,13 @@ class _Strip(RoadTable):
         "edge_repulsion": 1.0,
     }
     # The PRCC is sluggish near the speed limit, so V is scaled only half as far, and U not at all.
-    prcc_gains: ClassVar = {
-        "speed_gain": 0.1 * _PRCC_SCALE,
-        "heading_gain": 0.5 * _PRCC_SCALE,
-        "repulsion": 4e-5,
-        "heading_barrier": _PRCC_SCALE,
+    gains_by_law: ClassVar = {
+        "prcc": {
+            "speed_gain": 0.1 * _PRCC_SCALE,
+            "heading_gain": 0.5 * _PRCC_SCALE,
+            "repulsion": 4e-5,
+            "heading_barrier": _PRCC_SCALE,
+        }
     }
     safety_distance = 5.59
     spread = (5.5 / 7.2, 0.2, (22 / 35, 34 / 35))
@@ -164,7 +166,7 @@ class RingTable(RoadTable):
         "free_band": 10.0,
         "edge_repulsion": 1.0,
     }
-    prcc_gains: ClassVar = {"repulsion": 3e-5}
+    gains_by_law: ClassVar = {"prcc": {"repulsion": 3e-5}}
     safety_distance = 6.0
     spread = (0.6, 0.08 / 0.17, (0.3, 0.9))
     start_columns = ("radius", "angle", "relative_heading")

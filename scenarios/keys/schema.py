@@ -11,12 +11,11 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from lanefree.base import limits
+from lanefree.model.controllers import Kind, kind_of
 from lanefree.scenarios.keys.fields import Integer, NonNegative, Number, NumberPair, Pair, Positive, Share, Table, Whole
 from lanefree.scenarios.keys.roads import RoadTable
 
 FORMAT_VERSION = 1
-LAWS = ("ncc", "prcc")
-BUILT_IN = (*LAWS, "idm")
 
 
 class Controller(Table):
@@ -48,6 +47,11 @@ class Controller(Table):
     files: list[str] = Field(default=[])
     resources: dict[str, NonNegative] = Field(default={})
     params: dict[str, Any] = Field(default={})
+
+    @property
+    def traits(self) -> Kind:
+        """Its row in the table of kinds."""
+        return kind_of(self.kind)
 
 
 class Actuation(Table):

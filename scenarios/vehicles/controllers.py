@@ -8,10 +8,10 @@ from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
 from lanefree.model import draws
 from lanefree.model.body import Fleet, reach
+from lanefree.model.controllers import KINDS
 from lanefree.model.roads import Road
 from lanefree.model.roads.kernels import metres
-from lanefree.scenarios.keys.defaults import IDM
-from lanefree.scenarios.keys.schema import BUILT_IN, LAWS, Controller, Settings
+from lanefree.scenarios.keys.schema import Controller, Settings
 from lanefree.scenarios.readers.bends import check_bend
 from lanefree.scenarios.readers.starts import StartFile
 
@@ -24,16 +24,17 @@ def check_controllers(settings: Settings[Any], road: Road, fleet: Fleet) -> list
             _check(settings, road, reach(fleet), controller)
         except InputError as error:
             raise InputError(str(error).replace("controller.", f"{key}.")) from None
-        if controller.params and controller.kind in BUILT_IN:
+        if controller.params and not controller.traits.params:
             notes.append(f"{key}.params has no effect on a built-in controller.")
-        if controller.files and controller.kind in BUILT_IN and not controller.functions:
+        if controller.files and controller.traits.built_in and not controller.functions:
             notes.append(f"{key}.files has no effect on a built-in controller.")
-    if settings.controller.process_noise and settings.controller.kind in BUILT_IN:
+    if settings.controller.process_noise and settings.controller.traits.built_in:
         filters = any(controller.tracking == "filter" for controller in settings.controllers.values())
         notes += ["controller.process_noise has no effect unless controller.tracking is filter."] * (not filters)
-    if all(controller.kind != "idm" for controller in settings.controllers.values()):
-        unused = [key for key in IDM if getattr(settings.controller, key) is not None]
-        notes += [f"controller.{key} has no effect unless controller.kind is idm." for key in unused]
+    read = {key for controller in settings.controllers.values() for key in controller.traits.keys}
+    for name, kind in KINDS.items():
+        unused = [key for key in kind.keys if key not in read and getattr(settings.controller, key) is not None]
+        notes += [f"controller.{key} has no effect unless controller.kind is {name}." for key in unused]
     return notes
 
 
@@ -46,7 +47,7 @@ def _check(settings: Settings[Any], road: Road, largest_safety: float, controlle
             raise InputError(f"controller.resources.{name}: Ray calls it {name.upper().removeprefix('NUM_')[:3]}.")
         if name == "GPU" and amount > 1 and amount % 1:
             raise InputError(f"controller.resources.GPU = {amount:g}: Ray takes a share of one, or a whole number.")
-    if controller.kind in LAWS:
+    if controller.traits.papers_law:
         check_bend(road, largest_safety, controller.interaction_radius)
         if controller.interaction_radius <= largest_safety:
             raise InputError(
@@ -63,9 +64,9 @@ def _check(settings: Settings[Any], road: Road, largest_safety: float, controlle
 
 def _check_set_point(settings: Settings[Any], road: Road, controller: Controller, fastest: float, at: str) -> None:
     try:
-        if controller.kind in LAWS:
+        if controller.traits.papers_law:
             settings.road.check_law(road, controller.model_copy(update={"set_point": fastest}))
-        elif controller.kind == "idm" and fastest * metres(road.geometry, road.edges[1]) >= road.speed_limit:
+        elif controller.traits.below_speed_limit and fastest * metres(road.geometry, road.edges[1]) >= road.speed_limit:
             raise InputError(
                 f"controller.set_point = {fastest:g}: that reaches road.speed_limit = {road.speed_limit:g}. Lower it."
             )
@@ -77,8 +78,9 @@ def _check_set_point(settings: Settings[Any], road: Road, controller: Controller
 def set_points_of(
     settings: Settings[Any], road: Road, names: list[str], types: Ints, start: StartFile | None
 ) -> Floats:
-    """By id."""
-    shares, set_points = draws.for_each(settings.seed, draws.SET_POINTS, 0, np.arange(len(types))), np.empty(len(types))
+    """Each vehicle's set-point, by id."""
+    shares = draws.for_each(settings.seed, draws.SET_POINTS, 0, np.arange(len(types)))
+    set_points = np.empty(len(types))
     for kind, name in enumerate(names):
         controller, ids = settings.controller_of(name), np.flatnonzero(types == kind)
         if controller.set_point_range == "file":

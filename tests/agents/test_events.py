@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CAR, by_time, controller, run, start_file
+from support import CAR, by_time, controller, observations_of, run, start_file
 
 import lanefree
+from lanefree.engines.stepping.local import agent_for
 
 SWING = {"mean": 25, "amplitude": 1, "frequency": 0.2}
 
@@ -33,6 +34,18 @@ def test_the_speed_follows_a_sinusoid_despite_lag_and_delay(keys, error):
     result = run("straight", start_file([(0, 0, 0, 25)]), keys, {"events": [{"speed": SWING}], "duration": 30})
     time, speed = by_time(result, "time", "speed")[150:, 0].T
     np.testing.assert_allclose(speed, 25 + np.sin(0.4 * math.pi * time), atol=error)
+
+
+def test_a_scripted_vehicle_remembers_its_line_when_it_resumes_in_another_agent():
+    events = [{"vehicles": [vehicle], "acceleration": 0.1} for vehicle in (0, 1)]
+    start = start_file([(0, 0, 0, 25), (200, 1, 0.02, 25)])
+    scenario = lanefree.load("straight", start | {"events": events, "duration": 0.5})
+    *before, last = observations_of(scenario)[1]
+    whole, alone = agent_for(scenario), agent_for(scenario, range(1, 2))
+    for seen in before:
+        whole.act(seen)
+    alone.pipelines[0].load(whole.pipelines[0].save())
+    assert alone.act(last.of(range(1, 2)))[0].tolist() == whole.act(last)[1].tolist()
 
 
 def test_a_trace_is_interpolated_from_the_event_s_start_and_stored_with_the_run():

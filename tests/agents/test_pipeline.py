@@ -11,7 +11,9 @@ import pytest
 from support import CAR, EVERY_FAULT, assert_same, by_time, controller, observations_of, run, start_file
 
 import lanefree
+from lanefree.agents.stage import Stage
 from lanefree.engines.stepping.local import agent_for
+from lanefree.model.controllers import KINDS, Kind
 
 SHORT = {"duration": 3}
 
@@ -40,6 +42,30 @@ def test_the_law_passed_through_gives_the_built_in_bits(name, law, keys):
 def test_a_law_that_cannot_work_says_why():
     with pytest.raises(lanefree.RunError, match=r"sensing\.states = true"):
         run("straight-viscous", {"controller.kind": Through})
+
+
+class MatchSpeed(Stage):
+    """A toy kind of controller, which accelerates towards its neighbours' speeds."""
+
+    def __init__(self, known, code):
+        self.gain = known.controller["params"]["gain"]
+
+    def act(self, turn):
+        for i, seen in enumerate(np.split(turn.estimates, turn.ends[:-1])):
+            turn.commands[i] = self.gain * (seen["speed"] - turn.own[i].speed).sum(), 0.0
+
+
+def test_a_new_kind_of_controller_is_one_row(monkeypatch):
+    monkeypatch.setitem(KINDS, "match", Kind(f"{__name__}:MatchSpeed", params=True, states=True, radius=150.0))
+    keys = {"controller.kind": "match", "controller.params.gain": 0.5}
+    result = run("straight", SHORT, keys, start_file([(0, 0, 0, 20), (120, 0, 0, 30)]))
+    # Each period takes a tenth off the difference of their speeds.
+    assert by_time(result, "speed")[-1, :, 0] == pytest.approx([25 - 5 * 0.9**30, 25 + 5 * 0.9**30])
+    assert not result.summary["notes"]
+    with pytest.raises(lanefree.InputError, match="match needs its neighbours' speed"):
+        lanefree.load("straight", keys | {"sensing.states": False})
+    with pytest.raises(lanefree.InputError, match="Did you mean match"):
+        lanefree.load("straight", {"controller.kind": "macth"})
 
 
 def test_batches_change_no_bit():
@@ -131,7 +157,7 @@ def test_a_vehicle_in_a_crowded_block_gets_the_command_that_it_would_get_alone(c
     keys = {"duration": 0.3, "vehicles.count": 140, "controller.interaction_radius": 400, "controller.repulsion": 1e-6}
     scenario = lanefree.load("highway", keys | changes)
     seen = observations_of(scenario)[1][-1]
-    counts = np.bincount(seen.detections[:, 0].astype(int))
+    counts = np.bincount(seen.detections["observer"].astype(int))
     assert counts.min() < 32 < counts.max()  # the room that a law starts with
     alone = [agent_for(scenario, range(i, i + 1)).act(seen.of(range(i, i + 1)))[0] for i in range(0, 140, 7)]
     assert np.array_equal(agent_for(scenario).act(seen)[::7], alone)

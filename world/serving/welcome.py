@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from lanefree.base.arrays import Floats
+from lanefree.model.controllers import USER
 from lanefree.protocol.messages import RANDOM_SEED_BYTES, Welcome
-from lanefree.scenarios.keys.schema import BUILT_IN, Controller
+from lanefree.scenarios.keys.schema import Controller
 from lanefree.scenarios.scenario import Scenario
 
 
 def _told(controller: Controller) -> dict[str, Any]:
     table = controller.model_dump(exclude={"functions"}, exclude_none=True)
-    return table if controller.kind in BUILT_IN else table | {"kind": "user"}
+    return table if controller.traits.built_in else table | {"kind": USER}
 
 
 def _listed(values: Floats) -> list[float]:

@@ -1,4 +1,4 @@
-"""What a user returns as a command: read as it was meant, or refused."""
+"""Reads what a user's controller returns as the command that was meant, or refuses it."""
 
 from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
@@ -30,6 +30,7 @@ def _by_name(answer: Any) -> Mapping[Any, Any]:
 
 
 def _in_order(answer: Any) -> Any:
+    """The acceleration and steering by their names if they have any, and otherwise as they stand."""
     named = _by_name(answer)
     found = [[key for key in named if str(key).lower() in names] for names in _NAMES]
     if len(named) == 2 and sum(map(len, found)) == 1:
