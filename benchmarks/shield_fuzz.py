@@ -14,10 +14,8 @@ import numpy as np
 
 import lanefree
 from lanefree.agents.pipeline.stages import stand_in
-from lanefree.agents.shield.memory import HIGH, LOW
 from lanefree.agents.shield.stage import Shield
 from lanefree.base.arrays import Floats
-from lanefree.model.motion.state import ACROSS, ALONG
 from lanefree.model.shield.rules import SIDEWAYS
 from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
@@ -104,44 +102,49 @@ def scenario_of(seed: int) -> lanefree.Scenario:
 def _wanted(world: World, moods: Floats) -> Floats:
     """Each goes for the nearest vehicle, or to one side, and with full throttle or full brakes."""
     road, state = world.scenario.road, world.state
-    ahead, aside = (state[None, :, column] - state[:, None, column] for column in (ALONG, ACROSS))
+    ahead, aside = (state[name] - state[name][:, None] for name in ("along", "across"))
     if road.lap < np.inf:
         ahead = ((ahead + road.lap / 2) % road.lap - road.lap / 2) * road.lap_length / road.lap
     nearest = (np.hypot(ahead, aside) + np.diag(np.full(len(state), np.inf))).argmin(axis=1)
     ahead, aside = (offset[np.arange(len(state)), nearest] for offset in (ahead, aside))
-    push, turn, size = moods.T
-    brakes = (push < 0.08) | ((push < 0.3) & (ahead < 0) & (np.abs(aside) < 3))
-    level = np.sign(ahead + 2 * (state[nearest].speed - state["speed"]) + 1)
-    acceleration = np.where(brakes, -20.0, np.where(push > 0.8, 20.0 * level, 20.0))
-    side = np.where(turn < 0.6, np.sign(aside) * (-1 if road.kind == "ring" else 1), np.sign(turn - 0.8))
+    throttle, turn, size = moods.T
+    brakes = (throttle < 0.08) | ((throttle < 0.3) & (ahead < 0) & (np.abs(aside) < 3))
+    level = np.sign(ahead + 2 * (state["speed"][nearest] - state["speed"]) + 1)
+    acceleration = np.where(brakes, -20.0, np.where(throttle > 0.8, 20.0 * level, 20.0))
+    side = np.where(turn < 0.6, np.sign(aside) * road.across_sign, np.sign(turn - 0.8))
     return np.column_stack([acceleration, side * 1.55 * size**3])
 
 
 def _broken(world: World, shield: Shield) -> str | None:
     """What the invariant implies of the true state after a period, where commands act at once."""
-    rules, road, state, types = shield.rules, world.scenario.road, world.state, world.roster.types
+    rules, road = shield.rules, world.scenario.road
+    state, types = world.state, world.roster.types
     if (state["speed"] * np.abs(np.sin(state["relative_heading"])) > SIDEWAYS).any():
         return "too fast sideways"
-    if rules.longest_delay or len(shield.memory) != len(state) or not np.array_equal(shield.ids, world.roster.ids):
+    if rules.longest_delay or not np.array_equal(shield.ids, world.roster.ids):
         return None
-    (low, high), pairs = shield.memory[:, [LOW, HIGH]].T, np.ix_(types, types)
+    low, high = (shield.history.status["strip"][end] for end in ("low", "high"))
+    pairs = np.ix_(types, types)
     if ((state["across"] < low - 1e-9) | (state["across"] > high + 1e-9)).any():
         return "outside its strip"
-    lead = state[None, :, ALONG] - state[:, None, ALONG]
+    lead = state["along"] - state["along"][:, None]
     lead = lead % road.lap if road.lap < np.inf else np.where(lead < 0, np.inf, lead)
     if road.kind == "straight":
-        stop = state["speed"] ** 2 / (2 * rules.cars[types, 1]) * rules.cos
+        stop = state["speed"] ** 2 / (2 * rules.cars["braking"][types]) * rules.cos
         lead = lead + np.minimum(stop[None, :] - stop[:, None], 0)
-    behind = lead * (road.edges[1] if road.kind == "ring" else 1) > rules.safety[pairs]
-    beside = np.maximum(low[None, :] - high[:, None], low[:, None] - high[None, :]) > rules.beside[pairs]
+    behind = lead * road.metres(road.edges[1]) > rules.room_along[pairs]
+    beside = np.maximum(low[None, :] - high[:, None], low[:, None] - high[None, :]) > rules.room_beside[pairs]
     return None if (behind | beside | np.eye(len(state), dtype=bool)).all() else "neither Beside nor Behind"
 
 
 def attack(scenario: lanefree.Scenario, seed: int) -> Outcome:
-    rng, world, count = np.random.default_rng(seed), World(scenario), len(scenario.types)
+    rng = np.random.default_rng(seed)
+    world = World(scenario)
+    count = len(scenario.types)
     agent = stand_in(Welcomer(scenario)(list(range(count))))
-    shield, moods, fickle = agent.pipelines[0].stage(Shield), rng.random((count, 3)), rng.choice([0.2, 1.0, 5.0])
-    assert isinstance(shield, Shield)
+    shield = agent.pipelines[0].stage(Shield)
+    moods = rng.random((count, 3))
+    fickle = rng.choice([0.2, 1.0, 5.0])  # changes of mood in a second
     fault, speeds = None, [np.zeros(1)]
     while not (world.over or fault):
         moods = np.where(rng.random(moods.shape) < fickle * scenario["period"], rng.random(moods.shape), moods)

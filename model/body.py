@@ -136,6 +136,18 @@ def touching_gap(road: Geometry, fleet: Fleet, distortion: float) -> float:
     return float((distortion * touching - fleet.safety_distance).max())
 
 
+def rooms(road: Geometry, fleet: Fleet) -> tuple[Floats, Floats]:
+    """The room along and beside for each pair of types: L and L/√p, or more where their bodies could touch at that."""
+
+    def touching(weight: float) -> Floats:
+        each = [touching_distance(length, weight, road.heading_limit, road.bend) for length in fleet.length.tolist()]
+        return np.maximum.outer(each, each) / math.sqrt(weight)
+
+    # With p = 1 the distance is that of the plane, and with a huge p only `across` counts.
+    along = np.maximum(fleet.safety_distance, touching(1.0) * road.progress * roads.metres(road, road.low))
+    return along, np.maximum(fleet.safety_distance / np.sqrt(fleet.lateral_weight), touching(1e12))
+
+
 def vehicles_abreast(width: float, lateral_weight: float, safety_distance: float) -> float:
     """N = 2a √p / L; [S] (3.24)."""
     return width * math.sqrt(lateral_weight) / safety_distance

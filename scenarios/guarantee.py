@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.errors import InputError
 from lanefree.model.body import Fleet
 from lanefree.model.motion import limits
 from lanefree.model.motion.neighbours import pairs_within
+from lanefree.model.motion.state import State
 from lanefree.model.roads import Road
 from lanefree.model.shield import start
 from lanefree.model.shield.channel import hiding
 from lanefree.model.shield.rules import SIDEWAYS, Rules, fastest, make_rules, needed_radius
+from lanefree.model.shield.start import Fault
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.vehicles.arrivals import entry_states
@@ -48,85 +50,81 @@ def rules_of(scenario: Scenario) -> Rules:
     return rules_for(scenario.settings, scenario.road, scenario.fleet, scenario.type_names)
 
 
-def _first_claims(scenario: Scenario, rules: Rules, types: Ints, state: Floats) -> tuple[Floats, Ints]:
-    claims, faults = np.empty((len(state), start.CLAIM_COLUMNS)), np.empty(len(state), np.int64)
-    start.first_claims(scenario.road.geometry, rules, types, state, claims, faults)
-    return claims, faults
+def faults_at_start(scenario: Scenario, rules: Rules) -> tuple[Floats, Ints]:
+    """The `Fault` of each vehicle on its own, and the pairs that are neither Beside nor Behind, in order."""
+    road = scenario.road.geometry
+    claims = start.first_claims(road, rules, scenario.roster.types, scenario.start)
+    pairs = pairs_within(scenario.start, road.lap, claims["course"]["stop"].max(initial=0.0) + start.slack(road, rules))
+    covered = np.empty(len(pairs), bool)
+    start.cover_pairs(road, rules, claims, pairs, covered)
+    found = np.sort(pairs[~covered].astype(np.int64))
+    return claims["fault"], found[np.lexsort(found.T[::-1])]
 
 
-def faults_at_start(scenario: Scenario, rules: Rules) -> tuple[Ints, Ints]:
-    """What each vehicle breaks on its own, and the pairs that are neither Beside nor Behind, in order."""
-    road, state, types = scenario.road.geometry, scenario.start, scenario.roster.types
-    claims, faults = _first_claims(scenario, rules, types, state)
-    pairs = pairs_within(state, road.lap, claims[:, start.STOP].max(initial=0.0) + start.slack(road, rules))
-    found = np.sort(pairs[: start.uncovered(road, rules, types, state, claims, pairs)].astype(np.int64))
-    return faults, found[np.lexsort(found.T[::-1])]
-
-
-def _fault(fault: int, state: Floats) -> str:
+def _in_words(fault: float, state: State) -> str:
     speed, heading = state.speed, abs(state.relative_heading)
     return {
-        start.BEND: f"at {speed:.3g} m/s, too fast for its grip or steering in the bend before it",
-        start.SIDEWAYS: f"at {heading:.3g} rad and {speed * heading:.3g} m/s sideways, too much to straighten up as "
+        Fault.BEND: f"at {speed:.3g} m/s, too fast for its grip or steering in the bend before it",
+        Fault.SIDEWAYS: f"at {heading:.3g} rad and {speed * heading:.3g} m/s sideways, too much to straighten up as "
         f"the shield needs (below {SIDEWAYS:g} m/s, and less in a bend or with an actuation delay)",
-        start.EDGE: "too near an edge to stop on the road",
-        start.SIGHT: f"at {speed:.3g} m/s, too fast to stop within what sensing.radius shows",
-    }[fault]
+        Fault.EDGE: "too near an edge to stop on the road",
+        Fault.SIGHT: f"at {speed:.3g} m/s, too fast to stop within what sensing.radius shows",
+    }[Fault(int(fault))]
 
 
-def entry_claims(scenario: Scenario, rules: Rules) -> dict[tuple[int, int], tuple[Floats, Ints]]:
-    """By inflow and type: the first claim at each place of entry, and what it breaks. Refuses what cannot enter."""
-    found, kinds = {}, scenario.types[len(scenario.start) :]
+def entry_claims(scenario: Scenario, rules: Rules) -> dict[tuple[int, int], Table]:
+    """The first claims at the places of entry, by inflow and type. A type that can enter at none is refused."""
+    found = {}
+    types = scenario.types[len(scenario.start) :]
     for number, inflow in enumerate(scenario.settings.inflows):
         places = entry_states(scenario.road, inflow, scenario.settings.vehicles.width)
-        for kind in np.unique(kinds[scenario.arrivals.inflow == number]).tolist():
-            _, faults = found[number, kind] = _first_claims(scenario, rules, np.full(len(places), kind), places)
-            if (faults != start.FINE).all():
+        for kind in np.unique(types[scenario.arrivals.inflow == number]).tolist():
+            claims = found[number, kind] = start.first_claims(scenario.road.geometry, rules, kind, places)
+            if (claims["fault"] != Fault.NONE).all():
                 raise InputError(
                     f"inflows.{number}: the shield would let no {scenario.type_names[kind]} in, since each would "
-                    f"enter {_fault(int(faults[len(faults) // 2]), places[0])}. Lower inflows.{number}.speed, or give "
-                    "it more room."
+                    f"enter {_in_words(claims[len(claims) // 2].fault, places[0])}. Lower inflows.{number}.speed, or "
+                    "give it more room."
                 )
     return found
 
 
 def start_not_covered(scenario: Scenario, rules: Rules) -> str | None:
+    """Why the invariant does not hold at time 0, if it does not."""
     faults, pairs = faults_at_start(scenario, rules)
     if len(pairs):
         return f"vehicles {pairs[0, 0]} and {pairs[0, 1]} start too near for their speeds to be sure to keep apart"
     if not faults.any():
         return None
-    vehicle = int(np.argmax(faults != start.FINE))
-    return f"vehicle {vehicle} starts {_fault(int(faults[vehicle]), scenario.start[vehicle])}"
+    vehicle = int(np.argmax(faults != Fault.NONE))
+    return f"vehicle {vehicle} starts {_in_words(faults[vehicle], scenario.start[vehicle])}"
 
 
 def beyond_the_proof(scenario: Scenario) -> str | None:
     """Why no run of this scenario can be guaranteed, from any start."""
-    settings, road = scenario.settings, scenario.road
+    settings = scenario.settings
     for kind in np.unique(scenario.types).tolist():
         if not settings.controller_of(scenario.type_names[kind]).shield:
             return f"vehicles of type {scenario.type_names[kind]} have no shield"
     if key := hiding(settings.sensing.model_dump()):
         return f"{key} can hide a neighbour for any length of time"
-    if road.crossing:
+    if scenario.road.crossing:
         return "beyond an end the road meets itself, where no sensor shows who is near"
     return None
-
-
-def not_covered(scenario: Scenario) -> str | None:
-    """Why this run cannot be guaranteed, if that is known before it."""
-    return beyond_the_proof(scenario) or start_not_covered(scenario, rules_of(scenario))
 
 
 def shield_notes(scenario: Scenario) -> list[str]:
     """What the shield cannot cover, and what it will cost."""
     if not scenario.shielded:
         return []
-    road, rules, notes = scenario.road.geometry, rules_of(scenario), []
+    road, rules = scenario.road.geometry, rules_of(scenario)
     entry_claims(scenario, rules)
-    if reason := not_covered(scenario):
-        fix = ' vehicles.placement = "recoverable" gives starts that it covers.' if " start" in reason else ""
-        notes.append(f"The shield cannot guarantee this run: {reason}.{fix}")
+    notes = []
+    if reason := beyond_the_proof(scenario):
+        notes.append(f"The shield cannot guarantee this run: {reason}.")
+    elif reason := start_not_covered(scenario, rules):
+        fix = 'vehicles.placement = "recoverable" gives starts that it covers.'
+        notes.append(f"The shield cannot guarantee this run: {reason}. {fix}")
     if scenario.limits["loss"].any():
         notes.append("The shield cannot cover actuation.loss: its guarantee ends with the first lost command.")
     if (speed := fastest(road, rules)) < road.speed_limit:

@@ -1,115 +1,151 @@
-"""The shield as a stage of the pipeline."""
+"""The shield as a stage of the pipeline: "If no claim passes, the vehicle falls back, and keeps its strip." """
 
 import math
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.shield import heard
-from lanefree.agents.shield import memory as m
-from lanefree.agents.shield.choice import choose
-from lanefree.agents.shield.neighbours import LEADER_COLUMNS, NOBODY, Claimant, survey
+from lanefree.agents.shield import memory
+from lanefree.agents.shield.claims import NEIGHBOUR, Claim, Claimant, passes, survey, widest_strip
+from lanefree.agents.shield.memory import SENT, SIGHTING, STATUS, History, Status
+from lanefree.agents.shield.search import NOBODY, propose
 from lanefree.agents.stage import Memory, Stage, Turn
-from lanefree.base.arrays import Flags, Floats, Ints
-from lanefree.base.jit import kernel
+from lanefree.base.arrays import Flags, Floats, Ints, Table, as_matrix, as_table
+from lanefree.base.jit import inline, kernel
+from lanefree.model.links import first_link
 from lanefree.model.motion.roster import carried, former_rows
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import plans
-from lanefree.model.shield.rules import WIDEST_STEERING, Rules, car_of, make_rules
+from lanefree.model.shield.invariant import Strip, store_strip
+from lanefree.model.shield.plans import Pose
+from lanefree.model.shield.rules import WIDEST_STEERING, Car, Rules, make_rules
 from lanefree.model.trig import atan, tan
-from lanefree.protocol import tables as t
+from lanefree.protocol.tables import ACCELERATION, STEERING
+
+
+class _Batch(NamedTuple):
+    """A turn, as the kernel sees it."""
+
+    time: float
+    own: Table
+    types: Ints
+    blind: Flags
+    detections: Table
+    commands: Floats
+    shielded: Floats  # is filled in for each command that is changed
+
+
+@inline
+def _claimant(
+    road: Geometry, rules: Rules, kind: int, time: float, pose: Pose, sight: float, status: Status
+) -> Claimant:
+    car = rules.cars[kind]
+    # A vehicle is outside its strip only if an assumption has broken.
+    low = max(min(status.strip.low, pose.across), pose.across - rules.reach)
+    high = min(max(status.strip.high, pose.across), pose.across + rules.reach)
+    widest = widest_strip(road, rules, pose.across)
+    bend, longest = plans.bend_before(road, rules, car, pose, rules.period)
+    unheard = max(status.known_at - (time + car.delay), 0.0)
+    return Claimant(kind, pose, Strip(low, high), widest, bend, longest / bend.short, sight, time + car.delay, unheard)
+
+
+@inline
+def _decide(
+    road: Geometry, rules: Rules, me: Claimant, recovering: bool, sightings: Table, neighbours: Table, wanted: Claim
+) -> tuple[Claim, float]:
+    """A claim that passes or else the fallback, and the neighbour for whom that may differ from what was wanted."""
+    car, blame = rules.cars[me.type], NOBODY
+    if not recovering:
+        neighbours = neighbours[: survey(road, rules, me, sightings, neighbours)]
+        found, claim, blame = propose(road, rules, me, neighbours, wanted)
+        if found and passes(road, rules, me, neighbours, claim):
+            return claim, blame
+    return Claim(-car.braking, plans.fallback_curvature(road, rules, car, me.pose), me.strip), blame
+
+
+@inline
+def _needs_test(car: Car, pose: Pose, command: Floats) -> bool:
+    """A vehicle that stays at rest needs no test. The world refuses what is no command, and names its sender."""
+    valid = abs(command[ACCELERATION]) < 1e30 and abs(command[STEERING]) < 0.5 * math.pi
+    return valid and (command[ACCELERATION] > 0.0 or plans.coasting_speed(car, pose.speed, pose.acceleration) > 0.0)
+
+
+@inline
+def _wanted(car: Car, command: Floats, strip: Strip) -> Claim:
+    """A command, as the actuators would clip it."""
+    steering = min(max(command[STEERING], -car.steering), car.steering)
+    return Claim(min(max(command[ACCELERATION], -car.braking), car.acceleration), tan(steering) / car.length, strip)
+
+
+@inline
+def _differs(car: Car, command: Floats, wanted: Claim, claim: Claim) -> bool:
+    # Where the actuator would not clip a steering as far as the shield does, the shield must.
+    clipped = car.steering == WIDEST_STEERING < abs(command[STEERING])
+    return clipped or claim.acceleration != wanted.acceleration or claim.curvature != wanted.curvature
 
 
 @kernel
 def _shield(
-    road: Geometry,
-    rules: Rules,
-    lengths: Floats,
-    time: float,
-    own: Floats,
-    types: Ints,
-    blind: Flags,
-    detections: Floats,
-    old: Floats,
-    new: Floats,
-    leaders: Floats,
-    memory: Floats,
-    commands: Floats,
-    blames: Floats,
+    road: Geometry, rules: Rules, batch: _Batch, history: History, old: Table, new: Table, scratch: Table
 ) -> int:
-    """Mend the commands in place. Returns how many rows of `new` are to be the next period's `old`."""
-    seen = cursor = kept = 0
-    step = int(time / rules.period + 0.5)
-    for i in range(len(own)):
-        me, row, command, car = own[i], memory[i], commands[i], car_of(rules, types[i])
-        if math.isnan(row[m.LOW]):
-            m.begin(road, rules, car, time, me, row)
-        seen, cursor, count = heard.merge(time, rules.memory, me, detections, seen, old, cursor, new[kept:])
-        near = new[kept : kept + count]
-        kept += count if rules.recovery else 0
-        row[m.WAIT] = rules.recovery + 1 if blind[i] else max(row[m.WAIT] - 1.0, 0.0)
-        pose = m.next_pose(road, rules, car, me, row)
-        sight = m.sight(road, rules, car, step, me.along, pose, row)
-        # A vehicle is outside its strip only if an assumption has broken.
-        low = max(min(row[m.LOW], pose.across), pose.across - rules.reach)
-        high = min(max(row[m.HIGH], pose.across), pose.across + rules.reach)
+    """Mend the commands in place. Returns how many of the `new` sightings are to be the next period's `old` ones."""
+    link = first_link(old, batch.detections)
+    kept = 0
+    for i in range(len(batch.own)):
+        own, car, command = batch.own[i], rules.cars[batch.types[i]], batch.commands[i]
+        status, sent = history.status[i], history.sent[i]
+        if not status.begun:
+            memory.begin(road, rules, car, batch.time, own, status, sent)
+        link, count = memory.merge(rules, batch.time, own, batch.detections, old, link, new[kept:])
+        status.recovering = rules.recovery + 1 if batch.blind[i] else max(status.recovering - 1.0, 0.0)
+        pose = memory.next_pose(road, rules, car, own, status, sent)
+        sight = memory.sight(road, rules, car, batch.time, own, pose, history, i)
+        me = _claimant(road, rules, batch.types[i], batch.time, pose, sight, status)
 
-        acceleration = min(max(command[t.ACCELERATION], -car.braking), car.push)
-        steering = min(max(command[t.STEERING], -car.steering), car.steering)
-        curvature, blame = tan(steering) / lengths[types[i]], math.nan
-        # The world refuses what is no command, and names its sender. One who stays at rest needs no check.
-        valid = abs(command[t.ACCELERATION]) < 1e30 and abs(command[t.STEERING]) < 0.5 * math.pi
-        if valid and (acceleration > 0.0 or plans.ceiling(car, pose.speed, pose.drive) > 0.0):
-            wanted, curvature, blame = (acceleration, curvature), math.nan, NOBODY
-            if row[m.WAIT] == 0.0:
-                bend, longest = plans.bend_before(road, rules, car, pose, rules.period)
-                then = time + car.delay
-                claimant = Claimant(types[i], low, high, longest / bend.short, then, max(row[m.KNOWN] - then, 0.0))
-                walls, count = survey(road, rules, claimant, pose, near, leaders)
-                choice = choose(road, rules, car, pose, bend, sight, walls, leaders[:count], wanted)
-                acceleration, curvature, blame = choice.acceleration, choice.curvature, choice.blame
-                if not math.isnan(curvature):
-                    low, high = choice.low, choice.high
-            if math.isnan(curvature):
-                acceleration, curvature = -car.braking, plans.fallback_curvature(road, rules, car, pose)
-            # Where the actuator would not clip a steering as far as the shield does, the shield must.
-            if math.isnan(blame) and steering != command[t.STEERING] and car.steering == WIDEST_STEERING:
-                blame = NOBODY
-            if (acceleration, curvature) == wanted and steering == command[t.STEERING]:
-                blame = math.nan
-            if not math.isnan(blame):
-                command[t.ACCELERATION], command[t.STEERING] = acceleration, atan(curvature * lengths[types[i]])
-        row[m.LOW], row[m.HIGH], blames[i] = low, high, blame
-        m.send(rules, car, me.speed, acceleration, curvature, row)
+        claim = wanted = _wanted(car, command, me.strip)
+        if _needs_test(car, pose, command):
+            claim, blame = _decide(road, rules, me, status.recovering > 0.0, new[kept : kept + count], scratch, wanted)
+            if _differs(car, command, wanted, claim):
+                command[ACCELERATION], command[STEERING] = claim.acceleration, atan(claim.curvature * car.length)
+                batch.shielded[i] = blame
+
+        store_strip(claim.strip, status.strip)
+        memory.send(rules, car, own.speed, (claim.acceleration, claim.curvature), status, sent)
+        # A channel that needs no recovery delivers everything again in each period.
+        kept += count if rules.recovery else 0
     return kept
 
 
 class Shield(Stage):
     def __init__(self, known: Knowledge) -> None:
-        road, welcome = known.road.geometry, known.welcome
-        rules = make_rules(road, known.fleet, known.limits, welcome.sensing, welcome.period)
-        rules = rules._replace(exit=known.road.end)
-        self.rules, self._shield = rules, partial(_shield, road, rules, known.fleet.length)
-        #: A row for each of the `ids`, which is NaN until its first turn.
-        self.memory: Floats = np.empty((0, m.columns(rules)))
+        self._road = known.road.geometry
+        rules = make_rules(self._road, known.fleet, known.limits, known.welcome.sensing, known.welcome.period)
+        self.rules = rules._replace(exit=known.road.end)
         self.ids: Ints = np.empty(0, np.int64)
-        self._heard: Floats = np.empty((0, heard.COLUMNS))
+        self.history = memory.empty_history(self.rules)
+        self._sightings: Table = np.empty(0, SIGHTING)
 
     def act(self, turn: Turn) -> None:
         if turn.ids is not self.ids:
-            self.memory, self.ids = carried(self.memory, former_rows(self.ids, turn.ids), np.nan), turn.ids
-        rows = len(self._heard) + len(turn.detections)
-        new, leaders = np.empty((rows, heard.COLUMNS)), np.empty((rows, LEADER_COLUMNS))
-        turn.shielded = np.empty(len(turn.own))
-        kept = self._shield(
-            turn.time, turn.own, turn.types, turn.blind, turn.detections, self._heard, new, leaders,
-            self.memory, turn.commands, turn.shielded,
-        )  # fmt: skip
-        self._heard = new[:kept]
+            former = former_rows(self.ids, turn.ids)
+            self.history = History(*(carried(table, former, 0) for table in self.history))
+            self.ids = turn.ids
+        turn.shielded = np.full(len(turn.own), np.nan)
+        batch = _Batch(turn.time, turn.own, turn.types, turn.blind, turn.detections, turn.commands, turn.shielded)
+        rows = len(self._sightings) + len(turn.detections)
+        new = np.empty(rows, SIGHTING)
+        kept = _shield(self._road, self.rules, batch, self.history, self._sightings, new, np.empty(rows, NEIGHBOUR))
+        self._sightings = new[:kept]
 
     def save(self, last: Turn) -> Memory:
-        return {"shield": np.column_stack([self.ids, self.memory]), "heard": self._heard}
+        status, sent, odometers = self.history
+        rows = np.column_stack([self.ids, as_matrix(status), sent.view(float), odometers])
+        return {"shield": rows, "sightings": as_matrix(self._sightings)}
 
     def load(self, last: Turn, memory: Memory) -> None:
-        self.ids, self.memory, self._heard = last.ids, memory["shield"][:, 1:].copy(), memory["heard"]
+        self.ids = last.ids
+        self._sightings = as_table(memory["sightings"], SIGHTING)
+        widths = [1, as_matrix(self.history.status).shape[1], self.history.sent.view(float).shape[1]]
+        _, status, sent, odometers = (part.copy() for part in np.hsplit(memory["shield"], np.cumsum(widths)))
+        self.history = History(as_table(status, STATUS), sent.view(SENT), odometers)

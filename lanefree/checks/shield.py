@@ -5,30 +5,35 @@ import math
 import numpy as np
 
 from lanefree.base.arrays import Floats
+from lanefree.model.body import ellipse_of
 from lanefree.model.roads.bends import anywhere
 from lanefree.model.roads.kernels import across_sign, metres
-from lanefree.model.shield.rules import Car, Rules, fastest, needed_radius
+from lanefree.model.shield.rules import Rules, fastest, needed_radius
 from lanefree.scenarios.guarantee import beyond_the_proof, faults_at_start, rules_of, start_not_covered
 from lanefree.scenarios.scenario import Scenario
 
 _TIMES = np.linspace(0.0, 10.0, 2001)
-#: Suspects that are examined for being doomed.
+#: No more pairs or vehicles than this are examined for being doomed.
 _MOST_SUSPECTS = 1_000
 
 
 def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, Floats, Floats, Floats]:
     """The least and greatest `along` gained and `across` at each of _TIMES, under any commands that break no limit."""
-    road, state = scenario.road.geometry, scenario.start[vehicle]
-    car, bend = Car(*rules.cars[scenario.types[vehicle]]), anywhere(road, rules.bends, road.low, road.high)
-    speed, sine, free = state.speed, math.sin(road.heading_limit), np.maximum(_TIMES - car.delay, 0.0)
+    road = scenario.road.geometry
+    state, car = scenario.start[vehicle], rules.cars[scenario.types[vehicle]]
+    bend = anywhere(road, rules.bends, road.low, road.high)
+    speed = state.speed
+    sine = math.sin(road.heading_limit)
+    free = np.maximum(_TIMES - car.delay, 0.0)
     # A drivetrain that starts from 0 and lags has gained this much time at its full force.
     forced = free + car.lag * np.expm1(-free / car.lag) if car.lag else free
-    slow, fast = np.maximum(speed - car.braking * forced, 0.0), np.minimum(speed + car.push * forced, road.speed_limit)
+    slow = np.maximum(speed - car.braking * forced, 0.0)
+    fast = np.minimum(speed + car.acceleration * forced, road.speed_limit)
 
     def summed(rate: Floats) -> Floats:
         return np.concatenate([[0.0], np.cumsum((rate[1:] + rate[:-1]) / 2) * _TIMES[1]])
 
-    sway = (car.grip + max(car.push, car.braking) * sine) * free + summed(fast**2 * bend.curvature * 2)
+    sway = (car.grip + max(car.acceleration, car.braking) * sine) * free + summed(fast**2 * bend.curvature * 2)
     sideways = across_sign(road) * speed * math.sin(state.relative_heading)
     low, high = (state.across + summed(np.clip(sideways + s * sway, -fast * sine, fast * sine)) for s in (-1, 1))
     return summed(slow) * math.cos(road.heading_limit) / bend.long, summed(fast) / bend.short, low, high
@@ -36,10 +41,10 @@ def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, 
 
 def _doomed(scenario: Scenario, rules: Rules) -> str | None:
     """A violation that no commands can avoid. Some that this does not find may be unavoidable too."""
-    road, state, (faults, pairs) = scenario.road.geometry, scenario.start, faults_at_start(scenario, rules)
+    road, state = scenario.road.geometry, scenario.start
+    faults, pairs = faults_at_start(scenario, rules)
     for pair in pairs[:_MOST_SUSPECTS].tolist():
-        kinds = tuple(scenario.types[pair])
-        safety, weight = scenario.fleet.safety_distance[kinds], scenario.fleet.lateral_weight[kinds]
+        safety, weight = ellipse_of(scenario.fleet, *scenario.types[pair].tolist())
         for rear, front in (pair, pair[::-1]):
             lead = state[front].along - state[rear].along
             if (lead := lead % road.lap if road.lap < math.inf else lead) < 0:
@@ -70,6 +75,6 @@ def describe_shield(scenario: Scenario) -> list[tuple[str, str]]:
     return [
         *([("shield", f"no guarantee: {beyond}")] if beyond else []),
         ("start", start),
-        ("oldest data", f"{rules.memory:.3g} s, of any vehicle within {rules.radius:g} m"),
+        ("oldest data", f"{rules.max_age:.3g} s, of any vehicle within {rules.radius:g} m"),
         ("radius", f"the speed limit needs {needed} m; this one allows {fastest(road, rules):.3g} m/s"),
     ]

@@ -12,6 +12,7 @@ _LONGEST_SILENCE = 60.0
 
 
 def by_distance(sensing: Mapping[str, Any]) -> bool:
+    """Whether loss or delay grows with distance."""
     return bool(sensing["loss_by_distance"] or sensing.get("delay_by_distance"))
 
 
@@ -30,10 +31,8 @@ def _most_within(radius: float, table: Sequence[Sequence[float]] | None) -> floa
 
 
 def _lost_in_a_row(sensing: Mapping[str, Any], radius: float) -> float:
-    loss, burst = (
-        1 - (1 - sensing["loss"]) * (1 - _most_within(radius, sensing["loss_by_distance"])),
-        sensing.get("burst"),
-    )
+    loss = 1 - (1 - sensing["loss"]) * (1 - _most_within(radius, sensing["loss_by_distance"]))
+    burst = sensing.get("burst")
     if loss <= 0:
         return 0.0
     again = max(1 - 1 / burst, 2 - 1 / loss, _SILENCE) if burst else loss

@@ -1,109 +1,140 @@
 """Whether the shield's invariant holds for vehicles that have only their first plans: at time 0, or as one enters."""
 
 import math
+from enum import IntEnum
 
-from lanefree.base.arrays import Flags, Floats, Ints
+import numpy as np
+
+from lanefree.base.arrays import Flags, Ints, Table, dtype_of
 from lanefree.base.jit import kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.roads.bends import spacing
-from lanefree.model.roads.edges import narrowest
+from lanefree.model.motion.state import State
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
-from lanefree.model.shield import plans
-from lanefree.model.shield.courses import Course, foremost, gap, hindmost, sag, wander
-from lanefree.model.shield.rules import ROUNDING, Car, Rules, car_of, unknown_for
+from lanefree.model.shield import invariant, plans
+from lanefree.model.shield.invariant import Course, Strip, behind, beside, foremost, hindmost, max_drift, room_behind
+from lanefree.model.shield.rules import ROUNDING, Rules, unheard_for
 
-#: What a vehicle's first plan can break on its own.
-FINE, BEND, SIDEWAYS, EDGE, SIGHT = range(5)
-#: A first claim: the plan's `Course` from the vehicle's place, and its strip.
-_NOW, _LATER, _SPEED, _BRAKING, STOP, _LOW, _HIGH = range(CLAIM_COLUMNS := 7)
+
+class Fault(IntEnum):
+    """The rule that a vehicle's first plan breaks."""
+
+    NONE = 0
+    SIDEWAYS = 1
+    EDGE = 2
+    BEND = 3
+    SIGHT = 4
+
+
+class FirstClaim:
+    """A vehicle as it starts, the course of its first plan from there, and its first strip."""
+
+    type: float
+    along: float
+    across: float
+    speed: float
+    course: Course
+    strip: Strip
+    fault: float
+
+
+FIRST_CLAIM = dtype_of(FirstClaim)
 
 
 def slack(road: Geometry, rules: Rules) -> float:
     """No vehicle further than this beyond another's stopping point matters to it."""
-    braking = max(Car(*row).braking for row in rules.cars.tolist())
-    return 4.0 * window(road, float(rules.safety.max())) + sag(braking, rules.longest_delay) * road.progress
+    sag = 0.125 * float(rules.cars["braking"].max()) * rules.longest_delay**2
+    return 4.0 * window(road, float(rules.room_along.max())) + sag * road.progress
 
 
 @kernel
-def first_claim(road: Geometry, rules: Rules, kind: int, state: Floats, claim: Floats) -> int:
-    """Fill in a vehicle's `claim`, and return what it breaks."""
-    car, across = car_of(rules, kind), state.across
-    pose = plans.pose_of(road, state.along, across, state.relative_heading, state.speed, 0.0)
-    plan, low, high = plans.first_plan(road, rules, car, pose)
-    claim[_NOW], claim[_LATER], claim[_SPEED], claim[_BRAKING], claim[STOP] = plan.course
-    claim[_LOW], claim[_HIGH] = low, high
-    if not (plans.keeps_rules(rules, plan, pose.tilt) and max(high - across, across - low) <= rules.reach):
-        level, _, high = plans.first_plan(road, rules, car, plans.Pose(pose.along, across, 0.0, *pose[3:]))
-        return SIDEWAYS if plans.keeps_rules(rules, level, 0.0) and high - across <= rules.reach else BEND
-    right, left = narrowest(road, pose.along, pose.along + plan.course.stop)
-    if not right < low <= high < left:
-        return EDGE
-    return FINE if plan.course.stop <= rules.sight else SIGHT
+def _keeps_rules_1_and_3(rules: Rules, pose: plans.Pose, plan: plans.Plan, strip: Strip) -> bool:
+    within_reach = max(strip.high - pose.across, pose.across - strip.low) <= rules.reach
+    return plans.follows_bend(plan) and plans.keeps_limits(rules, plan, pose.heading) and within_reach
 
 
 @kernel
-def _behind(road: Geometry, rules: Rules, kind: int, claim: Floats, other: int, state: Floats, lead: float) -> bool:
-    """Whether a first claim is Behind an `other` type of vehicle, which is in this `state` and has this `lead`."""
-    rear, across = car_of(rules, kind), state.across
-    front = hindmost(road, rules, car_of(rules, other), lead, across, across, state.speed, 0.0, rear.delay)
-    keep = spacing(road, rules.safety[kind, other], rules.beside[kind, other], claim[_LOW])
-    plan = Course(claim[_NOW], claim[_LATER], claim[_SPEED], claim[_BRAKING], claim[STOP])
-    return gap(plan, front) > keep + ROUNDING + sag(rear.braking, rear.delay) * road.progress
+def first_claim(road: Geometry, rules: Rules, state: State, claim: FirstClaim) -> Fault:
+    """Fill in a `claim` whose type is set, and return its fault."""
+    car = rules.cars[int(claim.type)]
+    pose = plans.pose_of(road, state.along, state.across, state.relative_heading, state.speed, 0.0)
+    plan, strip = plans.first_plan(road, rules, car, pose)
+    claim.along, claim.across, claim.speed = state.along, state.across, state.speed
+    invariant.store_course(plan.course, claim.course)
+    invariant.store_strip(strip, claim.strip)
+    if not _keeps_rules_1_and_3(rules, pose, plan, strip):
+        aligned = plans.pose_of(road, state.along, state.across, 0.0, state.speed, 0.0)
+        plan, strip = plans.first_plan(road, rules, car, aligned)
+        return Fault.SIDEWAYS if _keeps_rules_1_and_3(rules, aligned, plan, strip) else Fault.BEND
+    if not plans.on_road(road, pose, plan, strip):
+        return Fault.EDGE
+    return Fault.NONE if plans.stops_in_sight(plan, rules.sight) else Fault.SIGHT
 
 
 @kernel
-def covers(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Floats, i: int, j: int) -> bool:
-    """Whether two vehicles are Beside, or one is Behind the other; on a closed road, each Behind the other."""
-    apart = max(claims[i, _LOW] - claims[j, _HIGH], claims[j, _LOW] - claims[i, _HIGH])
-    if apart > rules.beside[types[i], types[j]]:
-        return True
-    lead = wrap(state[j].along - state[i].along, road.lap)
-    if lead < 0.0:
-        i, j, lead = j, i, -lead
-    if road.lap < math.inf and not _behind(road, rules, types[j], claims[j], types[i], state[i], road.lap - lead):
-        return False
-    return _behind(road, rules, types[i], claims[i], types[j], state[j], lead)
-
-
-@kernel
-def first_claims(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Floats, faults: Ints) -> None:
+def _fill_claims(road: Geometry, rules: Rules, state: Table, claims: Table) -> None:
     for i in range(len(state)):
-        faults[i] = first_claim(road, rules, types[i], state[i], claims[i])
+        claims[i].fault = first_claim(road, rules, state[i], claims[i]).value
+
+
+def first_claims(road: Geometry, rules: Rules, types: Ints | int, state: Table) -> Table:
+    claims = np.empty(len(state), FIRST_CLAIM)
+    claims["type"] = types
+    _fill_claims(road, rules, state, claims)
+    return claims
 
 
 @kernel
-def uncovered(road: Geometry, rules: Rules, types: Ints, state: Floats, claims: Floats, pairs: Ints) -> int:
-    """Move the `pairs` that are not covered to the top, and return their number."""
-    count = 0
+def _starts_behind(
+    road: Geometry, rules: Rules, rear: FirstClaim, kind: int, lead: float, across: float, speed: float
+) -> bool:
+    """Whether a first claim is Behind a vehicle of this type, which is `lead` ahead of it."""
+    span = rules.cars[int(rear.type)].delay
+    front = hindmost(road, rules, rules.cars[kind], lead, Strip(across, across), speed, 0.0, span)
+    return behind(rear.course, front, room_behind(road, rules, int(rear.type), kind, rear.strip.low, span))
+
+
+@kernel
+def covers(road: Geometry, rules: Rules, one: FirstClaim, other: FirstClaim) -> bool:
+    """Whether two vehicles are Beside, or one is Behind the other. On a closed road each must be Behind the other."""
+    if beside(one.strip, other.strip, rules.room_beside[int(one.type), int(other.type)]):
+        return True
+    lead = wrap(other.along - one.along, road.lap)
+    if lead < 0.0:
+        one, other, lead = other, one, -lead
+    if not _starts_behind(road, rules, one, int(other.type), lead, other.across, other.speed):
+        return False
+    rest = road.lap - lead
+    return rest == math.inf or _starts_behind(road, rules, other, int(one.type), rest, one.across, one.speed)
+
+
+@kernel
+def cover_pairs(road: Geometry, rules: Rules, claims: Table, pairs: Ints, covered: Flags) -> None:
     for row in range(len(pairs)):
-        i, j = int(pairs[row, 0]), int(pairs[row, 1])
-        if not covers(road, rules, types, state, claims, i, j):
-            pairs[count, 0], pairs[count, 1] = i, j
-            count += 1
-    return count
+        covered[row] = covers(road, rules, claims[pairs[row, 0]], claims[pairs[row, 1]])
 
 
 @kernel
-def close_places(
-    road: Geometry, rules: Rules, headway: float, kind: int, places: Floats, claims: Floats, types: Ints,
-    state: Floats, free: Flags,
-) -> None:  # fmt: skip
-    """Keep `free` the places of one inflow at which an entrant is safe, whatever those do who have not heard of it.
+def rule_out_entries(
+    road: Geometry, rules: Rules, headway: float, claims: Table, types: Ints, state: Table, free: Flags
+) -> None:
+    """Leave `free` only those of an entrant's `claims` that are safe, whatever those do who have not heard of it.
 
-    It gets `headway` seconds and the sensor's error on top, so that it need not brake at once.
+    The claims differ only in `across`. They get `headway` seconds and the sensor's error on top, so that the entrant
+    need not brake at once.
     """
-    car, period, time, doubt = car_of(rules, kind), rules.period, unknown_for(rules), 2.0 * rules.position_error
-    along, speed = places[0].along, places[0].speed
-    mine = hindmost(road, rules, car, 0.0, road.low, road.high, speed, 0.0, period)
+    entrant, kind = claims[0], int(claims[0].type)
+    error = 2.0 * rules.position_error
+    mine = hindmost(road, rules, rules.cars[kind], 0.0, Strip(road.low, road.high), entrant.speed, 0.0, rules.period)
     for j in range(len(state)):
-        its, lead, across = car_of(rules, types[j]), state[j].along - along, state[j].across
-        aside = wander(rules, its, state[j].speed, time, max(period, its.delay)) + rules.reach
-        fore = foremost(road, rules, its, lead, across - aside, across + aside, state[j].speed, time)
-        if gap(fore, mine) > rules.safety[kind, types[j]] + ROUNDING:
+        other, car = state[j], rules.cars[types[j]]
+        lead = other.along - entrant.along
+        aside = max_drift(rules, car, other.speed, unheard_for(rules)) + rules.reach
+        strip = Strip(other.across - aside, other.across + aside)
+        course = foremost(road, rules, car, lead, strip, other.speed, unheard_for(rules))
+        if behind(course, mine, rules.room_along[kind, types[j]] + ROUNDING):
             continue
-        lead -= (speed * headway + doubt) * road.progress
-        for k in range(len(places)):
-            apart = max(claims[k, _LOW] - across, across - claims[k, _HIGH]) - aside - doubt
-            if free[k] and apart <= rules.beside[kind, types[j]]:
-                free[k] = _behind(road, rules, kind, claims[k], types[j], state[j], lead)
+        lead -= (entrant.speed * headway + error) * road.progress
+        for k in range(len(claims)):
+            if free[k] and not beside(claims[k].strip, strip, rules.room_beside[kind, types[j]] + error):
+                free[k] = _starts_behind(road, rules, claims[k], types[j], lead, other.across, other.speed)

@@ -1,8 +1,10 @@
 """Starts drawn from the seed that the shield covers, whether or not it is on."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints
+from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.errors import PlacementError
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
@@ -11,6 +13,7 @@ from lanefree.model.motion.state import STATE
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import start
 from lanefree.model.shield.rules import Rules, stopping
+from lanefree.model.shield.start import Fault, FirstClaim
 from lanefree.scenarios.keys.schema import Vehicles
 
 #: A vehicle tries so many places at the speed asked of it, and as many again at falling speeds.
@@ -21,43 +24,56 @@ _SHARES = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1, 0.02)
 _FIRST_ATTEMPT = 16
 
 
+class _Area(NamedTuple):
+    """Where places are drawn. It is cut into stretches, so that a vehicle is compared only with those nearby."""
+
+    seed: int
+    span: float  # of `along`
+    middle: float  # of `across`
+    spread: float
+    clearance: float
+    newest: Ints  # for each stretch, the last vehicle that was placed in it, or −1
+    older: Ints  # for each vehicle, the one before it in its stretch
+
+
 @inline
-def _alone(road: Geometry, rules: Rules, kind: int, state: Floats, claim: Floats) -> bool:
+def _covered_alone(road: Geometry, rules: Rules, state: Any, claim: FirstClaim) -> bool:
     """Turn a vehicle towards the road's direction until it is covered on its own."""
     for _ in range(8):
-        fault = start.first_claim(road, rules, kind, state, claim)
-        if fault != start.SIDEWAYS and fault != start.EDGE:
-            return fault == start.FINE
+        fault = start.first_claim(road, rules, state, claim)
+        if fault != Fault.SIDEWAYS and fault != Fault.EDGE:
+            return fault == Fault.NONE
         state.relative_heading *= 0.5
     return False
 
 
 @kernel
-def _scatter(
-    road: Geometry, fleet: Fleet, rules: Rules, types: Ints, seed: int, span: float, spread: float, clearance: float,
-    middle: float, headings: Floats, speeds: Floats, newest: Ints, older: Ints, claims: Floats, state: Floats,
-) -> int:  # fmt: skip
-    """Place vehicles one by one, and return how many found room. `newest` and `older` link those of each stretch."""
-    for i in range(len(types)):
-        free, stretch, me = False, 0, state[i]
+def _scatter(road: Geometry, fleet: Fleet, rules: Rules, area: _Area, claims: Table, state: Table) -> int:
+    """Place vehicles one by one, and return how many found room. `state` comes with the wanted headings and speeds."""
+    stretches = len(area.newest)
+    for i in range(len(state)):
+        me = state[i]
+        heading, speed = me.relative_heading, me.speed
         for attempt in range(2 * _ATTEMPTS):
-            share = draws.uniform(seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 0)
-            side = 2.0 * draws.uniform(seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 1) - 1.0
-            me.along, me.across = share * span, middle + side * spread
-            me.relative_heading, me.speed = headings[i], speeds[i] * min(1.5 - 0.5 * attempt / _ATTEMPTS, 1)
-            free, stretch = _alone(road, rules, types[i], me, claims[i]), min(int(share * len(newest)), len(newest) - 1)
-            for nearby in range(stretch - 1, stretch - 1 + min(3, len(newest))):
-                j = newest[nearby % len(newest)]
+            share = draws.uniform(area.seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 0)
+            side = 2.0 * draws.uniform(area.seed, draws.PLACEMENT, _FIRST_ATTEMPT + attempt, i, 1) - 1.0
+            me.along, me.across = share * area.span, area.middle + side * area.spread
+            me.relative_heading, me.speed = heading, speed * min(1.5 - 0.5 * attempt / _ATTEMPTS, 1)
+            stretch = min(int(share * stretches), stretches - 1)
+            free = _covered_alone(road, rules, me, claims[i])
+            for nearby in range(stretch - 1, stretch - 1 + min(3, stretches)):
+                j = area.newest[nearby % stretches]
                 while free and j >= 0:
-                    ellipse = ellipse_of(fleet, types[i], types[j])
-                    free = distance_between(road, ellipse, me, state[j]) > ellipse.safety_distance + clearance
-                    free, j = free and start.covers(road, rules, types, state, claims, i, j), older[j]
+                    ellipse = ellipse_of(fleet, int(claims[i].type), int(claims[j].type))
+                    clear = distance_between(road, ellipse, me, state[j]) > ellipse.safety_distance + area.clearance
+                    free = clear and start.covers(road, rules, claims[i], claims[j])
+                    j = area.older[j]
             if free:
+                area.older[i], area.newest[stretch] = area.newest[stretch], i
                 break
-        if not free:
+        else:
             return i
-        older[i], newest[stretch] = newest[stretch], i
-    return len(types)
+    return len(state)
 
 
 def scatter_recoverably(
@@ -72,16 +88,18 @@ def scatter_recoverably(
     heading: Floats,
     speed: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """along, across, heading and speed, with the headings and speeds asked for where there is room."""
-    count, placed = len(types), 0
-    state, claims = np.zeros(count, STATE), np.empty((count, start.CLAIM_COLUMNS))
-    longest = stopping(road, rules._replace(memory=0.0), road.speed_limit) + start.slack(road, rules)
+    """Return along, across, heading and speed. The headings and speeds are those asked for, where there is room."""
+    count = len(types)
+    state = np.zeros(count, STATE)
+    claims = np.empty(count, start.FIRST_CLAIM)
+    claims["type"] = types
+    longest = stopping(road, rules._replace(max_age=0.0), road.speed_limit) + start.slack(road, rules)
     stretches = max(1, min(count, int(span / (longest + vehicles.clearance * road.progress))))
     for share in _SHARES:
-        placed = _scatter(
-            road, fleet, rules, types, seed, span, vehicles.lateral_spread or 0.0, vehicles.clearance, middle, heading,
-            share * speed, np.full(stretches, -1), np.empty(count, np.int64), claims, state,
-        )  # fmt: skip
+        newest, older = np.full(stretches, -1), np.empty(count, np.int64)
+        area = _Area(seed, span, middle, vehicles.lateral_spread or 0.0, vehicles.clearance, newest, older)
+        state["relative_heading"], state["speed"] = heading, share * speed
+        placed = _scatter(road, fleet, rules, area, claims, state)
         if placed == count:
             return state["along"], state["across"], state["relative_heading"], state["speed"]
     raise PlacementError(

@@ -14,9 +14,12 @@ from support import cli, flags, run
 
 import lanefree
 from lanefree.agents.pipeline.stages import stand_in
-from lanefree.agents.shield import stage
-from lanefree.agents.shield.memory import HIGH, LOW
+from lanefree.agents.shield import claims, stage
+from lanefree.agents.shield.memory import SIGHTING
 from lanefree.model.motion.state import state_table
+from lanefree.model.roads.bends import Bend
+from lanefree.model.shield.invariant import Strip
+from lanefree.model.shield.plans import Pose
 from lanefree.model.shield.rules import make_rules
 from lanefree.results.verdict import details
 from lanefree.scenarios.guarantee import rules_of, start_not_covered
@@ -32,7 +35,7 @@ def on_the_boundary(pair, beside, aside, headings, speeds):
 
     def placed(gap):
         x, y = ([0, aside], [-2, gap - 2]) if beside else ([0, gap], [0, aside])
-        return replace(pair, start=state_table(pair.road, *map(np.array, (x, y, headings, speeds))).astype(float))
+        return replace(pair, start=state_table(pair.road, *np.array([x, y, headings, speeds], float)))
 
     near, far, rules = 0.0, 6.0 if beside else 150.0, rules_of(pair)
     for _ in range(24):
@@ -57,10 +60,9 @@ def check_one_period(mutation=lambda rules: rules):
         world = World(scenario := on_the_boundary(pair, beside, aside, headings, speeds))
         agent = stand_in(Welcomer(scenario)([0, 1]))
         world.advance(agent.act(world.observe(), np.array(commands)))
-        (x, y, heading, speed), (low, high) = (
-            world.state[:, :4].T,
-            agent.pipelines[0].stages[-1].memory[:, [LOW, HIGH]].T,
-        )
+        x, y, heading, speed = (world.state[name] for name in ("x", "y", "heading", "speed"))
+        strips = agent.pipelines[0].stage(stage.Shield).history.status["strip"]
+        low, high = strips["low"], strips["high"]
         # Where each would come to be if it straightened up with all its grip.
         swept = y + np.sign(heading) * speed**2 / 4.0 * (1 - np.cos(heading))
         assert not world.violation and (low <= np.minimum(y, swept)).all() and (np.maximum(y, swept) <= high).all()
@@ -81,14 +83,47 @@ def test_from_its_boundary_the_invariant_outlasts_a_period_of_any_commands():
     "mutation",
     [
         lambda rules: rules._replace(cos=1.0),
-        lambda rules: rules._replace(safety=rules.safety - 0.3),
-        lambda rules: rules._replace(beside=rules.beside - 0.4),
+        lambda rules: rules._replace(room_along=rules.room_along - 0.3),
+        lambda rules: rules._replace(room_beside=rules.room_beside - 0.4),
     ],
     ids=["a front that turns", "along", "across"],
 )
 def test_without_one_of_its_margins_it_does_not(mutation):
     with pytest.raises(AssertionError, match="neither Behind nor Beside"):
         check_one_period(mutation)
+
+
+def proposed(neighbour, claim):
+    """Whether a claim passes for a car at 30 m/s whose strip is ±0.1 m, with a neighbour at (along, across, speed)."""
+    scenario = lanefree.load("straight", SHIELDED | {"vehicles.count": 2})
+    road, rules = scenario.road.geometry, rules_of(scenario)
+    pose = Pose(0.0, 0.0, 0.0, 30.0, 0.0, 0.0)
+    widest = claims.widest_strip(road, rules, 0.0)
+    me = claims.Claimant(0, pose, Strip(-0.1, 0.1), widest, Bend(1.0, 1.0, 0.0, 0.0), 70.0, 150.0, 0.0, 0.0)
+    neighbours = np.empty(1, claims.NEIGHBOUR)
+    count = claims.survey(road, rules, me, np.array([(0, 1, 0, 0.0, *neighbour)], SIGHTING), neighbours)
+    return claims.passes(road, rules, me, neighbours[:count], claims.Claim(*claim[:2], Strip(*claim[2:])))
+
+
+FAR = (190.0, 0.0, 30.0)
+#: In a period at 30 m/s and a stop from it, a car covers 3 + 56.25 m.
+STOP = 59.25
+
+
+@pytest.mark.parametrize(
+    ("neighbour", "passing", "failing"),
+    [
+        (FAR, (3.0, 0.0, -0.1, 0.1), (3.1, 0.0, -0.1, 0.1)),
+        (FAR, (0.0, 0.001, -0.1, 0.1), (0.0, 0.001, -0.1, 0.001)),
+        (FAR, (0.0, 0.0, -0.34, 0.34), (0.0, 0.0, -0.34, 0.36)),
+        ((STOP + L + 0.05, 0.0, 0.0), (0.0, 0.0, -0.1, 0.1), (0.3, 0.0, -0.1, 0.1)),
+        ((20.0, BESIDE + 0.5, 0.0), (0.0, 0.0, -0.1, 0.1), (0.0, 0.0, -0.1, 0.2)),
+        ((0.0, BESIDE + 0.2, 30.0), (0.0, 0.0, -0.3, 0.1), (0.0, 0.0, -0.3, 0.11)),
+    ],
+    ids=["its limits", "the strip holds the path", "B", "surely Behind", "surely Beside", "no wider"],
+)
+def test_the_test_refuses_a_bad_claim_without_help_from_the_search(neighbour, passing, failing):
+    assert proposed(neighbour, passing) and not proposed(neighbour, failing)
 
 
 TRUCK = {"length": 10.0, "actuation": {"max_braking": 4.0, "max_acceleration": 1.5}}

@@ -11,7 +11,7 @@ from lanefree.model.links import first_link, next_link
 from lanefree.model.motion.roster import Roster
 from lanefree.model.shield.rules import DEVIATIONS
 from lanefree.protocol.messages import Observations
-from lanefree.scenarios.guarantee import not_covered, rules_of
+from lanefree.scenarios.guarantee import beyond_the_proof, rules_of, start_not_covered
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.scan import Scanner
 
@@ -43,7 +43,7 @@ def _renew(period: float, time: float, step: int, first: Ints, near: Table, old:
 
 
 @kernel
-def _first_silent(memory: float, time: float, step: int, excused: Ints, told: Table, contacts: Table) -> int:
+def _first_silent(max_age: float, time: float, step: int, excused: Ints, told: Table, contacts: Table) -> int:
     """Take in the detections that were `told`. Returns the first contact that has been silent for too long, or −1."""
     link = first_link(contacts, told)
     while link.exists:
@@ -51,17 +51,19 @@ def _first_silent(memory: float, time: float, step: int, excused: Ints, told: Ta
             contact = contacts[link.old]
             if link.in_new:
                 contact.last = max(contact.last, time - told[link.new].age)
-            if time - contact.last > memory + 1e-7 and step >= excused[int(link.observer)]:
+            if time - contact.last > max_age + 1e-7 and step >= excused[int(link.observer)]:
                 return link.old
         link = next_link(contacts, told, link)
     return -1
 
 
 class Assumptions:
+    """Watches a run, and keeps the first reason for which it is not guaranteed."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._rules = rules = rules_of(scenario)
         #: The first assumption that broke.
-        self.reason = not_covered(scenario)
+        self.reason = beyond_the_proof(scenario) or start_not_covered(scenario, rules)
         self._scanner = Scanner(scenario.road.geometry, scenario.fleet, rules.radius, states=False)
         #: By id, the step until which a vehicle falls back after a blackout, and so need not have heard.
         self._excused = np.zeros(len(scenario.types), np.int64)
@@ -82,11 +84,11 @@ class Assumptions:
         self._first[roster.ids] = np.minimum(self._first[roster.ids], step)
         old, self._contacts = self._contacts, np.empty(len(near), _CONTACT)
         _renew(rules.period, time, step, self._first, near, old, self._contacts)
-        silent = _first_silent(rules.memory, time, step, self._excused, seen.detections, self._contacts)
+        silent = _first_silent(rules.max_age, time, step, self._excused, seen.detections, self._contacts)
         if silent >= 0:
             self.reason = (
                 f"at t = {time:.6g} s vehicle {near[silent].observer:.0f} knew nothing of the last "
-                f"{rules.memory:.3g} s of vehicle {near[silent].id:.0f}, which was within {rules.radius:g} m"
+                f"{rules.max_age:.3g} s of vehicle {near[silent].id:.0f}, which was within {rules.radius:g} m"
             )
 
     def sent(self, time: float, counts: dict[str, Any]) -> None:

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints, Table, joined, rows_of
+from lanefree.base.arrays import Ints, Table, joined, rows_of
 from lanefree.base.jit import kernel
 from lanefree.model.body import Fleet, ellipse_of, room_beside
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.shield.start import FINE, close_places
+from lanefree.model.shield.start import Fault, rule_out_entries
 from lanefree.scenarios.guarantee import entry_claims, rules_of
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.vehicles.arrivals import ENTRY_SPACING, entry_states
 
-#: Of two vehicles in each other's way, the rear one gets this many seconds, besides all delays, and need then
+#: Of two vehicles in line, the rear one gets this many seconds, besides all delays, and need then
 #: brake no harder than this.
 _HEADWAY, _BRAKING = 0.8, 3.0
 
@@ -44,18 +44,19 @@ def _first_free(
 
 class Entrance:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, settings, limits = scenario, scenario.settings, scenario.limits
+        self._scenario = scenario
+        settings, limits = scenario.settings, scenario.limits
         sensing = settings.sensing
         headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits["delay"] + limits["lag"]).max())
         braking = min(_BRAKING, float(limits["max_braking"].min()))
         self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
         self._places = [entry_states(scenario.road, inflow, settings.vehicles.width) for inflow in settings.inflows]
-        #: With a shield, by inflow and type: the first claim at each place, and whether that keeps the rules.
-        self._claims: dict[tuple[int, int], tuple[Floats, Ints]] = {}
+        #: With a shield, by inflow and type: the first claim at each place.
+        self._claims: dict[tuple[int, int], Table] = {}
         if scenario.shielded:
             rules = rules_of(scenario)
             self._claims = entry_claims(scenario, rules)
-            self._close_places = partial(close_places, scenario.road.geometry, rules, sensing.delay + 2 * rules.period)
+            self._rule_out = partial(rule_out_entries, scenario.road.geometry, rules, sensing.delay + 2 * rules.period)
         self._queues: list[deque[int]] = [deque() for _ in settings.inflows]
         self._arrived = 0
 
@@ -65,15 +66,16 @@ class Entrance:
         wanted = self._scenario.arrivals.place[arrival] * len(places) - 0.5
         order = np.argsort(np.abs(np.arange(len(places)) - wanted), kind="stable")
         if self._claims:
-            claims, faults = self._claims[number, kind]
-            free = faults == FINE
-            self._close_places(kind, places, claims, types, state, free)
+            claims = self._claims[number, kind]
+            free = claims["fault"] == Fault.NONE.value
+            self._rule_out(claims, types, state, free)
             order = order[free[order]]
         return rows_of(places, order)
 
     def admit(self, time: float, types: Ints, state: Table) -> tuple[list[int], list[Table]]:
         """The ids and states of those who enter now, among vehicles of these types and states."""
-        scenario, arrivals, first = self._scenario, self._scenario.arrivals, len(self._scenario.start)
+        scenario, arrivals = self._scenario, self._scenario.arrivals
+        first = len(scenario.start)
         while self._arrived < len(arrivals.time) and arrivals.time[self._arrived] <= time:
             self._queues[arrivals.inflow[self._arrived]].append(self._arrived)
             self._arrived += 1
