@@ -86,8 +86,9 @@ def passes(road: Geometry, rules: Rules, me: Claimant, neighbours: Table, claim:
 def _passes_for(other: Neighbour, old: Strip, new: Strip, course: Course) -> bool:
     """The test for one neighbour. Those that are surely Behind the claimant pass by (a), and `survey` left them out.
 
-    "(a) It is surely Beside or Behind that neighbour, or that neighbour is surely Behind it; or else (b) the vehicle
-    certainly is not Behind it now, and its strip does not widen on any side on which the neighbour may be."
+    "(a) It is surely Beside or Behind that neighbour, or that neighbour is surely Behind it."
+    "(b) The vehicle certainly is not Behind it now, and its strip does not widen on any side on which the neighbour
+    may be."
     """
     if beside(new, other.strip, other.room_beside):
         return True
