@@ -5,9 +5,9 @@ With NUMBA_DISABLE_JIT=1 every kernel runs as the Python that it is written in, 
 
 import contextlib
 import hashlib
-import inspect
 import logging
 import os
+import re
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -23,8 +23,7 @@ from lanefree.base.caches import kernel_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
-#: A folder imports only from those before it.
-_LAYERS = ("base", "usercode", "model", "protocol", "scenarios", "world", "agents", "lanefree")
+_IMPORT = re.compile(rb"from lanefree\.([\w.]+) import (\([^)]*|.*)")
 #: Child processes inherit this variable, so a command says only once that it is compiling.
 _ANNOUNCED = "LANEFREE_COMPILING_ANNOUNCED"
 
@@ -47,13 +46,32 @@ _OPTIONS = _options()
 
 
 @cache
-def _digest(layer: str) -> str:
-    """A digest of the options, and of every source file that a kernel in this layer could import."""
-    index = _LAYERS.index(layer)
-    below = _digest(_LAYERS[index - 1]) if index else f"{_OPTIONS} {os.environ.get('NUMBA_BOUNDSCHECK')}"
-    folder = _ROOT / layer if (_ROOT / layer).is_dir() else _ROOT
-    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(below.encode() + sources).hexdigest()[:10]
+def _source(module: str) -> bytes:
+    """The source of one of lanefree's modules, or nothing if there is no module of that name."""
+    path = _ROOT.joinpath(*module.split("."))
+    if not (_ROOT / module.partition(".")[0]).is_dir():
+        path = _ROOT.joinpath("lanefree", *module.split("."))  # In a checkout, some folders lie beside the package.
+    return b"".join(file.read_bytes() for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file())
+
+
+@cache
+def _imports(module: str) -> set[str]:
+    """All that a module imports from lanefree. A name that it takes from a package may be a module too."""
+    found = set()
+    for home, names in _IMPORT.findall(_source(module)):
+        found |= {home.decode(), *(f"{home.decode()}.{name}" for name in re.findall(r"\b[a-z]\w*", names.decode()))}
+    return found
+
+
+@cache
+def _digest(module: str) -> str:
+    """A digest of the options, of a module's source, and of all that it imports from lanefree, however indirectly."""
+    modules, new = set(), {module}
+    while new:
+        modules |= new
+        new = set().union(*map(_imports, new)) - modules
+    options = f"{_OPTIONS} {os.environ.get('NUMBA_BOUNDSCHECK')}".encode()
+    return hashlib.sha256(options + b"".join(map(_source, sorted(modules)))).hexdigest()[:10]
 
 
 class _Announcer(event.Listener):
@@ -87,8 +105,7 @@ def _compiled(function: Function, forceinline: bool) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # Numba's cache misses a change in a callee's file, so the digest goes into the name that it files a kernel under.
-    top = Path(inspect.getfile(function)).resolve().relative_to(_ROOT).parts[0]
-    name = f"{function.__qualname__}_{_digest(top if top in _LAYERS else 'lanefree')}"
+    name = f"{function.__qualname__}_{_digest(function.__module__.removeprefix('lanefree.'))}"
     dispatcher = None
 
     @wraps(function)

@@ -1,5 +1,6 @@
 """Kernels give the same results however they are run, and never come from a stale cache."""
 
+import ast
 import json
 import os
 import shutil
@@ -10,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import EVERY_FAULT, ROOT, run
+
+from lanefree.base import jit
 
 BUNDLED = sorted(path.stem for path in (ROOT / "scenarios" / "bundled").glob("*.toml"))
 LAST_STATES = """
@@ -58,7 +61,9 @@ def small_package():
     kernel = "from lanefree.base.jit import kernel\n{}\n@kernel\ndef {}(table):\n    return {}\n"
     Path("lanefree/__init__.py").touch()
     Path("lanefree/model/inner.py").write_text(kernel.format("", "inner", "table[1]"))
-    Path("lanefree/model/outer.py").write_text(kernel.format("from .inner import inner", "outer", "inner(table)"))
+    Path("lanefree/model/outer.py").write_text(
+        kernel.format("from lanefree.model.inner import inner", "outer", "inner(table)")
+    )
 
     def call(**variables):
         source = "import numpy; from lanefree.model.outer import outer; print(outer(numpy.arange(3)))"
@@ -82,3 +87,17 @@ def test_the_bounds_check_is_really_on(small_package):
     inner = Path("lanefree/model/inner.py")
     inner.write_text(inner.read_text().replace("[1]", "[3]"))
     assert "IndexError" in small_package(NUMBA_BOUNDSCHECK="1").stderr
+
+
+def test_the_digest_follows_every_import_that_the_source_has():
+    for path in (ROOT / "lanefree").glob("*/"):
+        for file in path.rglob("*.py"):
+            module = ".".join([path.name, *file.relative_to(path).with_suffix("").parts]).removesuffix(".__init__")
+            assert jit._source(module) == file.read_bytes()
+            for node in ast.walk(ast.parse(file.read_text())):
+                if isinstance(node, ast.Import):
+                    assert not any(each.name.startswith("lanefree.") for each in node.names), file
+                if isinstance(node, ast.ImportFrom):
+                    assert not node.level, file
+                    if node.module.startswith("lanefree."):
+                        assert node.module.removeprefix("lanefree.") in jit._imports(module), file

@@ -13,6 +13,7 @@ import lanefree
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange, name_vehicles
 from lanefree.protocol.messages import Commands, End, Failure, Hello, Observations, Ready, Refusal, Welcome
+from lanefree.protocol.tables import DETECTION, OWN
 from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
 
@@ -23,7 +24,7 @@ MESSAGES = [
     Refusal("no"),
     Welcomer(lanefree.load("circuit"))([1, 2]),
     Ready(b"token"),
-    Observations(3, 0.3, np.ones((1, 5)), np.ones((0, 9))),
+    Observations(3, 0.3, np.ones(1, OWN), np.ones(2, DETECTION)),
     Commands(b"token", 3, np.array([[1.5, -0.25]])),
     Failure(b"token", "why"),
     End("ok"),
@@ -115,7 +116,9 @@ def test_another_version_is_refused_with_the_reason():
 def test_a_welcome_tells_neither_the_seed_nor_any_start():
     data = codec.encode(Welcomer(SCENARIO)([3]))
     secret = [(987654321987).to_bytes(8, order) for order in ("big", "little")]
-    secret += [value.tobytes() for order in "<>" for value in SCENARIO.start.astype(f"{order}f8").reshape(-1, 1)]
+    secret += [
+        value.tobytes() for order in "<>" for value in SCENARIO.start.view(float).astype(f"{order}f8").reshape(-1, 1)
+    ]
     assert not any(part in data for part in secret)
 
 

@@ -9,7 +9,6 @@ import pytest
 from support import EVERY_FAULT, by_time, controller, observations_of, outcome, run, start_file
 
 import lanefree
-from lanefree.protocol import tables as t
 
 
 def convoy(changes, count=30, duration=100):
@@ -43,7 +42,9 @@ def test_a_delay_gives_the_distance_that_held_exactly_that_long_ago(delay, actua
         then, row = max(step.time - delay, 0), step.detections[0]
         gap = 20 + 27 * then - travelled(then)
         expected = [step.time - then, gap, 1, math.sqrt(gap**2 + 5.11), travelled(step.time) - travelled(then)]
-        np.testing.assert_allclose(row[t.AGE : t.MOVED_ACROSS], expected, atol=1e-11)
+        np.testing.assert_allclose(
+            (row.age, row.along, row.across, row.distance, row.moved_along), expected, atol=1e-11
+        )
 
 
 @pytest.mark.parametrize(("burst", "mean_run"), [(None, 1 / 0.7), (1.0, 1.0), (5.0, 5.0)])
@@ -70,9 +71,9 @@ def test_loss_by_distance_is_interpolated_and_combines_with_loss(table, loss):
 
 def test_noise_matches_its_settings_and_the_distance_does_not_give_it_away():
     sizes = {"sensing.position_noise": 0.3, "sensing.speed_noise": 0.5, "sensing.heading_noise": 0.01}
-    rows = np.vstack([step.detections for step in convoy(sizes | {"sensing.states": True})[1]])
+    rows = np.concatenate([step.detections for step in convoy(sizes | {"sensing.states": True})[1]])
     true = np.column_stack([15 * (rows["id"] - rows["observer"]), np.tile([0, 30, 0], (len(rows), 1))])
-    errors = (rows[:, [t.ALONG, t.ACROSS, t.SPEED, t.HEADING]] - true) / [0.3, 0.3, 0.5, 0.01]
+    errors = (np.array(rows[["along", "across", "speed", "heading"]].tolist()) - true) / [0.3, 0.3, 0.5, 0.01]
     np.testing.assert_allclose(errors.mean(axis=0), 0, atol=0.02)
     np.testing.assert_allclose(np.cov(errors.T), np.eye(4), atol=0.02)
     np.testing.assert_allclose(rows["distance"] ** 2, rows["along"] ** 2 + 5.11 * rows["across"] ** 2)
@@ -123,7 +124,7 @@ def test_changing_one_fault_changes_neither_the_start_nor_the_other_faults_draws
     )
     assert deliveries(more) < deliveries(lossy) == deliveries(both)
     for all_rows, some_rows in zip(noisy, both, strict=True):
-        assert {tuple(row) for row in some_rows.detections} <= {tuple(row) for row in all_rows.detections}
+        assert {row.tobytes() for row in some_rows.detections} <= {row.tobytes() for row in all_rows.detections}
 
 
 @pytest.mark.parametrize("delay", [0.3, 0.25])
