@@ -76,6 +76,8 @@ KINDS = {
         form="a class with __init__(self, setup) and act(self, observation)",
     ),
 }
+#: The values of `controller.law`. Kernels know a law by its place here.
+LAWS = tuple(name for name, kind in KINDS.items() if kind.papers_law)
 
 
 def kind_of(name: object) -> Kind:

@@ -5,6 +5,7 @@ line in both and steers to it. Those rules are ours. `idm_speed.py` then gives i
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -258,8 +259,8 @@ class IntelligentDriver(Stage):
             noise_margin=(2.0 + DEVIATIONS * bool(keys.get("shield"))) * sensing["position_noise"],
         )
         road = known.road.geometry
-        self._fixed = road, known.fleet, known.limits, bend_table(road), driver
+        self._drive = partial(_drive, road, known.fleet, known.limits, bend_table(road), driver)
 
     def act(self, turn: Turn) -> None:
-        batch = turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends
-        _drive(*self._fixed, *batch, np.empty(len(turn.estimates), _NEIGHBOUR), turn.commands)
+        scratch = np.empty(len(turn.estimates), _NEIGHBOUR)
+        self._drive(turn.time, turn.own, turn.types, turn.set_points, turn.estimates, turn.ends, scratch, turn.commands)

@@ -1,7 +1,7 @@
 """The papers' control laws, in continuous time and in the law's coordinates.
 
 A law is a function from the `Forces` on one vehicle to the rates of its speed and heading, as in `straight.py`. To add
-one, write such a function, name it in `LAWS` of `model/energy/potentials.py`, and give it a branch in `respond`. The
+one, write such a function, give it a row of `KINDS` in `model/controllers.py`, and a branch in `respond`. The
 look-ahead, the trackers and every engine then work with it.
 """
 

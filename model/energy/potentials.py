@@ -13,12 +13,12 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from lanefree.base.jit import inline
+from lanefree.model.controllers import LAWS
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import edge_potential
 
-#: The names of the laws, and their numbers.
-LAWS = ("ncc", "prcc")
-NCC, PRCC = range(2)
+#: The places of the laws in `LAWS`.
+NCC, PRCC = LAWS.index("ncc"), LAWS.index("prcc")
 #: The type in C of a user's function. One of a single argument ignores the other two.
 C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_double, ctypes.c_double)
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from lanefree.base import limits
-from lanefree.model.controllers import Kind, kind_of
+from lanefree.model.controllers import LAWS, Kind, kind_of
 from lanefree.scenarios.keys.fields import Integer, NonNegative, Number, NumberPair, Pair, Positive, Share, Table, Whole
 from lanefree.scenarios.keys.roads import RoadTable
 
@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 class Controller(Table):
     kind: str = "ncc"
-    law: Literal["ncc", "prcc"] = "ncc"
+    law: Literal[LAWS] = "ncc"  # type: ignore[valid-type]
     discretization: Literal["lookahead", "sample"] = "lookahead"
     tracking: Literal["hold", "predict", "filter"] = "hold"
     track_timeout: NonNegative = 0.5
