@@ -33,13 +33,16 @@ class Guarantees(NamedTuple):
     acceleration: float | None  # for the straight road's inviscid NCC only
 
 
-def _clearance(potential: Callable[[float], float], pole: float, end: float, energy: float) -> float:
-    """How near to its pole a potential first falls to `energy`. It need not be monotone."""
+def _clearance(potential: Callable[..., float], parameter: float, pole: float, end: float, energy: float) -> float:
+    """How near to its pole `potential(x, parameter)` first falls to `energy`. It need not be monotone."""
+
+    def excess(share: float) -> float:
+        return potential(pole + share * (end - pole), parameter) - energy
+
     before = 0.0
     for share in _SHARES:
-        if potential(pole + share * (end - pole)) <= energy:
-            root = before and brentq(lambda s: potential(pole + s * (end - pole)) - energy, before, share, xtol=1e-15)
-            return float(root * abs(end - pole))
+        if excess(share) <= 0:
+            return float(before and brentq(excess, before, share, xtol=1e-15) * abs(end - pole))
         before = share
     return abs(end - pole)
 
@@ -62,13 +65,11 @@ def guarantees(scenario: Scenario) -> Guarantees:
     kinds, counts = np.unique(scenario.types, return_counts=True)
     pairs = ~np.diag(counts == 1)
     gaps = {
-        safety: _clearance(
-            partial(potentials.repulsion, gains, safety=safety), safety, gains.interaction_radius, energy
-        )
+        safety: _clearance(partial(potentials.repulsion, gains), safety, safety, gains.interaction_radius, energy)
         for safety in np.unique(fleet.safety_distance[np.ix_(kinds, kinds)][pairs]).tolist()
     }
     edge = min(
-        _clearance(partial(potentials.edge, road, gains, free_band=band), near, far, energy / factor)
+        _clearance(partial(potentials.edge, road, gains), band, near, far, energy / factor)
         for band, factor in set(zip(fleet.free_band[kinds], fleet.edge_repulsion[kinds], strict=True))
         for near, far in ((road.low, road.high - 1e-9), (road.high, road.low + 1e-9))
     )

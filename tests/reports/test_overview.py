@@ -40,7 +40,8 @@ def crash(tmp_path_factory):
     return run("straight", tmp_path_factory.mktemp("crash"), sensing__delay=0.5, sensing__loss=0.4)
 
 
-def test_a_run_leaves_a_picture_of_its_own_numbers(overviews, crash):
+def test_a_run_leaves_a_picture_of_its_own_numbers(overviews):
+    crash = run("straight", "run", sensing__delay=0.5, sensing__loss=0.4)
     assert Image.open(crash.folder / "overview.png").size == (1560, 1170)
     figure = crash.plot()
     assert figure.get_suptitle().startswith("UNSAFE: vehicles")

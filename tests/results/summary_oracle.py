@@ -36,10 +36,8 @@ class Oracle:
         self.i, self.j = np.array(list(combinations(range(self.count), 2))).T
         pair = scenario.types[self.i], scenario.types[self.j]
         self.safety, self.weight = scenario.fleet.safety_distance[pair], scenario.fleet.lateral_weight[pair]
-        self.names, self.set_point = (
-            [scenario.type_names[kind] for kind in scenario.types],
-            scenario.vehicles.set_points,
-        )
+        self.names = [scenario.type_names[kind] for kind in scenario.types]
+        self.set_point = scenario.vehicles.set_points
         self.d, self.way = self.distances(self.x, self.y), (self.v[:-1] + self.v[1:]) / 2 * self.dt
 
     def short(self, dx):

@@ -10,7 +10,7 @@ from summary_oracle import Oracle, Wobble
 import lanefree
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import STATE
-from lanefree.results.measures.measure import stretches_of
+from lanefree.results.measures.measure import Period, stretches_of
 
 START = pd.DataFrame(
     [
@@ -69,7 +69,8 @@ def test_the_summary_has_no_figure_but_those_that_its_tables_give(runs, case):
     found, expected = figures(result.summary), oracle.summary()
     assert result.summary["status"] == ("violation" if case == "crash" else "ok")
     assert found.keys() == expected.keys(), "a new figure needs its own computation in summary_oracle.py"
-    assert found == pytest.approx(expected, rel=1e-8, abs=1e-10)
+    for name, value in expected.items():
+        assert found[name] == (pytest.approx(value, rel=1e-8, abs=1e-10) if isinstance(value, Real) else value), name
     timing = result.summary["timing"]
     assert timing["vehicle_steps_per_second"] * timing["seconds"] == pytest.approx(expected["commands.sent"])
 
@@ -98,5 +99,6 @@ def test_the_vehicles_and_the_history_follow_from_the_trajectory(runs, case):
 @pytest.mark.parametrize("first", [0, 999_900])
 def test_times_have_fifteen_digits_however_many_are_measured_at_once(period, first):
     table, steps = np.zeros(1, STATE), range(first, first + 200)
-    (stretch,) = stretches_of([(k, k * period, [Segment(0.0, table, table, None, period, table)]) for k in steps])
+    periods = [Period(k, k * period, [Segment(0.0, table, table, None, period, table)]) for k in steps]
+    (stretch,) = stretches_of(periods)
     assert stretch.times.tolist() == [float(f"{k * period:.14e}") for k in steps]

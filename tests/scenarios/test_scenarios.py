@@ -8,6 +8,7 @@ import pytest
 from support import cli, start_file
 
 import lanefree
+from lanefree.base.arrays import as_matrix
 from lanefree.scenarios.source import bundled_names
 
 TOML = '# Zürich\nseed = 3\n[road]\nkind = "ring"\n[controller]\nkind = "prcc"\n'
@@ -124,11 +125,11 @@ def test_what_derives_from_a_key_follows_an_override():
 
 
 def test_seeded_starts_are_drawn_as_documented():
-    states = np.stack([lanefree.load("straight", {"seed": seed}).start for seed in range(100)])
+    states = np.stack([as_matrix(lanefree.load("straight", {"seed": seed}).start) for seed in range(100)])
     x, y = states[..., 0], states[..., 1]
     np.testing.assert_allclose(states[..., :4].min(axis=(0, 1)), [0, -5.5, -0.05, 22], rtol=0.02, atol=0.5)
     np.testing.assert_allclose(states[..., :4].max(axis=(0, 1)), [150, 5.5, 0.05, 34], rtol=0.02)
     d = np.sqrt((x[:, :, None] - x[:, None]) ** 2 + 5.11 * (y[:, :, None] - y[:, None]) ** 2) + 99 * np.eye(10)
     assert 8.59 < d.min() < 8.7
     column = lanefree.load("highway", {"vehicles.count": 5000}).start
-    assert np.abs(column[:, 0] - 15 * np.arange(5000)).max() == pytest.approx(2, abs=0.01)
+    assert np.abs(column["x"] - 15 * np.arange(5000)).max() == pytest.approx(2, abs=0.01)

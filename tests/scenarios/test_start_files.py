@@ -77,7 +77,7 @@ def test_an_ambiguous_or_unsafe_file_is_refused_with_its_row(data, message):
 def test_the_ring_takes_either_set_of_columns():
     polar = load("Radius,Angle,Relative Heading,Speed\n40,2,0.1,6\n", "ring-ncc").start
     plane = load(f"x,y,heading,speed\n{40 * math.cos(2)},{40 * math.sin(2)},{2.1 + math.pi / 2},6\n", "ring-ncc").start
-    np.testing.assert_allclose([polar[0, 4:], plane[0, 4:]], [[2, 40, 0.1]] * 2)
+    np.testing.assert_allclose([as_matrix(start)[0, 4:] for start in (polar, plane)], [[2, 40, 0.1]] * 2)
     with pytest.raises(lanefree.InputError, match="row 3: angle = 90 looks like degrees"):
         load("radius,angle,relative_heading,speed\n40,0,0,6\n40,90,0,6\n", "ring-ncc")
     with pytest.raises(lanefree.InputError, match=r"row 2: .* disagree"):
