@@ -68,6 +68,7 @@ def _start(axis: Axis, position: float, rate: float, position_variance: float, r
 
 @inline
 def _predict(axis: Axis, dt: float, q: float) -> None:
+    """x ← F x and P ← F P Fᵀ + Q, with F = [1, dt; 0, 1] and Q = q [dt³/3, dt²/2; dt²/2, dt]."""
     axis.position += axis.rate * dt
     axis.position_variance += dt * (2.0 * axis.covariance + dt * (axis.rate_variance + q * dt / 3.0))
     axis.covariance += dt * (axis.rate_variance + 0.5 * q * dt)
@@ -76,7 +77,9 @@ def _predict(axis: Axis, dt: float, q: float) -> None:
 
 @inline
 def _take_position(axis: Axis, position: float, variance: float, lap: float) -> None:
-    innovation, total = wrap(position - axis.position, lap), axis.position_variance + variance
+    """The Kalman update for a measured position."""
+    innovation = wrap(position - axis.position, lap)
+    total = axis.position_variance + variance
     # Counted from the measurement, the position stays on the observer's lap.
     axis.position = position - innovation * variance / total
     axis.rate += innovation * axis.covariance / total
@@ -87,7 +90,9 @@ def _take_position(axis: Axis, position: float, variance: float, lap: float) -> 
 
 @inline
 def _take_rate(axis: Axis, rate: float, variance: float) -> None:
-    innovation, total = rate - axis.rate, axis.rate_variance + variance
+    """The Kalman update for a measured rate."""
+    innovation = rate - axis.rate
+    total = axis.rate_variance + variance
     axis.position += innovation * axis.covariance / total
     axis.rate += innovation * axis.rate_variance / total
     axis.position_variance -= axis.covariance * axis.covariance / total
@@ -99,7 +104,8 @@ def _take_rate(axis: Axis, rate: float, variance: float) -> None:
 def _rate_variances(road: Geometry, noise: Noise, track: Estimate) -> tuple[float, float]:
     """The variances of v cos θ and v sin θ as measured."""
     heading, speed = to_law(road, track.along, track.across, track.heading, track.speed)
-    cc, sideways = math.cos(heading) ** 2, speed * speed * noise.heading
+    cc = math.cos(heading) ** 2
+    sideways = speed * speed * noise.heading
     # The term of second order is all that a heading's error does to v cos θ at θ = 0.
     along = noise.speed * cc + sideways * (1.0 - cc + 0.75 * noise.heading * cc)
     return along + _LEAST_VARIANCE, noise.speed * (1.0 - cc + noise.heading) + sideways * cc + _LEAST_VARIANCE
@@ -119,6 +125,7 @@ def _heading_and_speed(road: Geometry, track: Estimate) -> tuple[float, float]:
 
 @inline
 def _begin(road: Geometry, noise: Noise, track: Estimate, state: Filter) -> None:
+    """Start the filter of a new neighbour from its first measurement."""
     along, across = noise.first_guess if math.isnan(track.speed) else _rate_variances(road, noise, track)
     _start(state.along, track.along, track.rate_along, noise.position, along)
     _start(state.across, track.across, track.rate_across, noise.position, across)
@@ -127,7 +134,8 @@ def _begin(road: Geometry, noise: Noise, track: Estimate, state: Filter) -> None
 @inline
 def _correct(road: Geometry, noise: Noise, track: Estimate, state: Filter) -> None:
     """Take in the measurement that a track holds, and replace that with the filter's estimate."""
-    dt, sensed = track.measured - state.measured, not math.isnan(track.speed)
+    dt = track.measured - state.measured
+    sensed = not math.isnan(track.speed)
     _predict(state.along, dt, noise.process[0])
     _predict(state.across, dt, noise.process[1])
     _take_position(state.along, track.along, noise.position, road.lap)
@@ -177,5 +185,6 @@ class Filters:
 
     def correct(self, estimates: Table) -> None:
         """Correct a turn's estimates in place."""
-        old, self.rows = self.rows, np.empty(len(estimates), FILTER)
+        old = self.rows
+        self.rows = np.empty(len(estimates), FILTER)
         _filter(self._road, self._noise, estimates, old, self.rows)

@@ -17,12 +17,13 @@ from lanefree.protocol.tables import Detection, Own
 
 TRACKERS = ("hold", "predict", "filter")
 _SAME_TIME = 1e-9
-#: A share of a period. Positions that are closer in time differ mostly by their noise, and give no velocity.
-_SHORTEST_BASE = 0.5 - 1e-6
+#: Two positions that are closer in time than this share of a period differ mostly by noise, and give no velocity.
+_SHORTEST_INTERVAL = 0.5 - 1e-6
 
 
 @inline
 def _hold(time: float, seen: Detection, track: Estimate) -> None:
+    """Make a track that stays at the detection's offset."""
     track.observer, track.id, track.type = seen.observer, seen.id, seen.type
     track.measured, track.delivered = time - seen.age, time
     track.along, track.across, track.distance = seen.along, seen.across, seen.distance
@@ -38,7 +39,7 @@ def _predict(road: Geometry, period: float, own: Own, seen: Detection, before: E
     elapsed = track.measured - before.measured
     if not math.isnan(track.speed):
         velocity = rates(road, track.along, track.across, track.heading, track.speed)
-    elif elapsed >= _SHORTEST_BASE * period:
+    elif elapsed >= _SHORTEST_INTERVAL * period:
         velocity = wrap(track.along - before.along, road.lap) / elapsed, (track.across - before.across) / elapsed
     elif moves(before):
         velocity = before.rate_along, before.rate_across
@@ -60,7 +61,7 @@ def _update(
     new: Table,
     ends: Ints,
 ) -> int:
-    """Fill in the new tracks and where each vehicle's end, and return their number."""
+    """Fill in the new tracks and each vehicle's entry in `ends`, and return the number of tracks."""
     kept = 0
     link = first_link(old, detections)
     for i in range(len(own)):
@@ -88,8 +89,10 @@ class Tracks(Stage):
     """The stage that fills in a turn's estimates."""
 
     def __init__(self, known: Knowledge, tracking: str | None = None, timeout: float | None = None) -> None:
-        welcome, tracking = known.welcome, tracking or known.controller["tracking"]
-        self._road, self._period = known.road.geometry, welcome.period
+        welcome = known.welcome
+        tracking = tracking or known.controller["tracking"]
+        self._road = known.road.geometry
+        self._period = welcome.period
         self._predicts = tracking != "hold"
         self.filters = Filters(known) if tracking == "filter" else None
         timeout = known.controller["track_timeout"] if timeout is None else timeout
@@ -102,7 +105,8 @@ class Tracks(Stage):
 
     def act(self, turn: Turn) -> None:
         old = self._tracks
-        new, turn.ends = np.empty(len(old) + len(turn.detections), ESTIMATE), np.empty(len(turn.own), np.int64)
+        new = np.empty(len(old) + len(turn.detections), ESTIMATE)
+        turn.ends = np.empty(len(turn.own), np.int64)
         settings = self._road, self._period, self._timeout, self._predicts
         turn.estimates = new[: _update(*settings, turn.time, turn.own, turn.detections, old, new, turn.ends)]
         if self.filters:
