@@ -9,7 +9,9 @@ import lanefree
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.tracking import kalman
 from lanefree.agents.tracking.tracks import Tracks
+from lanefree.base.arrays import as_matrix
 from lanefree.protocol.messages import Observations
+from lanefree.protocol.tables import DETECTION, OWN
 from lanefree.world.serving.welcome import Welcomer
 
 Q, SIGMA, T = 2.0, 0.3, 0.1
@@ -29,10 +31,13 @@ def tracked(count, steps, loss, late, seed=0):
     truth = np.column_stack([np.zeros(count), rng.normal(0, kalman.FIRST_GUESS[0], count)])
     for step in range(steps):
         ids = np.flatnonzero((rng.random(count) >= loss) | (step == 0))
-        rows = np.zeros((len(ids), 9))
-        rows[:, 1], rows[:, 3], rows[:, 4] = ids + 1, late, truth[ids, 0] + rng.normal(0, SIGMA, len(ids))
-        tracks.act(known.turn(Observations(step, step * T + late, np.zeros((1, 5)), rows)))
-        yield ids, rows[:, 4], truth, tracks.filters.rows[:, kalman.ALONG : kalman.ACROSS]
+        rows = np.zeros(len(ids), DETECTION)
+        rows["id"] = ids + 1
+        rows["age"] = late
+        rows["along"] = truth[ids, 0] + rng.normal(0, SIGMA, len(ids))
+        rows["speed"] = rows["heading"] = np.nan
+        tracks.act(known.turn(Observations(step, step * T + late, np.zeros(1, OWN), rows)))
+        yield ids, rows["along"], truth, as_matrix(tracks.filters.rows["along"])
         truth = truth @ move.T + rng.multivariate_normal([0, 0], spread, count)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,37 +34,27 @@ def test_the_papers_own_functions_give_the_built_in_result():
     )
 
 
-@pytest.mark.parametrize("tracking", ["hold", "predict"])
-@pytest.mark.parametrize("viscosity", [0.0, 3e-3])
-def test_the_vectorized_copy_of_the_law_has_the_general_ones_bits(tracking, viscosity):
-    def ramp(x):
-        bend = min(max(x + 0.2, 0.0), 0.2)
-        return bend * bend * (0.5 / 0.2) + max(x, 0.0)
-
-    changes = {"vehicles.count": 150, "duration": 10, "controller.tracking": tracking}
-    changes |= {"controller.viscosity": viscosity, "sensing.loss": 0.2, "sensing.radius": 40}
-    general = run("highway", changes, {"controller.functions": {"f": ramp}})
-    assert general.trajectory.equals(run("highway", changes).trajectory)
-    other = run("highway", changes, {"controller.functions": {"f": lambda x: max(x, 0.0) + 1.0}})
-    assert not other.trajectory.equals(general.trajectory)
+OTHERS = """
+import math
+V = lambda d, L, reach: 1e-4 * (reach - d) ** 4 / (d - L) ** 2
+dV = lambda d, L, reach: -1e-4 * (reach - d) ** 3 * (4 * (d - L) + 2 * (reach - d)) / (d - L) ** 3
+U = lambda y, low, high: -math.log(4 * (y - low) * (high - y) / (high - low) ** 2) + 1e-9
+kappa = lambda d, L, reach: 1e-4 * (reach - d) ** 3
+g1 = lambda x: x + x**3
+g2 = lambda x: math.tanh(3 * x)
+f1 = lambda x: 0.01 * x**3
+f2 = lambda x: math.atan(x)
+"""
 
 
-@pytest.mark.parametrize("name", ["ring-prcc", "straight-prcc"])
-def test_the_energy_falls_as_promised_with_other_functions(name):
-    functions = {
-        "V": lambda d, L, reach: 1e-4 * (reach - d) ** 4 / (d - L) ** 2,
-        "dV": lambda d, L, reach: -1e-4 * (reach - d) ** 3 * (4 * (d - L) + 2 * (reach - d)) / (d - L) ** 3,
-        "U": lambda y, low, high: -math.log(4 * (y - low) * (high - y) / (high - low) ** 2) + 1e-9,
-        "kappa": lambda d, L, reach: 1e-4 * (reach - d) ** 3,
-        "g1": lambda x: x + x**3,
-        "g2": lambda x: math.tanh(3 * x),
-        "f1": lambda x: 0.01 * x**3,
-        "f2": lambda x: math.atan(x),
-    }
-    scenario = lanefree.load(name, SAMPLE | {"controller.functions": functions, "vehicles.count": 25})
-    world, commands, rate = first_instant(scenario)
-    assert scenario["sensing.states"]
-    assert 0 > energy_slope(scenario, world, commands) == pytest.approx(rate, rel=1e-5)
+def test_the_energy_falls_as_promised_with_other_functions():
+    # Functions in a file are compiled only once.
+    Path("others.py").write_text(OTHERS)
+    for name in ("ring-prcc", "straight-prcc"):
+        scenario = lanefree.load(name, SAMPLE | {"controller.functions": "others.py", "vehicles.count": 25})
+        world, commands, rate = first_instant(scenario)
+        assert scenario["sensing.states"]
+        assert 0 > energy_slope(scenario, world, commands) == pytest.approx(rate, rel=1e-5)
 
 
 @pytest.mark.parametrize(
