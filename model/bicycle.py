@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from lanefree.base.jit import inline
-from lanefree.model.trig import cos_sin
 
 
 @inline
@@ -21,6 +20,6 @@ def along_arc(x: float, y: float, heading: float, curvature: float, length: floa
     """The pose after driving some length at a fixed steering angle, which gives an arc of curvature tan δ / σ."""
     half = 0.5 * curvature * length
     # The chord is length · sin(half)/half, which stays exact as the steering goes to zero.
-    ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else cos_sin(half)[1] / half
-    cos, sin = cos_sin(heading + half)
+    ratio = 1.0 - half * half / 6.0 if abs(half) < 1e-4 else math.sin(half) / half
+    cos, sin = math.cos(heading + half), math.sin(heading + half)
     return x + length * ratio * cos, y + length * ratio * sin, wrap(heading + 2.0 * half, math.tau)

@@ -18,7 +18,6 @@ from lanefree.model.bicycle import wrap
 from lanefree.model.motion.state import State
 from lanefree.model.roads import kernels as roads
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.trig import cos_sin
 
 
 class Fleet(NamedTuple):
@@ -158,8 +157,7 @@ def vehicles_abreast(width: float, lateral_weight: float, safety_distance: float
 
 @inline
 def direction(heading: float) -> complex:
-    cos, sin = cos_sin(heading)
-    return complex(cos, sin)
+    return complex(math.cos(heading), math.sin(heading))
 
 
 @inline

@@ -23,7 +23,6 @@ from lanefree.model.roads.edges import edges_at, edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign, lane_curvature, metres
 from lanefree.model.shield.rules import DEVIATIONS, SIDEWAYS, WIDEST_HEADING, reach
-from lanefree.model.trig import atan
 from lanefree.protocol.tables import ACCELERATION, STEERING, Own
 
 _NEIGHBOUR = dtype_of(Neighbour)
@@ -229,7 +228,7 @@ def _drive(
             allowed = _look_at(road, driver, ego, time, own, on_road, ellipse, seen[k], neighbours[k])
             low, high = max(low, allowed[0]), min(high, allowed[1])
         line = _choose_line(driver, ego, neighbours, on_road, (low, high))
-        commands[i, STEERING] = atan(length * _curvature_to(road, driver, ego, car, own, line))
+        commands[i, STEERING] = math.atan(length * _curvature_to(road, driver, ego, car, own, line))
 
         wanted = idm_speed.among_neighbours(driver, ego, neighbours, line, on_road)
         if edges_move(road):

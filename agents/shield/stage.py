@@ -20,7 +20,6 @@ from lanefree.model.shield import plans
 from lanefree.model.shield.invariant import Strip, store_strip
 from lanefree.model.shield.plans import Pose
 from lanefree.model.shield.rules import WIDEST_STEERING, Car, Rules, make_rules
-from lanefree.model.trig import atan, tan
 from lanefree.protocol.tables import ACCELERATION, STEERING
 
 
@@ -75,7 +74,9 @@ def _needs_test(car: Car, pose: Pose, command: Floats) -> bool:
 def _wanted(car: Car, command: Floats, strip: Strip) -> Claim:
     """A command, as the actuators would clip it."""
     steering = min(max(command[STEERING], -car.steering), car.steering)
-    return Claim(min(max(command[ACCELERATION], -car.braking), car.acceleration), tan(steering) / car.length, strip)
+    return Claim(
+        min(max(command[ACCELERATION], -car.braking), car.acceleration), math.tan(steering) / car.length, strip
+    )
 
 
 @inline
@@ -107,7 +108,7 @@ def _shield(
         if _needs_test(car, pose, command):
             claim, blame = _decide(road, rules, me, status.recovering > 0.0, new[kept : kept + count], scratch, wanted)
             if _differs(car, command, wanted, claim):
-                command[ACCELERATION], command[STEERING] = claim.acceleration, atan(claim.curvature * car.length)
+                command[ACCELERATION], command[STEERING] = claim.acceleration, math.atan(claim.curvature * car.length)
                 batch.shielded[i] = blame
 
         store_strip(claim.strip, status.strip)

@@ -10,7 +10,6 @@ from scipy.integrate import solve_ivp
 from support import by_time, observations_of, run, start_file
 
 import lanefree
-from lanefree.model import trig
 from lanefree.model.bicycle import along_arc
 from lanefree.model.links import first_link, next_link
 from lanefree.model.motion.drivetrain import travel
@@ -30,12 +29,6 @@ def test_the_exact_step_solves_the_bicycle_also_as_steering_goes_to_zero(curvatu
     expected = x, y, math.remainder(heading, math.tau), speed
     way, later, _ = travel(31.0, -2.0, -2.0, 0.0, 1.0, False)
     assert (*along_arc(3.0, 4.0, 0.7, curvature, way), later) == pytest.approx(expected, abs=1e-10)
-
-
-@given(st.floats(-0.1, 0.1))
-def test_the_series_for_small_angles_are_as_exact_as_the_library(x):
-    found = (*trig.cos_sin(x), trig.tan(x), trig.atan(x))
-    assert found == pytest.approx((math.cos(x), math.sin(x), math.tan(x), math.atan(x)), rel=5e-16, abs=0)
 
 
 @given(st.integers(0, 1000), st.integers(1, 40), st.sampled_from([math.inf, 100.0]), st.floats(0, 120))

@@ -9,7 +9,6 @@ from lanefree.model.motion.limits import Limits
 from lanefree.model.motion.state import Controls, drive_of
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature
-from lanefree.model.trig import tan
 from lanefree.protocol.tables import ACCELERATION, STEERING
 
 
@@ -28,7 +27,7 @@ def first_controls(road: Geometry, lengths: Floats, limits: Table, types: Ints, 
 def _saturate(car: Limits, length: float, acceleration: float, steering: float, controls: Controls) -> None:
     controls.target = min(max(acceleration, -car.max_braking), car.max_acceleration)
     controls.steering = min(max(steering, -car.max_steering), car.max_steering)
-    controls.curvature = tan(controls.steering) / length
+    controls.curvature = math.tan(controls.steering) / length
 
 
 @inline

@@ -13,7 +13,6 @@ from lanefree.model.body import Ellipse, Fleet
 from lanefree.model.motion.neighbours import AHEAD, Order, count_near, order_for, pair_at, sort
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, metres, to_law, window
-from lanefree.model.trig import cos_sin
 from lanefree.results.measures.measure import Stretch
 from lanefree.scenarios.scenario import Scenario
 
@@ -28,7 +27,7 @@ def _fill_rates(road: Geometry, state: Table, out: Floats) -> tuple[float, float
     for i in range(len(state)):
         own = state[i]
         heading, speed = to_law(road, own.along, own.across, own.relative_heading, own.speed)
-        c, s = cos_sin(heading)
+        c, s = math.cos(heading), math.sin(heading)
         out[i, 0], out[i, 1] = drift(road, own.across, c, s, speed)
         slowest, fastest = min(slowest, out[i, 0]), max(fastest, out[i, 0])
     return slowest, fastest
