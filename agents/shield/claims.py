@@ -173,11 +173,13 @@ def _assess(road: Geometry, rules: Rules, me: Claimant, mine: Course, seen: Sigh
         invariant.store_course(course, out.hindmost)
         # One that is surely beyond the exit has left the road.
         ahead = me.pose.along + course.now <= rules.exit + road.speed_limit * rules.period
+    if not (ahead or alongside):
+        return False
     out.id, out.across = seen.id, seen.across
     invariant.store_strip(strip, out.strip)
     out.room_beside, out.room_behind = room_beside, my_room
     out.ahead, out.below, out.above = ahead, alongside and below, alongside and above
-    return ahead or (alongside and (below or above))
+    return True
 
 
 @kernel

@@ -126,17 +126,24 @@ class Shield(Stage):
         self.ids: Ints = np.empty(0, np.int64)
         self.history = memory.empty_history(self.rules)
         self._sightings: Table = np.empty(0, SIGHTING)
+        self._neighbours: Table = np.empty(0, NEIGHBOUR)
 
     def act(self, turn: Turn) -> None:
         if turn.ids is not self.ids:
             former = former_rows(self.ids, turn.ids)
-            self.history = History(*(carried(table, former, 0) for table in self.history))
+            # NumPy picks rows from a matrix several times faster than from records.
+            status, sent, odometers = self.history
+            status = as_table(carried(as_matrix(status), former, 0.0), STATUS)
+            sent = carried(sent.view(float), former, 0.0).view(SENT)
+            self.history = History(status, sent, carried(odometers, former, 0.0))
             self.ids = turn.ids
         turn.shielded = np.full(len(turn.own), np.nan)
         batch = _Batch(turn.time, turn.own, turn.types, turn.blind, turn.detections, turn.commands, turn.shielded)
         rows = len(self._sightings) + len(turn.detections)
         new = np.empty(rows, SIGHTING)
-        kept = _shield(self._road, self.rules, batch, self.history, self._sightings, new, np.empty(rows, NEIGHBOUR))
+        if len(self._neighbours) < rows:
+            self._neighbours = np.empty(2 * rows, NEIGHBOUR)
+        kept = _shield(self._road, self.rules, batch, self.history, self._sightings, new, self._neighbours)
         self._sightings = new[:kept]
 
     def save(self, last: Turn) -> Memory:
