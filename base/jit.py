@@ -116,7 +116,7 @@ def _compiled(function: Function, forceinline: bool) -> Function:
         dispatcher, result = _first_call(function, name, arguments)
         return result
 
-    @overload(from_python, jit_options=_OPTIONS | {"forceinline": forceinline}, strict=False)
+    @overload(from_python, jit_options=cast(Any, _OPTIONS | {"forceinline": forceinline}), strict=False)
     def from_kernels(*arguments: Any, **named: Any) -> Any:
         return function
 

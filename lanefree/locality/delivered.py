@@ -6,7 +6,7 @@ from functools import lru_cache
 import msgpack
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Floats, Table
 from lanefree.locality.findings import Check
 from lanefree.locality.recording import Recording
 from lanefree.model.body import distance_between, ellipse_of
@@ -20,7 +20,7 @@ _ROUNDING = 1e-7
 _OBSERVER, _ID, _AGE = map(t.detection_columns(False).index, ("observer", "id", "age"))
 
 
-def _hidden(scenario: Scenario, state: Floats, rows: dict[int, int], observer: int, other: int) -> str | None:
+def _hidden(scenario: Scenario, state: Table, rows: dict[int, int], observer: int, other: int) -> str | None:
     """Why one vehicle cannot see another. By other means than the world's: a body's corners against the line."""
     sensing, road, own = scenario.settings.sensing, scenario.road, rows[observer]
     places = state["x"] - state[own].x + 1j * (state["y"] - state[own].y)
@@ -54,7 +54,7 @@ def _boards(scenario: Scenario, recording: Recording) -> list[dict[int, Floats]]
     return boards
 
 
-def _said(scenario: Scenario, boards: list[dict[int, Floats]], time: float, seen: Floats) -> bytes:
+def _said(scenario: Scenario, boards: list[dict[int, Floats]], time: float, seen: Table) -> bytes:
     """The cells of the messages that these detections should carry."""
     length, period = scenario.settings.sensing.message_length, scenario.settings.period
     table = np.full((len(seen), length), np.nan)
@@ -69,7 +69,7 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
     columns = len(t.detection_columns(bool(sensing.states)))
 
     @lru_cache(maxsize=256)
-    def state_at(time: float) -> tuple[Floats, dict[int, int]]:
+    def state_at(time: float) -> tuple[Table, dict[int, int]]:
         """The true state, and the row of each id."""
         step = min(math.floor(time / period + 1e-9), len(recording.motion) - 1)
         within = max(time - step * period, 0.0)

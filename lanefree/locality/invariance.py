@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Table
 from lanefree.base.errors import RunError
 from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
@@ -23,7 +23,7 @@ _MOST_VEHICLES = 10
 _AWAY, _SHRINK = 5.0, 0.9
 
 
-def _displaced(scenario: Scenario, state: Floats, own: int) -> Floats:
+def _displaced(scenario: Scenario, state: Table, own: int) -> Table:
     """Every vehicle further from the one in row `own`, nearer to the road's middle, slower and straighter."""
     road, middle, moved = scenario.road, sum(scenario.road.edges) / 2, state.copy()
     away = _AWAY / metres(road.geometry, middle)
@@ -38,7 +38,7 @@ def _displaced(scenario: Scenario, state: Floats, own: int) -> Floats:
     return moved
 
 
-def _in_the_plane(scenario: Scenario, state: Floats, own: int) -> Floats:
+def _in_the_plane(scenario: Scenario, state: Table, own: int) -> Table:
     ahead = [fold(scenario.road.geometry, x) for x in state["x"] - state[own].x]
     return np.hypot(ahead, state["y"] - state[own].y)
 

@@ -40,7 +40,7 @@ class Ledger:
         if same and len(stored) == len(grid.runs):
             self.checked = True
             return None
-        return Completion(grid.runs, len(grid.seeds), stored, reads, changed, grid.has_users_code)
+        return Completion(grid.runs, len(grid.seeds), stored, reads, [*changed], grid.has_users_code)
 
     def hear(self, event: tuple[Any, ...]) -> None:
         match event:

@@ -25,7 +25,7 @@ class Roster(NamedTuple):
         return np.searchsorted(self.ids, ids)
 
     def only(self, rows: Ints | Flags | slice) -> "Roster":
-        return self._make(column[rows] for column in self)
+        return Roster(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
 def former_rows(before: Ints, now: Ints) -> Ints:
