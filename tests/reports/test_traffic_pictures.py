@@ -33,7 +33,8 @@ def diagram_of(result, times, along, speed):
     columns = {"time": time, "vehicle": vehicle, "along": along, "across": 0 * time, "speed": speed}
     rows = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     result = edited(result, 5000, trajectory=rows)
-    result._scenario = replace(result._scenario, types=np.zeros(along.shape[1], int))
+    vehicles = result._scenario.vehicles._replace(types=np.zeros(along.shape[1], int))
+    result._scenario = replace(result._scenario, vehicles=vehicles)
     frames, shapes = Frames(result), Shapes(scenario_of(result))
     found = time_space(frames, shapes, removals(result, frames, shapes), 100, 80)
     edges = [np.linspace(*found.extent[k : k + 2], n + 1) for k, n in zip((0, 2), found.speeds.T.shape, strict=True)]

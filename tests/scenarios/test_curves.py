@@ -76,7 +76,7 @@ def test_vehicles_keep_to_the_real_road_and_their_bodies_never_cross(name, chang
     else:
         angle = np.linspace(0, 2 * np.pi, 100_000)
         line = 110 * (1 + 0.16 * np.cos(2 * angle) + 0.13 * np.sin(3 * angle)) * np.exp(1j * angle)
-    tree = KDTree(np.column_stack([line.real, line.imag]))
+    tree = KDTree(np.column_stack([line.real, line.imag])[::10])
     for seed in range(4):
         result = run(name, changes, {"seed": seed, "duration": 50})
         x, y, heading, speed = by_time(result, "x", "y", "heading", "speed").transpose(2, 0, 1)
