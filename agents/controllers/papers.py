@@ -1,6 +1,8 @@
 """The papers' controllers, for any number of vehicles at once."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ class PapersLaw(Stage):
         self._functions = compiled_functions(functions)
         model = known.road.geometry, known.fleet, self._functions.attach(Gains.from_settings(known.controller))
         horizon = known.welcome.period if known.controller["discretization"] == "lookahead" else 0.0
+        self._step: Callable[[Batch], Any]
         if known.road.edges_move:
             self._step = partial(between_tapers, *model, horizon)
         elif horizon:

@@ -72,7 +72,7 @@ def _call_pointer(_context: Any, address: Any, a: Any, b: Any, c: Any) -> Any:
 
 @overload(_call, strict=False, jit_options={"forceinline": True})
 def _call_in_kernels(*_types: Any) -> Any:
-    return lambda address, a, b, c: _call_pointer(address, a, b, c)
+    return lambda address, a, b, c: _call_pointer(address, a, b, c)  # type: ignore[call-arg]
 
 
 @inline
