@@ -29,7 +29,7 @@ def differences(old, new, place=""):
 
 
 @pytest.mark.parametrize(("release", "part"), [(release, part) for release in SEEN for part in SEEN[release]])
-def test_a_program_and_an_outside_agent_see_what_they_saw(release, part, monkeypatch):
+def test_a_program_and_an_outside_agent_see_what_they_saw(release, part, monkeypatch, overviews):
     monkeypatch.syspath_prepend(STORED / release)
     monkeypatch.setattr("lanefree.cli.interrupt_on_signals", lambda: None)
     # Each release's module is called `program`, so each test imports it afresh.

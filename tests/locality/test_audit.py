@@ -9,6 +9,7 @@ from support import EVERY_FAULT, cli, controller, flags
 import lanefree
 from lanefree.locality.delivered import check_delivered
 from lanefree.locality.recording import record
+from lanefree.protocol.messages import Observations
 from lanefree.world.sensing.scan import Scanner
 
 SHORT = {"duration": 3, "vehicles.count": 10}
@@ -57,7 +58,10 @@ def test_randomness_from_elsewhere_fails_the_replay():
 @pytest.mark.parametrize(("radius", "states", "part"), [(26.0, False, "learned of vehicle"), (25.0, True, "withheld")])
 def test_a_world_that_leaks_fails_the_first_check(radius, states, part):
     scenario = lanefree.load("straight", SHORT)
-    with mock.patch("lanefree.world.sensing.sensor.Scanner", lambda *given: Scanner(*given[:2], radius, states)):
+    with (
+        mock.patch("lanefree.world.sensing.sensor.Scanner", lambda *given: Scanner(*given[:2], radius, states)),
+        mock.patch("lanefree.world.sensing.sensor.Observations", lambda *given: Observations(*given[:-1], states)),
+    ):
         check = check_delivered(scenario, record(scenario, 30))
     assert check.passed is False and part in check.detail
 
