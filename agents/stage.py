@@ -31,8 +31,9 @@ class Turn:
     #: The tracker fills these in. The ith vehicle has the rows from `ends[i - 1]` to `ends[i]`.
     estimates: Table = field(init=False)
     ends: Ints = field(init=False)
-    #: A shield fills this in, as `protocol.tables.SHIELD_COLUMNS` says.
+    #: A shield fills these in, as `protocol.tables.SHIELD_COLUMNS` says.
     shielded: Floats | None = None
+    wanted: Floats | None = None
     #: The vehicle whose user's code is running, for whoever has to say that it hangs.
     current: int | None = None
     #: What the user should be told of this run.

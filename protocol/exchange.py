@@ -27,7 +27,7 @@ from lanefree.protocol.messages import (
     Welcome,
     selection,
 )
-from lanefree.protocol.tables import COMMAND_COLUMNS
+from lanefree.protocol.tables import COMMAND_COLUMNS, MESSAGE
 
 REJECTIONS = ("malformed", "oversized", "unauthenticated", "stale", "repeated")
 _MOST_NOTES = 20
@@ -38,8 +38,8 @@ def _printable(text: str) -> str:
 
 
 def largest_message(vehicles: int, message_length: int = 0) -> int:
-    """Return the most bytes that an agent's message may have. A hello for every vehicle fits with room to spare."""
-    return 65_536 + (32 + 8 * message_length) * vehicles
+    """Return the most bytes that an agent's message may have. A hello or a shielded command for each vehicle fits."""
+    return 65_536 + (48 + 8 * message_length) * vehicles
 
 
 def even_groups(vehicles: int, groups: int, in_turn: bool = False) -> list[range]:
@@ -100,8 +100,8 @@ class Exchange:
         self._count = len(self._secrets)
         self._claimed = np.zeros(self._count, bool)
         common = welcome([])
-        #: A table of commands may leave out the shield's column, and the messages too.
-        self._widths = len(COMMAND_COLUMNS), len(COMMAND_COLUMNS) + common.message_length, common.command_columns
+        #: A table of commands may leave out any of the shield's columns, and the messages too.
+        self._widths = len(COMMAND_COLUMNS), *range(MESSAGE + common.message_length, common.command_columns + 1)
         self._step = -1
         self._limit = limit or largest_message(self._count, common.message_length)
         self.clients: dict[bytes, Client] = {}

@@ -42,10 +42,10 @@ ACCELERATION, STEERING = range(2)
 #: The numbers of a message follow from here, if the scenario allows any. NaN is no number.
 MESSAGE = 2
 
-#: This column comes last where there is a shield. It is NaN if the shield let the command pass, else the id of the
-#: neighbour that it stepped in for, or −1 if that was for no neighbour.
-SHIELD_COLUMNS = ("shielded",)
-SHIELDED = -1
+#: These columns come last where there is a shield, and are NaN if it let the command pass. The first is the id of the
+#: neighbour that it stepped in for, or −1 if that was for no neighbour. The others are the command that it replaced.
+SHIELD_COLUMNS = ("shielded", "wanted_acceleration", "wanted_steering")
+SHIELDED, WANTED = -3, slice(-2, None)
 
 
 def messages_in(commands: Floats, length: int) -> Floats:

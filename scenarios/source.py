@@ -70,6 +70,8 @@ class Source:
     overridden: frozenset[str] = frozenset()
     #: The files that each folder of `controller.files` held when it was first read.
     folders: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    #: Each key that was set or unset after the file was read, with its value in a few words, for people to read.
+    changes: dict[str, str] = field(default_factory=dict, repr=False)
 
     @staticmethod
     def open(scenario: str | os.PathLike[str]) -> "Source":
@@ -106,7 +108,7 @@ class Source:
     def changed(self, changes: Mapping[str, Any]) -> "Source":
         """A copy with dotted keys set, or unset by None. A relative path here starts from the working folder."""
         data, live = copy.deepcopy(self.data), dict(self.live)
-        overridden = set(self.overridden)
+        overridden, told = set(self.overridden), dict(self.changes)
         flat = dict(_flattened(changes, (), data))
         if flat.get(("vehicles", "file")) is not None:
             flat.setdefault(("vehicles", "count"), None)
@@ -114,9 +116,11 @@ class Source:
             key = ".".join(names)
             for old in [old for old in live if f"{old}.".startswith(f"{key}.")]:
                 del live[old]
-            dotted.assign(data, names, self._taken(names, value, live))
+            dotted.assign(data, names, taken := self._taken(names, value, live))
+            told.pop(key, None)
+            told[key] = _in_words(taken)
             overridden = overridden - {key} if value is None else overridden | {key}
-        return replace(self, data=data, live=live, overridden=frozenset(overridden))
+        return replace(self, data=data, live=live, overridden=frozenset(overridden), changes=told)
 
     def _taken(self, names: Names, value: Any, live: dict[str, Any]) -> Any:
         """A value from Python as TOML would give it. Code goes into `live`, and tables into `files`."""
@@ -151,6 +155,15 @@ class Source:
         if path not in self.files:
             self.files[path] = read_bytes(key, Path(path), limit)
         return self.files[path]
+
+
+def _in_words(value: Any) -> str:
+    """A value much as the command line spells it, but a file by its name alone, and cut short if it is long."""
+    if isinstance(value, str):
+        text = os.path.basename(value) if os.path.isabs(value) else value
+    else:
+        text = str(value).lower() if value is None or isinstance(value, bool) else str(value)
+    return text if len(text) <= 80 else f"{text[:79]}…"
 
 
 def _is_code(names: Names) -> bool:

@@ -82,7 +82,7 @@ def by_time(result, *columns):
 
 def outcome(result):
     """A summary without what depends on the machine or the engine."""
-    skipped = ("timing", "engine", "processes", "inputs", "scenario", "rejected_messages")
+    skipped = ("timing", "engine", "processes", "inputs", "scenario", "overrides", "rejected_messages")
     return {key: value for key, value in result.summary.items() if key not in skipped}
 
 

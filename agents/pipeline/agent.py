@@ -13,7 +13,7 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Floats, Ints
 from lanefree.protocol.messages import Observations, Selection, Welcome, selection
-from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, SHIELDED
+from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, SHIELDED, WANTED
 
 AnyStage = TypeVar("AnyStage", bound=Stage)
 
@@ -67,6 +67,7 @@ class Pipeline:
             out[self._rows, MESSAGE : MESSAGE + turn.said.shape[1]] = turn.said
         if self._shielded:
             out[self._rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
+            out[self._rows, WANTED] = np.nan if turn.wanted is None else turn.wanted
 
     def save(self) -> Memory:
         if not (last := self.turn):

@@ -143,7 +143,9 @@ class Shield(Stage):
         new = np.empty(rows, SIGHTING)
         if len(self._neighbours) < rows:
             self._neighbours = np.empty(2 * rows, NEIGHBOUR)
+        turn.wanted = turn.commands.copy()
         kept = _shield(self._road, self.rules, batch, self.history, self._sightings, new, self._neighbours)
+        turn.wanted[np.isnan(turn.shielded)] = np.nan
         self._sightings = new[:kept]
 
     def save(self, last: Turn) -> Memory:

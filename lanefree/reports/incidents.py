@@ -45,7 +45,7 @@ class Shields:
 
     def __init__(self, result: Recording, times: Floats) -> None:
         keys, neighbours = [], []
-        for time, vehicle, neighbour in rows(result, "interventions", COLUMNS["interventions"]):
+        for time, vehicle, neighbour in rows(result, "interventions", COLUMNS["interventions"][:3]):
             key = (np.searchsorted(times, time, "right") - 1) * _IDS + vehicle.astype(np.int64)
             key, first = np.unique(key, return_index=True)
             keys.append(key)

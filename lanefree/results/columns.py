@@ -7,7 +7,10 @@ COLUMNS = {
     ),
     "history": ("time", "energy", "min_distance", "min_gap", "set_point_error", "heading_error", "acceleration"),
     "beliefs": ("time", "vehicle", "neighbour", "age", "measured_distance", "x", "y"),
-    "interventions": ("time", "vehicle", "neighbour"),
+    "interventions": (
+        *("time", "vehicle", "neighbour"),
+        *("wanted_acceleration", "wanted_steering", "applied_acceleration", "applied_steering"),
+    ),
 }
 #: The table of vehicles is written once, at the end. A run without one shows NaN for what its scenario does not tell.
 VEHICLE_COLUMNS = (

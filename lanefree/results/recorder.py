@@ -13,7 +13,7 @@ from lanefree.base.errors import RunError
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import State
 from lanefree.protocol.messages import Observations
-from lanefree.protocol.tables import SHIELDED
+from lanefree.protocol.tables import MESSAGE, SHIELDED, WANTED
 from lanefree.results import folder as run_folder
 from lanefree.results.columns import COLUMNS
 from lanefree.results.files import write_json
@@ -98,7 +98,7 @@ class Recorder:
         if self._rows >= _BATCH_ROWS:
             self._catch_up()
         if self._shielded:
-            self._note_shields(when, segments[0].roster.ids, commands[:, SHIELDED])
+            self._note_shields(when, segments[0].roster.ids, commands)
         if self._folder and time.monotonic() - self._saved > _SAVE_SECONDS:
             self.save()
 
@@ -149,13 +149,14 @@ class Recorder:
         for table in self._tables.values():
             table.abandon()
 
-    def _note_shields(self, when: float, ids: Ints, shielded: Floats) -> None:
-        rows = np.flatnonzero(np.isfinite(shielded))
+    def _note_shields(self, when: float, ids: Ints, commands: Floats) -> None:
+        rows = np.flatnonzero(np.isfinite(commands[:, SHIELDED]))
         if len(rows):
             self._tallies.interventions[ids[rows]] += 1
         if self._every and len(rows):
+            times, changed = np.full(len(rows), tidy(when)), commands[rows]
             self._tables["interventions"].add(
-                np.column_stack([np.full(len(rows), tidy(when)), ids[rows], shielded[rows]])
+                np.column_stack([times, ids[rows], changed[:, SHIELDED], changed[:, WANTED], changed[:, :MESSAGE]])
             )
 
     def _catch_up(self) -> None:

@@ -36,6 +36,7 @@ def summarize(
         "format_version": FORMAT_VERSION,
         "lanefree_version": lanefree.__version__,
         "scenario": scenario.name,
+        "overrides": scenario.source.changes,
         "inputs": inputs,
         "status": status,
         "finished": status in ("ok", "violation"),

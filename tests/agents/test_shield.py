@@ -180,6 +180,9 @@ def test_a_safe_command_passes_unchanged_and_one_given_by_hand_is_held_back_for_
     assert result.summary["status"] == "ok" and L < result.summary["min_distance"] < L + 0.1
     assert set(result.interventions["neighbour"]) == {-1, 1}
     assert result.vehicles["interventions"].tolist() == [len(result.interventions), 0]
+    changed = result.interventions.merge(result.trajectory, on=["time", "vehicle"]).query("speed > 1")
+    assert (changed[["wanted_acceleration", "wanted_steering"]] == [3, 0]).all(axis=None) and len(changed) > 10
+    assert changed["applied_acceleration"].tolist() == pytest.approx(changed["acceleration"].tolist())
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,8 @@ def edited(result, rows=7, **tables):
     """A result with some tables replaced, in batches that end within frames."""
     batches = {name: list(batches_of(result, name)) for name in (*COLUMNS, "vehicles")}
     for name, table in tables.items():
-        table = pd.DataFrame(table, columns=COLUMNS.get(name))
+        # Interventions are given as release 2 stored them, without the commands.
+        table = pd.DataFrame(table, columns=COLUMNS[name][:3] if name == "interventions" else COLUMNS.get(name))
         batches[name] = pa.Table.from_pandas(table, preserve_index=False).to_batches(rows)
     return lanefree.Result(result.summary, None, scenario_of(result), batches)
 
