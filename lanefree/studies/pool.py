@@ -13,7 +13,7 @@ from lanefree.engines.processes.child import Link
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.cluster import find_cluster, on_ray
-from lanefree.engines.ray.placement import Needs, options, refuse_unmet
+from lanefree.engines.ray.placement import DEVICES, Needs, options, refuse_unmet
 
 #: Is given the interrupts of its process and an input.
 Task = Callable[[Interrupts, Any], Any]
@@ -52,6 +52,11 @@ def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
         return pickle.loads(task)(Interrupts(), pickle.loads(item))
 
 
+def _call_once(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
+    """Ray keeps one `max_calls` for each function, so a call that is to end its worker needs its own."""
+    return _call(surroundings, task, item)
+
+
 def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, needs: Callable[[Any], Needs]) -> Any:
     import ray
 
@@ -59,6 +64,8 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, 
 
     # One retry tells a node that failed from a controller that takes its process down.
     remote: Any = ray.remote(num_cpus=1, max_retries=1)(_call)
+    # A library stays on the first GPU that it used, so a worker that had one is not used again.
+    on_device: Any = ray.remote(num_cpus=1, max_retries=1, max_calls=1)(_call_once)
     shared = ray.put(cloudpickle.dumps(task))
     finished, starved = 0, False
     met: list[Needs] = []
@@ -67,7 +74,9 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, 
         if (own := needs(item)) and cores and own not in met:
             refuse_unmet({"CPU": 1.0} | own, live_nodes())
             met.append(own)
-        function = remote.options(**options(own)) if own else remote
+        function = on_device if DEVICES & own.keys() else remote
+        if own:
+            function = function.options(**options(own))
         return function.remote(surroundings, shared, cloudpickle.dumps(item))
 
     def as_tasks(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:

@@ -17,6 +17,7 @@ from test_resuming_runs import EVERYTHING, LEARNER, with_everything
 
 import lanefree
 from lanefree.checkpoints.store import read_checkpoint
+from lanefree.engines.processes.cores import usable_cores
 
 HEAD = """
     import concurrent.futures, os, time, ray, ray.cluster_utils, lanefree
@@ -31,7 +32,7 @@ HEAD = """
     running = concurrent.futures.ThreadPoolExecutor().submit(lanefree.run, scenario, actors=1, timeout=150)
     while not os.path.exists("grow"):
         time.sleep(0.1)
-    node = cluster.add_node(num_cpus=1, **small)
+    node = cluster.add_node(num_cpus=1, num_gpus=2, **small)
     result = running.result()
     same = result.trajectory.equals(lanefree.run(scenario, "local").trajectory)
     on_node = result.summary["processes"]["nodes"][0]["id"] == node.node_id
@@ -55,6 +56,16 @@ class Slowly(Moody):
         if Path("slow").exists():
             __import__("time").sleep(0.02)
         return super().act(me)
+"""
+TELLING = """
+import os
+
+class Telling:
+    def __init__(self, setup):
+        print("worker", os.getpid(), os.environ.get("CUDA_VISIBLE_DEVICES"), os.environ.get("OMP_NUM_THREADS"))
+
+    def act(self, me):
+        return 0.0, 0.0
 """
 SAID = [f"vehicle {vehicle} at {time}" for vehicle in range(4) for time in (0.0, 0.1, 0.2)]
 FAULTS = "controller.params.fault"
@@ -172,6 +183,37 @@ def test_a_sweep_in_a_job_waits_for_a_node_gives_the_local_rows_and_a_dead_worke
     pd.testing.assert_frame_equal(rows.iloc[[0, 2]].reset_index(drop=True), local, check_dtype=False, check_exact=True)
     assert head.swept.code == 0 and rows["status"][1] == "failed" and "died" in rows["error"][1]
     assert said(head.swept.out) == sorted(SAID * 4)  # The run that dies is tried twice.
+
+
+def telling(vehicles, **resources):
+    Path("telling.py").write_text(TELLING)
+    keys = {"controller.kind": "telling.py:Telling", "duration": 0.2, "vehicles.count": vehicles}
+    return "highway", *flags(keys | {f"controller.resources.{name}": amount for name, amount in resources.items()})
+
+
+def workers(command):
+    """The process, the GPU and the number of threads that each controller had."""
+    code, out, err = command.finish()
+    assert code == 0, err
+    return [line.split()[1:] for line in out.splitlines() if line.startswith("worker ")]
+
+
+def test_a_sweeps_worker_never_gets_a_second_gpu(on_head):
+    with on_head("sweep", *telling(1, GPU=1), "--seeds", 2) as command:
+        seen = workers(command)
+    assert len({process for process, _, _ in seen}) == len(seen) >= 2 and {gpu for _, gpu, _ in seen} <= {"0", "1"}
+
+
+def test_two_gpus_seat_two_actors_that_want_more_than_half_of_one(on_head):
+    with on_head("run", *telling(3, GPU=0.6)) as command:
+        assert {gpu for _, gpu, _ in workers(command)} == {"0", "1"}
+
+
+@pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
+def test_an_actor_of_the_private_ray_has_a_thread_for_each_processor_that_it_claims(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    with Command("run", *telling(1, CPU=2)) as command:
+        assert [threads for _, _, threads in workers(command)] == ["2"]
 
 
 def test_a_run_with_everything_outlives_an_actor_and_its_command_and_goes_on_in_any_grouping(head, on_head):

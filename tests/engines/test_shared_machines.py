@@ -7,15 +7,17 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from support import ROOT, python
 
-from lanefree import InputError
+from lanefree import InputError, load
 from lanefree.base.errors import MachineryError
 from lanefree.cli import choose_matplotlib_folder
 from lanefree.engines.processes import cores
 from lanefree.engines.processes.child import Child
 from lanefree.engines.ray.cluster import find_cluster
+from lanefree.engines.ray.placement import place_actors
 
 BATCH = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU"]
 
@@ -71,6 +73,51 @@ def test_a_cgroups_share_limits_the_cores(membership, files, expected, monkeypat
     monkeypatch.setattr(cores, "quotas", lambda *_: found)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert cores.usable_cores() == max(1, int(expected[0]))
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        (
+            "0::/job/step",
+            {
+                "job/step/memory.max": "max",
+                "job/memory.max": "2000",
+                "job/memory.stat": "anon 300\nfile 900\nshmem 100",
+            },
+            1600,
+        ),
+        ("0::/job", {"job/memory.max": "2000", "job/memory.high": "1500", "memory.max": "9000"}, 1500),
+        ("0::/not/mounted", {"memory.max": "2000", "memory.stat": "anon 2100"}, 0),
+        (
+            "4:memory:/job/step\n0::/",
+            {"memory/job/step/memory.limit_in_bytes": "9223372036854771712", "memory/job/memory.limit_in_bytes": "2000"}
+            | {"memory/job/memory.stat": "rss 0\ntotal_cache 900\ntotal_rss 300"},
+            1700,
+        ),
+    ],
+)
+def test_the_tightest_cgroup_limits_the_memory(membership, files, expected, monkeypatch):
+    for name, text in (files | {"membership": membership}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text + "\n")
+    monkeypatch.setattr(cores, "_MEMBERSHIP", Path("membership"))
+    monkeypatch.setattr(cores, "_ROOT", Path())
+    assert cores.free_memory() == expected
+
+
+def test_ulimit_v_limits_the_memory(monkeypatch):
+    monkeypatch.setattr("resource.getrlimit", lambda _: (psutil.Process().memory_info().vms + 10**8, -1))
+    assert cores.free_memory() == pytest.approx(1e8, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "amount", "actors"),
+    [("GPU", 0.6, 2), ("GPU", 0.4, 4), ("GPU", 0.25, 8), ("GPU", 2, 1), ("solver", 0.6, 3)],
+)
+def test_a_share_of_a_gpu_lies_on_one_device(name, amount, actors):
+    scenario = load("straight", {"controller.resources": {name: amount}})
+    assert len(place_actors(scenario, 10, [{"Resources": {"GPU": 2, "solver": 2}}], [])) == actors
 
 
 @pytest.fixture

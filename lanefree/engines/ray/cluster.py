@@ -34,8 +34,9 @@ _QUIET = {
 }
 # Despite its name this keeps Ray on loopback on every system.
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-# A thread pool in each of many small processes only costs memory.
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# A thread pool in each of many small processes only costs memory. OMP_NUM_THREADS stays unset: only then does
+# Ray set it to the processors that a worker has claimed.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 # Ray keeps Unix sockets below its folder, and their paths are limited to about 100 characters.
 _LONGEST_TEMPORARY = 18
 # Ray holds several open files for each worker, and its daemons abort when they run out.

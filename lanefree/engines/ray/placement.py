@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lanefree.base.errors import InputError
-from lanefree.engines.stepping.capacity import free_memory, gigabytes
+from lanefree.engines.processes.cores import free_memory
+from lanefree.engines.stepping.capacity import gigabytes
 from lanefree.protocol.exchange import even_groups
 from lanefree.scenarios.scenario import Scenario
 
@@ -15,6 +16,9 @@ from lanefree.scenarios.scenario import Scenario
 Needs = dict[str, float]
 #: An entry of `ray.nodes()`.
 Node = dict[str, Any]
+
+#: Ray gives these out as numbered devices, and a share never spans two.
+DEVICES = frozenset({"GPU", "TPU", "NPU", "HPU", "neuron_cores"})
 
 _OWN_OPTIONS = {"CPU": "num_cpus", "GPU": "num_gpus", "memory": "memory"}
 # These sizes are rounded up from measurements.
@@ -34,7 +38,7 @@ class Placement(NamedTuple):
 
 def private_ray_memory() -> float:
     """The bytes that are left for actors once a private Ray has started."""
-    return free_memory() - _RAY_BYTES
+    return max(0.0, free_memory() - _RAY_BYTES)
 
 
 def choose_actors(
@@ -97,22 +101,32 @@ def options(needs: Needs) -> dict[str, Any]:
 
 def _choose_nodes(needs: Sequence[Needs], nodes: Sequence[Node]) -> list[Node] | None:
     """Deal the actors out evenly among the nodes that have what they need. Return None if they do not fit."""
-    left = [dict(node["Resources"]) for node in nodes]
-    counts = [0] * len(nodes)
+    seated: list[list[Needs]] = [[] for _ in nodes]
     chosen: dict[int, Node] = {}
     for actor in sorted(range(len(needs)), key=lambda actor: -len(needs[actor])):
-        able = [index for index, offer in enumerate(left) if _covers(offer, needs[actor])]
+        own = needs[actor]
+        able = [index for index, node in enumerate(nodes) if _covers(node["Resources"], own, seated[index])]
         if not able:
             return None
-        index = min(able, key=lambda index: counts[index])
+        index = min(able, key=lambda index: len(seated[index]))
         chosen[actor] = nodes[index]
-        counts[index] += 1
-        left[index] |= {name: left[index][name] - amount for name, amount in needs[actor].items()}
+        seated[index].append(own)
     return [chosen[actor] for actor in range(len(needs))]
 
 
-def _covers(offer: Mapping[str, float], needs: Needs) -> bool:
-    return all(offer.get(name, 0) > amount - 1e-9 for name, amount in needs.items())
+def _covers(offer: Mapping[str, float], needs: Needs, seated: Sequence[Needs] = ()) -> bool:
+    """Whether a node has what an actor needs, beside those that it has already."""
+    return all(offer.get(name, 0) > _total(name, [*seated, needs]) - 1e-9 for name in needs)
+
+
+def _total(name: str, needs: Sequence[Needs]) -> float:
+    """How much of a resource some actors take. Shares of a device count as the largest, so any order of starts fits."""
+    amounts = [each[name] for each in needs if name in each]
+    shares = [amount for amount in amounts if amount < 1]
+    if name not in DEVICES or not shares:
+        return sum(amounts)
+    to_a_device = math.floor(1 / max(shares) + 1e-9)
+    return sum(amount for amount in amounts if amount >= 1) + math.ceil(len(shares) / to_a_device)
 
 
 def refuse_unmet(needs: Needs, nodes: Sequence[Node]) -> None:

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from lanefree.agents.hosting.surroundings import MARK
 from lanefree.base.progress import Note
 
-_PREFIX = re.compile(r"^(\x1b\[[\d;]*m)*\((VehicleActor|_call) pid=[^)]*\)(\x1b\[0m)? ")
+_PREFIX = re.compile(r"^(\x1b\[[\d;]*m)*\((VehicleActor|_call\w*) pid=[^)]*\)(\x1b\[0m)? ")
 #: This long notice of Ray's is dropped: lanefree reports a death itself, unless a signal to the whole job caused it.
 _DEATH_NOTICE = re.compile(r"\S*\(raylet\)\S* A worker died")
 #: After so long without a line, the rest is taken for lost. A cluster may forward nothing.

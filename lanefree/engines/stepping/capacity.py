@@ -4,10 +4,9 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from lanefree.base.errors import InputError
-from lanefree.engines.processes.cores import usable_cores
+from lanefree.engines.processes.cores import free_memory, usable_cores
 from lanefree.model.roads.kernels import window
 from lanefree.results.columns import COLUMNS
 from lanefree.scenarios.scenario import Scenario
@@ -26,16 +25,6 @@ def useful_threads(scenario: Scenario) -> int:
     if scenario.code:
         return 1  # A user's Python need not be safe to run in threads.
     return max(1, min(usable_cores(), len(scenario.start) // _VEHICLES_PER_THREAD))
-
-
-def free_memory() -> float:
-    free = float(psutil.virtual_memory().available)
-    try:
-        group = Path("/sys/fs/cgroup")
-        used = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())["anon"]
-        return min(free, int((group / "memory.max").read_text()) - int(used))
-    except (OSError, ValueError, KeyError):
-        return free  # There is no container, or it has no limit.
 
 
 def gigabytes(count: float) -> str:
