@@ -62,6 +62,8 @@ def resume_run(
                 return open_run(folder)
             plan = store.read_plan(folder)
             last = store.read_checkpoint(folder)
+            if last:
+                store.check_tables(folder, last)
         if plan.scenario.code and os.path.isdir(plan.working_folder):
             stack.enter_context(contextlib.chdir(plan.working_folder))
         _refuse_edits(folder, plan.scenario)

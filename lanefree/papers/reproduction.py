@@ -27,7 +27,7 @@ from lanefree.papers.experiments import (
 from lanefree.papers.ring_figures import ring_figures
 from lanefree.papers.straight_figures import straight_figures
 from lanefree.reports.style import own_settings, save
-from lanefree.results.files import held, replacing
+from lanefree.results.files import contents, held, replacing
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.trials import seed_list
 
@@ -60,7 +60,7 @@ def reproduce_papers(
     items += [(name, None, 2 * period) for name in _CROSS_CHECKED]
     items += [(name, seed, period) for seed in seed_list(seeds) for name in EXPERIMENTS]
     with held(folder):
-        if any(folder.iterdir()):
+        if contents(folder):
             raise InputError(f"{folder} already holds files. Nothing was changed. Choose another --out.")
         compile_law(scenario_for(*items[0]))
         done: dict[Item, Any] = {}

@@ -1,4 +1,4 @@
-"""Writes files so that a crash never leaves half of one, and locks a folder against other writers."""
+"""Writes files so that no crash or power cut leaves half of one, and locks a folder against other writers."""
 
 import errno
 import fcntl
@@ -12,14 +12,33 @@ from typing import Any
 
 from lanefree.base.errors import InputError
 
+LOCK = ".lock"
+#: A file system gives one of these if it has no locks, or cannot sync a folder.
+_UNSUPPORTED = (errno.EINVAL, errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+
+
+def sync(path: Path) -> None:
+    """Wait until the disk has a file's contents, or a folder's list of names."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (*_UNSUPPORTED, errno.EACCES):
+            raise
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name to write to, which becomes `path` once the block has succeeded."""
+    """Yield a temporary name to write to, which becomes `path` on the disk once the block has succeeded."""
     temporary = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     try:
         yield temporary
+        sync(temporary)
         temporary.replace(path)
+        sync(path.parent)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or error.filename == str(temporary):
             error.filename = str(path)
@@ -57,32 +76,73 @@ def read_versioned(path: Path, newest: int, what: str) -> dict[str, Any]:
     return dict(value)
 
 
+def try_lock(descriptor: int) -> bool:
+    """Lock a file until it is closed, or return False if another has it. On NFS it must be open for writing."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+    return True
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Lock a file in the folder. On NFS, other machines would not see a lock on the folder itself."""
+    path = folder / LOCK
+    while True:
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror}. Mend that, or use another folder.") from None
+        try:
+            if not try_lock(descriptor):
+                raise InputError(f"another lanefree command is writing to {folder}. Wait for it to end, or stop it.")
+            # The last holder may have removed this file since it was opened, and then its lock keeps nobody out.
+            if _is_at(descriptor, path):
+                try:
+                    yield
+                    return
+                finally:
+                    with suppress(OSError):
+                        path.unlink()
+        finally:
+            os.close(descriptor)
+
+
+def _is_at(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False
+
+
 @contextmanager
 def held(folder: Path) -> Iterator[None]:
     """Create a folder if need be and keep other lanefree commands out of it. A new one left empty is removed."""
     new = not os.path.lexists(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder, os.O_RDONLY)
     except OSError as error:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot use {folder} as a folder: {reason}. Choose another --out.") from None
+    for parent in folder.absolute().parents:
+        with suppress(OSError):
+            sync(parent)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            new = False
-            raise InputError(f"another lanefree command is writing to {folder}. Choose another --out.") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-        if not os.access(folder, os.W_OK):
-            raise InputError(f"cannot write to {folder}. Choose another --out.")
-        yield
+        with _locked(folder):
+            yield
     finally:
         if new:
             with suppress(OSError):
                 folder.rmdir()
-        os.close(descriptor)
+
+
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds besides its lock."""
+    return [path for path in folder.iterdir() if path.name != LOCK]
 
 
 def fresh_folder(name: str) -> Path:

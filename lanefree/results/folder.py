@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError
-from lanefree.results.files import read_versioned, replacing, write_json
+from lanefree.results.files import contents, read_versioned, replacing, sync, write_json
 from lanefree.results.tables import JOURNAL
 
 FORMAT_VERSION = 1
@@ -59,7 +59,7 @@ def _own_files(folder: Path) -> set[str]:
 
 def check_writable(folder: Path, inputs: list[str], overwrite: bool) -> None:
     """Refuse a folder in which a new run would replace anything unasked, or anything but a run."""
-    present = {path.name for path in folder.iterdir()} - {_STAGING}
+    present = {path.name for path in contents(folder)} - {_STAGING}
     if present and not overwrite:
         holds = "a run; pass --overwrite to replace it" if SUMMARY in present else "other files"
         raise InputError(f"{folder} already holds {holds}. Nothing was changed. Choose another --out.")
@@ -100,10 +100,14 @@ def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], pl
         for name, data in {**inputs, **plan_file}.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(data)
+            sync(staging / name)
         _remove(folder, old - set(inputs))
+        sync(folder)  # No old table may come back beside the new summary.
         for name in *plan_file, SUMMARY, *_scenario_last(inputs):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
+        for changed in {".", *(parent for name in inputs for parent in _parents(name))}:
+            sync(folder / changed)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 

@@ -20,7 +20,7 @@ from lanefree.results.files import write_json
 from lanefree.results.measures.measure import END, Period, Stretch, stretches_of, tidy
 from lanefree.results.recording import Batches
 from lanefree.results.summary import summarize
-from lanefree.results.tables import TableWriter, write_table
+from lanefree.results.tables import Extent, TableWriter, write_table
 from lanefree.results.tallies import Tallies
 from lanefree.world.world import World
 
@@ -34,7 +34,7 @@ class Earlier(NamedTuple):
     """What a run had recorded at the point from which it resumes."""
 
     tallies: Tallies
-    rows: dict[str, int]
+    rows: dict[str, Extent]
     seconds: float
 
 
@@ -71,7 +71,7 @@ class Recorder:
             else:
                 run_folder.begin(folder, summary, files, plan)
         names = [name for name in COLUMNS if name != "interventions" or scenario.shielded]
-        self._tables = {name: TableWriter(folder, name, COLUMNS[name], rows.get(name, 0)) for name in names}
+        self._tables = {name: TableWriter(folder, name, COLUMNS[name], rows.get(name)) for name in names}
 
     @property
     def seconds(self) -> float:

@@ -92,7 +92,8 @@ def pieces_of(
     folder = result.folder
     assert folder
     _check_unreplaced(result, folder)
-    if name == "vehicles" and not (folder / "vehicles.parquet").exists():
+    wrote_vehicles = result.summary["finished"] and not result.summary.get("lanefree_version", "1.").startswith("1.")
+    if name == "vehicles" and not wrote_vehicles and not (folder / "vehicles.parquet").exists():
         return numbered([_initial_vehicles(scenario_of(result))], needed)
     if name == "detectors" and not scenario_of(result).settings.detectors:
         return iter(())

@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 import lanefree
 from lanefree.base.errors import InputError
-from lanefree.results.files import read_versioned, replacing, write_json
+from lanefree.results.files import contents, read_versioned, replacing, sync, write_json
 from lanefree.studies.figures import FIGURES, Row
 from lanefree.studies.grid import Grid
 from lanefree.usercode.fingerprints import Dependency, Fingerprints
@@ -20,6 +21,8 @@ JOURNAL = "runs.jsonl"
 FINGERPRINTS = "reads.json"
 SET_ASIDE = "mixed.jsonl"
 Rows = dict[int, Row]
+#: A line ends with the checksum of all before it. Those of releases 1 and 2 have none.
+_CHECKSUM = re.compile(rb', "crc32": "([^"]*)"}$')
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -37,9 +40,15 @@ def read_rows(folder: Path) -> Rows:
     """The rows by the number of their run, oldest first. A line that a crash cut short is left out."""
     rows: Rows = {}
     if (folder / JOURNAL).exists():
-        for line in (folder / JOURNAL).read_bytes().splitlines():
+        for number, line in enumerate((folder / JOURNAL).read_bytes().split(b"\n"), 1):
+            if (end := _CHECKSUM.search(line.rstrip())) and end[1] != _checksum(line[: end.start()]):
+                raise InputError(
+                    f"line {number:,} of {folder / JOURNAL} is damaged or was edited. Delete that line, and repeat "
+                    "the sweep's command to run what is then missing."
+                )
             try:
                 row = json.loads(line)
+                row.pop("crc32", None)
                 run = row.pop("run")
                 failed = row["status"] == "failed"
             except (ValueError, KeyError, TypeError, AttributeError):
@@ -62,7 +71,7 @@ def begin(folder: Path, grid: Grid) -> Rows:
                 f"{folder} holds a different sweep: its scenario, files, values or seeds differ (see {MANIFEST}). "
                 "Nothing was changed. Choose another --out, or repeat that sweep's command to resume it."
             )
-    elif any(not path.match(".sweep.*.partial.json") for path in folder.iterdir()):
+    elif any(not path.match(".sweep.*.partial.json") for path in contents(folder)):
         raise InputError(f"{folder} already holds other files. Nothing was changed. Choose another --out.")
     else:
         versions = {"format_version": FORMAT_VERSION, "lanefree_version": lanefree.__version__}
@@ -96,8 +105,13 @@ def write_reads(folder: Path, reads: Fingerprints, state: str) -> None:
     write_json(folder / FINGERPRINTS, {"format_version": FORMAT_VERSION, "state": state, "digests": digests})
 
 
+def _checksum(data: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(data)
+
+
 def _line(run: int, row: Row) -> bytes:
-    return json.dumps({"run": run} | row).encode() + b"\n"
+    entries = json.dumps({"run": run} | row).encode().removesuffix(b"}")
+    return b'%b, "crc32": "%b"}\n' % (entries, _checksum(entries))
 
 
 def append(folder: Path, run: int, row: Row) -> None:
@@ -106,6 +120,13 @@ def append(folder: Path, run: int, row: Row) -> None:
             journal.seek(-1, 2)
             journal.write(b"" if journal.read(1) == b"\n" else b"\n")
         journal.write(_line(run, row))
+
+
+def sync_rows(folder: Path) -> None:
+    """Put the appended rows on the disk. Doing so after each would slow a sweep, and a lost row only runs again."""
+    if (folder / JOURNAL).exists():
+        sync(folder / JOURNAL)
+        sync(folder)
 
 
 def rewrite(folder: Path, rows: Rows) -> None:
@@ -118,6 +139,8 @@ def set_aside(folder: Path, rows: Rows, kept: Rows) -> None:
     rewrite(folder, kept)
     with (folder / SET_ASIDE).open("ab") as file:
         file.writelines(_line(run, row) for run, row in rows.items() if run not in kept)
+    sync(folder / SET_ASIDE)
+    sync(folder)
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

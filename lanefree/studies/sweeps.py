@@ -94,6 +94,7 @@ def run_grid(
                     raise ledger.stopped(*stop)
             finally:
                 if folder and ledger.checked:
+                    store.sync_rows(folder)
                     for note in outputs.write_all(folder, ledger.rows, figures):
                         progress(Note(note))
         except OSError as error:

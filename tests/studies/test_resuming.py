@@ -15,7 +15,7 @@ from support import ROOT, start_file
 
 import lanefree
 from lanefree.base.errors import MachineryError
-from lanefree.studies import resuming
+from lanefree.studies import resuming, store
 from lanefree.usercode import fingerprints
 
 TINY = {"duration": 0.3, "vehicles.count": 2}
@@ -181,10 +181,9 @@ def test_a_changed_lanefree_has_every_row_checked(monkeypatch):
         return lanefree.sweep(lanefree.load("highway", TINY), seeds=5, out="out", engine="local")
 
     run()
-    journal = Path("out/runs.jsonl")
-    rows = [json.loads(line) for line in journal.read_text().splitlines()]
+    rows = store.read_rows(Path("out"))
     rows[2]["min_gap"] += 0.001
-    journal.write_text("\n".join(map(json.dumps, rows)))
+    store.rewrite(Path("out"), rows)
     monkeypatch.setattr(fingerprints, "_own_code", lambda: "another")
     with pytest.raises(lanefree.InputError, match="lanefree changed, and the run with seed = 2 now gives min_gap"):
         run()

@@ -134,8 +134,11 @@ class Stepper:
         return Outcome(summary, self._recorder.batches(), error)
 
     def _cannot_write(self, error: OSError) -> DiskError:
-        files = error.errno in (errno.EMFILE, errno.ENFILE)
-        fix = "Allow more open files, as with `ulimit -n 4096`." if files else "Free some space, or raise output.every."
+        fix = "Free some space, or raise output.every."
+        if error.errno in (errno.EMFILE, errno.ENFILE):
+            fix = "Allow more open files, as with `ulimit -n 4096`."
+        elif error.errno == errno.EIO:
+            fix = "Check the disk, and that nothing else writes there."
         return DiskError(
             f"cannot write to {self._folder} at t = {self.world.time:.6g} s: {error.strerror or error}. What was "
             f"written stays readable. {fix}"
