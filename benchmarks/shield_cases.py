@@ -39,7 +39,7 @@ MOVING = 0.25
 
 def _figures(result: lanefree.Result) -> dict[str, float]:
     summary = result.summary
-    speed = summary["traffic"]["mean_speed"]
+    speed = summary["traffic"]["mean_speed"] or 0.0  # A run that a violation ended has none.
     return {
         "safe": summary["status"] == "ok",
         "guaranteed": bool(summary["shield"] and summary["shield"]["guaranteed"]),

@@ -33,7 +33,6 @@ class World:
         self.roster = scenario.roster
         #: The first violation of the run.
         self.violation: Violation | None = None
-        self._violations = 0
 
         self.register = Register(scenario)
         self._sensor = Sensor(scenario)
@@ -95,7 +94,7 @@ class World:
             if not violation:
                 return None
             self.violation = self.violation or violation
-            self._violations += 1
+            self.register.note_violation(violation.time, violation.vehicles, self.roster, self.state)
             if self._stops_at_violation:
                 return violation
             self._take(self.register.remove(violation.time, violation.vehicles, self.roster, self.state))
@@ -113,7 +112,7 @@ class World:
                 event["types"] = [scenario.type_names[kind] for kind in scenario.types[event["vehicles"]]]
         return {
             **found,
-            "violations": self._violations,
+            "violations": len(self.register.violations),
             "peak_commanded_acceleration": self._actuators.asked if self.step else None,
             "detections": self._sensor.report(),
             "commands": self._actuators.report(),

@@ -83,7 +83,7 @@ def sweep(
         print(f"The same command with --out {shlex.quote(str(folder))} runs the unfinished ones again.")
     written = [("runs", folder / outputs.RUNS), ("picture", folder / f"{outputs.SAFETY}.png")]
     common.print_lines(written + _plotted(folder, list(dict.fromkeys([*figures, outputs.FLOW_DENSITY]))))
-    if (runs["status"] == "failed").all():
+    if runs["cause"].notna().all():
         raise typer.Exit(common.complain("no run came to a verdict.", common.FAULT))
 
 
@@ -93,17 +93,20 @@ def _plotted(folder: Path, figures: list[str]) -> list[tuple[str, Any]]:
 
 
 def _print_counts(runs: "DataFrame", keys: list[str]) -> None:
+    from lanefree.studies.figures import NO_EVIDENCE
     from lanefree.studies.statistics import shares
 
     cells = shares(runs, keys)
     counted, safe, crashed = cells[["runs", "safe", "failed"]].sum()
-    left_out = [name for name in ("unfinished", "unplaced") if cells[name].any()]
+    left_out = [name for name in NO_EVIDENCE.values() if cells[name].any()]
     print(
         f"{counted:,} runs: {safe:,} safe, {counted - safe - crashed:,} unsafe, {crashed:,} crashed"
         + "".join(f"; {cells[name].sum():,} more {name}, and not counted" for name in left_out)
     )
     if keys and len(cells) <= _MOST_CELLS_PRINTED:
         print(cells[[*keys, "safe", "runs", *left_out]].to_string(index=False))
+    if stalled := (runs["traffic_stalled"].astype(float) > 0).sum():
+        print(f"Traffic STALLED in {stalled:,} of the runs; see the column traffic_stalled.")
     if repeated := cells["repeated"].sum():
         print(
             f"In {repeated} of {len(cells)} cells every seed gave the same run, which counts as one trial: "
@@ -152,7 +155,9 @@ def margin(
     elif found is None:
         print(f"NO MARGIN: {key} = {tried[0]:.12g}, where the search starts, is not {safe} with every seed")
     else:
-        placed = "all seeds that could be placed" if (runs["cause"] == "placement").any() else f"all {seeds} seeds"
+        placed = f"all {seeds} seeds"
+        for cause, which in (("placement", "that could be placed"), ("empty", "with vehicles on the road")):
+            placed = f"all seeds {which}" if (runs["cause"] == cause).any() else placed
         limit = "" if failure else ", the end of the range; the margin may lie beyond"
         print(f"MARGIN: {placed} stayed {safe} {'down' if down else 'up'} to {key} = {found:.12g}{limit}")
     lines = []

@@ -127,6 +127,7 @@ def _initial_vehicles(scenario: Scenario) -> pa.RecordBatch:
         "type": [scenario.type_names[kind] for kind in types],
         "length": scenario.fleet.length[types],
         "set_point": scenario.roster.set_points,
+        "inflow": scenario.roster.inflows,
         "arrived": np.zeros(count),
         "entered": np.zeros(count),
     }

@@ -8,6 +8,7 @@ import lanefree
 from lanefree.base.errors import MachineryError, RunError
 from lanefree.results.files import finite
 from lanefree.results.folder import FORMAT_VERSION
+from lanefree.results.measures.measure import NOBODY, Missing
 from lanefree.results.tallies import Tallies
 from lanefree.world.world import World
 
@@ -17,6 +18,26 @@ def failure_entries(error: RunError | None) -> dict[str, str | None]:
     if error is None:
         return {"error": None, "cause": None}
     return {"error": str(error), "cause": "machinery" if isinstance(error, MachineryError) else "controller"}
+
+
+def _cut_short(world: World, status: str) -> Missing | None:
+    """Why a run has not reached its duration."""
+    if world.violation and world.scenario.settings.on_violation == "stop":
+        return Missing("a violation ended the run")
+    if world.over:
+        return None
+    return Missing("the run failed" if status == "failed" else "the run has not reached its end")
+
+
+def _take_missing(figures: dict[str, Any], prefix: str = "") -> dict[str, Missing]:
+    """Set each missing figure to None, and return them by their dotted names."""
+    missing = {}
+    for name, value in figures.items():
+        if isinstance(value, Missing):
+            missing[prefix + name], figures[name] = value, None
+        elif isinstance(value, dict):
+            missing |= _take_missing(value, f"{prefix}{name}.")
+    return missing
 
 
 def summarize(
@@ -48,10 +69,16 @@ def summarize(
         "time": world.time,
         **found,
     }
+    cut = _cut_short(world, status)
     for measure in tallies.measures:
-        summary |= measure.report()
-    if world.violation or scenario.roster_changes:
-        summary["settling_time"] = None
+        for name, value in measure.report(cut).items():
+            summary[name] = summary.get(name, {}) | value if isinstance(value, dict) else value
+    if not found["commands"]["sent"]:
+        summary["peak_commanded_acceleration"] = cut or NOBODY
+    missing = _take_missing(summary)
+    summary["missing"] = {name: why.reason for name, why in missing.items()}
+    if not cut:
+        summary["notes"] += [f"{why.reason}. {why.advice}" for why in dict.fromkeys(missing.values()) if why.advice]
     if found["shield"]:
         summary["shield"] = {"interventions": int(tallies.interventions.sum()), **found["shield"]}
     rate = found["commands"]["sent"] / seconds if seconds else 0.0

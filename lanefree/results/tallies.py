@@ -9,6 +9,7 @@ from lanefree.results.measures.convergence import Convergence
 from lanefree.results.measures.detectors import Detectors
 from lanefree.results.measures.journeys import Journeys
 from lanefree.results.measures.measure import Measure
+from lanefree.results.measures.stalls import Stalls
 from lanefree.world.world import World
 
 
@@ -16,13 +17,14 @@ class Tallies:
     def __init__(self, world: World) -> None:
         scenario, settings = world.scenario, world.scenario.settings
         self.beliefs = Beliefs(scenario) if settings.output.every and settings.output.beliefs else None
-        self.convergence, self.journeys = Convergence(scenario), Journeys(scenario, world.register)
+        self.convergence, self.journeys = Convergence(scenario, world.register), Journeys(scenario, world.register)
         self.detectors = Detectors(scenario) if settings.detectors else None
         #: A new measure goes into this list.
         self.measures: list[Measure] = [
             self.journeys,
             TimeToCollision(scenario),
-            Amplification(scenario),
+            Stalls(scenario),
+            Amplification(scenario, world.register),
             self.convergence,
         ]
         self.measures += [self.detectors] if self.detectors else []

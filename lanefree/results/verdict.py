@@ -45,8 +45,11 @@ def headline(summary: dict[str, Any]) -> str:
         if not summary.get("traffic", {}).get("removed"):
             return f"UNSAFE: {first}"
         return f"UNSAFE: {_counted(summary['violations'], 'violation')} in {when}; first {first}"
+    if summary["status"] == "ok" and not summary["commands"]["sent"]:
+        return f"NO EVIDENCE: no vehicle drove in {when}"
     if summary["status"] == "ok":
-        return f"SAFE: {_counted(summary['vehicles'], 'vehicle')} stayed in the safe set for {when}"
+        stalled = ", but traffic STALLED" if summary.get("traffic", {}).get("stalled") else ""
+        return f"SAFE: {_counted(summary['vehicles'], 'vehicle')} stayed in the safe set for {when}{stalled}"
     cause = f": {summary['error']}" if summary["error"] else ""
     return f"{summary['status'].upper()} after {when}{cause}"
 
@@ -60,6 +63,7 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
         *_shield(summary),
         *_energy(summary),
         *_channel(summary),
+        *_missing(summary),
         ("processes", _processes(summary)),
         *_machinery(summary),
     ]
@@ -107,6 +111,12 @@ def _traffic(summary: dict[str, Any]) -> Lines:
         if traffic["flow"] is not None:
             text += f"; {traffic['flow']:,.0f} vehicles an hour at {_figure(traffic['density'])} a km"
         yield "traffic", text
+    if summary.get("violations") and traffic.get("violation_rate") is not None:
+        counted = _counted(traffic["violations"], "violation")
+        yield "violation rate", f"{traffic['violation_rate']:.3g} a km: {counted} in that distance"
+    if stalled := traffic.get("stalled"):
+        since = f"the first since t = {traffic['stalled_since']:.4g} s"
+        yield "stalled", f"{_counted(stalled, 'vehicle')} stood at the end, in no queue that moves; {since}"
     if _fleet_changed(summary):
         counts = "{entered:,} entered, {left:,} left, {removed:,} removed, {waiting:,} still wait to enter"
         yield "vehicles", counts.format(**traffic)
@@ -160,6 +170,14 @@ def _channel(summary: dict[str, Any]) -> Lines:
         trips = f"round trip {times['mean_round_trip']} on average, {times['worst_round_trip']} at worst"
         late = f"the world was up to {times['worst_lateness']} late"
         yield "real time", f"{trips}; {late}. A real-time run does not repeat exactly."
+
+
+def _missing(summary: dict[str, Any]) -> Lines:
+    by_reason: dict[str, list[str]] = {}
+    for figure, reason in summary.get("missing", {}).items():
+        by_reason.setdefault(reason, []).append(figure)
+    for reason, figures in by_reason.items():
+        yield "not measured", f"{reason}: {', '.join(figures)}"
 
 
 def _processes(summary: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """A run as a row of a table, and what the row is evidence of."""
 
+import json
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -30,17 +31,18 @@ FIGURES = {
     **_inside("commands", "sent", "lost", "saturated"),
     **_top("peak_lateral_acceleration", "peak_jerk", "min_time_to_collision", "amplification"),
     **_inside("traffic", "mean_speed", "distance", "flow", "density", "entered", "left", "removed", "waiting"),
-    **_inside("traffic", "outflow", "mean_delay"),
+    **_inside("traffic", "outflow", "mean_delay", "violations", "violation_rate", "stalled", "stalled_since"),
     **_top("violations"),
     **_inside("shield", "interventions", "guaranteed", "reason"),
-    **_top("error", "cause", "lanefree_version"),
+    **_top("missing", "error", "cause", "lanefree_version"),
 }
-_WORDS = ("status", "violation_kind", "violation_vehicles", "shield_reason", "error", "cause", "lanefree_version")
+_WORDS = {"status", "violation_kind", "violation_vehicles", "shield_reason"}
+_WORDS |= {"missing", "error", "cause", "lanefree_version"}
 NUMBERS = [name for name in FIGURES if name not in _WORDS]
 #: These columns tell one run from another.
 OUTCOME = ["status", "violation_kind", "violation_vehicles", *NUMBERS]
-#: The causes of a failure that say nothing about safety.
-NO_EVIDENCE = ("machinery", "placement")
+#: The causes for which a run says nothing about safety, and what a sweep's counts call such runs.
+NO_EVIDENCE = {"machinery": "unfinished", "placement": "unplaced", "empty": "empty"}
 #: A summary has no time to collision beyond this many seconds.
 HORIZON = 5.0
 
@@ -56,7 +58,19 @@ def row_of(outcome: Mapping[str, Any] | Exception) -> Row:
         for key in path:
             value = value.get(key) if value else None
         row[column] = " ".join(map(str, value)) if isinstance(value, list) else value
-    return row
+    row["missing"] = json.dumps(row["missing"]) if row["missing"] else None
+    return marked_if_empty(row)
+
+
+def marked_if_empty(row: Row) -> Row:
+    """A run in which no vehicle drove has the cause `empty`."""
+    return row | {"cause": "empty"} if row["status"] == "ok" and row.get("commands_sent") == 0 else row
+
+
+def why_missing(row: Row, column: str) -> str | None:
+    """The reason for which a run could not measure a figure."""
+    reasons: dict[str, str] = json.loads(row.get("missing") or "{}")
+    return reasons.get(".".join(FIGURES[column]))
 
 
 def ran(row: Row) -> bool:
@@ -70,7 +84,8 @@ def difference(old: Row, new: Row, tolerance: float = 1e-9) -> str | None:
         a, b = old.get(name, new.get(name)), new.get(name)
         if isinstance(a, float) and isinstance(b, float) and math.isclose(a, b, rel_tol=tolerance, abs_tol=tolerance):
             continue
-        if a != b:
+        # Before rows said what is missing, they had a number even where it was cut short.
+        if a != b and ("missing" in old or not why_missing(new, name)):
             return f"{name} = {b}, not {a}"
     return None
 

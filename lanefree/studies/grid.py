@@ -16,7 +16,7 @@ from typing import Any
 import tomli_w
 from pandas import DataFrame
 
-from lanefree.base.errors import InputError
+from lanefree.base.errors import InputError, PlacementError
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.energy.functions import supplied
 from lanefree.scenarios import dotted
@@ -120,12 +120,17 @@ class Grid:
         return listed
 
     def _validate(self) -> None:
+        """Refuse bad input. A cell whose vehicles do not fit is a result, unless they fit in none."""
+        scenario, unplaced = None, []
         for number, (index, changes) in enumerate(self._cells):
             try:
                 scenario = first_placed(self.sources[index], changes, self.seeds)
             except InputError as error:
                 cell = ", ".join(f"{key} = {value}" for key, value in self.labels(number * len(self.seeds)).items())
-                raise InputError(f"with {cell}: {error}") from None
+                if not isinstance(error, PlacementError):
+                    raise InputError(f"with {cell}: {error}") from None
+                unplaced.append(f"with {cell}: {error}")
+                continue
             self.notes |= dict.fromkeys(scenario.notes)
             for code in scenario.code.values():
                 self.has_users_code = True
@@ -137,6 +142,9 @@ class Grid:
                     for thing in [found] if hasattr(found, "act") else supplied(found).values():
                         self._code[outline(thing)] = None
                         self._state[outline(thing, pickle.dumps)] = None
+        if scenario is None:
+            raise InputError(unplaced[0])
+        self.notes |= dict.fromkeys(unplaced[:1])
         compile_law(scenario)
 
     def labels(self, run: int) -> dict[str, Any]:

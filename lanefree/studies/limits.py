@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from lanefree.base.errors import InputError
 from lanefree.scenarios.source import plain
-from lanefree.studies.figures import HORIZON, Row, figure_named
+from lanefree.studies.figures import HORIZON, Row, figure_named, why_missing
 
-#: Where these are null, no collision was in sight, no other vehicle was there, or the fleet never settled.
+#: Where these are null with no reason, no collision was in sight, nobody else was there, or the fleet never settled.
 _NULL_IS_INFINITE = ("min_time_to_collision", "min_distance", "min_gap", "settling_time")
 
 
@@ -23,7 +23,7 @@ class Limit(NamedTuple):
     def holds(self, row: Row) -> bool | None:
         """Whether a run keeps to the limit, or None if it has no such figure."""
         value = row[self.figure]
-        if value is None and self.figure not in _NULL_IS_INFINITE:
+        if value is None and (self.figure not in _NULL_IS_INFINITE or why_missing(row, self.figure)):
             return None
         value = math.inf if value is None else value
         return bool(value >= self.bound if self.lower else value <= self.bound)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lanefree.base.errors import InputError
+from lanefree.base.errors import InputError, PlacementError
 from lanefree.base.progress import Note
 from lanefree.engines.arguments import check_engine, check_seconds
 from lanefree.engines.processes import TIMEOUT
@@ -16,7 +17,7 @@ from lanefree.engines.stepping.compiling import compile_law
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.scenarios.source import Source
-from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing
+from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing, why_missing
 from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.trials import Trial, done, each_note_once, first_placed, log_notes, seed_list
@@ -71,12 +72,17 @@ class Search:
         """Why a run that had a start tells nothing."""
         if row["cause"] == "machinery":
             return f"did not finish: {row['error']}"
+        if row["cause"] == "empty":
+            return None
         lacking = [limit.figure for limit in self.limits if row["status"] == "ok" and limit.holds(row) is None]
-        return f"has no {lacking[0]} to hold to a limit" if lacking else None
+        if not lacking:
+            return None
+        why = why_missing(row, lacking[0])
+        return f"has no {lacking[0]} to hold to a limit" + (f": {why}" if why else "")
 
     def verdict(self, rows: list[Row], value: Any) -> bool | None:
-        """Whether every seed that could be placed passed, or None if that is not known."""
-        own = [row for row in rows if row[self.key] == value and row["cause"] != "placement"]
+        """Whether every seed that had vehicles on the road passed, or None if that is not known."""
+        own = [row for row in rows if row[self.key] == value and row["cause"] not in ("placement", "empty")]
         if any(map(_fails, own)):
             return False
         return True if own and not any(map(self.doubt, own)) else None
@@ -107,8 +113,9 @@ def plan_search(
     if tolerance is not None and not tolerance > 0:
         raise InputError(f"--tolerance {tolerance}: give a number above 0.")
     low, high = map(float, between)
-    for value in (high, low):
-        scenario = first_placed(source, {key: value}, seeds)
+    with suppress(PlacementError):  # The first failure may come before the vehicles cease to fit.
+        first_placed(source, {key: low if down else high}, seeds[:1])
+    scenario = first_placed(source, {key: high if down else low}, seeds)
     values: list[Any] = [_tidy(value) for value in np.linspace(low, high, _INTERVALS + 1)]
     if isinstance(scenario[key], int):
         values = sorted({round(value) for value in values})
@@ -135,7 +142,7 @@ def run_search(
         doubts = (
             f"seed {row['seed']} {why}" for row in rows if row[key] == tried[first] and (why := search.doubt(row))
         )
-        undecided = f"at {key} = {tried[first]:.12g}, {next(doubts, 'no seed gave a start')}"
+        undecided = f"at {key} = {tried[first]:.12g}, {next(doubts, 'no seed gave a start with vehicles that drove')}"
     table = pd.DataFrame(rows)
     table.attrs = {
         "margin": tried[first - 1] if first and not undecided and not idle else None,

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from lanefree.studies import store
-from lanefree.studies.figures import NUMBERS, figure_named, ran
+from lanefree.studies.figures import NUMBERS, figure_named, ran, why_missing
 from lanefree.studies.statistics import means, shares
 
 RUNS = "runs.csv"
@@ -42,7 +42,18 @@ def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     # Runs on a road with a length always get this one.
     if FLOW_DENSITY not in figures and table["traffic_flow"].notna().any():
         figures.append(FLOW_DENSITY)
-    return draw(folder, rows, [SAFETY, *figures])
+    left_out = [
+        f"{figure} leaves out {len(reasons):,} of {len(rows):,} runs that lack it. In the first, {reasons[0]}."
+        for figure in figures
+        if 0 < len(reasons := _reasons(rows, figure)) < len(rows)
+    ]
+    return draw(folder, rows, [SAFETY, *figures]) + left_out
+
+
+def _reasons(rows: store.Rows, figure: str) -> list[str]:
+    """The reason of each run that could not measure a figure."""
+    column = "traffic_flow" if figure == FLOW_DENSITY else figure
+    return [why for run in sorted(rows) if (why := why_missing(rows[run], column))]
 
 
 def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
@@ -66,7 +77,8 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
             picture = plot_shares(shares(table, list(axes)), axes, name, [f"{len(manifest['seeds'])} seeds", *remarks])
         elif figure == FLOW_DENSITY:
             if table["traffic_flow"].isna().all():
-                notes.append(f"{FLOW_DENSITY} is not plotted: only a road with a length has a flow and a density.")
+                why = next(iter(_reasons(rows, figure)), "only a road with a length has a flow and a density")
+                notes.append(f"{FLOW_DENSITY} is not plotted: {why}.")
                 continue
             store.write_csv(
                 folder / f"{figure}.csv", table[[*axes, "seed", "status", "traffic_density", "traffic_flow"]]
@@ -77,7 +89,7 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
             why = (
                 "an earlier lanefree ran them. Repeat the sweep's command"
                 if old
-                else "the summary leaves it empty for them"
+                else next(iter(_reasons(rows, figure)), "the summary leaves it empty for them")
             )
             notes.append(f"no run has a value of {figure}, so it is not plotted: {why}.")
             continue

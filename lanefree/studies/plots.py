@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from lanefree.reports.style import MUTED, colour, label, new_figure, plain
-from lanefree.studies.figures import HORIZON
+from lanefree.studies.figures import HORIZON, NO_EVIDENCE
 from lanefree.studies.statistics import reached_end
 
 _KEY_UNITS = {
@@ -31,6 +31,7 @@ _FIGURE_UNITS = {
     **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},
     **{"traffic_flow": "vehicles/h", "traffic_density": "vehicles/km"},
     **{"traffic_outflow": "vehicles/h", "traffic_mean_delay": "s"},
+    **{"traffic_violation_rate": "1/km", "traffic_stalled_since": "s"},
 }
 #: These keys set how much traffic there is. They move a run along its curve of flow against density.
 _DEMAND = ("vehicles.count", ".rate", "road.length", "vehicles.spacing")
@@ -99,6 +100,7 @@ def plot_shares(cells: pd.DataFrame, axes: Varied, name: str, remarks: list[str]
     caveats = {
         "unfinished": "{} runs did not finish and are left out",
         "unplaced": "{} starts could not be placed and are left out",
+        "empty": "{} runs had no vehicle and are left out",
         "failed": "{} runs crashed and count as not safe",
         "repeated": f"in {{}} of {len(cells)} cells every seed gave the same run",
     }
@@ -220,15 +222,16 @@ def _mean_curve(plot: Axes, cells: pd.DataFrame, key: str, values: list[Any], pl
 
 def _legend_entries(cells: pd.DataFrame) -> list[Line2D]:
     early, without, failed, capped = cells[["ended_early", "without_figure", "failed", "capped"]].sum()
-    void = cells["no_evidence"].sum()
+    void, crosses = cells["no_evidence"].sum(), cells["mean_ended_early"].notna().any()
     entries = [
         (True, "o", MUTED, "mean of the runs that reached the end, 95% interval"),
         (early + without + failed, "o", "white", "the same, of only the runs counted above it"),
-        (early, "x", MUTED, f"mean of those that a violation cut short ({early} in all)"),
+        (crosses, "x", MUTED, f"mean of those that a violation cut short ({early} in all)"),
+        (early and not crosses, "", MUTED, f"left out: {early} that a violation cut short"),
         (capped, "", MUTED, f"none within {HORIZON:g} s counts as {HORIZON:g} s ({capped} in all)"),
         (without, "", MUTED, f"left out: {without} without this figure"),
         (failed, "", MUTED, f"left out: {failed} that crashed"),
-        (void, "", MUTED, f"left out: {void} unfinished or unplaced"),
+        (void, "", MUTED, f"left out: {void} unfinished, unplaced or empty"),
     ]
     return [
         Line2D([], [], linestyle="", marker=marker, color=MUTED, markerfacecolor=face, label=text)
@@ -238,22 +241,40 @@ def _legend_entries(cells: pd.DataFrame) -> list[Line2D]:
 
 
 def plot_flow_density(runs: pd.DataFrame, axes: Varied, name: str, remarks: list[str]) -> Figure:
-    """The fundamental diagram, with a point for each run."""
+    """The fundamental diagram, with a point for each run that reached its end.
+
+    Each combination of the keys that do not set the demand is a series. Those that one panel cannot tell apart by
+    colour go on in the next.
+    """
     axes = _in_order(axes)
-    runs = runs[runs["traffic_flow"].notna()]
-    others = (key for key, values in axes.items() if 1 < len(values) <= _MOST_CURVES and not key.endswith(_DEMAND))
-    key = next(others, None)
-    title = _title(name, "flow against density", remarks)
-    picture, (plot,) = new_figure(size=(7.2, 5.0), title=title)
-    for index, value in enumerate(axes[key] if key else [None]):
-        own = _where(runs, {key: value}) if key else runs
-        whole = reached_end(own)
-        named = f"{_tick(key)} = {_tick(value)}" if key else "a run"
-        for rows, marker, text in (own[whole], "o", named), (own[~whole], "x", None):
-            plot.plot(rows["traffic_density"], rows["traffic_flow"], marker, color=colour(index), ms=4.5, label=text)
-    if not reached_end(runs).all():
-        plot.plot([], [], "x", color=MUTED, label="cut short by a violation")
-    plot.set(xlim=(0, None), ylim=(0, None))
-    label(plot, "Edie's measures over the whole road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")
-    plot.legend(fontsize=8, frameon=False, loc="lower right")
+    series = _panels(axes, [key for key, values in axes.items() if len(values) > 1 and not key.endswith(_DEMAND)])
+    panels = [series[first : first + _MOST_CURVES] for first in range(0, len(series), _MOST_CURVES)]
+    columns = math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    size = min(1.6 + 5.6 * columns, 60), min(1.0 + 4.4 * rows, 60)
+    picture, plots = new_figure(
+        rows, columns, size, _title(name, "flow against density", remarks), sharex=True, sharey=True
+    )
+    drawn = reached_end(runs) & runs["traffic_flow"].notna()
+    for plot, panel in zip(plots, panels, strict=False):
+        for index, values in enumerate(panel):
+            own, total = _where(runs[drawn], values), len(_where(runs, values))
+            named = ", ".join(f"{_tick(key)} = {_tick(value)}" for key, value in values.items()) or "a run"
+            named += f" ({len(own)} of {total} runs)" * (len(own) < total)
+            plot.plot(own["traffic_density"], own["traffic_flow"], "o", color=colour(index), ms=4.5, label=named)
+        label(plot, "Edie's measures on the road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")
+        plot.legend(fontsize=7, frameon=False)
+    for plot in plots[len(panels) :]:
+        plot.set_visible(False)
+    plots[0].set(xlim=(0, None), ylim=(0, None))
+    if not drawn.all():
+        picture.supxlabel(f"left out: {_left_out(runs[~drawn])}", fontsize=8, color=MUTED)
     return picture
+
+
+def _left_out(runs: pd.DataFrame) -> str:
+    statuses = {"violation": "cut short by a violation", "failed": "crashed"}
+    why = runs["cause"].map(NO_EVIDENCE).astype(object)
+    why = why.where(why.notna(), runs["status"].map(statuses).where(~reached_end(runs)))
+    counts = why.where(why.notna(), "without a flow").value_counts()
+    return ", ".join(f"{count} {text}" for text, count in counts.items())

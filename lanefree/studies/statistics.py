@@ -31,8 +31,8 @@ def _wilson(hits: int, trials: int, repeated: bool) -> tuple[float, float]:
 def shares(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """The share of safe runs in each cell, with its 95% interval.
 
-    A controller that crashed is not safe, and is also counted in `failed`. Runs that were `unfinished` or `unplaced`
-    are no evidence, and are not among the `runs`.
+    A controller that crashed is not safe, and is also counted in `failed`. Runs that were `unfinished`, `unplaced`
+    or `empty` are no evidence, and are not among the `runs`.
     """
     return _by_cell(runs, keys, _counted)
 
@@ -51,15 +51,15 @@ def _counted(whole: pd.DataFrame) -> dict[str, Any]:
         "low": low,
         "high": high,
         "repeated": repeated,
-        "unfinished": int((whole["cause"] == "machinery").sum()),
-        "unplaced": int((whole["cause"] == "placement").sum()),
+        **{name: int((whole["cause"] == cause).sum()) for cause, name in NO_EVIDENCE.items()},
     }
 
 
 def means(runs: pd.DataFrame, keys: list[str], figure: str) -> pd.DataFrame:
     """The mean of a figure in each cell, with its 95% interval, over the runs that reached their end.
 
-    A run that a violation cut short measured less, so those have a mean of their own. A time to collision that is
+    A run that a violation cut short measured less, so those have a mean of their own, where they have the figure
+    at all. A time to collision that is
     infinite counts as the horizon, and as `capped`.
     """
     return _by_cell(runs, keys, partial(_described, figure))
@@ -67,7 +67,8 @@ def means(runs: pd.DataFrame, keys: list[str], figure: str) -> pd.DataFrame:
 
 def reached_end(runs: pd.DataFrame) -> "pd.Series[bool]":
     """Which runs reached their end. One that removes those who crash does so in spite of a violation."""
-    return (runs["status"] == "ok") | ((runs["status"] == "violation") & (runs["traffic_removed"].fillna(0) > 0))
+    removing = (runs["status"] == "violation") & (runs["traffic_removed"].fillna(0) > 0)
+    return ((runs["status"] == "ok") | removing) & ~runs["cause"].isin(NO_EVIDENCE)
 
 
 def _described(figure: str, cell: pd.DataFrame) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pandas as pd
 import lanefree
 from lanefree.base.errors import InputError
 from lanefree.results.files import contents, read_versioned, replacing, sync, write_json
-from lanefree.studies.figures import FIGURES, Row
+from lanefree.studies.figures import FIGURES, Row, marked_if_empty
 from lanefree.studies.grid import Grid
 from lanefree.usercode.fingerprints import Dependency, Fingerprints
 
@@ -54,7 +54,8 @@ def read_rows(folder: Path) -> Rows:
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue
             rows.pop(run, None)
-            rows[run] = {"cause": _cause_from_text(row.get("error") or "") if failed else None} | row
+            cause = _cause_from_text(row.get("error") or "") if failed else None
+            rows[run] = marked_if_empty({"cause": cause} | row)
     return rows
 
 

@@ -107,5 +107,5 @@ def run_grid(
     for key in table.attrs["changed_nothing"]:
         progress(Note(f"{key}: this key changed nothing. Check its spelling, its range, and that something reads it."))
     if left_out := table["cause"].isin(NO_EVIDENCE).sum():
-        progress(Note(f"{left_out:,} of {len(table):,} runs say nothing about safety; see their cause and error"))
+        progress(Note(f"{left_out:,} of {len(table):,} runs say nothing about safety; see their cause"))
     return table if folder else table.drop(columns="rerun")

@@ -31,7 +31,7 @@ from lanefree.usercode.fingerprints import (
 )
 
 MOST_RUNS = 1_000_000
-#: A cell is refused if none of so many seeds can be placed, or of those that can be tried in so many seconds.
+#: A cell counts as unplaced if none of so many seeds can be placed, or of those that can be tried in so many seconds.
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
 #: The index of a source, and changes to it.
 Item = tuple[int, dict[str, Any]]
@@ -76,7 +76,7 @@ def first_placed(source: Source, changes: Mapping[str, Any], seeds: list[int]) -
             errors.append(error)
         if time.monotonic() > deadline:
             break
-    raise InputError(f"{errors[0]}" + f" None of {len(errors)} seeds gave a start." * (len(errors) > 1))
+    raise PlacementError(f"{errors[0]}" + f" None of {len(errors)} seeds gave a start." * (len(errors) > 1))
 
 
 def log_notes(news: Report) -> None:

@@ -127,7 +127,7 @@ def place(
     metres = road.metres(middle)
     span = road.lap if vehicles.spacing is None else count * vehicles.spacing / metres
     if span > road.lap:
-        raise InputError(
+        raise PlacementError(
             f"vehicles.count = {count}: at vehicles.spacing = {vehicles.spacing:g} m they do not fit in a lap of "
             f"{road.lap * metres:.6g} m. Lower the count or the spacing."
         )

@@ -74,6 +74,7 @@ class Oracle:
             "vehicle": np.arange(self.count),
             "length": self.length,
             "set_point": self.set_point,
+            "inflow": np.full(self.count, -1),
             **dict.fromkeys(("arrived", "entered", "removed"), np.zeros(self.count)),
             "left": np.full(self.count, np.nan),
             "distance": self.way.sum(axis=0),
@@ -154,7 +155,7 @@ class Oracle:
         return min(times) if min(times) <= 5 else None
 
     def amplification(self):
-        if not self.keys["events"]:
+        if not self.keys["events"] or self.crashed():
             return None
         first = max(self.keys["output.warmup"], min(event["start"] for event in self.keys["events"]))
         spread = self.v[self.t >= first].std(axis=0)
@@ -163,10 +164,13 @@ class Oracle:
     def traffic(self):
         warm = self.t[:-1] >= self.keys["output.warmup"]
         seconds, progress = self.dt[warm].sum(), self.short(np.diff(self.x, axis=0))[warm].sum()
-        loop = self.lap < math.inf
+        whole = not self.crashed()
+        loop = whole and self.lap < math.inf
         return {
-            "mean_speed": self.way[warm].sum() / (seconds * self.count),
+            "mean_speed": self.way[warm].sum() / (seconds * self.count) if whole else None,
             "distance": self.way[warm].sum() / 1000,
+            "violations": int(self.crashed()),
+            **{"violation_rate": 0 if whole else None, "stalled": 0 if whole else None, "stalled_since": None},
             "flow": progress / (self.lap * seconds) * 3600 if loop else None,
             "density": self.count / self.lap * 1000 if loop else None,
             **{"entered": self.count, "left": 0, "removed": 0, "waiting": 0, "outflow": None, "mean_delay": None},

@@ -78,10 +78,13 @@ def test_the_summary_has_no_figure_but_those_that_its_tables_give(runs, case):
 def test_no_figure_could_be_a_constant(runs):
     seen = pd.DataFrame([figures(result.summary) for result, _ in runs.values()])
     never = {name for name in seen if not seen[name].fillna(0).any()}
-    # Nobody is late without a clock, and other tests have those who are hidden, enter and leave.
-    open_roads = {f"traffic.{name}" for name in ("left", "removed", "waiting", "outflow", "mean_delay")}
-    assert never == {"violation", "commands.late", "detections.hidden", *open_roads}
-    assert {name for name in seen if seen[name].nunique(dropna=False) == 1} == never
+    # Nobody is late without a clock, and other tests have those who are hidden, enter, leave and stall.
+    open_roads = {
+        f"traffic.{name}" for name in ("left", "removed", "waiting", "outflow", "mean_delay", "stalled_since")
+    }
+    whole_runs = {"traffic.violation_rate", "traffic.stalled"}
+    assert never == {"violation", "commands.late", "detections.hidden", *open_roads, *whole_runs}
+    assert {name for name in seen if seen[name].nunique(dropna=False) == 1} == never - whole_runs
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -22,6 +22,11 @@ class Register:
         #: By id. A time that has not come is NaN; one who was `removed` has `left` too.
         self.entered, self.left, self.removed = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
         self.entered[: len(scenario.start)] = 0.0
+        #: The time of each violation, and the `along` of the foremost vehicle in it.
+        self.violations: list[tuple[float, float]] = []
+
+    def note_violation(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> None:
+        self.violations.append((time, float(state["along"][roster.rows(vehicles)].max())))
 
     def remove(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> Change:
         self.left[vehicles], self.removed[vehicles] = time, True

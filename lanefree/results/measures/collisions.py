@@ -13,7 +13,7 @@ from lanefree.model.body import Ellipse, Fleet
 from lanefree.model.motion.neighbours import AHEAD, Order, count_near, order_for, pair_at, sort
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import drift, metres, to_law, window
-from lanefree.results.measures.measure import Stretch
+from lanefree.results.measures.measure import Missing, Stretch
 from lanefree.scenarios.scenario import Scenario
 
 #: Seconds. A later collision counts as none.
@@ -78,5 +78,5 @@ class TimeToCollision:
         rates = np.empty((len(stretch.roster.ids), 2))
         self._least = _soonest(self._road, self._fleet, self._touching, self._order, rates, stretch, self._least)
 
-    def report(self) -> dict[str, Any]:
+    def report(self, cut: Missing | None) -> dict[str, Any]:
         return {"min_time_to_collision": self._least if self._least <= HORIZON else None}

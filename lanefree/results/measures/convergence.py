@@ -14,8 +14,9 @@ from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import Survey, survey
 from lanefree.model.motion.neighbours import Order, order_for
 from lanefree.model.roads.geometry import Geometry
-from lanefree.results.measures.measure import END, Stretch
+from lanefree.results.measures.measure import END, NOBODY, Missing, Stretch
 from lanefree.scenarios.scenario import Scenario
+from lanefree.world.traffic.register import Register
 
 #: A fleet has settled once every error is below this share of the set-point, and every heading below this.
 SETTLED = 0.01
@@ -109,8 +110,8 @@ def _add(
 
 
 class Convergence:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, register: Register) -> None:
+        self._scenario, self._register = scenario, register
         self._functions = compiled_functions(scenario.functions)
         self._order = order_for(scenario.start)
         self._trend = np.array([(math.nan, math.inf, 0.0, math.nan)], _TREND)
@@ -138,17 +139,24 @@ class Convergence:
         rows = np.empty(len(stretch.steps), _HISTORY)
         self.history = rows[: _add(*model, second, every, self._order, stretch, self._trend, self._latest, rows)]
 
-    def report(self) -> dict[str, Any]:
+    def report(self, cut: Missing | None) -> dict[str, Any]:
         """NaN stands for a figure that there is not."""
         latest, trend = self._latest[0], self._trend[0]
+        register, count = self._register, len(self._scenario.start)
+        # The end can be compared with the start only if the same vehicles are there.
+        changed = None
+        if not np.isfinite(register.entered).any():
+            changed = NOBODY
+        elif np.isfinite(register.left).any() or np.isfinite(register.entered[count:]).any():
+            changed = Missing("vehicles entered or left the road")
         return {
-            "final_error": float(latest.set_point_error),
-            "final_heading": float(latest.heading_error),
-            "final_acceleration": float(latest.acceleration),
-            "settling_time": float(trend.settled_at),
+            "final_error": changed or float(latest.set_point_error),
+            "final_heading": changed or float(latest.heading_error),
+            "final_acceleration": changed or float(latest.acceleration),
+            "settling_time": changed or cut or float(trend.settled_at),
             "energy": {
-                "initial": float(trend.first_energy),
-                "final": float(latest.energy),
-                "largest_rise": math.nan if math.isnan(latest.time) else float(trend.largest_rise),
+                "initial": float(trend.first_energy) if count else changed,
+                "final": changed or float(latest.energy),
+                "largest_rise": changed or (math.nan if math.isnan(latest.time) else float(trend.largest_rise)),
             },
         }

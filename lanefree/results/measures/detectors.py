@@ -9,7 +9,7 @@ from lanefree.base.arrays import Floats, Table, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
 from lanefree.model.motion.state import State
-from lanefree.results.measures.measure import Stretch
+from lanefree.results.measures.measure import Missing, Stretch
 from lanefree.scenarios.scenario import Scenario
 
 
@@ -22,7 +22,7 @@ class Passes:
 
 
 @inline
-def _passing(share: float, start: State, end: State) -> tuple[float, float]:
+def passing(share: float, start: State, end: State) -> tuple[float, float]:
     """The speed after this share of a segment's length, and the share of its time that has then gone.
 
     Both are exact while the acceleration is constant.
@@ -39,7 +39,7 @@ def _count(lap: float, places: Floats, interval: float, stretch: Stretch, passes
             for detector in range(len(places)):
                 before, after = wrap(start[i].along - places[detector], lap), wrap(end[i].along - places[detector], lap)
                 if before < 0.0 <= after and after - before < 0.5 * lap:
-                    speed, gone = _passing(before / (before - after), start[i], end[i])
+                    speed, gone = passing(before / (before - after), start[i], end[i])
                     time = stretch.times[k] + stretch.offsets[k] + stretch.spans[k] * gone
                     cell = passes[detector, min(int(time / interval + 1e-12), passes.shape[1] - 1)]
                     cell.vehicles += 1.0
@@ -62,7 +62,7 @@ class Detectors:
         self._time = stretch.until
         _count(self._lap, self._places, self._interval, stretch, self._passes)
 
-    def report(self) -> dict[str, Any]:
+    def report(self, cut: Missing | None) -> dict[str, Any]:
         return {}
 
     def table(self) -> dict[str, Any]:

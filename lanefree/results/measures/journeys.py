@@ -12,7 +12,8 @@ from lanefree.model.bicycle import wrap
 from lanefree.model.motion.drivetrain import time_to, top_speed, travel
 from lanefree.model.motion.state import Controls, State, drive_of
 from lanefree.model.roads.geometry import Geometry
-from lanefree.results.measures.measure import Stretch
+from lanefree.results.measures.detectors import passing
+from lanefree.results.measures.measure import NOBODY, Missing, Stretch, long_warmup
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.register import Register
 
@@ -30,7 +31,7 @@ class Journey:
 
 
 class Totals:
-    """Since the warm-up: how long that is, and the sums over vehicles of time, distance and progress."""
+    """Since the warm-up: how long that is, and the sums of time, distance and progress on the measured road."""
 
     seconds: float
     vehicle_seconds: float
@@ -61,12 +62,26 @@ def _begin_period(period: float, acceleration: float, journey: Journey) -> None:
     journey.acceleration = acceleration
 
 
+@inline
+def _on_measured_road(length: float, start: State, end: State) -> tuple[float, float]:
+    """The shares of a segment's way and of its time that lie between `along` 0 and `length`, if that is finite."""
+    if length == math.inf or (start.along >= 0.0 and end.along <= length):
+        return 1.0, 1.0
+    if end.along <= 0.0 or start.along >= length:
+        return 0.0, 0.0
+    way = end.along - start.along
+    first, last = max(-start.along / way, 0.0), min((length - start.along) / way, 1.0)
+    return last - first, (passing(last, start, end)[1] if last < 1.0 else 1.0) - passing(first, start, end)[1]
+
+
 @kernel
-def _add(road: Geometry, period: float, warm: float, stretch: Stretch, journeys: Table, totals: Table) -> None:
+def _add(
+    road: Geometry, length: float, period: float, warm: float, stretch: Stretch, journeys: Table, totals: Table
+) -> None:
     ids, total = stretch.roster.ids, totals[0]
     for k in range(len(stretch.steps)):
         span, start, controls, end = stretch.spans[k], stretch.states[k], stretch.controls[k], stretch.ends[k]
-        all_distance = all_progress = 0.0
+        all_present = all_distance = all_progress = 0.0
         for i in range(len(ids)):
             journey = journeys[ids[i]]
             if stretch.begins[k]:
@@ -76,11 +91,13 @@ def _add(road: Geometry, period: float, warm: float, stretch: Stretch, journeys:
                 progress = wrap(end[i].along - start[i].along, road.lap)
                 journey.distance += distance
                 journey.progress += progress
-                all_distance += distance
-                all_progress += progress
+                of_way, of_time = _on_measured_road(length, start[i], end[i])
+                all_present += of_time
+                all_distance += of_way * distance
+                all_progress += of_way * progress
         if stretch.times[k] >= warm:
             total.seconds += span
-            total.vehicle_seconds += span * len(ids)
+            total.vehicle_seconds += span * all_present
             total.distance += all_distance
             total.progress += all_progress
 
@@ -95,9 +112,9 @@ class Journeys:
         self._time = 0.0
 
     def add(self, stretch: Stretch) -> None:
-        settings = self._scenario.settings
+        scenario, settings = self._scenario, self._scenario.settings
         warm = settings.output.warmup - 1e-9 * settings.period
-        _add(self._scenario.road.geometry, settings.period, warm, stretch, self._journeys, self._totals)
+        _add(scenario.road.geometry, scenario.exit, settings.period, warm, stretch, self._journeys, self._totals)
         self._time = stretch.until
 
     def _arrived(self) -> Floats:
@@ -112,29 +129,48 @@ class Journeys:
         until = np.nan_to_num(self._register.left[:count], nan=self._time)
         return until - arrived - self._journeys["progress"][:count] / self._scenario.vehicles.set_points[:count]
 
-    def report(self) -> dict[str, Any]:
-        scenario, register, arrived = self._scenario, self._register, self._arrived()
+    def report(self, cut: Missing | None) -> dict[str, Any]:
+        register = self._register
+        entered = int(np.isfinite(register.entered).sum())
+        counts = {
+            "entered": entered,
+            "left": int((np.isfinite(register.left) & ~register.removed).sum()),
+            "removed": int(register.removed.sum()),
+            "waiting": max(len(self._arrived()) - entered, 0),
+        }
+        undriven = None if self._time and entered else cut or NOBODY
+        peaks = {name: undriven or float(self._journeys[name].max()) for name in PEAKS}
+        return peaks | {"traffic": self._after_warmup(cut, undriven) | counts}
+
+    def _after_warmup(self, cut: Missing | None, undriven: Missing | None) -> dict[str, Any]:
+        """The traffic on the measured road. A run that was cut short has its totals so far, but no rates or means."""
+        scenario, register, road = self._scenario, self._register, self._scenario.road
         seconds, driven, distance, progress = self._totals.item()
         seconds = float(f"{seconds:.11g}")  # A sum of many periods.
-        road = scenario.road
+        began = self._time - seconds
         extent, metres = (road.lap, road.lap_length) if road.lap < math.inf else (scenario.exit, scenario.exit)
-        edie, entered = seconds > 0 and extent < math.inf, int(np.isfinite(register.entered).sum())
-        left = np.isfinite(register.left) & ~register.removed
-        lately = left & (register.left > self._time - seconds + 1e-9)
-        traffic = {
-            "mean_speed": distance / driven if driven else None,
-            "distance": distance / 1000,
-            "flow": 3600 * progress / (extent * seconds) if edie else None,
-            "density": 1000 * driven / (metres * seconds) if edie else None,
-            "outflow": 3600 * int(lately.sum()) / seconds if seconds and scenario.exit < math.inf else None,
-            "mean_delay": float(self._delays(arrived)[lately[: len(arrived)]].mean()) if lately.any() else None,
-            "entered": entered,
-            "left": int(left.sum()),
-            "removed": int(register.removed.sum()),
-            "waiting": max(len(arrived) - entered, 0),
+        has_length, has_end = extent < math.inf, scenario.exit < math.inf
+
+        no_window = None if seconds else cut or (long_warmup(scenario.settings.output.warmup) if self._time else NOBODY)
+        no_rates = cut or no_window or undriven
+        no_means = no_rates or (None if driven else Missing("no vehicle was on the measured road after the warm-up"))
+        no_way = no_means or (None if distance else Missing("no vehicle moved after the warm-up"))
+        violations = sum(time >= began - 1e-9 and (along >= 0 or not has_end) for time, along in register.violations)
+        through = (register.left > began + 1e-9) & ~register.removed
+        no_delay = no_rates or (None if through.any() else Missing("no vehicle reached the end after the warm-up"))
+        arrived = self._arrived()
+        return {
+            "mean_speed": no_means or distance / driven,
+            "distance": no_window or distance / 1000,
+            "violations": no_window or violations,
+            "violation_rate": no_way or 1000 * violations / distance,
+            "flow": (no_rates or 3600 * progress / (extent * seconds)) if has_length else None,
+            "density": (no_rates or 1000 * driven / (metres * seconds)) if has_length else None,
+            "outflow": (no_rates or 3600 * int(through.sum()) / seconds) if has_end else None,
+            "mean_delay": (no_delay or float(self._delays(arrived)[through[: len(arrived)]].mean()))
+            if has_end
+            else None,
         }
-        peaks = {name: float(self._journeys[name].max(initial=0.0)) if self._time else None for name in PEAKS}
-        return peaks | {"traffic": traffic}
 
     def table(self) -> dict[str, Any]:
         """The columns of `result.vehicles`."""
@@ -146,6 +182,7 @@ class Journeys:
             "type": pa.array(scenario.type_names).take(types),
             "length": scenario.fleet.length[types],
             "set_point": scenario.vehicles.set_points[:count],
+            "inflow": scenario.vehicles.inflows[:count],
             "arrived": arrived,
             **{name: getattr(register, name)[:count].copy() for name in ("entered", "left", "removed")},
             "distance": rows["distance"].copy(),

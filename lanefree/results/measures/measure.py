@@ -42,10 +42,27 @@ class Stretch(NamedTuple):
         return self.times.item(-1) + (self.offsets.item(-1) + self.spans.item(-1))
 
 
+class Missing(NamedTuple):
+    """Stands in a report for a figure that could not be measured. The summary has null, and lists the reason."""
+
+    reason: str
+    #: Where the scenario is probably not what was meant, this says what to change. The two then make a note.
+    advice: str = ""
+
+
+NOBODY = Missing("no vehicle drove", "Check the duration, vehicles.count and the inflows' start.")
+
+
+def long_warmup(warmup: float) -> Missing:
+    advice = "Lower output.warmup, or raise the duration."
+    return Missing(f"the warm-up of {warmup:g} s leaves nothing of the run to measure", advice)
+
+
 class Measure(Protocol):
     def add(self, stretch: Stretch) -> None: ...
 
-    def report(self) -> dict[str, Any]: ...
+    def report(self, cut: Missing | None) -> dict[str, Any]:
+        """Its part of the summary. `cut` says why the run has not reached its duration, if it has not."""
 
 
 def tidy(time: float) -> float:
