@@ -14,7 +14,7 @@ from lanefree.scenarios.scenario import Scenario
 #: The columns of the trajectory that have a chart.
 MOTION = ("speed", "acceleration", "relative_heading")
 _HISTORY = ("time", "energy", "min_distance", "min_gap", "set_point_error", "acceleration", "heading_error")
-_DETECTORS = 8
+_DETECTORS, _COUNTS = 8, 100_000
 
 
 @dataclass
@@ -157,7 +157,32 @@ def flow_charts(result: Recording, points: int) -> list[Chart]:
     return [chart]
 
 
-def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[str]:
+def detector_counts(result: Recording) -> Rows | None:
+    """What each detector counted, by place and interval. If there are very many intervals, neighbours are joined."""
+    parts = list(rows(result, "detectors", ("along", "start", "end", "count", "flow", "mean_speed")))
+    if not parts:
+        return None
+    table = np.concatenate(parts, axis=1)
+    places = np.unique(table[0])
+    # A place that is listed twice counts once.
+    _, once = np.unique(table[:2], axis=1, return_index=True)
+    _, start, end, count, flow, speed = table[:, once].reshape(len(table), len(places), -1)
+    first = np.arange(0, start.shape[1], -(-start.size // _COUNTS))
+
+    def mean(values: Floats, weights: Floats) -> Floats:
+        sums, total = np.add.reduceat([np.where(weights > 0, values * weights, 0.0), weights], first, axis=2)
+        return np.asarray(sums / np.where(total > 0, total, np.nan))
+
+    return {
+        "places": places,
+        "times": np.append(start[0, first], end[0, -1]),
+        "count": np.add.reduceat(count, first, axis=1),
+        "flow": mean(flow, end - start),
+        "speed": mean(speed, count),
+    }
+
+
+def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int, removed: Rows) -> list[str]:
     """What the charts leave out, or do not explain."""
     notes, every = [], scenario.settings.output.every
     if every == 0:
@@ -166,9 +191,9 @@ def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int) -> list[
         notes.append(f"Recorded every {every:,} periods: the charts miss what happened in between.")
     if any(chart.thinned for chart in charts):
         notes.append("Charts are thinned in time, keeping the least and greatest value of each interval.")
-    if scenario.events:
+    if any(event.start <= charts[0].times.max(initial=0) for event in scenario.events):
         notes.append("Orange marks the times and vehicles of scripted events.")
-    if scenario.settings.on_violation == "remove":
+    if len(removed["time"]):
         notes.append("A red cross marks where a vehicle was removed for a violation.")
     if charts[0].band is not None:
         notes.append(

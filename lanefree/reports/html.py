@@ -14,7 +14,7 @@ from matplotlib.colors import to_hex
 
 from lanefree.base.errors import InputError
 from lanefree.reports import style
-from lanefree.reports.charts import Chart, Motion, chart_notes, flow_charts, history_charts
+from lanefree.reports.charts import Chart, Motion, chart_notes, detector_counts, flow_charts, history_charts
 from lanefree.reports.exports import checked_target
 from lanefree.reports.incidents import MARKED_FOR, removals
 from lanefree.reports.reading import Frames
@@ -28,7 +28,7 @@ from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 from lanefree.scenarios.vehicles.events import Script
 
-_SCRIPTS = "data road sight knowledge roadside scene marks strip charts timespace panel jumps main"
+_SCRIPTS = "data road sight knowledge journey roadside camera labels scene marks strip readouts charts timespace panel jumps main"
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 
@@ -66,10 +66,11 @@ def page_data(result: Recording) -> dict[str, Any]:
     return {
         "name": summary["scenario"],
         "description": settings.description,
+        "overrides": style.overrides(summary),
         "status": summary["status"],
         "headline": headline(summary),
         "details": details(summary, scenario.road.pace_unit),
-        "notes": [*notes, *chart_notes(scenario, charts, len(frames.vehicles)), *summary["notes"]],
+        "notes": [*notes, *chart_notes(scenario, charts, len(frames.vehicles), removed), *summary["notes"]],
         "scenario": scenario.to_toml(),
         "violation": summary["violation"],
         "closest": summary["closest"],
@@ -82,10 +83,11 @@ def page_data(result: Recording) -> dict[str, Any]:
         "bodies": shapes.bodies._asdict(),
         "road": _road(shapes),
         "frames": film,
+        "counts": detector_counts(result),
         "events": [_event(event, summary["time"]) for event in scenario.events if event.start <= summary["time"]],
         "removed": removed | {"markedFor": MARKED_FOR},
         "stopped": style.STOPPED,
-        "diagram": _diagram(time_space(frames, shapes, removed, 1000, 280)),
+        "diagram": _diagram(time_space(frames, shapes, removed, 1000, 120)),
         "charts": [_chart(chart) for chart in charts],
     }
 
@@ -95,6 +97,7 @@ def _road(shapes: Shapes) -> dict[str, Any]:
     x, y = shapes.to_plane(shapes.stations[:, None], road.edges)
     return {
         "lap": road.lap,
+        "scale": shapes.scale,
         "edges": road.edges,
         **vars(marks),
         "taperEdges": road.edges_at(marks.tapers),
@@ -119,7 +122,8 @@ def _event(event: Script, now: float) -> dict[str, Any]:
         what = f"{'brakes' if event.acceleration < 0 else 'accelerates'} at {abs(event.acceleration):g} m/s²"
     else:
         what = "holds its speed"
-    return {"start": event.start, "end": min(event.end, now + 1), "vehicles": event.vehicles, "what": what}
+    times = {"start": event.start, "end": min(event.end, now + 1)}
+    return times | {"vehicles": event.vehicles, "what": what, "acceleration": event.acceleration}
 
 
 def _diagram(diagram: TimeSpace | None) -> dict[str, Any] | None:

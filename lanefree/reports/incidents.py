@@ -3,7 +3,7 @@
 import numpy as np
 
 from lanefree.base.arrays import Floats, Ints
-from lanefree.reports.reading import Frames, Rows, picked, rows
+from lanefree.reports.reading import Frames, Rows, picked
 from lanefree.reports.shapes import Shapes, wrapped
 from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, batches_of
@@ -13,6 +13,7 @@ MARKED_FOR = 3.0
 #: In place of a neighbour, for a shield that did not step in. The table itself has −1 for the road.
 IDLE = -2
 _IDS = 2**31
+_NAMES = COLUMNS["interventions"]
 
 
 def removals(result: Recording, frames: Frames, shapes: Shapes) -> Rows:
@@ -44,17 +45,31 @@ class Shields:
     """A frame shows a vehicle's first intervention from its time until the next frame's: thinning hides none."""
 
     def __init__(self, result: Recording, times: Floats) -> None:
-        keys, neighbours = [], []
-        for time, vehicle, neighbour in rows(result, "interventions", COLUMNS["interventions"][:3]):
-            key = (np.searchsorted(times, time, "right") - 1) * _IDS + vehicle.astype(np.int64)
+        keys, parts = [], []
+        for batch in batches_of(result, "interventions"):
+            # Older folders have no commands.
+            absent = np.full(len(batch), np.nan)
+            table = np.column_stack([batch[n].to_numpy() if n in batch.schema.names else absent for n in _NAMES])
+            key = (np.searchsorted(times, table[:, 0], "right") - 1) * _IDS + table[:, 1].astype(np.int64)
             key, first = np.unique(key, return_index=True)
             keys.append(key)
-            neighbours.append(neighbour[first].astype(np.int64))
+            parts.append(table[first])
         self._keys, first = np.unique(np.concatenate([*keys, [len(times) * _IDS]]), return_index=True)
-        self._neighbours = np.concatenate([*neighbours, [IDLE]])[first]
+        self._table = np.concatenate([*parts, np.full((1, len(_NAMES)), IDLE, float)])[first]
+
+    def _rows(self, frame: int | Ints, vehicles: Ints) -> Ints:
+        """The row of each of these vehicles; the last, which is idle, if it has none."""
+        key = frame * _IDS + vehicles
+        found = np.searchsorted(self._keys, key)
+        return np.where(self._keys[found] == key, found, -1)
 
     def at(self, frame: int | Ints, vehicles: Ints) -> Ints:
         """For whom each of these vehicles' shields stepped in."""
-        key = frame * _IDS + vehicles
-        found = np.searchsorted(self._keys, key)
-        return np.where(self._keys[found] == key, self._neighbours[found], IDLE)
+        return self._table[self._rows(frame, vehicles), 2].astype(np.int64)
+
+    def commands(self, frame: Ints, vehicles: Ints) -> Rows:
+        """The flat index, the time, and the wanted and applied command of each of these whose shield stepped in."""
+        found = self._rows(frame, vehicles).ravel()
+        slots = np.flatnonzero(found >= 0)
+        table = self._table[found[slots]]
+        return {"slot": slots.astype("<i4"), "time": table[:, 0], "values": table[:, 3:].astype("<f4")}

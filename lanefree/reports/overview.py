@@ -52,7 +52,9 @@ def _titled(result: Recording) -> Figure:
     )
     facts = [f"{k} {text}" for k, text in details(summary, "") if k in ("closest approach", "peak acceleration")]
     subtitle = style.plain("; ".join([style.plain(summary["scenario"], 40), *facts]), 175)
-    figure.text(0.06, 0.928, subtitle, color=style.MUTED, fontsize=9, **style.LITERAL)
+    if changed := style.overrides(summary):
+        subtitle += "\n" + style.plain(changed, 175)
+    figure.text(0.06, 0.93, subtitle, color=style.MUTED, fontsize=9, va="center", **style.LITERAL)
     return figure
 
 
@@ -72,7 +74,7 @@ def _draw(figure: Figure, result: Recording) -> None:
     if motion:
         charts[:3] = motion.charts()
 
-    notes = chart_notes(scenario, charts, count)
+    notes = chart_notes(scenario, charts, count, removed)
     if first:
         notes.append(
             f"Thinned: paths are drawn only from t = {frames.times[first]:.6g} s, for {len(vehicles)} "

@@ -19,7 +19,7 @@ VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
 #: A road with inflows is watched as a whole, so its replay holds so many times as many at once.
 _WITH_INFLOWS = 3
 _FEWEST_FRAMES = 24
-_POSE_BYTES, _TRACK_BYTES = 36, 20
+_POSE_BYTES, _TRACK_BYTES, _COMMAND_BYTES = 36, 20, 28
 #: The id in a slot that a frame does not fill.
 _NOBODY = 2**31 - 1
 #: `along` stays a double: a single cannot tell metres apart at x = 10,000 km.
@@ -29,8 +29,8 @@ _STORED = {"along": "<f8", "across": "<f4", "relative_heading": "<f4", "speed": 
 def _choose_frames(result: Recording, frames: Frames, shown: int) -> tuple[list[int], int]:
     """The frames to keep, and their stride away from a violation, the end and the closest approach."""
     summary, total = result.summary, len(frames)
-    tracks = row_count(result, "beliefs") / (total * frames.widest)
-    most = max(_FEWEST_FRAMES, min(FRAMES, int(BYTES / (shown * (_POSE_BYTES + tracks * _TRACK_BYTES)))))
+    extra = _TRACK_BYTES * row_count(result, "beliefs") + _COMMAND_BYTES * row_count(result, "interventions")
+    most = max(_FEWEST_FRAMES, min(FRAMES, int(BYTES / (shown * (_POSE_BYTES + extra / (total * frames.widest))))))
     if total <= most:
         return list(range(total)), 1
     dense = most // 8
@@ -65,12 +65,15 @@ def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) ->
                 for name, values in table.items():
                     values[place, : len(near)] = frame[name][near]
     ids, recorded = table["vehicle"].astype(np.int64), scenario.settings.output.beliefs
+    shields, numbers = Shields(result, times), np.arange(len(times))[:, None]
     data = {name: table[name].astype(kind) for name, kind in _STORED.items()} | {
         "times": times,
         "shown": shown,
         "id": ids.astype("<i4"),
         "type": table["type"].astype("<u2"),
-        "shield": Shields(result, times).at(np.arange(len(times))[:, None], ids).astype("<i4"),
+        "shield": shields.at(numbers, ids).astype("<i4"),
+        "commands": shields.commands(numbers, ids),
+        "journeys": _journeys(result, ids),
         "anchor": anchor,
         "centre": centre,
         "reach": reach,
@@ -91,6 +94,12 @@ def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) ->
     if abs(times[-1] - result.summary["time"]) > 1e-9 * max(times[-1], 1):
         notes.append(f"The run is unfinished, and its trajectory ends at t = {times[-1]:.6g} s.")
     return data, notes
+
+
+def _journeys(result: Recording, ids: Ints) -> dict[str, Any]:
+    """When each vehicle of the replay entered and left, where the run has recorded that."""
+    table = np.concatenate([np.empty((3, 0)), *rows(result, "vehicles", ("vehicle", "entered", "left"))], axis=1)
+    return dict(zip(("id", "entered", "left"), table[:, np.isin(table[0], ids)], strict=True))
 
 
 def _beliefs(result: Recording, shapes: Shapes, times: Floats, ids: Ints, x: Floats, y: Floats) -> dict[str, Any]:

@@ -74,6 +74,12 @@ def plain(text: str, width: int = 120, lines: int = 1) -> str:
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …")
 
 
+def overrides(summary: dict[str, Any]) -> str:
+    """What was set after the scenario's file was read, or nothing. Older folders do not say."""
+    changes = ", ".join(f"{key}={value}" for key, value in summary.get("overrides", {}).items())
+    return changes and f"Overridden: {changes}"
+
+
 def blank_figure(size: tuple[float, float], constrained: bool = True) -> Figure:
     """A figure of `size` inches. Without `constrained`, the caller places the axes, which draws twice as fast."""
     figure = Picture(figsize=size, dpi=100, facecolor="white")
@@ -117,7 +123,10 @@ def mark_events(axes: Axes, events: Sequence[Any]) -> None:
     spans = [(event.start, min(event.end, axes.get_xlim()[1]) - event.start) for event in events]
     if spans := [span for span in spans if span[1] > 0]:
         axes.set_autoscale_on(False)
-        axes.broken_barh(spans, (0.975, 0.025), color=EVENT, lw=0.5, zorder=4, transform=axes.get_xaxis_transform())
+        # Events take turns in two rows, so that one that follows another is a bar of its own.
+        for row, height in enumerate((0.975, 0.95)):
+            bars = sorted(spans)[row::2]
+            axes.broken_barh(bars, (height, 0.025), color=EVENT, lw=0.5, zorder=4, transform=axes.get_xaxis_transform())
 
 
 def save(figure: Figure, path: Path, dpi: int = 130) -> None:

@@ -44,6 +44,8 @@ class TimeSpace:
     detectors: Floats
     #: The time and position of each vehicle that was removed.
     crosses: Floats
+    #: How fast the picture moves along the road, in the road's own unit.
+    drift: float
 
     def png(self) -> bytes:
         """The grid as a PNG, with a pixel for each cell."""
@@ -90,6 +92,7 @@ def time_space(frames: Frames, shapes: Shapes, removed: Rows, columns: int, heig
         position.replace(" (m)", f" − {drift:g} t (m)") if drift else position,
         shapes.repeated(marks.detectors, low, high) * shapes.scale,
         np.column_stack([removed["time"], (removed["along"] - drift * removed["time"]) * shapes.scale]),
+        drift,
     )
 
 

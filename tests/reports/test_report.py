@@ -11,7 +11,7 @@ from staged_runs import LOOP, PAIR, coming_and_going, edited, short
 from support import by_time, run
 
 import lanefree
-from lanefree.reports import replay, style
+from lanefree.reports import charts, html, replay, style
 from lanefree.reports.html import page_data
 
 FAULTS = {"sensing.delay": 0.5, "sensing.loss": 0.4}
@@ -35,7 +35,7 @@ def browser():
 @pytest.fixture
 def show(browser, tmp_path):
     """Opens a result's report, which must make no request and log nothing."""
-    page, trouble, path = browser.new_page(), [], tmp_path / "report.html"
+    page, trouble, path = browser.new_page(viewport={"width": 1366, "height": 650}), [], tmp_path / "report.html"
     page.on("console", lambda message: trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(str(error)))
     page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
@@ -254,12 +254,13 @@ def test_the_replay_marks_events_stops_and_shields(show):
     assert page.inner_text("#clock") == "t = 0.5 s" and "brakes at 8 m/s²" in page.inner_text("#own")
     assert has_colour(page, "#scene", style.EVENT) and has_colour(page, "#chart-time-space canvas", style.EVENT)
     page.evaluate("show(44)")
+    assert "is held at rest" in page.inner_text("#own")
     assert "stopped" in page.inner_text("#own") and not has_colour(page, "#scene", style.SHIELD)
 
     page = show(edited(run("straight", LOOP), interventions=[(0.3, 0, 1), (0.4, 1, -1)]))
     page.click("#go-shield")
     assert page.inner_text("#clock") == "t = 0.3 s" and "steps in for vehicle 1;" in page.inner_text("#own")
-    assert has_colour(page, "#scene", style.SHIELD)
+    assert has_colour(page, "#scene", style.SHIELD) and not page.is_visible("#commands")
     page.click("#forward")
     assert "shield" not in page.inner_text("#own")
 
@@ -279,3 +280,140 @@ def test_the_view_of_a_vehicle_marks_as_hidden_just_those_whom_the_world_hid(sho
         "(all => [...all.values()].flatMap(own => knowledgeOf(own, all).map(row => row.kind)))(vehiclesAt(0))"
     )
     assert set(kinds) == {"fresh", "hidden"} and kinds.count("hidden") == result.summary["detections"]["hidden"]
+
+
+@pytest.fixture(scope="module")
+def traffic():
+    return coming_and_going()
+
+
+def point_at(page, key, time, value):
+    """Moves the pointer to a point of a chart, and returns what it is told."""
+    x, y = page.evaluate(
+        "([key, t, v]) => (c => [c.x(t), c.y(v)])(charts.find(c => c.data.key === key))", [key, time, value]
+    )
+    page.hover(f"#chart-{key} canvas", position={"x": x, "y": y})
+    return page.inner_text("#tip")
+
+
+def press(page, *selectors):
+    """Clicks without waiting for the page to be still, which takes several frames each time."""
+    for selector in selectors:
+        page.click(selector, force=True)
+
+
+def test_interventions_show_both_commands_and_are_visited_by_cause(show):
+    result = run("rogues", {"duration": 2, "vehicles.count": 4})
+    page, rows = show(result), result.interventions.assign(step=lambda rows: (rows["time"] * 10).round())
+    before = rows.groupby("vehicle")[["step", "neighbour"]].shift()
+    goes_on = before["step"] == rows["step"] - 1
+    stops = rows[~goes_on | (before["neighbour"] != rows["neighbour"])]
+    assert goes_on[stops.index].any()
+
+    def visit(row):
+        page.dispatch_event("#go-shield", "click")
+        assert page.evaluate("[state.frame, state.selected]") == [row.step, row.vehicle]
+        shown = [float(cell) for cell in page.locator("#commands td + td").all_inner_texts()]
+        commands = row.wanted_acceleration, row.wanted_steering, row.applied_acceleration, row.applied_steering
+        assert shown == pytest.approx(commands, rel=1e-3)
+
+    for row in stops.itertuples():
+        visit(row)
+    vehicle = stops["vehicle"].mode()[0]
+    page.fill("#vehicle", str(vehicle))
+    page.evaluate("show(0)")
+    for row in stops[(stops["vehicle"] == vehicle) & (stops["step"] > 0)].itertuples():
+        visit(row)
+    assert "violet bar" in page.inner_text("#notes") and "removed" not in page.inner_text("#marks")
+
+
+def test_the_keys_work_wherever_the_focus_is(show, crash):
+    page = show(crash)
+    page.select_option("#speed", "0.1")
+    for control in ("#forward", "#zoom-in", "#safety", "#vehicle"):
+        press(page, control)
+        for expected in ("Pause", "Play"):
+            page.keyboard.press("Space")
+            assert page.inner_text("#play") == expected, control
+    assert not page.is_checked("#safety")
+    page.keyboard.type("3.5")
+    assert page.input_value("#vehicle") == "3.5" and "whole number" in page.inner_text("#message")
+    page.fill("#vehicle", "3")
+    page.keyboard.press("Escape")
+    assert page.evaluate("state.selected") is None and page.input_value("#vehicle") == ""
+    press(page, "#reset")
+    width, frame = page.evaluate("[camera.width, state.frame]")
+    for key in ("+", "+", "-", "ArrowRight", "ArrowRight", "ArrowLeft"):
+        page.keyboard.press(key)
+    assert page.evaluate("[camera.width, state.frame]") == pytest.approx([width / 1.5, frame + 1])
+
+
+def test_zooming_keeps_the_road_or_the_pointers_place_in_view(show):
+    page = show(run("ring-ncc", {"duration": 0.2}))
+    press(page, *["#zoom-in"] * 5)
+    assert 20 < page.evaluate("Math.hypot(camera.x, camera.y)") < 60
+    page.hover("#scene", position={"x": 200, "y": 100})
+    place = page.evaluate("pointed()")
+    page.keyboard.down("Control")
+    width = page.evaluate("camera.width")
+    page.mouse.wheel(0, -30)
+    page.keyboard.up("Control")
+    page.locator("#scene").evaluate("() => new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+    assert page.evaluate("camera.width") < width and page.evaluate("pointed()") == pytest.approx(place)
+    width = page.evaluate("camera.width")
+    page.fill("#vehicle", "3")
+    assert page.evaluate("camera.width") == width and page.is_checked("#follow")
+
+
+def test_the_pointer_reads_detectors_and_thinned_charts_beside_the_scene(show, traffic, monkeypatch):
+    monkeypatch.setattr(html, "_MOST_POINTS", 20)
+    page, (counted,) = show(traffic), traffic.detectors.itertuples()
+    words = f"count {counted.count:g}, flow {counted.flow:.0f} an hour, mean speed {counted.mean_speed:.1f} m/s"
+    assert page.evaluate("$('chart-time-space').getBoundingClientRect().bottom") <= 650
+    x, y = page.evaluate("toPixels(toPlane(20, 0))")
+    page.hover("#scene", position={"x": x, "y": y})
+    assert words in page.inner_text("#tip") and words in point_at(page, "flow", 2, 0)
+    assert page.evaluate("scene.getBoundingClientRect().top") >= 0
+    when, values, *_ = point_at(page, "speed", 2, 30).splitlines()
+    speeds = traffic.trajectory.set_index("time")["speed"]
+    speeds = speeds[float(when.split()[1]) - 1e-6 : float(when.split()[4]) + 1e-6]
+    assert [float(word) for word in values.split()[2::2]] == pytest.approx([speeds.min(), speeds.max()], abs=0.006)
+    assert all(page.locator("#charts output").all_inner_texts())
+
+
+def test_joined_intervals_keep_the_count_the_flow_and_the_mean_speed(traffic, monkeypatch):
+    rows = {"along": 20.0, "start": [0.0, 2, 4], "end": [2.0, 4, 5], "count": [1.0, 3, 0]}
+    rows |= {"flow": [1800.0, 5400, 0], "mean_speed": [10.0, 30, 99]}
+    monkeypatch.setattr(charts, "_COUNTS", 1)
+    counts = charts.detector_counts(edited(traffic, detectors=rows))
+    assert [counts[name].item() for name in ("count", "flow", "speed")] == [4, 4 * 3600 / 5, 25]
+
+
+def test_a_chosen_vehicle_is_followed_smoothly_and_waited_for(show, traffic):
+    page, first = show(traffic), traffic.vehicles.iloc[0]
+    own = traffic.trajectory.query("vehicle == 0")
+    page.fill("#vehicle", "0")
+    between = "t => (seek(t), Object.assign(state, { playing: true, time: t + 0.05 }), render(), camera.x)"
+    assert page.evaluate(between, own["time"].iloc[2]) == pytest.approx(own["x"].iloc[2:4].mean(), abs=0.01)
+    page.evaluate("seek(3)")
+    assert f"left at t = {round(first['left'], 3):g} s" in page.inner_text("#journey")
+    assert page.evaluate("camera.x") == pytest.approx(own["x"].iloc[-1], abs=0.01)
+    point_at(page, "time-space", 2, 10)
+    page.mouse.down()
+    page.mouse.up()
+    assert page.inner_text("#clock") == "t = 2 s" and page.evaluate("camera.x") == pytest.approx(10, abs=0.5)
+
+
+def test_labels_at_one_place_do_not_overprint(show, crash):
+    bases = show(crash).evaluate("""() => {
+        for (const text of ["a", "b", "c"]) label(text, [100, 100], "black", "center", RANK.track, 13);
+        return writeLabels().map(({ base }) => base);
+    }""")
+    assert len(bases) == 3 and np.diff(bases).min() >= 11
+
+
+def test_overrides_are_shown_and_only_what_is_drawn_is_explained(show):
+    result = run("straight", {"duration": 0.2, "on_violation": "remove", "controller.shield": False})
+    page, texts = show(result), " ".join(text.get_text() for text in result.plot().texts)
+    assert "controller.shield=false" in page.inner_text("#overrides") and "controller.shield=false" in texts
+    assert "cross" not in page.text_content("#notes") + texts and not page.text_content("#marks")

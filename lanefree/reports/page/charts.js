@@ -23,8 +23,16 @@ class Chart {
     this.canvas = add(figure, "canvas");
     this.backdrop = document.createElement("canvas");
     this.canvas.onpointerdown = this.canvas.onpointermove = (event) => {
-      if (event.buttons & 1) seek((run.end * (event.offsetX - MARGIN.left)) / this.inner);
+      if (event.buttons & 1) seek(this.timeAt(event.offsetX), event.offsetY);
     };
+    explainOnHover(this.canvas, (x, y) => {
+      const time = this.timeAt(x), events = run.events.filter(({ start, end }) => start <= time && time < end);
+      return [...this.linesAt(time, y), ...events.slice(0, 3).map((event) => `event from ${eventInWords(event)}`)];
+    });
+  }
+
+  timeAt(x) {
+    return clamp((run.end * (x - MARGIN.left)) / this.inner, 0, run.end);
   }
 
   x(time) {
@@ -90,9 +98,10 @@ class Chart {
       pen.fillRect(left, this.height - MARGIN.bottom + 1, Math.max(1, right - left), 4);
     });
     Object.assign(pen, { fillStyle: tone("event"), globalAlpha: 1 });
-    for (const { start, end } of run.events) {
-      pen.fillRect(this.x(start), MARGIN.top - 5, Math.max(1, this.x(Math.min(end, run.end)) - this.x(start)), 4);
-    }
+    // Events take turns in two rows, so that one that follows another is a bar of its own.
+    [...run.events].sort((a, b) => a.start - b.start).forEach(({ start, end }, k) => {
+      pen.fillRect(this.x(start), 4 * (k % 2), Math.max(1, this.x(Math.min(end, run.end)) - this.x(start) - 2), 3);
+    });
   }
 
   drawData(pen) {
@@ -131,16 +140,52 @@ class Chart {
     }
   }
 
-  // An exact value at the cursor, or nothing: the points of a thinned line are extremes, not samples.
+  // The points that stand for a time. Those of a thinned line are the two extremes of an interval, not samples.
+  pointsAt(time) {
+    const { times, thinned } = this.data, i = nearestIndex(times, time);
+    if (!thinned || times.length < 3) return [i];
+    // The pairs follow a lone first point.
+    const pair = clamp(Math.floor((i - 1) / 2), 0, Math.floor((times.length - 3) / 2));
+    return [2 * pair + 1, 2 * pair + 2];
+  }
+
+  // The chosen vehicle's value at a time, or else the range of all lines.
   valueAt(time) {
-    const { key, times, vehicles, names, thinned } = this.data;
-    if (names.length) return "";
-    if (vehicles.length) {
-      const slot = state.selected === null ? -1 : slotOf(state.frame, state.selected);
-      return slot < 0 ? "" : `vehicle ${state.selected}: ${figures(film[key][slot], 4)}`;
+    const { key, times, vehicles, names, band } = this.data, points = this.pointsAt(time);
+    if (!times.length) return "";
+    if (vehicles.length && state.selected !== null) {
+      const slot = slotOf(nearestIndex(film.times, time), state.selected);
+      return `vehicle ${state.selected}: ${slot < 0 ? "absent" : figures(film[key][slot], 4)}`;
     }
-    const i = nearestIndex(times, time), value = this.line(0)[i];
-    return thinned || times[i] !== time || Number.isNaN(value) ? "" : figures(value, 5);
+    if (names.length) {
+      const { places, flow } = run.counts, count = flow.length / places.length, interval = intervalAt(time);
+      return rangeOf(Array.from(places, (_, k) => Math.round(flow[k * count + interval])), 6);
+    }
+    const columns = Array.from({ length: this.data.lines.length / times.length }, (_, k) => this.line(k));
+    const values = points.flatMap((i) => (band ? [band[2 * i], band[2 * i + 1]] : columns.map((line) => line[i])));
+    return rangeOf(values, vehicles.length ? 4 : 5);
+  }
+
+  // What the pointer is told at a time, and at a height in pixels.
+  linesAt(pointed, y) {
+    const { times, vehicles, names, thinned } = this.data;
+    if (names.length) {
+      const charted = names.map(parseFloat);
+      return countsOf((place) => charted.some((at) => Math.abs(at - place) <= 1e-5 * Math.abs(place)), pointed);
+    }
+    if (!times.length) return [];
+    if (vehicles.length && state.selected !== null) {
+      const time = film.times[nearestIndex(film.times, pointed)];
+      return [`t = ${seconds(time)}`, this.valueAt(time)];
+    }
+    const points = this.pointsAt(pointed), [first, last] = [points[0], points.at(-1)].map((i) => seconds(times[i]));
+    const when = thinned ? `from ${first} to ${last}` : `t = ${first}`;
+    const valuesOf = (column) => points.map((i) => this.line(column)[i]);
+    const fromPointer = (value) => Math.abs(this.y(value) - y);
+    const gaps = vehicles.map((_, k) => Math.min(...valuesOf(k).filter(Number.isFinite).map(fromPointer)));
+    const k = gaps.indexOf(Math.min(...gaps));
+    const nearest = gaps[k] < 12 && `vehicle ${vehicles[k]}: ${rangeOf(valuesOf(k), 4)}`;
+    return [when, (vehicles.length ? "all vehicles: " : "") + this.valueAt(pointed), nearest];
   }
 
   draw(time) {

@@ -12,6 +12,9 @@ const run = JSON.parse($("data").textContent, (_, value) => {
 const film = run.frames;
 const culprits = run.violation ? run.violation.vehicles : [];
 
+// Frames further apart than this are not blended, since the path between them would be a guess.
+const SMOOTH_SECONDS = 1.01;
+
 // `time` runs on smoothly while playing; `frame` is the last recorded one at or before it.
 const state = { time: 0, frame: 0, playing: false, selected: null };
 

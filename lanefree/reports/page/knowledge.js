@@ -61,6 +61,15 @@ function knowledgeOf(own, vehicles) {
   return [...rows.values()].sort((a, b) => (a.distance ?? 1e300) - (b.distance ?? 1e300));
 }
 
+// The same rows among vehicles that have moved on from the recorded time. A ring moves with its body.
+function movedOn(rows, own, vehicles) {
+  return rows.map((row) => {
+    const from = row.truth ?? own, to = vehicles.get(from.id);
+    const believed = row.believed?.map((value, k) => value + to.at[k] - from.at[k]);
+    return { ...row, believed, truth: row.truth && to };
+  });
+}
+
 // Whether a replay that leaves vehicles out still has all those within this one's sensing radius.
 function seesAll(own, vehicles) {
   const sensed = Math.max(...road.edges.map((edge) => alongFor(run.radius, own.across, edge)));

@@ -2,8 +2,6 @@
 
 const times = film ? film.times : run.charts[0].times;
 const LAST = times.length - 1;
-// Frames further apart than this are not blended, since the path between them would be a guess.
-const SMOOTH_SECONDS = 1.01;
 const seek = (time) => show(nearestIndex(times, time));
 const charts = run.charts.map((data) => new Chart(data, seek));
 if (run.diagram) charts.push(new TimeSpace(run.diagram, seek));
@@ -13,16 +11,25 @@ function render() {
   for (const chart of charts) chart.draw(time);
   if (!film) return;
   const gap = frame < LAST ? times[frame + 1] - time : Infinity;
-  const smooth = playing && selected === null && gap <= SMOOTH_SECONDS;
-  const vehicles = vehiclesAt(frame, smooth ? (state.time - time) / gap : 0), own = vehicles.get(selected);
-  if (road.loop) unroll(vehicles, $("follow").checked ? (own ?? anchorOf(vehicles)).along : camera.x);
-  const rows = own && hasBeliefs(frame) ? knowledgeOf(own, vehicles) : null;
-  drawScene(vehicles, own, rows);
+  // The picture moves smoothly, but every figure is that of the recorded time.
+  const recorded = vehiclesAt(frame), own = recorded.get(selected);
+  const vehicles = playing && gap <= SMOOTH_SECONDS ? vehiclesAt(frame, (state.time - time) / gap) : recorded;
+  if (road.loop) {
+    const middle = $("follow").checked ? (own ?? waitingPlace() ?? anchorOf(recorded)).along : camera.x;
+    for (const each of [recorded, vehicles]) unroll(each, middle);
+  }
+  const rows = own && hasBeliefs(frame) ? knowledgeOf(own, recorded) : null;
+  drawScene(vehicles, vehicles.get(selected), rows && movedOn(rows, own, vehicles));
   if (!strip.hidden) drawStrip(vehicles);
-  writeKnowledge(own, vehicles, rows);
+  writeKnowledge(own, recorded, rows);
+  writeTip();
   $("clock").textContent = `t = ${seconds(time)}`;
   $("scrub").value = state.time;
   $("play").textContent = playing ? "Pause" : "Play";
+}
+
+function fitStage() {
+  document.documentElement.style.setProperty("--header", `${document.querySelector("header").offsetHeight}px`);
 }
 
 function redraw() {
@@ -59,10 +66,13 @@ function togglePlaying() {
   render();
 }
 
-function select(id) {
-  if (id !== null && state.selected === null) closeIn(run.radius);
+// An id that is being `typed` stays as it is in its field.
+function select(id, typed = false) {
+  journey = journeyOf(id);
+  if (journey.length) closeIn(run.radius);
   state.selected = id;
-  $("vehicle").value = id ?? "";
+  visited = null;
+  if (!typed) $("vehicle").value = id ?? "";
   // Nobody observes at the last instant of a run, so show what the vehicle last acted on.
   if (id !== null && state.frame === LAST && LAST && hasBeliefs(LAST - 1)) show(LAST - 1);
   redraw();
@@ -73,10 +83,8 @@ function resetView() {
   select(null);
 }
 
-function zoomBy(factor) {
-  camera.width = clamp(camera.width / factor, 2, 1e6);
-  render();
-}
+// The point of the plane under the pointer, if that is over the scene.
+const pointed = () => (hovered?.canvas === scene ? fromPixels(hovered.x, hovered.y) : null);
 
 function listenToScene() {
   let grip = null;
@@ -102,8 +110,9 @@ function listenToScene() {
   scene.addEventListener("wheel", (event) => {
     if (!event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
-    zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 120));
+    zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 120), pointed());
   }, { passive: false });
+  explainOnHover(scene, (x, y) => countsOf((place) => onDetector(place, x, y), state.time));
 }
 
 function listenToControls() {
@@ -113,33 +122,54 @@ function listenToControls() {
   $("speed").value = speeds.find((speed) => speed >= 1 && speed * 200 >= run.end);
   $("scrub").max = times[LAST];
   $("scrub").oninput = () => show(nearestIndex(times, Number($("scrub").value)));
-  $("vehicle").oninput = ({ target }) => target.validity.valid && select(target.value ? target.valueAsNumber : null);
+  $("vehicle").oninput = ({ target }) =>
+    select(target.validity.valid && target.value ? target.valueAsNumber : null, true);
   const back = () => show(state.frame - 1), forward = () => show(state.frame + 1);
+  const zoomIn = () => zoomBy(1.5, pointed()), zoomOut = () => zoomBy(1 / 1.5, pointed());
   const clicks = {
     play: togglePlaying, back, forward, reset: resetView, safety: render, sensing: render, follow: render,
-    "zoom-in": () => zoomBy(1.5), "zoom-out": () => zoomBy(1 / 1.5),
+    "zoom-in": zoomIn, "zoom-out": zoomOut,
   };
   for (const [id, action] of Object.entries(clicks)) $(id).onclick = action;
-  const keys = { " ": togglePlaying, ArrowLeft: back, ArrowRight: forward, Escape: resetView };
-  document.onkeydown = (event) => {
-    const theirs = event.key === " " ? "button, select, summary, [type=checkbox]" : "select, #vehicle";
-    const taken = event.target.matches(theirs);
-    if (!keys[event.key] || taken || event.altKey || event.ctrlKey || event.metaKey) return;
+  listenToKeys({
+    " ": togglePlaying, ArrowLeft: back, ArrowRight: forward, Escape: resetView,
+    "+": zoomIn, "=": zoomIn, "-": zoomOut, "−": zoomOut,
+  });
+}
+
+function listenToKeys(actions) {
+  // A control keeps a key only if it cannot be worked without it. A button has Enter.
+  const kept = { " ": "summary, [type=checkbox]", ArrowLeft: "#vehicle", ArrowRight: "#vehicle" };
+  document.onkeydown = document.onkeyup = (event) => {
+    const { key, target, altKey, ctrlKey, metaKey } = event;
+    if (!actions[key] || (kept[key] && target.matches(kept[key])) || altKey || ctrlKey || metaKey) return;
     event.preventDefault();
-    keys[event.key]();
+    if (event.type === "keydown") actions[key]();
+  };
+  // A control that the pointer worked does not keep Space.
+  let byPointer = false;
+  document.addEventListener("pointerdown", () => (byPointer = true));
+  document.addEventListener("keydown", () => (byPointer = false));
+  document.onclick = ({ target }) => {
+    if (byPointer && target.matches(kept[" "])) target.blur();
   };
 }
 
 writeVerdict();
 $("replay").hidden = !film;
 if (film) {
-  scene.classList.toggle("straight", road.straight);
+  $("stage").classList.toggle("straight", road.straight);
   strip.hidden = !road.stretch || road.compact;
+  writeKey();
   addJumps();
+  fitStage();
   listenToStrip();
   listenToControls();
   listenToScene();
   resetCamera();
 }
 redraw();
-window.onresize = redraw;
+window.onresize = () => {
+  fitStage();
+  redraw();
+};

@@ -6,10 +6,20 @@ const isStopped = (vehicle) => film.speed[vehicle.slot] < run.stopped;
 const eventOf = ({ id }, now = film.times[state.frame] + 1e-9) =>
   run.events.find(({ start, end, vehicles }) => start <= now && now < end && vehicles.includes(id));
 
+// What a vehicle does in an event. Its limits, its lag or its shield may keep it from doing as it is told.
+function doingOf(vehicle, { what, acceleration }) {
+  if (!acceleration) return what;
+  if (acceleration < 0 && isStopped(vehicle)) return "is held at rest";
+  const obeys = Math.abs(film.acceleration[vehicle.slot] / acceleration - 1) < 0.05;
+  return obeys ? what : what.replace(/^(\w+)s /, "is told to $1 ");
+}
+
+const anyShield = Boolean(film?.shield.some((whom) => whom !== IDLE));
+
 // For whom a vehicle's shield steps in, in words; nothing if it does not.
 function shieldOf({ slot }) {
   const neighbour = film.shield[slot];
-  return neighbour >= 0 ? `vehicle ${neighbour}` : neighbour === -1 ? "the road or its limits" : "";
+  return neighbour >= 0 ? `vehicle ${neighbour}` : neighbour === -1 ? "the road, its limits or the unseen" : "";
 }
 
 function polygon([x, y], corners, radius) {
@@ -58,7 +68,7 @@ function drawMarks(vehicle, vehicles, focus) {
   if (event) {
     polygon([x, y], 4, 10);
     paint(tone("event"), 0, 1, 2);
-    write(event.what, [x, y + 25], tone("event"), "center");
+    label(doingOf(vehicle, event), [x, y + 29], tone("event"), "center", RANK.event, 13);
   }
   if (shieldOf(vehicle)) {
     polygon([x, y], 6, 12);

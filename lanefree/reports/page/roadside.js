@@ -55,6 +55,6 @@ function drawRoad(anchor) {
     const along = unrolled(place), [x, y] = toPixels(toPlane(along, edgesAt(along)[1]));
     traceAcross(along);
     paint(tone("detector"), 0, 1, 2);
-    write(`detector at ${figures(place, 6)}`, [x, y - 5], tone("detector"), "center");
+    label(`detector at ${figures(place, 6)}`, [x, y - 5], tone("detector"), "center", RANK.detector, -13);
   }
 }

@@ -1,33 +1,7 @@
 // Draws the road and its vehicles. Positions become pixels in doubles, since a canvas transform has only singles.
 
-const scene = $("scene");
-// `width` is in metres. While following, (x, y) is set anew for each picture.
-const camera = { x: 0, y: 0, width: 100 };
-let drawn = new Map(), pen;
-
-const zoom = () => scene.clientWidth / camera.width;
-let toPixels = (point) => point;
-
-function fitCamera(width, height) {
-  camera.width = Math.max(width, (height * scene.clientWidth) / scene.clientHeight);
-}
-
-function resetCamera() {
-  const [left, right, bottom, top] = road.box;
-  $("follow").checked = !road.compact && road.site === null;
-  if (road.site !== null) [camera.x, camera.y] = toPlane(road.site, MIDDLE);
-  if (road.compact) {
-    Object.assign(camera, { x: (left + right) / 2, y: (bottom + top) / 2 });
-    fitCamera(1.08 * (right - left), 1.08 * (top - bottom));
-  } else fitCamera(clamp(scene.clientWidth / 5, 110, 220), 1.4 * (HIGH - LOW));
-}
-
-// Follows a vehicle and shows this much around it, but no more than leaves vehicles to be seen.
-function closeIn(radius) {
-  const reach = Math.max(Math.min(radius, 70), Math.min(run.radius, 25), run.bodies.reach);
-  $("follow").checked = true;
-  fitCamera(2.6 * reach, road.straight ? 1.3 * Math.min(HIGH - LOW, 2 * reach) : 2.3 * reach);
-}
+// The vehicles and the labels of the last picture.
+let drawn = new Map(), written = [], pen;
 
 function trace(points, closed = true) {
   pen.beginPath();
@@ -88,7 +62,7 @@ function drawBelief(row, own) {
   const points = [row.believed, row.truth?.at].filter(Boolean).map(toPixels), heights = points.map(([, y]) => y);
   const above = heights[0] < toPixels(own.at)[1], y = above ? Math.min(...heights) - 12 : Math.max(...heights) + 21;
   const remark = { fresh: "", stale: `: ${figures(row.age ?? 0, 3)} s old` }[row.kind] ?? `: ${row.kind}`;
-  write(row.id + remark, [points[0][0], y], colour, "center");
+  label(row.id + remark, [points[0][0], y], colour, "center", RANK.track, above ? -13 : 13);
 }
 
 function drawScale() {
@@ -102,7 +76,7 @@ function drawScale() {
 }
 
 function drawScene(vehicles, own, rows) {
-  const anchor = anchorOf(vehicles), followed = own ?? anchor;
+  const anchor = anchorOf(vehicles), followed = own ?? waitingPlace() ?? anchor;
   const width = scene.clientWidth, height = scene.clientHeight, scale = zoom();
   if ($("follow").checked) {
     // On the middle of the road the picture is calmer, if the whole width fits.
@@ -113,11 +87,12 @@ function drawScene(vehicles, own, rows) {
   pen = surface(scene);
   drawn = vehicles;
   drawRoad(anchor);
+  drawJourney();
 
   const reach = Math.hypot(width, height) / scale / 2 + Math.max(run.radius, 50);
   const near = [...vehicles.values()].filter(({ at }) => Math.hypot(at[0] - camera.x, at[1] - camera.y) < reach);
   const kinds = new Map((rows ?? []).map((row) => [row.id, row.kind]));
-  const ink = (v) => (!rows ? colourOf(v.id) : tone(v === own ? "own" : kinds.get(v.id) ?? "muted"));
+  const ink = (v) => (!rows && v !== own ? colourOf(v.id) : tone(v === own ? "own" : kinds.get(v.id) ?? "muted"));
   for (const vehicle of near) {
     if (vehicle === own || $("sensing").checked) drawSensing(vehicle, ink(vehicle), vehicle === own ? 0.06 : 0);
     if ($("safety").checked && (!rows || vehicle === own)) {
@@ -128,12 +103,20 @@ function drawScene(vehicles, own, rows) {
   if (own) drawSight(own, near, reach);
   for (const v of near) drawBody(v, ink(v), !rows || v === own ? 1 : kinds.has(v.id) ? 0.65 : 0.3);
   for (const vehicle of near) {
-    const [x, y] = toPixels(vehicle.at), notable = vehicle === own || run.focus.includes(vehicle.id);
-    if ((scale > 2 || notable) && !kinds.has(vehicle.id)) write(vehicle.id, [x - 5, y - 7], tone("ink"), "right");
+    const [x, y] = toPixels(vehicle.at), notable = run.focus.includes(vehicle.id);
+    if (vehicle === own) {
+      circle(own.at, 16);
+      paint(tone("own"), 0, 1, 2.5);
+      label(`vehicle ${own.id}`, [x, y - 21], tone("own"), "center", RANK.own, -13);
+    } else if ((scale > 2 || notable) && !kinds.has(vehicle.id)) {
+      label(vehicle.id, [x - 5, y - 7], tone("ink"), "right", notable ? RANK.track : RANK.id, -13);
+    }
   }
   for (const vehicle of near) drawMarks(vehicle, vehicles, !own || vehicle === own);
   if (rows) rows.forEach((row) => drawBelief(row, own));
   for (const { along, across } of recentRemovals()) drawCross(toPixels(toPlane(unrolled(along), across)), 7);
+  written = writeLabels();
+  if (!own && journey.length) write(journeyInWords(), [12, 18], tone("own"), "left");
   drawScale();
 }
 

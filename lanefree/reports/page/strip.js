@@ -43,6 +43,12 @@ function drawStrip(vehicles) {
     pen.arc(...at(wrap(along), across), 2.6, 0, 2 * Math.PI);
     paint(speedColour(film.speed[slot]), 1, 0);
   }
+  const own = vehicles.get(state.selected);
+  if (own) {
+    pen.beginPath();
+    pen.arc(...at(wrap(own.along), own.across), 6, 0, 2 * Math.PI);
+    paint(tone("own"), 0, 1, 2);
+  }
   for (const { along, across } of recentRemovals()) drawCross(at(along, across), 4);
   const middle = cameraAlong(), half = camera.width / 2 / scale;
   for (const along of road.lap ? repeated([middle], first - half, last + half) : [middle]) {
@@ -53,21 +59,16 @@ function drawStrip(vehicles) {
   }
 }
 
-// The `along` of the middle of the road where that is nearest to the camera.
-function cameraAlong() {
-  if (road.straight) return camera.x;
-  const [first, last] = road.stretch;
-  const places = Array.from({ length: 1001 }, (_, k) => first + ((last - first) * k) / 1000);
-  const gaps = places.map((along) => toPlane(along, MIDDLE)).map(([x, y]) => Math.hypot(x - camera.x, y - camera.y));
-  return places[gaps.indexOf(Math.min(...gaps))];
-}
-
 function listenToStrip() {
   strip.onpointerdown = strip.onpointermove = ({ buttons, offsetX }) => {
     if (!(buttons & 1)) return;
     const [first, last] = road.stretch, share = (offsetX - STRIP_MARGIN) / (strip.clientWidth - 2 * STRIP_MARGIN);
-    $("follow").checked = false;
-    [camera.x, camera.y] = toPlane(first + clamp(share, 0, 1) * (last - first), MIDDLE);
+    lookAt(first + clamp(share, 0, 1) * (last - first));
     render();
   };
+  explainOnHover(strip, (x) => {
+    const [first, last] = road.stretch, inner = strip.clientWidth - 2 * STRIP_MARGIN;
+    const near = (along) => Math.abs(STRIP_MARGIN + (inner * (along - first)) / (last - first) - x) < 7;
+    return countsOf((place) => repeated([place], first, last + 1e-9).some(near), state.time);
+  });
 }

@@ -1,13 +1,17 @@
 // The time-space diagram: a chart whose backdrop is the picture that timespace.py made.
 
 class TimeSpace extends Chart {
-  constructor({ speeds, extent, scale, position, colours, detectors, crosses }, seek) {
+  constructor({ speeds, extent, scale, position, colours, detectors, crosses, drift }, seek) {
     const title = "Time and space, coloured by speed", span = extent.slice(2);
-    super({ key: "time-space", title, note: `upwards: ${position}`, span }, seek, $("chart-time-space"));
+    const go = (time, y) => {
+      lookAt(this.placeAt(film.times[nearestIndex(film.times, time)], y));
+      seek(time);
+    };
+    super({ key: "time-space", title, note: `upwards: ${position}`, span }, go, $("chart-time-space"));
     const key = add(this.readout.parentNode, "small", figures(scale[0], 3));
     add(key, "b").style.background = `linear-gradient(to right, ${colours})`;
     key.append(`${figures(scale[1], 3)} m/s`);
-    Object.assign(this, { extent, detectors, crosses });
+    Object.assign(this, { extent, detectors, crosses, drift });
     this.picture = Object.assign(new Image(), { onload: () => redraw(), src: `data:image/png;base64,${speeds}` });
   }
 
@@ -21,9 +25,36 @@ class TimeSpace extends Chart {
     for (let k = 0; k < this.crosses.length; k += 2) {
       drawCross([this.x(this.crosses[k]), this.y(this.crosses[k + 1])], 3.5, pen);
     }
+    const place = ({ time, along }) => [this.x(time), this.heightOf(time, along)];
+    traceJourney(pen, place, (a, b) => road.lap && Math.abs(wrap(b.along) - wrap(a.along)) > road.lap / 2);
+    for (const [strokeStyle, lineWidth] of [["white", 4], [tone("own"), 2]]) {
+      Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+    }
+  }
+
+  heightOf(time, along) {
+    return this.y(wrap(along - this.drift * time) * road.scale);
+  }
+
+  // The `along` at a time and a height in pixels.
+  placeAt(time, y) {
+    const [low, high] = this.data.span, share = (y - this.y(low)) / (this.y(high) - this.y(low));
+    return (low + clamp(share, 0, 1) * (high - low)) / road.scale + this.drift * time;
   }
 
   valueAt() {
-    return "";
+    const slot = state.selected === null ? -1 : slotOf(state.frame, state.selected);
+    return slot < 0 ? "" : `vehicle ${state.selected} at ${Math.round(wrap(film.along[slot]) * road.scale)} m`;
+  }
+
+  linesAt(pointed, y) {
+    const frame = nearestIndex(film.times, pointed), time = film.times[frame];
+    const gap = ({ along }) => Math.abs(this.heightOf(time, along) - y);
+    const [nearest] = [...vehiclesAt(frame).values()].filter((v) => gap(v) < 6).sort((a, b) => gap(a) - gap(b));
+    return [
+      `t = ${seconds(time)}, at ${Math.round(this.placeAt(time, y) * road.scale)} m`,
+      nearest && `vehicle ${nearest.id}: ${film.speed[nearest.slot].toFixed(2)} m/s`,
+      ...countsOf((along) => gap({ along }) < 4, time),
+    ];
   }
 }
