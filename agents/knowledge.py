@@ -1,5 +1,6 @@
 """A welcome, as the objects that a stage works with."""
 
+import copy
 from pathlib import Path
 from typing import Any
 
@@ -16,25 +17,31 @@ from lanefree.protocol.tables import COMMAND_COLUMNS
 
 
 class Knowledge:
-    """What the vehicles with one controller know from the start.
+    """What the vehicles with one controller know from the start. A new one is for the scenario's `controller`."""
 
-    `name` is that of the type whose own `controller` table applies, or None for the scenario's.
-    """
-
-    def __init__(self, welcome: Welcome, name: str | None = None) -> None:
+    def __init__(self, welcome: Welcome) -> None:
         self.welcome = welcome
         self.road = road_from(welcome.road_kind, welcome.road)
         self.fleet = Fleet(*(np.array(welcome.fleet[field], float) for field in Fleet._fields))
         self.limits = limits_table(welcome.actuation)
-        self.controller: dict[str, Any] = welcome.controller if name is None else welcome.controllers[name]
+        self.controller: dict[str, Any] = welcome.controller
         #: Where `controller.files` are on this machine, once the user's code has been loaded.
         self.files: list[Path] = []
         #: Where the controller's table stands in the scenario.
-        self.key = "controller" if name is None else f"vehicles.types.{name}.controller"
+        self.key = "controller"
+        #: Where stages keep what is the same for every controller of an agent, by their class.
+        self.shared: dict[type, Any] = {}
         self._ids = np.array(welcome.vehicles, np.int64)
         self._types = np.array(welcome.types, np.int64)
         self._set_points = np.array(welcome.set_points, float)
         self._roster_is_fixed = ROSTER not in welcome.needs
+
+    def of_type(self, name: str) -> "Knowledge":
+        """The knowledge of a type with a `controller` table of its own. It shares all else, which can be large."""
+        known = copy.copy(self)
+        known.controller = self.welcome.controllers[name]
+        known.key = f"vehicles.types.{name}.controller"
+        return known
 
     def index(self, vehicles: Ints | int) -> Ints:
         """Where some vehicles stand in the welcome's lists."""

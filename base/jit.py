@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.errors import NumbaError
 from numba.extending import overload, register_jitable
 
 from lanefree.base.caches import kernel_folder
@@ -93,11 +94,17 @@ def _first_call(function: Callable[..., Any], name: str, arguments: tuple[Any, .
     except RuntimeError:  # There is no folder to write to.
         dispatcher = numba.njit(**_OPTIONS)(renamed)
     with event.install_listener("numba:compile", _Announcer()):
-        with contextlib.suppress(OSError):
+        try:
             return dispatcher, dispatcher(*arguments)
-        # A cache that cannot be written or read costs only time.
-        if not dispatcher.signatures:
-            dispatcher = numba.njit(**_OPTIONS)(renamed)
+        except Exception as error:
+            if isinstance(error, NumbaError) or (dispatcher.signatures and not isinstance(error, OSError)):
+                raise  # The fault is the kernel's.
+        # A cache that is damaged, or cannot be written, costs only time.
+        with contextlib.suppress(OSError):
+            if not dispatcher.signatures:
+                dispatcher.recompile()  # This empties the cache's index.
+            return dispatcher, dispatcher(*arguments)
+        dispatcher = numba.njit(**_OPTIONS)(renamed)
         return dispatcher, dispatcher(*arguments)
 
 

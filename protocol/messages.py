@@ -38,7 +38,8 @@ def selection(vehicles: Sequence[int] | Ints) -> Selection:
 def _rows(ids: Floats, vehicles: Selection) -> slice | Ints:
     if isinstance(vehicles, range):
         return slice(*ids.searchsorted((float(vehicles.start), float(vehicles.stop))).tolist())
-    return np.flatnonzero(np.isin(ids.astype(np.int64), vehicles, kind="table"))
+    # A search costs what is on the road, however many vehicles are still to come.
+    return np.flatnonzero(vehicles.take(vehicles.searchsorted(ids.astype(np.int64)), mode="clip") == ids)
 
 
 class Hello(NamedTuple):

@@ -20,7 +20,6 @@ from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.fields import Table
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.keys.validation import validate
-from lanefree.scenarios.readers.bends import crossing_notes
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
@@ -81,7 +80,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
     fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
 
-    notes += check_controllers(settings, road, fleet) + crossing_notes(road)
+    notes += check_controllers(settings, road, fleet)
     found, viscous = _find_code(source, settings, road, fleet, with_code)
     settings = settings.model_copy(
         update={
@@ -123,7 +122,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         notes=(*notes, *event_notes, *(start_file.notes if start_file else ())),
     )
     _check_separation(scenario, at)
-    return replace(scenario, notes=(*scenario.notes, *guarantee.shield_notes(scenario)))
+    return replace(scenario, notes=(*scenario.notes, *_crossing_notes(scenario), *guarantee.shield_notes(scenario)))
 
 
 def _find_code(
@@ -183,6 +182,16 @@ def _count(settings: Settings[Any], start: StartFile) -> int:
             "Remove vehicles.count: the file sets it."
         )
     return count
+
+
+def _crossing_notes(scenario: Scenario) -> list[str]:
+    if not (place := scenario.near_itself(0.0)):
+        return []
+    return [
+        f"Beyond the centreline's ends the road runs straight on, and meets itself near x = {place[0]:.0f}, "
+        f"y = {place[1]:.0f}. Vehicles do not sense each other there, and two that meet are in a violation. Lengthen "
+        "the line to avoid that."
+    ]
 
 
 def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:

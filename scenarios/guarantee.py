@@ -7,6 +7,7 @@ import numpy as np
 
 from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.errors import InputError
+from lanefree.model import body
 from lanefree.model.body import Fleet
 from lanefree.model.motion import limits
 from lanefree.model.motion.neighbours import pairs_within
@@ -108,8 +109,12 @@ def beyond_the_proof(scenario: Scenario) -> str | None:
             return f"vehicles of type {scenario.type_names[kind]} have no shield"
     if key := hiding(settings.sensing.model_dump()):
         return f"{key} can hide a neighbour for any length of time"
-    if scenario.road.crossing:
-        return "beyond an end the road meets itself, where no sensor shows who is near"
+    gap = 2 * body.overhang(scenario.road.geometry, scenario.fleet)
+    if place := scenario.near_itself(gap):
+        return (
+            f"near x = {place[0]:.0f}, y = {place[1]:.0f} the road meets itself or passes within {gap:.2g} m, so that "
+            "bodies can reach from one part to the other, and no sensor shows who is there"
+        )
     return None
 
 

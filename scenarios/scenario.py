@@ -99,6 +99,14 @@ class Scenario:
         """Each vehicle's type, by id."""
         return self.vehicles.types
 
+    def near_itself(self, gap: float) -> tuple[float, float] | None:
+        """Where two parts of the road that vehicles can reach have less than `gap` metres between them, if anywhere."""
+        along = np.append(self.start["along"], [inflow.along for inflow in self.settings.inflows])
+        longest = self.road.geometry.progress * self.road.speed_limit
+        # A vehicle leaves in the period after it has passed the exit.
+        last = min(along.max() + longest * self.settings.duration, self.exit + longest * self.settings.period)
+        return self.road.near_itself(gap, along.min(), last + self.fleet.length.max())
+
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.start)} vehicles, {self.settings.duration:g} s>"
 

@@ -3,6 +3,8 @@
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.commands import check_messages
@@ -47,7 +49,7 @@ class World:
 
     @property
     def now(self) -> Segment:
-        return Segment(0.0, self.state, self.controls, self.roster, 0.0, self.state)
+        return Segment(0.0, self.state, self.controls, self.roster, 0.0, self.state, np.zeros(len(self.state)))
 
     def observe(self) -> Observations:
         seen = self._sensor.observe(self.step, self.roster, self.state)
@@ -84,20 +86,19 @@ class World:
 
     def _move(self, segments: list[Segment], begin: float, end: float) -> Violation | None:
         """Move through a part of the period in which no command arrives. Returns the violation that stops the run."""
-        while True:
-            controls = self._actuators.controls
-            state, violation = self._monitor.move(self.roster, self.state, controls, self.time + begin, end - begin)
-            until = min(max(violation.time - self.time, begin), end) if violation else end
-            segments.append(Segment(begin, self.state, controls, self.roster, until - begin, state))
-            self._actuators.moved(segments[-1])
-            self.state, begin = state, until
-            if not violation:
-                return None
-            self.violation = self.violation or violation
+        segment, violations = self._monitor.move(self.roster, self.state, self.controls, self.time, begin, end - begin)
+        segments.append(segment)
+        self._actuators.moved(segment)
+        self.state = segment.end
+        if not violations:
+            return None
+        self.violation = self.violation or violations[0]
+        for violation in violations:
             self.register.note_violation(violation.time, violation.vehicles, self.roster, self.state)
-            if self._stops_at_violation:
-                return violation
-            self._take(self.register.remove(violation.time, violation.vehicles, self.roster, self.state))
+        if self._stops_at_violation:
+            return violations[0]
+        self._take(self.register.remove(violations, self.roster, self.state))
+        return None
 
     def _take(self, change: Change) -> None:
         self.roster, self.state, former = change

@@ -12,7 +12,7 @@ import numpy as np
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Floats, Ints
-from lanefree.protocol.messages import Observations, Selection, Welcome, selection
+from lanefree.protocol.messages import ROSTER, Observations, Selection, Welcome, selection
 from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, SHIELDED, WANTED
 
 AnyStage = TypeVar("AnyStage", bound=Stage)
@@ -87,8 +87,10 @@ class Pipeline:
                 stage.load(self.turn, own)
 
 
-def _batch_count(vehicles: int, threads: int) -> int:
-    return min(threads * math.ceil(vehicles / (threads * _LARGEST_BATCH)), vehicles)
+def _batch_count(welcome: Welcome, vehicles: int, threads: int) -> int:
+    # Where vehicles come and go, few of them may be on the road at once, and empty batches would cost time.
+    each = 1 if ROSTER in welcome.needs else math.ceil(vehicles / (threads * _LARGEST_BATCH))
+    return min(threads * each, vehicles)
 
 
 class Agent:
@@ -97,12 +99,14 @@ class Agent:
     def __init__(self, welcome: Welcome, stages: Callable[[Knowledge], list[Stage]], threads: int = 1) -> None:
         tables = [name if name in welcome.controllers else None for name in welcome.fleet["names"]]
         ids, types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
+        common = Knowledge(welcome)
         batches = []
         for name in dict.fromkeys(tables):
             members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]
             if len(members):
-                known = Knowledge(welcome, name)
-                batches += [(known, part) for part in np.array_split(members, _batch_count(len(members), threads))]
+                known = common if name is None else common.of_type(name)
+                parts = np.array_split(members, _batch_count(welcome, len(members), threads))
+                batches += [(known, part) for part in parts]
         self.pipelines = [
             Pipeline(known, stages(known), selection(part) if len(batches) > 1 else None) for known, part in batches
         ]

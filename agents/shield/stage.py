@@ -121,8 +121,10 @@ def _shield(
 class Shield(Stage):
     def __init__(self, known: Knowledge) -> None:
         self._road = known.road.geometry
-        rules = make_rules(self._road, known.fleet, known.limits, known.welcome.sensing, known.welcome.period)
-        self.rules = rules._replace(exit=known.road.end)
+        if Shield not in known.shared:
+            rules = make_rules(self._road, known.fleet, known.limits, known.welcome.sensing, known.welcome.period)
+            known.shared[Shield] = rules._replace(exit=known.road.end)
+        self.rules: Rules = known.shared[Shield]
         self.ids: Ints = np.empty(0, np.int64)
         self.history = memory.empty_history(self.rules)
         self._sightings: Table = np.empty(0, SIGHTING)

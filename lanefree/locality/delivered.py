@@ -10,7 +10,6 @@ from lanefree.base.arrays import Floats, Table
 from lanefree.locality.findings import Check
 from lanefree.locality.recording import Recording
 from lanefree.model.body import distance_between, ellipse_of
-from lanefree.model.motion.state import advance
 from lanefree.protocol import tables as t
 from lanefree.scenarios.scenario import Scenario
 
@@ -74,8 +73,8 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
         step = min(math.floor(time / period + 1e-9), len(recording.motion) - 1)
         within = max(time - step * period, 0.0)
         segment = [segment for segment in recording.motion[step] if segment.offset <= within][-1]
-        rows = {vehicle: row for row, vehicle in enumerate(segment.roster.ids.tolist())}
-        return advance(road, segment.state, segment.controls, within - segment.offset), rows
+        roster, state = segment.at(road, within - segment.offset)
+        return state, {vehicle: row for row, vehicle in enumerate(roster.ids.tolist())}
 
     count, farthest, keys = 0, 0.0, _KEYS | ({"messages"} if sensing.message_length else set())
     boards = _boards(scenario, recording) if sensing.message_length else []

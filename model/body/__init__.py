@@ -147,6 +147,12 @@ def rooms(road: Geometry, fleet: Fleet) -> tuple[Floats, Floats]:
     return along, np.maximum(fleet.safety_distance / np.sqrt(fleet.lateral_weight), touching(1e12))
 
 
+def overhang(road: Geometry, fleet: Fleet) -> float:
+    """How far beyond an edge a body can reach while its position is on the road: by its heading, and in a bend."""
+    length = float(fleet.length.max())
+    return min(length, length * math.sin(road.heading_limit) + 0.5 * length**2 * road.bend)
+
+
 def vehicles_abreast(width: float, lateral_weight: float, safety_distance: float) -> float:
     """N = 2a √p / L; [S] (3.24)."""
     return width * math.sqrt(lateral_weight) / safety_distance

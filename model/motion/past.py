@@ -5,21 +5,30 @@ import sys
 from collections import deque
 from typing import NamedTuple
 
-from lanefree.base.arrays import Table
+from lanefree.base.arrays import Floats, Table, rows_of
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import advance
 from lanefree.model.roads.geometry import Geometry
 
 
 class Segment(NamedTuple):
-    """A stretch of a period in which no command arrives and nobody leaves."""
+    """A stretch of a period in which no command arrives."""
 
     offset: float  # from the start of the period
     state: Table
     controls: Table
     roster: Roster
     span: float  # its length in seconds
-    end: Table  # the state then
+    end: Table  # each vehicle's last state
+    stays: Floats  # how long each vehicle takes part; less than the span if a violation removes it
+
+    def at(self, road: Geometry, elapsed: float) -> tuple[Roster, Table]:
+        """Who is on the road so long after the segment's start, and their states."""
+        if not elapsed:
+            return self.roster, self.state
+        state = advance(road, self.state, self.controls, elapsed)
+        gone = (self.stays <= elapsed) & (self.stays < self.span)
+        return (self.roster.only(~gone), rows_of(state, ~gone)) if gone.any() else (self.roster, state)
 
 
 def in_periods(delay: float, period: float) -> tuple[int, float]:
@@ -50,6 +59,4 @@ class Past:
         if not self.full:
             return self._start
         segment = next(s for s in reversed(self._periods[0]) if s.offset <= self._offset)
-        if segment.offset == self._offset:
-            return segment.roster, segment.state
-        return segment.roster, advance(self._road, segment.state, segment.controls, self._offset - segment.offset)
+        return segment.at(self._road, self._offset - segment.offset)

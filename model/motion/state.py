@@ -77,13 +77,13 @@ def _store(state: State, row: Any) -> None:
 
 
 @kernel
-def _advance(road: Geometry, state: Table, controls: Table, time: float, out: Table) -> None:
+def _advance(road: Geometry, state: Table, controls: Table, times: Floats, out: Table) -> None:
     for i in range(len(state)):
-        _store(state_after(road, state[i], controls[i], time), out[i])
+        _store(state_after(road, state[i], controls[i], times[i]), out[i])
 
 
-def advance(road: Geometry, state: Table, controls: Table, time: float) -> Table:
-    """The states after every vehicle has held its controls for `time`."""
+def advance(road: Geometry, state: Table, controls: Table, time: float | Floats) -> Table:
+    """The states after every vehicle has held its controls for a time, which may be its own."""
     out = np.empty_like(state)
-    _advance(road, state, controls, time, out)
+    _advance(road, state, controls, time if isinstance(time, np.ndarray) else np.full(len(state), float(time)), out)
     return out

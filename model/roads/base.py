@@ -21,8 +21,6 @@ class Road(ABC):
     distortion: float = 1.0
     #: The least and greatest `along` between which the road's shape is given.
     extent: tuple[float, float] = (-np.inf, np.inf)
-    #: Where the road, running on beyond an open end, meets itself in the plane. Its coordinates hide that.
-    crossing: tuple[float, float] | None = None
     #: The x, y and radius of the bend that sets `distortion`, if one does.
     tightest_bend: tuple[float, float, float] | None = None
     #: The length in metres of a centreline that was fitted to points, which no key gives.
@@ -139,6 +137,13 @@ class Road(ABC):
         out = np.empty((3, len(x)))
         kernels.locate_all(self.geometry, poses, out)
         return out[0], out[1], out[2]
+
+    def near_itself(self, gap: float, first: float, last: float) -> tuple[float, float] | None:
+        """The x and y at which two parts of the road have less than `gap` metres between them, if any have.
+
+        Road coordinates hide that. On an open road only `along` from `first` to `last` counts.
+        """
+        return None
 
     def _rough_along(self, x: Floats, y: Floats) -> Floats:
         """Where to start the search for `along`, on a road that needs one."""

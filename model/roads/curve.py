@@ -1,7 +1,6 @@
 """Any road of constant width, given by its centreline; [R] §4."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,9 @@ from lanefree.model.roads.spline import COLUMNS, frame
 
 _SAMPLES = 8  # per piece of the spline
 _BETWEEN_SAMPLES = 1.001  # what a curvature can add between two samples
+_BETWEEN_POINTS = 0.25  # metres by which two parts of a road can be nearer than any of their sampled points
+#: Two places are on different parts of a road if the drive between them is this many times their distance.
+_DETOUR = 1.2
 
 
 @kernel
@@ -81,27 +83,36 @@ class Curve(Road):
             "heading_limit": self.heading_limit,
         }
 
-    @cached_property
-    def crossing(self) -> tuple[float, float] | None:  # type: ignore[override]
-        if self.closed:
+    def near_itself(self, gap: float, first: float, last: float) -> tuple[float, float] | None:
+        from scipy.spatial import KDTree
+
+        def centre(along: Any) -> Any:
+            x, y, _ = self.to_plane(along, 0.0)
+            return x + 1j * y
+
+        fitted = self.geometry.spline[::2, 0]
+        along = fitted if self.closed else np.concatenate([[first], fitted[(first < fitted) & (fitted < last)], [last]])
+        points, reach = centre(along), self.width + gap + _BETWEEN_POINTS * (gap > 0)
+        i, j = KDTree(np.column_stack([points.real, points.imag])).query_pairs(reach, output_type="ndarray").T
+        pairs = [(along[i], along[j])]
+        # Beyond its ends the road is straight and may be long, so the nearest place on each straight is worked out.
+        straights = [] if self.closed else [(first, along[1]), (along[-2], last)]
+        lines = [(begin, end - begin, centre(begin), centre(end) - centre(begin)) for begin, end in straights]
+        for begin, length, origin, line in lines if first < last else ():
+            pairs.append((along, begin + length * ((points - origin) / line).real.clip(0, 1)))
+        if lines and first < last and (turn := (lines[1][3] / lines[0][3]).imag):
+            (_, _, one, line), (begin, length, other, _) = lines
+            meeting = begin + length * min(max(((one - other) / line).imag / turn, 0), 1)
+            share = min(max(((centre(meeting) - one) / line).real, 0), 1)
+            pairs.append((np.array([meeting]), np.array([first + share * lines[0][1]])))
+        here, there = np.concatenate(pairs, axis=1)
+        apart, distance = np.abs(here - there), np.abs(centre(here) - centre(there))
+        apart = np.minimum(apart, self.lap - apart)
+        distance[apart <= _DETOUR * distance + 1e-3] = np.inf
+        if not len(distance) or distance.min() >= reach:
             return None
-        along, frames = sample(self.geometry.spline, self.lap)
-        points, tangents = frames[:, 0] + 1j * frames[:, 1], frames[:, 2] + 1j * frames[:, 3]
-        for end, sign in ((0, -1), (-1, 1)):
-            seen = (points - points[end]) / (sign * tangents[end])
-            gaps = np.where(seen.real > 0, np.abs(seen.imag), np.inf)
-            gaps[np.abs(along - along[end]) <= math.pi * self.width / 2] = np.inf
-            if gaps.min() < self.width:
-                x, y = frames[gaps.argmin(), :2].tolist()
-                return x, y
-        # The two ends' straights may also meet each other.
-        start, heading = (points[0] - points[-1]) / tangents[-1], -tangents[0] / tangents[-1]
-        if start.imag * heading.imag < 0 and abs(heading.imag) > 1e-6:
-            ahead = start.real - start.imag * heading.real / heading.imag
-            if ahead > 0:
-                point = complex(points[-1] + ahead * tangents[-1])
-                return point.real, point.imag
-        return None
+        nearest = complex(centre(here[distance.argmin()]))
+        return nearest.real, nearest.imag
 
     def _rough_along(self, x: Floats, y: Floats) -> Floats:
         from scipy.spatial import KDTree

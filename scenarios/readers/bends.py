@@ -32,13 +32,3 @@ def check_bend(road: Road, largest_safety: float, interaction_radius: float) -> 
             f"{largest_safety:.4g} m, and controller.interaction_radius = {interaction_radius:g} must exceed that. "
             f"Ease the bend, or set {', '.join(roomy_values(room, road.width, road.speed_limit, road.lap < math.inf))}."
         )
-
-
-def crossing_notes(road: Road) -> list[str]:
-    if road.crossing is None:
-        return []
-    x, y = road.crossing
-    return [
-        f"Beyond the centreline's ends the road runs straight on, and meets itself near x = {x:.0f}, y = {y:.0f}. "
-        "Vehicles do not sense each other there, and two that meet end the run. Lengthen the line to avoid that."
-    ]

@@ -101,3 +101,14 @@ def test_the_digest_follows_every_import_that_the_source_has():
                     assert not node.level, file
                     if node.module.startswith("lanefree."):
                         assert node.module.removeprefix("lanefree.") in jit._imports(module), file
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_an_empty_file_in_the_cache_is_compiled_again_once(small_package, pattern):
+    small_package()
+    (file,) = Path("lanefree").rglob(pattern)
+    file.write_bytes(b"")
+    assert [(done.stdout, done.stderr.count("Compiling")) for done in (small_package(), small_package())] == [
+        ("1\n", 1),
+        ("1\n", 0),
+    ]

@@ -102,6 +102,6 @@ def test_the_vehicles_and_the_history_follow_from_the_trajectory(runs, case):
 @pytest.mark.parametrize("first", [0, 999_900])
 def test_times_have_fifteen_digits_however_many_are_measured_at_once(period, first):
     table, steps = np.zeros(1, STATE), range(first, first + 200)
-    periods = [Period(k, k * period, [Segment(0.0, table, table, None, period, table)]) for k in steps]
+    periods = [Period(k, k * period, [Segment(0.0, table, table, None, period, table, [period])]) for k in steps]
     (stretch,) = stretches_of(periods)
     assert stretch.times.tolist() == [float(f"{k * period:.14e}") for k in steps]

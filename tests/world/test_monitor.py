@@ -112,3 +112,13 @@ def test_the_monitor_agrees_with_dense_sampling_of_all_pairs(name, fleet):
 def test_the_last_period_is_cut_short_to_end_at_the_duration():
     result = run("straight", controller("Coast"), {"duration": 0.25}, start_file([(0, 0, 0, 30)]))
     np.testing.assert_allclose(by_time(result, "time", "x")[:, 0], [[0, 0], [0.1, 3], [0.2, 6], [0.25, 7.5]])
+
+
+def test_removals_in_one_period_happen_in_order_and_only_among_those_who_are_left():
+    # Vehicle 0 reaches 1 first. It would have reached 2 a little later, and 3 and 4 meet later still.
+    rows = [(0, 0, 0, 30), (10, 0, 0, 10), (20, 0, 0, 10), (100, 0, 0, 30), (115, 0, 0, 20)]
+    keys = {"period": 1.0, "duration": 2.0, "on_violation": "remove", "vehicles.safety_distance": 6}
+    result = run("straight", controller("Coast"), keys, start_file(rows))
+    np.testing.assert_allclose(result.vehicles["left"], [0.2, 0.2, np.nan, 0.9, 0.9], atol=1e-8)
+    np.testing.assert_allclose(result.vehicles["distance"], [6, 2, 20, 27, 18], atol=1e-6)
+    assert (result.summary["violations"], result.summary["min_distance"]) == (2, pytest.approx(6, abs=1e-5))

@@ -5,22 +5,23 @@ Their clearance closes no faster than their points move against each other, whic
 
 import math
 
-from lanefree.base.arrays import Floats
-from lanefree.base.jit import inline, kernel
+from lanefree.base.arrays import Floats, Ints, Table
+from lanefree.base.jit import kernel
 from lanefree.model import body
 from lanefree.model.motion.neighbours import AHEAD, Order, count_near, pair_at
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
-from lanefree.world.safety.ranges import RESOLUTION
+from lanefree.world.safety.breaches import CONTACT, RESOLUTION, note
+from lanefree.world.safety.separation import closing_window
 
 #: Metres. Bodies that are nearer than this touch.
 _TOUCHING = 1e-6
 
 
-@inline
-def _touch_of_pair(road: Geometry, lengths: Floats, motion: Segment, i: int, j: int, until: float) -> float:
-    """When the rows i and j first touch, or infinity if that is after `until`."""
+@kernel
+def _touch_of_pair(road: Geometry, lengths: Floats, motion: Segment, i: int, j: int) -> float:
+    """When the rows i and j first touch, or infinity if they do not."""
     start, controls, types = motion.state, motion.controls, motion.roster.types
     # Bounds for the two together: how far they reach, how fast their fronts swing, and their acceleration.
     reach, swing, acceleration = 0.0, 1e-300, 0.0
@@ -32,7 +33,7 @@ def _touch_of_pair(road: Geometry, lengths: Floats, motion: Segment, i: int, j: 
     if abs(body.offset_between(road, start[i], start[j])) > reach:
         return math.inf
     time = 0.0
-    while time <= until:
+    while time <= min(motion.stays[i], motion.stays[j]):
         own, other = state_after(road, start[i], controls[i], time), state_after(road, start[j], controls[j], time)
         clearance = body.clearance(road, own, lengths[types[i]], other, lengths[types[j]])
         if clearance < _TOUCHING:
@@ -43,15 +44,25 @@ def _touch_of_pair(road: Geometry, lengths: Floats, motion: Segment, i: int, j: 
 
 
 @kernel
-def first_contact(
-    road: Geometry, lengths: Floats, motion: Segment, order: Order, window: float
-) -> tuple[float, int, int]:
-    """The time (infinite if there is none) and rows of the first contact of a pair within the window."""
-    first, one, other = math.inf, 0, 0
+def find_contacts(road: Geometry, lengths: Floats, distance: float, motion: Segment, order: Order, found: Table) -> int:
+    """Note the first contact of each pair whose d can fall to this distance, and return how many there are."""
+    near = closing_window(road, motion, distance)
+    count = 0
     for rank in range(len(order.rows)):
-        for step in range(1, count_near(order, road.lap, window, rank, AHEAD) + 1):
+        for step in range(1, count_near(order, road.lap, near, rank, AHEAD) + 1):
             i, j = pair_at(order, rank, step)
-            time = _touch_of_pair(road, lengths, motion, i, j, min(motion.span, first))
+            time = _touch_of_pair(road, lengths, motion, i, j)
             if time < math.inf:
-                first, one, other = time, i, j
-    return first, one, other
+                count = note(found, count, time, CONTACT, i, j)
+    return count
+
+
+@kernel
+def find_contacts_among(road: Geometry, lengths: Floats, motion: Segment, pairs: Ints, found: Table) -> int:
+    """Note the first contact of each of these pairs of rows, and return how many there are."""
+    count = 0
+    for k in range(len(pairs)):
+        time = _touch_of_pair(road, lengths, motion, pairs[k, 0], pairs[k, 1])
+        if time < math.inf:
+            count = note(found, count, time, CONTACT, pairs[k, 0], pairs[k, 1])
+    return count

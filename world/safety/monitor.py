@@ -1,23 +1,23 @@
-"""Moves the vehicles while watching the safe set, and stops at the first moment that it is left."""
+"""Moves the vehicles while watching the safe set, and finds each moment at which it is left."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Table, copy_of
+from lanefree.base.arrays import Floats, Table, copy_of
 from lanefree.model import body
 from lanefree.model.energy.survey import survey_of
 from lanefree.model.motion.neighbours import order_for
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import advance
-from lanefree.model.roads.kernels import window
 from lanefree.scenarios.scenario import Scenario
-from lanefree.world.safety import ranges
-from lanefree.world.safety.contact import first_contact
-from lanefree.world.safety.crossings import first_meeting
-from lanefree.world.safety.separation import CLOSEST, first_separation
+from lanefree.world.safety import plane
+from lanefree.world.safety.breaches import KINDS, Breach, breaches_of
+from lanefree.world.safety.contact import find_contacts, find_contacts_among
+from lanefree.world.safety.ranges import find_breaches
+from lanefree.world.safety.separation import CLOSEST, find_separations
 
 
 class Violation(NamedTuple):
@@ -26,12 +26,26 @@ class Violation(NamedTuple):
     vehicles: list[int]
 
 
+def _first_of_each(breaches: list[Breach]) -> list[Breach]:
+    """The breaches that happen, in order of time, if each takes its vehicles off the road."""
+    happen: list[Breach] = []
+    removed: set[int] = set()
+    for breach in sorted(breaches):
+        if removed.isdisjoint(breach.rows):
+            happen.append(breach)
+            removed.update(breach.rows)
+    return happen
+
+
 class Monitor:
     def __init__(self, scenario: Scenario) -> None:
         self._shape, self._road = scenario.road, scenario.road.geometry
         self._fleet, self._types = scenario.fleet, scenario.types
         self._reach = body.reach(self._fleet)
         self._touching_gap = body.touching_gap(self._road, self._fleet, scenario.road.distortion)
+        self._stops = scenario.settings.on_violation == "stop"
+        self._crosses = scenario.near_itself(0.0) is not None
+        self._folds = scenario.near_itself(2 * float(self._fleet.length.max())) is not None
         self._order = order_for(scenario.start)
         without_energy = scenario.gains._replace(interaction_radius=0.0)
         start = survey_of(self._road, self._fleet, without_energy, scenario.roster, scenario.start)
@@ -39,54 +53,54 @@ class Monitor:
         self._records = np.array([(start.min_distance, 0.0, *start.closest, start.min_gap)], CLOSEST)
 
     def move(
-        self, roster: Roster, start: Table, controls: Table, clock: float, span: float
-    ) -> tuple[Table, Violation | None]:
-        """The state `span` after `clock`, or at the first violation before then.
+        self, roster: Roster, start: Table, controls: Table, time: float, offset: float, span: float
+    ) -> tuple[Segment, list[Violation]]:
+        """The motion of `span` seconds from an offset into the period that began at `time`, and its violations.
 
-        Each check looks only as far as the violation that those before it have found.
+        A violation ends the segment for all if it stops the run, and otherwise for those who are in it.
         """
 
-        def motion_until(time: float) -> Segment:
-            return Segment(0.0, start, controls, roster, time, advance(self._road, start, controls, time))
+        def motion_of(stays: Floats, span: float) -> Segment:
+            return Segment(offset, start, controls, roster, span, advance(self._road, start, controls, stays), stays)
 
-        motion, violation = motion_until(span), None
+        def cut_short(breaches: list[Breach]) -> Segment:
+            if self._stops:
+                first = min(breaches).time
+                return motion_of(np.full(len(start), first), first)
+            stays = np.full(len(start), span)
+            for breach in breaches:
+                stays[breach.rows] = breach.time
+            return motion_of(stays, span)
 
-        time, kind, row, fastest = ranges.first_breach(self._road, start, motion.end, controls, span)
-        if time < math.inf:
-            motion, violation = motion_until(time), Violation(ranges.KINDS[kind], clock + time, [int(roster.ids[row])])
+        clock, records = time + offset, copy_of(self._records)
+        motion = motion_of(np.full(len(start), span), span)
+        breaches = breaches_of(find_breaches, self._road, motion)
+        # The bounds on a pair hold only while both are in range.
+        breaches += self._of_pairs(cut_short(breaches) if breaches else motion, clock)
+        if not breaches:
+            return motion, []
+        breaches = [min(breaches)] if self._stops else _first_of_each(breaches)
+        motion = cut_short(breaches)
+        # The search has looked beyond the violations, and what it saw there never happened.
+        self._records = records
+        self._of_pairs(motion, clock)
+        return motion, [
+            Violation(KINDS[int(each.kind)], clock + each.time, roster.ids[each.rows].tolist()) for each in breaches
+        ]
 
-        if self._shape.crossing:
-            time, i, j = first_meeting(self._shape, self._fleet, motion, clock, self._records[0])
-            if time < math.inf:
-                motion, violation = (
-                    motion_until(time),
-                    Violation("separation", clock + time, roster.ids[[i, j]].tolist()),
-                )
-
-        records, near = copy_of(self._records), self._window(fastest, motion.span)
-        name, time, i, j = self._first_of_pairs(motion, near, clock)
-        if time < math.inf:
-            motion, violation = motion_until(time), Violation(name, clock + time, roster.ids[[i, j]].tolist())
-            # The search has looked beyond the violation, and what it saw there never happened.
-            self._records = records
-            first_separation(self._road, self._fleet, motion, self._order, near, clock, records)
-        return motion.end, violation
-
-    def _window(self, fastest: float, span: float) -> float:
-        """The greatest difference in `along` of a pair that can set a record, or touch."""
-        gap = max(self._records["gap"].item(), self._touching_gap, 0.0)
-        # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
-        return window(self._road, self._reach + gap) + self._road.progress * min(fastest, self._road.speed_limit) * span
-
-    def _first_of_pairs(self, motion: Segment, near: float, clock: float) -> tuple[str, float, int, int]:
-        """The kind, time (infinite if there is none) and rows of the first violation by two vehicles."""
-        self._order = order_for(motion.state, self._order)
-        separation = first_separation(self._road, self._fleet, motion, self._order, near, clock, self._records)
-        if self._records["gap"].item() <= self._touching_gap:
-            contact = first_contact(self._road, self._fleet.length, motion, self._order, near)
-            if contact <= separation:
-                return "contact", *contact
-        return "separation", *separation
+    def _of_pairs(self, motion: Segment, clock: float) -> list[Breach]:
+        """Each pair's first separation and first contact. This updates the records."""
+        road, fleet = self._road, self._fleet
+        self._order = order = order_for(motion.state, self._order)
+        found = breaches_of(find_separations, road, fleet, self._reach, motion, order, clock, self._records)
+        if self._folds:
+            pairs = plane.near_pairs(self._shape, fleet, motion)
+            found += breaches_of(find_contacts_among, road, fleet.length, motion, pairs)
+            if self._crosses:
+                found += plane.meetings(self._shape, fleet, motion, pairs, clock, self._records[0])
+        elif self._records["gap"].item() <= self._touching_gap:
+            found += breaches_of(find_contacts, road, fleet.length, self._reach + self._touching_gap, motion, order)
+        return found
 
     def report(self) -> dict[str, Any]:
         distance, time, first, second, gap = self._records.item()

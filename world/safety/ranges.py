@@ -1,4 +1,4 @@
-"""The first moment in a stretch of time at which a vehicle's speed, heading or position leaves its range.
+"""The first moment in a segment at which each vehicle's speed, heading or position leaves its range.
 
 A quantity whose second derivative is at most M strays at most M h²/8 from the straight line between its
 values h apart. Where that cannot rule a violation out, the interval is halved.
@@ -10,14 +10,12 @@ from lanefree.base.arrays import Table
 from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
 from lanefree.model.motion.drivetrain import time_to
+from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import Controls, State, drive_of, peaks_within, state_after
 from lanefree.model.roads.edges import edges_at, narrowest
 from lanefree.model.roads.geometry import Geometry
+from lanefree.world.safety.breaches import EDGE, HEADING, RESOLUTION, SPEED, note
 
-KINDS = ("speed", "heading", "edge")
-_SPEED, _HEADING, _EDGE = range(3)
-#: Seconds. A violation is dated this exactly.
-RESOLUTION = 1e-9
 #: The road's bounds hold on the road. This factor covers a vehicle that has just left it.
 _BEYOND_THE_EDGE = 2.0
 
@@ -53,10 +51,10 @@ def _search(road: Geometry, start: State, controls: Controls, span: float) -> tu
                 step *= 0.5
                 continue
             if not abs(after.relative_heading) < road.heading_limit:
-                return later, _HEADING
+                return later, HEADING
             low, high = edges_at(road, after.along)
             if not low < after.across < high:
-                return later, _EDGE
+                return later, EDGE
         time, step, before = later, 2.0 * step, after
     return math.inf, 0
 
@@ -72,21 +70,27 @@ def _speed_breach(road: Geometry, start: State, controls: Controls, span: float,
 
 
 @kernel
-def first_breach(
-    road: Geometry, start: Table, end: Table, controls: Table, span: float
-) -> tuple[float, int, int, float]:
-    """The first breach's time (infinite if there is none), kind and row, and the top speed of any vehicle."""
-    first, kind, row = math.inf, 0, 0
-    fastest = 0.0
-    for i in range(len(start)):
-        top, hardest = peaks_within(road, start[i], controls[i], span)
-        time = _speed_breach(road, start[i], controls[i], span, top)
-        if time < first:
-            first, kind, row = time, _SPEED, i
-        top = max(top, abs(end[i].speed))
-        fastest = max(fastest, top)
-        if not _stays_in_range(road, top, hardest, controls[i].curvature, span, start[i], end[i]):
-            time, found = _search(road, start[i], controls[i], min(span, first))
-            if time < first:
-                first, kind, row = time, found, i
-    return first, kind, row, fastest
+def find_breaches(road: Geometry, motion: Segment, found: Table) -> int:
+    """Note each vehicle's first breach, and return how many there are."""
+    count = 0
+    for i in range(len(motion.state)):
+        start, controls, span = motion.state[i], motion.controls[i], motion.stays[i]
+        top, hardest = peaks_within(road, start, controls, span)
+        time, kind = _speed_breach(road, start, controls, span, top), SPEED
+        top = max(top, abs(motion.end[i].speed))
+        if not _stays_in_range(road, top, hardest, controls.curvature, span, start, motion.end[i]):
+            left, how = _search(road, start, controls, min(span, time))
+            if left < time:
+                time, kind = left, how
+        if time < math.inf:
+            count = note(found, count, time, kind, i, i)
+    return count
+
+
+@inline
+def fastest(road: Geometry, motion: Segment) -> float:
+    """The top speed of any vehicle, or the speed limit if that is less."""
+    top = 0.0
+    for i in range(len(motion.state)):
+        top = max(top, peaks_within(road, motion.state[i], motion.controls[i], motion.stays[i])[0])
+    return min(top, road.speed_limit)

@@ -15,8 +15,9 @@ from lanefree.model.motion.neighbours import AHEAD, Order, count_near, pair_at, 
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import Controls, State, peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import chord
-from lanefree.world.safety.ranges import RESOLUTION
+from lanefree.model.roads.kernels import chord, window
+from lanefree.world.safety.breaches import RESOLUTION, SEPARATION, note
+from lanefree.world.safety.ranges import fastest
 
 #: Metres. The closest approach is found this exactly; a violation is never missed by it.
 TOLERANCE = 1e-5
@@ -101,24 +102,41 @@ def _search(
     return math.inf
 
 
+@inline
+def closing_window(road: Geometry, motion: Segment, distance: float) -> float:
+    """The greatest difference in `along` of a pair whose d can fall to this distance within the segment."""
+    # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
+    return window(road, distance) + road.progress * fastest(road, motion) * motion.span
+
+
 @kernel
-def first_separation(
-    road: Geometry, fleet: Fleet, motion: Segment, order: Order, window: float, clock: float, records: Table
-) -> tuple[float, int, int]:
-    """The time (infinite if there is none) and rows of the first d ≤ L. Updates the one row of `records`."""
-    start, end, controls, span = motion.state, motion.end, motion.controls, motion.span
-    first, one, other = math.inf, 0, 0
+def find_separations(
+    road: Geometry,
+    fleet: Fleet,
+    reach: float,
+    motion: Segment,
+    order: Order,
+    clock: float,
+    records: Table,
+    found: Table,
+) -> int:
+    """Note each pair's first d ≤ L, and return how many there are. Updates the one row of `records`."""
+    start, end, controls, stays = motion.state, motion.end, motion.controls, motion.stays
+    near = closing_window(road, motion, reach + max(records[0].gap, 0.0))
+    count = 0
     sort(order, start)
     for rank in range(len(start)):
-        for step in range(1, count_near(order, road.lap, window, rank, AHEAD) + 1):
+        for step in range(1, count_near(order, road.lap, near, rank, AHEAD) + 1):
             i, j = pair_at(order, rank, step)
+            span = min(stays[i], stays[j])
             ellipse = ellipse_of(fleet, motion.roster.types[i], motion.roster.types[j])
             stretch = math.sqrt(ellipse.lateral_weight)
             bound = _bound(road, stretch, start[i], controls[i], span)
             bound += _bound(road, stretch, start[j], controls[j], span)
             before, after = _vector(road, stretch, start[i], start[j]), _vector(road, stretch, end[i], end[j])
-            if _matters(records[0], ellipse, bound, before, after, span):
-                time = _search(road, ellipse, bound, motion, i, j, clock, min(span, first), records[0])
-                if time < first:
-                    first, one, other = time, i, j
-    return first, one, other
+            # The states at the end are of one moment only if both stay equally long.
+            if stays[i] != stays[j] or _matters(records[0], ellipse, bound, before, after, span):
+                time = _search(road, ellipse, bound, motion, i, j, clock, span, records[0])
+                if time < math.inf:
+                    count = note(found, count, time, SEPARATION, i, j)
+    return count

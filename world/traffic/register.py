@@ -7,6 +7,7 @@ import numpy as np
 from lanefree.base.arrays import Ints, Table, rows_of
 from lanefree.model.motion.roster import Roster, carried, former_rows
 from lanefree.scenarios.scenario import Scenario
+from lanefree.world.safety.monitor import Violation
 from lanefree.world.traffic.entrance import Entrance
 
 #: A new roster, the states, and each vehicle's former row or −1.
@@ -28,9 +29,10 @@ class Register:
     def note_violation(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> None:
         self.violations.append((time, float(state["along"][roster.rows(vehicles)].max())))
 
-    def remove(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> Change:
-        self.left[vehicles], self.removed[vehicles] = time, True
-        rows = np.flatnonzero(~np.isin(roster.ids, vehicles))
+    def remove(self, violations: list[Violation], roster: Roster, state: Table) -> Change:
+        for violation in violations:
+            self.left[violation.vehicles], self.removed[violation.vehicles] = violation.time, True
+        rows = np.flatnonzero(~self.removed[roster.ids])
         return roster.only(rows), rows_of(state, rows), rows
 
     def between_periods(self, time: float, roster: Roster, state: Table, more: bool) -> Change | None:

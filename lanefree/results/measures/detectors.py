@@ -40,7 +40,7 @@ def _count(lap: float, places: Floats, interval: float, stretch: Stretch, passes
                 before, after = wrap(start[i].along - places[detector], lap), wrap(end[i].along - places[detector], lap)
                 if before < 0.0 <= after and after - before < 0.5 * lap:
                     speed, gone = passing(before / (before - after), start[i], end[i])
-                    time = stretch.times[k] + stretch.offsets[k] + stretch.spans[k] * gone
+                    time = stretch.times[k] + stretch.offsets[k] + stretch.stays[k, i] * gone
                     cell = passes[detector, min(int(time / interval + 1e-12), passes.shape[1] - 1)]
                     cell.vehicles += 1.0
                     cell.speeds += speed

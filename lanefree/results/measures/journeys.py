@@ -81,23 +81,23 @@ def _add(
     ids, total = stretch.roster.ids, totals[0]
     for k in range(len(stretch.steps)):
         span, start, controls, end = stretch.spans[k], stretch.states[k], stretch.controls[k], stretch.ends[k]
-        all_present = all_distance = all_progress = 0.0
+        all_seconds = all_distance = all_progress = 0.0
         for i in range(len(ids)):
             journey = journeys[ids[i]]
             if stretch.begins[k]:
                 _begin_period(period, controls[i].acceleration, journey)
             if span > 0.0:
-                distance = _drive(road, start[i], controls[i], span, journey)
+                distance = _drive(road, start[i], controls[i], stretch.stays[k, i], journey)
                 progress = wrap(end[i].along - start[i].along, road.lap)
                 journey.distance += distance
                 journey.progress += progress
                 of_way, of_time = _on_measured_road(length, start[i], end[i])
-                all_present += of_time
+                all_seconds += of_time * stretch.stays[k, i]
                 all_distance += of_way * distance
                 all_progress += of_way * progress
         if stretch.times[k] >= warm:
             total.seconds += span
-            total.vehicle_seconds += span * all_present
+            total.vehicle_seconds += all_seconds
             total.distance += all_distance
             total.progress += all_progress
 

@@ -36,6 +36,7 @@ class Stretch(NamedTuple):
     states: Table
     controls: Table
     ends: Table
+    stays: Floats
 
     @property
     def until(self) -> float:
@@ -78,7 +79,7 @@ def stretches_of(periods: list[Period]) -> Iterator[Stretch]:
     pairs = ((period, segment) for period in periods for segment in period.segments)
     for _, group in groupby(pairs, lambda pair: id(pair[1].roster)):
         owners, segments = zip(*group, strict=True)
-        offsets, states, controls, rosters, spans, ends = zip(*segments, strict=True)
+        offsets, states, controls, rosters, spans, ends, stays = zip(*segments, strict=True)
         yield Stretch(
             roster=rosters[0],
             steps=np.array([period.step for period in owners]),
@@ -89,4 +90,5 @@ def stretches_of(periods: list[Period]) -> Iterator[Stretch]:
             states=_stacked(states),
             controls=_stacked(controls),
             ends=_stacked(ends),
+            stays=np.array(stays),
         )
