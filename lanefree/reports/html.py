@@ -28,7 +28,10 @@ from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
 from lanefree.scenarios.vehicles.events import Script
 
-_SCRIPTS = "data road sight knowledge journey roadside camera labels scene marks strip readouts charts timespace panel jumps main"
+_SCRIPTS = (
+    "data road sight knowledge journey roadside camera labels scene marks strip "
+    "readouts charts timespace panel jumps main"
+)
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
 _MOST_POINTS, _FEWEST_POINTS, _ALL_POINTS = 4000, 1000, 100_000
 

@@ -1,7 +1,6 @@
 // Draws the road and its vehicles. Positions become pixels in doubles, since a canvas transform has only singles.
 
-// The vehicles and the labels of the last picture.
-let drawn = new Map(), written = [], pen;
+let drawn = new Map(), pen;
 
 function trace(points, closed = true) {
   pen.beginPath();
@@ -115,7 +114,7 @@ function drawScene(vehicles, own, rows) {
   for (const vehicle of near) drawMarks(vehicle, vehicles, !own || vehicle === own);
   if (rows) rows.forEach((row) => drawBelief(row, own));
   for (const { along, across } of recentRemovals()) drawCross(toPixels(toPlane(unrolled(along), across)), 7);
-  written = writeLabels();
+  writeLabels();
   if (!own && journey.length) write(journeyInWords(), [12, 18], tone("own"), "left");
   drawScale();
 }
