@@ -38,6 +38,16 @@ def test_a_detection_carries_what_its_sender_had_said_a_period_before_it_was_mea
     assert len(log[-1][1]) == 9 and pickle.loads(pickle.dumps(log[-1][1])).message == log[-1][1].message
 
 
+@pytest.mark.parametrize("delay", [0.0, 0.35])
+def test_so_does_an_entrants_first_look_while_it_waits_for_a_slow_sensor(delay):
+    keys, log = saying(lambda me: (round(me.time * 10),))
+    road = {"vehicles.count": 0, "inflows": [{"rate": 6000, "speed": 20}], "duration": 6, "sensing.radius": 100}
+    run("highway", TALK, keys, road, {"sensing.period": 1.5, "sensing.loss": 0.01, "sensing.delay": delay})
+    heard = [(time, each) for time, each in log if each.message]
+    assert all(each.message == (math.floor((time - each.age) * 10 + 1e-6) - 1,) for time, each in heard)
+    assert max(each.age for _, each in heard) > 1
+
+
 def test_a_message_stands_until_the_next_and_can_be_given_by_hand():
     keys, _ = saying(lambda me: [7.0] if me.time == 0 else None)
     with lanefree.Simulation(lanefree.load("highway", TALK | keys)) as simulation:

@@ -14,7 +14,9 @@ from lanefree.scenarios.keys.schema import Settings
 class Broadcasts:
     def __init__(self, settings: Settings[Any]) -> None:
         sensing, self._period = settings.sensing, settings.period
-        oldest = min(math.ceil((sensing.delay + sensing.jitter + sensing.extra_delay) / self._period), settings.steps)
+        late = math.ceil((sensing.delay + sensing.jitter + sensing.extra_delay) / self._period)
+        # An entrant's first look is repeated until its sensor's next measurement, and ages meanwhile.
+        oldest = min(late + settings.steps_in_a_measurement - 1, settings.steps)
         #: For each of the last steps, the ids and the messages that stood when it began. NaN is no number.
         self._boards: deque[tuple[Ints, Floats]] = deque(maxlen=oldest + 4)
         self._boards.append((np.empty(0, np.int64), np.empty((0, sensing.message_length))))
