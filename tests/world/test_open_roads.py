@@ -119,6 +119,14 @@ def test_each_entrant_gets_a_fresh_controller_and_the_audit_follows_them():
     assert len(first) > 4 and (first["acceleration"] <= 0).all() and lanefree.audit(scenario).passed
 
 
+@pytest.mark.parametrize("along", [0, 10])
+def test_inflows_that_share_their_room_enter_in_the_order_of_arrival_whatever_their_speeds(along):
+    inflows = [{"rate": 9000, "speed": 20, "along": along}, {"rate": 3000, "speed": 30}]
+    cars = run("bottleneck", {"inflows": inflows, "duration": 40}).vehicles
+    entered = cars["entered"].fillna(99)
+    assert entered.is_monotonic_increasing and 20 < (entered < 99).sum() < len(cars) - 10
+
+
 def test_a_road_that_nobody_comes_to_is_a_run_like_any_other(tmp_path):
     result = run("bottleneck", {"inflows.0.rate": 0, "duration": 2}, out="empty")
     assert result.summary["status"] == "ok" and result.vehicles.empty and result.detectors["count"].sum() == 0

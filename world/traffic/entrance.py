@@ -80,17 +80,23 @@ class Entrance:
             self._queues[arrivals.inflow[self._arrived]].append(self._arrived)
             self._arrived += 1
         ids, states = [], []
-        # Where inflows share their room, whoever has waited longest goes first.
+        # Whoever has waited longest goes first. If it finds no room, later arrivals keep clear of all its places, or
+        # an inflow that needs less room would take every gap.
+        kept_types, kept_places = types[:0], state[:0]
         waiting = [number for number, queue in enumerate(self._queues) if queue]
         while waiting:
             number = min(waiting, key=lambda number: self._queues[number][0])
             queue = self._queues[number]
             kind = int(scenario.types[first + queue[0]])
             places = self._choices(number, queue[0], kind, types, state)
-            if (free := self._first_free(kind, places, types, state)) >= 0:
+            free = self._first_free(kind, places, np.append(types, kept_types), joined([state, kept_places]))
+            if free >= 0:
                 ids.append(first + queue.popleft())
                 states.append(places[free])
                 types, state = np.append(types, kind), joined([state, places[free : free + 1]])
+            elif len(waiting) > 1:
+                kept_types = np.append(kept_types, np.full(len(self._places[number]), kind))
+                kept_places = joined([kept_places, self._places[number]])
             if free < 0 or not queue:
                 waiting.remove(number)
         return ids, states
