@@ -9,7 +9,7 @@ from typing import NamedTuple
 from lanefree.agents.shield.claims import Claim, Claimant, Neighbour
 from lanefree.base.arrays import Table
 from lanefree.base.jit import inline, kernel
-from lanefree.model.roads.edges import edges_move, narrowest
+from lanefree.model.roads.edges import edges_at, edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign
 from lanefree.model.shield import plans
@@ -79,16 +79,25 @@ def _walls_ahead(road: Geometry, pose: Pose, plan: Plan, neighbours: Table, wall
     return _narrowed(walls, low + ROUNDING, high - ROUNDING, NOBODY)
 
 
+@inline
+def _passable(road: Geometry, start: float, end: float) -> tuple[float, float]:
+    """The lines that can be driven from `start` to `end`. The very line of an edge that comes in is not one of them."""
+    low, high = narrowest(road, start, end)
+    low_here, high_here = edges_at(road, start)
+    cushion = min(_CUSHION, 0.25 * (high - low))
+    return low + cushion if low > low_here else low, high - cushion if high < high_here else high
+
+
 @kernel
 def _closing_side(road: Geometry, rules: Rules, car: Car, pose: Pose, stop: float) -> float:
     """1 if the high edge would shut in a vehicle that stopped `stop` further along its line, −1 if the low, else 0."""
     slope = _SLOPE * rules.heading_limit
     start = pose.along + stop + _STANDOFF + slope / car.curvature
-    low, high = narrowest(road, pose.along, start + (road.high - road.low) / slope)
+    low, high = _passable(road, pose.along, start + (road.high - road.low) / slope)
     depth = max(pose.across - high, low - pose.across)
     for sample in range(_SAMPLES if depth > 0.0 else 0):
         shift = depth * sample / _SAMPLES
-        low, high = narrowest(road, pose.along, start + shift / slope)
+        low, high = _passable(road, pose.along, start + shift / slope)
         if not low <= pose.across + shift or not pose.across - shift <= high:
             return 1.0 if pose.across - high > low - pose.across else -1.0
     return 0.0

@@ -10,7 +10,7 @@ import shield_cases as cases
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from shield_fuzz import attack, scenario_of
-from support import cli, flags, run
+from support import cli, controller, flags, run
 
 import lanefree
 from lanefree.agents.pipeline.stages import stand_in
@@ -168,6 +168,15 @@ def test_a_short_part_of_the_campaign():
 def two_cars(gap, speeds, aside=0.0):
     start = pd.DataFrame({"x": [0, gap], "y": [0, aside], "heading": 0.0, "speed": speeds})
     return SHIELDED | {"vehicles.file": start, "vehicles.placement": None}
+
+
+@pytest.mark.parametrize(("edge", "side"), [("right", -1), ("left", 1)])
+@pytest.mark.parametrize(("taper", "inside"), [(80, 0.0), (2, 5e-5)])
+def test_a_car_on_the_very_line_of_a_narrowed_edge_is_steered_away(edge, side, taper, inside):
+    start = pd.DataFrame({"x": [0.0], "y": side * (4 - inside), "heading": 0.0, "speed": 18.0})
+    road = {f"road.{edge}_edge": [[100, side * 7.2], [100 + taper, side * 4]], "duration": 12}
+    result = run("straight", SHIELDED, controller("Coast"), road, {"vehicles.file": start, "vehicles.placement": None})
+    assert result.summary["status"] == "ok" and result.trajectory["speed"].min() == pytest.approx(18)
 
 
 def test_a_safe_command_passes_unchanged_and_one_given_by_hand_is_held_back_for_its_neighbour():
