@@ -129,8 +129,9 @@ def _look_at(
     drift = across_sign(road) * speed * estimate.heading * FORESIGHT
     least, most = across + min(drift, 0.0), across + max(drift, 0.0)
     later = clip(across, on_road)
-    # On a closed road, a neighbour that is behind is also ahead.
-    gap = gap_along(ellipse, (along if along > 0.0 else along + road.lap) * metres(road, own.across))
+    # Of two that are exactly abreast, the upper one leads. On a closed road, a neighbour that is behind is also ahead.
+    leads = along > 0.0 or (along == 0.0 and across > 0.0)
+    gap = gap_along(ellipse, (along if leads else along + road.lap) * metres(road, own.across))
     gap_behind = gap_along(ellipse, -along * metres(road, own.across))
     desired_gap = max(driver.standstill_gap + speed * driver.time_gap, width / ego.max_heading)
 

@@ -26,6 +26,10 @@ _LEAST_GAP = 0.01  # m
 _MERGING_GAP = 6.0  # m that it opens for a neighbour that must merge
 _MATCHING_GAIN = 4.0  # 1/s; to win back room it brakes by b/2, and by this much for each m/s at which it closes in
 _FLOWING = 19.0  # m/s; a faster leader is far from stopping, so its follower may close in a little
+_QUEUE_SPEED = 15.0  # m/s; a faster leader is in no queue
+_QUEUE_LENGTH = 3  # vehicles beyond a leader make a queue; fewer may have stopped for good
+_QUEUE_SPREAD = 5.0  # m/s by which they may be faster than that leader
+_QUEUE_SPACING = 10.0  # m, for a vehicle's length and its gap at rest
 _BEND_SHARE = 0.7  # of the grip, for following a bend
 _HALVINGS = 12  # in the search for the place where a line leaves the road
 _SAMPLES = 16  # of the edge beyond that place
@@ -77,8 +81,20 @@ def clip(value: float, span: Span) -> float:
 
 @inline
 def _free_acceleration(driver: Driver, ego: Ego) -> float:
-    """a [1 − (v/v₀)⁴], the acceleration on a free road."""
-    return driver.acceleration * (1.0 - (ego.speed / ego.desired_speed) ** 4)
+    """a [1 − (v/v₀)⁴], the acceleration on a free road. A command is held, so it is eased where it would pass v₀."""
+    ratio, shortfall = ego.speed / ego.desired_speed, ego.desired_speed - ego.speed
+    acceleration = driver.acceleration * (1.0 - ratio**4)
+    if shortfall >= 0.0:
+        return min(acceleration, shortfall / driver.period)
+    horizon = driver.period + 4.0 * (ego.latency - driver.period)  # Four times a delay or lag damps it critically.
+    if acceleration < -ego.max_braking:
+        # So far above v₀ the formula changes within a period, and its mean is taken. (v₀/v)³ relaxes to 1 at a rate
+        # that is nearly constant.
+        rest = 1.0 - ratio**-3
+        rate = 3.0 * driver.acceleration / ego.desired_speed * (1.0 - ratio**-4) / rest
+        speed = ego.desired_speed * (1.0 - rest * math.exp(-rate * horizon)) ** (-1.0 / 3.0)
+        acceleration = min((speed - ego.speed) / horizon, -ego.max_braking)
+    return max(acceleration, shortfall / horizon)
 
 
 @inline
@@ -143,20 +159,37 @@ def _keeping_room(driver: Driver, ego: Ego, spare: float, leader_speed: float, l
 
 
 @inline
-def _behind(driver: Driver, ego: Ego, leader: Neighbour, line: float, on_road: Span, grazes: bool) -> float:
+def _is_queueing(driver: Driver, ego: Ego, leader: Neighbour, neighbours: Table) -> bool:
+    """Whether a slow leader is held up by a vehicle in its own way, with several about as slow beyond it."""
+    if leader.speed > _QUEUE_SPEED:
+        return False
+    middle = 0.5 * (leader.low + leader.high)
+    near = _QUEUE_SPACING + ego.reserve + (leader.high - leader.low) / ego.max_heading + leader.speed * driver.time_gap
+    held, count = False, 0
+    for other in neighbours:
+        if leader.gap < other.gap < math.inf and other.speed < leader.speed + _QUEUE_SPREAD:
+            held = held or (other.low < middle < other.high and other.gap - leader.gap < near)
+            count += 1
+    return held and count >= _QUEUE_LENGTH
+
+
+@inline
+def _behind(driver: Driver, ego: Ego, leader: Neighbour, line: float, grazes: bool) -> float:
     """The acceleration behind a neighbour that blocks it. One that only `grazes` it gets comfortable braking."""
     leaving = clears(line, leader)
     # Creeping out from behind it needs no gap at rest.
     at_rest = min(driver.standstill_gap, 0.1) if leaving and leader.speed < CREEP else driver.standstill_gap
     acceleration = _free_acceleration(driver, ego) - interaction(driver, at_rest, leader.gap, ego.speed, leader.speed)
-    if grazes:
-        acceleration = max(acceleration, -driver.braking)
-    if driver.overtaking:
-        below, above = distances_to_pass(ego, leader, on_road)
-        needed = (above if line > leader.high else below) if leaving else min(below, above)
-        if needed < math.inf:
-            return min(acceleration, _keeping_room(driver, ego, leader.gap - needed, leader.speed, leaving))
-    return acceleration
+    return max(acceleration, -driver.braking) if grazes else acceleration
+
+
+@inline
+def _able_to_pass(driver: Driver, ego: Ego, leader: Neighbour, line: float, on_road: Span) -> float:
+    """The most acceleration that leaves room to steer round a leader, if the road has a way round."""
+    leaving = clears(line, leader)
+    below, above = distances_to_pass(ego, leader, on_road)
+    needed = (above if line > leader.high else below) if leaving else min(below, above)
+    return _keeping_room(driver, ego, leader.gap - needed, leader.speed, leaving) if needed < math.inf else math.inf
 
 
 @inline
@@ -172,7 +205,11 @@ def among_neighbours(driver: Driver, ego: Ego, neighbours: Table, line: float, o
         grazes = overlap < other.margin - 0.05
         merges = other.later_low < max(later, 0.0) and min(later, 0.0) < other.later_high
         if overlap > 0.0 and (other.gap > 0.0 or not grazes):
-            acceleration = min(acceleration, _behind(driver, ego, other, line, on_road, grazes))
+            acceleration = min(acceleration, _behind(driver, ego, other, line, grazes))
+            # In a queue it closes up. If all kept room to pass there, they would fill a loop and wait for each other.
+            most = _able_to_pass(driver, ego, other, line, on_road) if driver.overtaking else math.inf
+            if most < acceleration and not _is_queueing(driver, ego, other, neighbours):
+                acceleration = most
         elif overlap <= 0.0 and merges and (other.gap > 0.0 or other.speed > CREEP):
             # The edges will bring the two into one line, so the rear one drops back. It never stops for that,
             # since the other may have stopped for good.

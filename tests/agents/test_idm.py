@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from shield_cases import FAIR, OFF, overtaking
 from support import CAR, run
@@ -43,6 +44,33 @@ def test_without_overtaking_it_stops_at_its_gap_behind_a_car_that_has():
 @pytest.mark.parametrize("keys", [OFF, FAIR])
 def test_all_get_past_a_car_that_has_stopped_for_good(keys):
     assert [overtaking(seed, keys)["past"] for seed in range(2)] == [True, True]
+
+
+@pytest.mark.parametrize(("count", "keys"), [(45, OFF), (60, FAIR | {"controller.shield": True})])
+def test_a_dense_loop_carries_as_much_with_overtaking_as_without(count, keys):
+    loop = {"road.closed": True, "road.length": 300, "road.width": 10.2, "duration": 40, "output.warmup": 20}
+    start = {"vehicles.count": count, "vehicles.placement": "recoverable", "vehicles.clearance": 0.3}
+    flows = [
+        run("straight", IDM, loop, start, keys, {"controller.overtaking": overtakes}).summary["traffic"]["flow"]
+        for overtakes in (True, False)
+    ]
+    assert flows[0] > 0.9 * flows[1] > 1500
+
+
+@pytest.mark.parametrize("keys", [{}, {"period": 1.0}, {"actuation.delay": 0.3}, {"actuation.lag": 0.3}])
+def test_far_above_its_set_point_it_slows_as_the_equation_does_and_never_below_it(keys):
+    lone = {"controller.kind": "idm", "road.standstill": True, "controller.set_point": 8, "duration": 15}
+    rows = run("straight", lone, line([0], [30]), keys).trajectory
+    assert rows["speed"].min() >= 8 and rows["speed"].iloc[-1] < 8.1
+    if not any(key.startswith("actuation") for key in keys):
+        exact = solve_ivp(lambda _, v: 1.5 * (1 - (v / 8) ** 4), (0, rows["time"][1]), [30], rtol=1e-8).y[0, -1]
+        assert rows["speed"][1] == pytest.approx(exact, rel=0.03)
+
+
+def test_of_two_that_are_exactly_abreast_one_drops_back_before_a_neck():
+    neck = {"road.left_edge": [[150, 7.2], [230, 1]], "road.right_edge": [[150, -7.2], [230, -1]], "duration": 30}
+    start = pd.DataFrame({"x": 0.0, "y": [-3, 3], "heading": 0.0, "speed": 18.0})
+    assert run("straight", IDM, neck, {"vehicles.file": start}).trajectory["x"].tail(2).min() > 300
 
 
 def test_it_passes_the_audit_with_its_shield():
