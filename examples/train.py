@@ -18,7 +18,7 @@ SCENARIO, STEPS = Path(__file__).with_name("train.toml"), 250_000
 
 
 class Fleet(VecEnv):
-    """Each car is one of the library's parallel environments. An episode's seed is the last one's plus 1."""
+    """Each car is one of the library's parallel environments. Each episode has a seed of its own."""
 
     def __init__(self) -> None:
         self.env, self.episodes, self.crashes = lanefree.parallel_env(SCENARIO), 0, 0

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError, RunError
 from lanefree.base.progress import silent
+from lanefree.checkpoints import pickling
+from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.running import claim_folder, result_of
@@ -27,10 +30,15 @@ from lanefree.scenarios.building import load
 from lanefree.scenarios.scenario import ScenarioLike
 
 _BY_HAND = "Some commands were given through Simulation.step, so running this scenario does not repeat the run."
+#: The attributes that `Simulation._open` makes.
+_REBUILT = ("_job", "_driver", "_keeper", "_stepper", "_resources", "_known")
 
 
 class Simulation:
-    """A run in this process, one period at a time. The arguments are those of `lanefree.run`."""
+    """A run in this process, one period at a time. The arguments are those of `lanefree.run`.
+
+    A copy, by `copy.deepcopy` or `pickle`, goes on with the same bits. It keeps its tables in memory.
+    """
 
     def __init__(
         self,
@@ -42,13 +50,37 @@ class Simulation:
     ) -> None:
         job = Job(load(scenario), None if out is None else Path(out), timeout)
         self._result: Result | None = None
-        self._closed = False
+        self._ended_at: float | None = None
+        self._open(job, overwrite, [])
+
+    def _open(self, job: Job, overwrite: bool, saved_agents: list[bytes]) -> None:
         with ExitStack() as stack:
             self._job = stack.enter_context(claim_folder(job, overwrite, silent))
-            self._driver = LocalDriver(job.scenario, Interrupts(), timeout, threaded=True)
+            self._driver = LocalDriver(job.scenario, Interrupts(), job.timeout, threaded=True)
+            self._keeper = Keeper(saved_agents)
+            self._keeper.restore(self._driver.agent)
             self._stepper = stack.enter_context(closing(Stepper(self._job, self._driver.details)))
             self._resources = stack.pop_all()
         self._known = Knowledge(self._driver.agent.welcome)
+
+    def __getstate__(self) -> bytes:
+        running = None
+        if not self.over:
+            try:
+                running = replace(self._job, folder=None), self._keeper.save(self._driver.agent), self._stepper.save()
+            except RunError as error:
+                raise InputError(f"a copy of a simulation is made as a checkpoint is, and {error}") from None
+        # What a user's subclass has added is copied as it is.
+        plain = {name: value for name, value in vars(self).items() if name not in _REBUILT}
+        return pickling.dumps((plain, running), {})
+
+    def __setstate__(self, state: bytes) -> None:
+        plain, running = pickling.loads(state, {})
+        vars(self).update(plain)
+        if running:
+            job, agent, stepper = running
+            self._open(job, False, [agent])
+            self._stepper.load(stepper)
 
     def __enter__(self) -> "Simulation":
         return self
@@ -59,11 +91,11 @@ class Simulation:
     @property
     def over(self) -> bool:
         """Whether the run has reached its duration or a violation, has failed, or was closed."""
-        return self._closed
+        return self._ended_at is not None
 
     @property
     def time(self) -> float:
-        return self._stepper.world.time
+        return self._stepper.world.time if self._ended_at is None else self._ended_at
 
     def observe(self) -> dict[int, Observation]:
         """What each vehicle is told in this period, by id. It can be called again, and kept."""
@@ -97,11 +129,11 @@ class Simulation:
 
     def close(self) -> None:
         """End the run where it is, and complete its folder."""
-        if not self._closed:
+        if not self.over:
             self._end(None)
 
     def _end(self, ended_by: BaseException | None) -> None:
-        self._closed = True
+        self._ended_at = self.time
         with self._resources:
             try:
                 self._result = result_of(self._job, self._stepper.finish(ended_by), silent)
@@ -110,7 +142,7 @@ class Simulation:
                 raise
 
     def _check_running(self, what: str) -> None:
-        if self._closed:
+        if self.over:
             raise InputError(f"cannot {what}: the run is over, at t = {self.time:.6g} s. Ask `over` first.")
 
     def _command_table(self, commands: Any) -> Floats | None:

@@ -11,6 +11,7 @@ from pettingzoo import ParallelEnv
 from lanefree.agents.controllers.encoding import Encoding, shapes
 from lanefree.agents.controllers.interface import Observation, Setup
 from lanefree.base.errors import InputError
+from lanefree.checkpoints import pickling
 from lanefree.learning.episode import Episode
 from lanefree.learning.rewards import Transition, default_reward
 from lanefree.reports.result import Result
@@ -19,6 +20,8 @@ from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.scenarios.vehicles.arrivals import most_arrivals
 
 Arrays = dict[str, Any]
+#: Observations, rewards, terminations, truncations and infos.
+Step = tuple[Arrays, Arrays, Arrays, Arrays, Arrays]
 
 
 class _Learner(NamedTuple):
@@ -63,10 +66,17 @@ class Environment(ParallelEnv):
         self._simulation: Episode | None = None
         self._on_road: dict[str, _Learner] = {}
 
+    def __getstate__(self) -> tuple[Any, bytes]:
+        """Arrays are packed as for a checkpoint, since Ray would hand them back read-only."""
+        return self._reward, pickling.dumps(vars(self) | {"_reward": None}, {})
+
+    def __setstate__(self, state: tuple[Any, bytes]) -> None:
+        vars(self).update(pickling.loads(state[1], {}), _reward=state[0])
+
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         if agent not in self._spaces:
             # It is seeded here, since nobody can seed the space of a vehicle before knowing that it will enter.
-            actions = Box(-1.0, 1.0, self._shapes[1], seed=int(agent.removeprefix("vehicle_")))
+            actions = Box(-1.0, 1.0, self._shapes[1], seed=int(agent.rpartition("_")[2]))
             self._spaces[agent] = Box(-np.inf, np.inf, self._shapes[0]), actions
         return self._spaces[agent]
 
@@ -77,23 +87,30 @@ class Environment(ParallelEnv):
         return self._spaces_of(agent)[1]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Arrays, Arrays]:
-        """Start a run with this seed. Without one, it is the scenario's at first, and then the last one plus 1."""
+        """Start a run with this seed. Without one, it is the scenario's at first, and then a hash of the last one."""
+        self._begin(seed)
+        self._wait_for_a_learner()
+        self.agents = list(self._on_road)
+        return {agent: each.encoded for agent, each in self._on_road.items()}, {agent: {} for agent in self.agents}
+
+    def _begin(self, seed: int | None) -> None:
         self.close()
         self._seed = self._seed if seed is None else int(seed)
         self._run = load(self._scenario, {"seed": self._seed})
         self._simulation = Episode(self._run)
         self._on_road = {}
-        self._seed += 1
+        self._seed = _next_seed(self._seed)
         self._look()
-        self._wait_for_a_learner()
-        self.agents = list(self._on_road)
-        return {agent: each.encoded for agent, each in self._on_road.items()}, {agent: {} for agent in self.agents}
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[Arrays, Arrays, Arrays, Arrays, Arrays]:
+    def step(self, actions: Mapping[str, Any]) -> Step:
         if not self._simulation or (actions and not self.agents):
             raise InputError("no episode is going on. Call reset().")
         if not self.agents:
             return {}, {}, {}, {}, {}
+        return self._advance(actions)
+
+    def _advance(self, actions: Mapping[str, Any]) -> Step:
+        assert self._simulation
         simulation = self._simulation
         before = self._on_road
         if missing := [agent for agent in before if agent not in actions]:
@@ -127,12 +144,18 @@ class Environment(ParallelEnv):
         before, self._on_road = self._on_road, {}
         for vehicle, seen in self._simulation.look().items():
             if vehicle in self._ids or self._run.type_names[self._run.types[vehicle]] in self._types:
-                if (agent := f"vehicle_{vehicle}") in before:
+                if (agent := self._agent_of(vehicle)) is None:
+                    continue
+                if agent in before:
                     setup, encoding = before[agent].setup, before[agent].encoding
                 else:
                     setup = self._simulation.setup(vehicle)
                     encoding = Encoding(setup, self._neighbours)
                 self._on_road[agent] = _Learner(setup, encoding, seen, encoding.encode(seen))
+
+    def _agent_of(self, vehicle: int) -> str | None:
+        """The agent that drives this learner, if any does."""
+        return f"vehicle_{vehicle}"
 
     def _wait_for_a_learner(self) -> None:
         """Run on until a learner is on the road, since to PettingZoo an episode without agents is over."""
@@ -152,6 +175,12 @@ class Environment(ParallelEnv):
         if self._simulation:
             self._simulation.close()
         self.agents = []
+
+
+def _next_seed(seed: int) -> int:
+    """Vector environments give their copies consecutive seeds, so counting on would repeat each other's episodes."""
+    bits = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+    return int(bits) >> 11  # Readers of JSON keep 53 bits.
 
 
 def _as_list(learners: Any) -> list[Any]:

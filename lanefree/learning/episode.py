@@ -6,17 +6,21 @@ from lanefree.agents.controllers.interface import Observation, Setup, observatio
 from lanefree.agents.events import Events
 from lanefree.agents.stage import Given
 from lanefree.engines.simulation import Simulation
-from lanefree.scenarios.scenario import Scenario
+from lanefree.engines.stepping.stepper import Job
 
 
 class Episode(Simulation):
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
+    def _open(self, job: Job, overwrite: bool, saved_agents: list[bytes]) -> None:
+        super()._open(job, overwrite, saved_agents)
         # A policy stands for a controller, so an event takes over from it as from any other.
         for pipeline in self._driver.agent.pipelines:
             if (events := pipeline.stage(Events)) and (given := pipeline.stage(Given)):
                 pipeline.stages.remove(given)
                 pipeline.stages.insert(pipeline.stages.index(events), given)
+
+    def note(self, text: str) -> None:
+        """Add a note to the summary, once."""
+        self._driver.agent.notes[text] = None
 
     def setup(self, vehicle: int) -> Setup:
         """Return the setup that the controller of this vehicle's type would get."""

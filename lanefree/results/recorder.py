@@ -73,6 +73,10 @@ class Recorder:
         names = [name for name in COLUMNS if name != "interventions" or scenario.shielded]
         self._tables = {name: TableWriter(folder, name, COLUMNS[name], rows.get(name)) for name in names}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no folder, and a clock of its own."""
+        return vars(self) | {"_folder": None, "_inputs": [], "_seconds": self.seconds, "_began": None}
+
     @property
     def seconds(self) -> float:
         """The wall time since the first observation."""

@@ -79,6 +79,13 @@ class TableWriter:
         self._journal.write_batch(batch, custom_metadata={_CHECKSUMS: written.label()})
         self._written = written
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy keeps in memory what this one has written to its folder."""
+        if not self._folder:
+            return vars(self)
+        batches = list(kept_batches(self._folder, self._name, self._written))
+        return vars(self) | {"_folder": None, "_file": None, "_journal": None, "batches": batches}
+
     def sync(self) -> Extent:
         """Write all rows so far to the disk, and return their extent."""
         self.flush()

@@ -64,6 +64,7 @@ class Stepper:
 
         self._folder, self.world, earlier = job.folder, World(job.scenario), None
         self._held = ExitStack()
+        self._not_copied = {"scenario": job.scenario, "details": all_details}
         self._seen: Observations | None = None
         try:
             if job.checkpoint and job.folder:
@@ -86,6 +87,14 @@ class Stepper:
         tallies, rows, seconds = self._recorder.so_far()
         world = pickling.dumps((self.world, tallies), {"scenario": self.world.scenario})
         store.write_checkpoint(self._folder, store.Checkpoint(self.world.time, seconds, rows, world, agents))
+
+    def save(self) -> bytes:
+        """Return the world and all that was recorded, for a copy of this run."""
+        return pickling.dumps((self.world, self._recorder, self._seen), self._not_copied)
+
+    def load(self, saved: bytes) -> None:
+        """Become a copy of the run that was saved. This one must have no folder."""
+        self.world, self._recorder, self._seen = pickling.loads(saved, self._not_copied)
 
     def observe(self) -> Observations:
         """This period's observations. Their tables last until the next period's."""
