@@ -80,6 +80,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
     fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
 
+    notes += table.notes(source.read)
     notes += check_controllers(settings, road, fleet)
     found, viscous = _find_code(source, settings, road, fleet, with_code)
     settings = settings.model_copy(

@@ -39,6 +39,10 @@ class RoadTable(Table):
     def build(self, read: Read) -> "Road":
         raise NotImplementedError
 
+    def notes(self, read: Read) -> list[str]:
+        """What may not be meant in the road's file."""
+        return []
+
     def options(self) -> dict[str, Any]:
         """For `Road.with_options`."""
         return {"standstill": self.standstill}
@@ -152,6 +156,11 @@ class CurveTable(_Strip):
         data = read("road.centreline", self.centreline)
         spline, length = fit_centreline(self.centreline, data, self.closed, self.span, self.smoothing, self.speed_limit)
         return Curve(spline, length, self.closed, self.span, self.speed_limit, self.heading_limit)
+
+    def notes(self, read: Read) -> list[str]:
+        from lanefree.scenarios.readers.lines import read_line
+
+        return list(read_line(self.centreline, read("road.centreline", self.centreline)).notes)
 
 
 class RingTable(RoadTable):

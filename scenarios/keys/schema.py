@@ -149,6 +149,8 @@ class Event(Table):
         ]
         | None
     ) = None
+    time_column: str | None = None
+    speed_column: str | None = None
 
 
 class Inflow(Table):

@@ -33,7 +33,7 @@ def fit_centreline(
     """The table that `model.roads.spline` reads, and the line's length. `speed_limit` serves only for advice."""
     line = read_line(path, data)
     try:
-        points = _distinct(line.points, closed)
+        points = _distinct(line.points, closed, line.mapped)
         fits = []
         for fit in _fits(line, points, closed, smoothing):
             if fit.holds(width):
@@ -94,7 +94,7 @@ def _place(line: Line, point: Floats) -> str:
     return f"x = {point[0]:.1f}, y = {point[1]:.1f} ({line.at(int(np.hypot(*(line.points - point).T).argmin()))})"
 
 
-def _distinct(points: Floats, closed: bool) -> Floats:
+def _distinct(points: Floats, closed: bool, mapped: bool) -> Floats:
     """The points without repeats. Those of a closed line end on its first."""
     points = points[np.concatenate([[True], _chords(points) > _SAME_POINT])]
     returns = len(points) > 1 and math.dist(points[0], points[-1]) <= _SAME_POINT
@@ -105,9 +105,10 @@ def _distinct(points: Floats, closed: bool) -> Floats:
         raise InputError(f"it has {len(points)} different points and needs {4 if closed else 2}. Add some.")
     points = np.vstack([points, points[0]]) if closed else points
     if not 10 * PIECE <= (length := _chords(points).sum()) <= limits.CENTRELINE_METRES:
+        fix = "Give x,y in metres. If they are longitude and latitude, name the columns lon and lat."
         raise InputError(
-            f"it is {length:.6g} m long, and must be {10 * PIECE:g} to {limits.CENTRELINE_METRES:,}. Give x,y in "
-            "metres. If they are longitude and latitude, name the columns lon and lat."
+            f"it is {length:,.7g} m long, and must be {10 * PIECE:g} to {limits.CENTRELINE_METRES:,}. "
+            + ("It was read as longitude and latitude. Export a stretch of such a length." if mapped else fix)
         )
     return points
 
@@ -150,7 +151,7 @@ def _why_not(line: Line, points: Floats, fit: _Fit, width: float, smoothing: flo
     gap = math.dist(points[0], points[-1])
     onward = (points[1] - points[0]) @ (points[-1] - points[-2]) > 0
     if not fit.closed and len(points) > 3 and onward and gap < fit.length / 20:
-        lap = _distinct(points, True)
+        lap = _distinct(points, True, line.mapped)
         circuit = _easiest(line, lap, True, smoothing)
         if circuit.holds(width):
             return f"its ends are {gap:.3g} m apart, as a circuit's. Set road.closed = true."

@@ -46,9 +46,16 @@ _UNIT_WITHIN = re.compile(
     rf"(?<![a-z])({'|'.join(re.escape(unit) for unit in sorted(UNITS, key=len, reverse=True) if unit[1:])})(?![a-z])"
     r"|(km|kph|mph|kilo|mile|milli|knot)\S*"
 )
+#: Where a name ends in a header that is typed with spaces: at a wide gap, or else after a unit.
+_NAME_ENDS = (
+    re.compile(r"()\s{2,}"),
+    re.compile(rf"([)\]]|(?<=[\s,_])(?:{'|'.join(map(re.escape, sorted(UNITS)))})) +(?![(\[])", re.IGNORECASE),
+)
 
 #: For each column that is wanted, patterns for its other names, the surest first. They see `name unit`.
 Spellings = Mapping[str, Sequence[str]]
+#: The wanted columns that a key can name, and the name that it gives, if any.
+Chosen = Mapping[str, str | None]
 
 
 class Column(NamedTuple):
@@ -101,11 +108,11 @@ def _loosely(column: Column) -> tuple[str, str]:
     return name, match[0] if match else ""
 
 
-def _respelt(header: list[Column], spellings: Spellings) -> list[Column]:
+def _respelt(header: list[Column], spellings: Spellings, taken: Sequence[str]) -> list[Column]:
     """The header, with the wanted names in place of their other spellings."""
     header, loose = list(header), [_loosely(column) for column in header]
     for wanted, patterns in spellings.items():
-        if any(column.name == wanted for column in header):
+        if wanted in taken or any(column.name == wanted for column in header):
             continue
         for pattern in (f"{wanted} .*", *patterns):
             found = [
@@ -120,6 +127,22 @@ def _respelt(header: list[Column], spellings: Spellings) -> list[Column]:
     return header
 
 
+def _named(header: list[Column], spellings: Spellings, chosen: Chosen) -> list[Column]:
+    """The header with the wanted names: those that the user has chosen, and then other spellings."""
+    for wanted, name in chosen.items():
+        if name:
+            # The whole name goes first, since two columns may differ only in their units.
+            ours = [column for column in header if column.given.casefold() == tidy(name).casefold()]
+            ours = ours or [column for column in header if _column(name)[:2] in (column[:2], (column.name, ""))]
+            others = [column._replace(name="") if column.name == wanted else column for column in header]
+            header = [
+                Column(wanted, _loosely(column)[1], column.given) if column in ours else other
+                for column, other in zip(header, others, strict=True)
+            ]
+    taken = [wanted for wanted, name in chosen.items() if name]
+    return _respelt(header, spellings, taken)
+
+
 def _split(line: str, delimiter: str) -> list[Column]:
     if delimiter == " ":
         line = re.sub(r"(?<=\w) +(?=[(\[])", "", line)
@@ -127,33 +150,46 @@ def _split(line: str, delimiter: str) -> list[Column]:
 
 
 def find_header(
-    name: str, text: str, layouts: Sequence[Sequence[str]], spellings: Spellings, bare: Sequence[str]
+    name: str, text: str, layouts: Sequence[Sequence[str]], spellings: Spellings, bare: Sequence[str], chosen: Chosen
 ) -> tuple[str, int, list[Column]]:
     """The delimiter, the row and the columns of the first line that has one of the layouts.
 
     A table of numbers alone gets the columns `bare`, if there are any.
     """
+    if not text.strip():
+        raise InputError(f"{name} is empty. Export it again.")
     lines = list(enumerate(islice(io.StringIO(text), _TITLE_ROWS), 1))
     worded = [(row, line) for row, line in lines if re.search(r"[^\W\d_eE]", line)]
     doubtful: list[tuple[str, int, list[Column]]] = []
     nearest: list[tuple[int, int, list[str], list[Column]]] = []
+
+    def parted_otherwise(candidates: list[tuple[int, str]]) -> tuple[str, int, list[Column]] | None:
+        for row, line in candidates:
+            for delimiter, columns in _matching_rows(line, lines[row:]):
+                header = _named(columns, spellings, chosen)
+                if any(set(layout) <= {column.name for column in header} for layout in layouts):
+                    return delimiter, row, header
+        return None
+
     # A title may mention the columns, so commas and the like go before spaces, and comments go last.
     for loose, comments, delimiter in product((False, True), (False, True), DELIMITERS):
         for row, line in worded:
             if line.lstrip().startswith("#") != comments:
                 continue
-            header = _respelt(_split(line, delimiter), spellings) if loose else _split(line, delimiter)
+            header = _named(_split(line, delimiter), spellings if loose else {}, chosen)
             names = {column.name for column in header}
             # A sentence may have the names too, but it has no numbers to match below it.
             fits = len(header) > 1 and _heads_numbers(lines[row:], delimiter, header)
             for layout in layouts:
                 missing = [column for column in layout if column not in names]
                 if not missing and (fits or not (loose or delimiter == " ")):
-                    return delimiter, row, header
+                    return (not fits and parted_otherwise([(row, line)])) or (delimiter, row, header)
                 if not missing:
                     doubtful.append((delimiter, row, header))
                 elif fits or len(missing) < len(layout):
                     nearest.append((len(layout) - len(missing) + 10 * fits, row, missing, header))
+    if found := parted_otherwise(worded):
+        return found
     if doubtful:
         return doubtful[0]
     wanted = " or ".join(",".join(layout) for layout in layouts)
@@ -163,9 +199,23 @@ def find_header(
         raise InputError(f"{name} has no header. It needs the columns {wanted}.")
     _, row, missing, header = max(nearest, key=lambda candidate: candidate[0])
     present = ", ".join(column.given for column in header[:20] if column.given)
-    raise InputError(
-        f"{name}, row {row}: the header lacks {', '.join(missing)}; it has {present}. It needs the columns {wanted}."
-    )
+    lacking = ", ".join(chosen.get(column) or column for column in missing)
+    keys = " and ".join(f"{column}_column" for column in missing if column in chosen)
+    fix = f"Name one of these in the event's {keys}." if keys else f"It needs the columns {wanted}."
+    raise InputError(f"{name}, row {row}: the header lacks {lacking}; it has {present}. {fix}")
+
+
+def _matching_rows(line: str, below: list[tuple[int, str]]) -> Iterator[tuple[str, list[Column]]]:
+    """The rows' delimiter, with each way to part a header that was typed otherwise into a name for each cell."""
+    first = next((text.strip() for _, text in below if text.strip()), "")
+    for delimiter in ("\t", ";", "|", ",", " "):
+        cells = next(rows(first, delimiter), (0, []))[1]
+        if len(cells) > 1 and all(re.fullmatch(r"[-+\d.,:eE]*\d", tidy(cell)) for cell in cells):
+            line = tidy(line).lstrip("# ")
+            ways = [_split(ends.sub("\\1\t", line), "\t") for ends in _NAME_ENDS]
+            ways += [_split(line, mark) for mark in DELIMITERS]
+            yield from ((delimiter, columns) for columns in ways if len(columns) == len(cells))
+            return
 
 
 def _heads_numbers(below: list[tuple[int, str]], delimiter: str, header: list[Column]) -> bool:

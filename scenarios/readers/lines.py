@@ -4,6 +4,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -25,6 +26,8 @@ _SPELLINGS = {
 _EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
 _WKT = re.compile(r"\b(?:LINESTRING|MULTILINESTRING|POLYGON) ?(?:ZM|Z|M)?\s*(\([-+\d\s.,()eE]*\))", re.IGNORECASE)
 _MOST_PIECES = 2000
+#: No road has fewer metres, and hardly any fits with more degrees. So this tells the two apart.
+_SHORTEST = 10.0
 
 
 class Line(NamedTuple):
@@ -33,20 +36,23 @@ class Line(NamedTuple):
     at: Callable[[int], str]
     #: Whether it was given in longitude and latitude.
     mapped: bool
+    notes: tuple[str, ...] = ()
 
 
+@lru_cache(maxsize=4)
 def read_line(path: str, data: bytes) -> Line:
     name = Path(path).name
+    notes: tuple[str, ...] = ()
     if data.startswith(b"\x93NUMPY"):
         points, mapped = _first_two(name, _array(name, data)), False
     elif found := _read_map(name, decode(name, data)):
-        points, mapped = found
+        points, mapped, notes = found
     else:
         return _from_sheet(Sheet(path, data, [("x", "y"), ("lon", "lat")], _SPELLINGS, bare=("x", "y")))
     if not (np.abs(points) < limits.MAGNITUDE).all():
         index = int((np.abs(points) < limits.MAGNITUDE).all(axis=1).argmin())
         raise InputError(f"{name}: point {index + 1} is not finite. Correct or remove it.")
-    return _line(name, points, lambda index: f"point {index + 1}", mapped)
+    return _line(name, points, lambda index: f"point {index + 1}", mapped)._replace(notes=notes)
 
 
 def _from_sheet(sheet: Sheet) -> Line:
@@ -58,7 +64,7 @@ def _from_sheet(sheet: Sheet) -> Line:
     if sheet.has(("x", "y")):
         points = np.column_stack(sheet.numbers("x", "y"))
         # Some exports repeat the degrees as x and y.
-        if not sheet.has(("lon", "lat")) or np.ptp(points, axis=0).max() > 1:
+        if not sheet.has(("lon", "lat")) or (np.ptp(points, axis=0).max() > 1 and not _in_degrees(points)):
             return Line(points, at, False)
     return _line(sheet.name, np.column_stack(sheet.numbers("lon", "lat")), at, True)
 
@@ -103,8 +109,8 @@ def projected(degrees: Floats) -> Floats:
     return np.column_stack([normal * np.cos(lat) * np.sin(lon - lon[0]), north])
 
 
-def _read_map(name: str, text: str) -> tuple[Floats, bool] | None:
-    """The points and whether they are longitude and latitude; None if the text is in none of these formats."""
+def _read_map(name: str, text: str) -> tuple[Floats, bool, tuple[str, ...]] | None:
+    """The points, whether they are longitude and latitude, and notes; None if the text is in none of these formats."""
     text = text.strip()
     try:
         if re.match(r'\{\s*"|\[\s*[\[{]', text):
@@ -122,7 +128,23 @@ def _read_map(name: str, text: str) -> tuple[Floats, bool] | None:
         raise InputError(f"{name} is damaged, or is no map: {str(error)[:100]}. Export it again.") from None
     if not lines:
         raise InputError(f"{name} has no line. Export the road as one line in {kind}.")
-    return _in_system(name, _joined(name, lines), system)
+    points, mapped = _in_system(name, _joined(name, lines), system)
+    if kind == "GeoJSON" and not (mapped or system) and (np.abs(points) <= (180, 90)).all():
+        note = (
+            f"{name} is read as metres. GeoJSON should be in degrees, but in degrees this line is longer than a road "
+            "may be. Give a table of x,y if metres are meant."
+        )
+        return points, mapped, (note,)
+    return points, mapped, ()
+
+
+def _in_degrees(points: Floats) -> bool:
+    """Whether points that name no unit are longitude and latitude."""
+    x, y = points.T
+    if np.abs(points).max() <= 360 and np.ptp(y) <= 2 and not 2 < np.ptp(x) < 358:
+        return True
+    x = np.unwrap(x, period=360) if np.abs(x).max() <= 180 else x
+    return bool(np.abs(points).max() <= 360 and np.hypot(np.diff(x), np.diff(y)).sum() < _SHORTEST)
 
 
 def _in_system(name: str, points: Floats, system: str) -> tuple[Floats, bool]:
@@ -133,10 +155,9 @@ def _in_system(name: str, points: Floats, system: str) -> tuple[Floats, bool]:
         return np.degrees(np.column_stack([x, np.arctan(np.sinh(y))])), True
     if re.fullmatch(r"(32[67]|258|269)\d\d", code):  # UTM
         return points, False
-    small = not (np.abs(points) > 360).any() and not np.ptp(points[:, 1]) > 2
-    if code in ("84", "4326", "4258", "4269") or (small and not system and not 2 < np.ptp(points[:, 0]) < 358):
+    if code in ("84", "4326", "4258", "4269") or (not system and _in_degrees(points)):
         return points, True
-    if system or np.abs(points).max() > 1e5:
+    if system or 1e5 < np.abs(points).max() < np.inf:
         raise InputError(
             f"{name} is in {system or 'a projection that it does not name'}, whose scale is not known here. Export "
             "it as longitude and latitude (EPSG:4326), or as a table of x,y in true metres."

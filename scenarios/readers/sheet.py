@@ -18,6 +18,7 @@ from lanefree.scenarios.readers.header import (
     SPEED,
     TIME,
     UNITS,
+    Chosen,
     Spellings,
     find_header,
     is_number,
@@ -27,6 +28,7 @@ from lanefree.scenarios.readers.header import (
 )
 from lanefree.scenarios.readers.text import decode
 
+_FULL_WIDTH = {ord(mark) + 0xFEE0: mark for mark in "0123456789+-."}
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 _UNITS = dict.fromkeys(("heading", "relative_heading", "angle"), ANGLE) | {
@@ -46,7 +48,7 @@ class Numerals:
 
     def plain(self, index: int, column: str, word: str, limit: float) -> str:
         """The number as Python writes it. Its decimal mark is noted for `check_marks`."""
-        text = word.removeprefix("'")
+        text = word.removeprefix("'").translate(_FULL_WIDTH)
         grouped = _GROUPED.fullmatch(text)
         unsure = bool(_THOUSANDS.fullmatch(text))
         if grouped and not unsure:
@@ -112,11 +114,15 @@ class Sheet:
         spellings: Spellings,
         keep_marked: bool = False,
         bare: Sequence[str] = (),
+        chosen: Chosen | None = None,
     ) -> None:
+        self._chosen = chosen or {}
         self.name = Path(path).name
         text = decode(self.name, data)
         try:
-            self._delimiter, self._header_row, header = find_header(self.name, text, layouts, spellings, bare)
+            self._delimiter, self._header_row, header = find_header(
+                self.name, text, layouts, spellings, bare, self._chosen
+            )
             body = [
                 (row, cells)
                 for row, cells in rows(text, self._delimiter)
@@ -183,9 +189,13 @@ class Sheet:
         return [place for place, name in enumerate(self.columns) if name == column]
 
     def _refuse_twice(self, column: str) -> None:
-        given = " and ".join(repr(self._given[place]) for place in self._places(column))
+        names = [repr(self._given[place]) for place in self._places(column)]
+        times = "twice" if len(names) == 2 else f"{len(names)} times"
+        can_choose = column in self._chosen and len(set(names)) > 1
+        fix = f"Name one in the event's {column}_column." if can_choose else "Keep only one."
         raise InputError(
-            f"{self.name}, row {self._header_row}: the column {column} appears twice, as {given}. Remove one."
+            f"{self.name}, row {self._header_row}: the column {column} appears {times}, as "
+            f"{' and '.join(names[:20])}. {fix}"
         )
 
     def _column(self, place: int) -> list[str]:
@@ -229,6 +239,11 @@ class Sheet:
 
     def _check_widths(self) -> None:
         width = len(self.columns)
+        if len(self._cells) > 1 and any(self.columns[max(map(len, self._cells)) :]):
+            raise InputError(
+                f"{self.name}, row {self._header_row}: the header has {width} names, and no row below it has so many "
+                "cells. Give each cell one name, and part the names as the cells are parted."
+            )
         for index, cells in enumerate(self._cells):
             if len(cells) > width and any(map(tidy, cells[width:])):
                 raise InputError(

@@ -1,6 +1,7 @@
 """Files from bytes to text, however an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from lanefree.base.errors import InputError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: A code fence round the whole text, as it is copied from a README or a chat.
+_FENCED = re.compile(r"(\s*)```\w* *(\n.*\n)```\s*", re.DOTALL)
 
 
 def read_bytes(what: str, path: Path, limit: int) -> bytes:
@@ -44,4 +47,5 @@ def decode(name: str, data: bytes) -> str:
             raise InputError(f"{name} is damaged: it is not valid {encoding}. Save it again as UTF-8.") from None
         # Code pages agree on digits and on the names of keys and columns, which is all that a result uses.
         text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return fenced[1] + fenced[2] if (fenced := _FENCED.fullmatch(text)) else text

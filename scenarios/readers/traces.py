@@ -39,9 +39,11 @@ _FASTEST = 70.0  # m/s; a bare number above it is more likely km/h
 
 
 @lru_cache(maxsize=4)
-def read_trace(path: str, data: bytes) -> tuple[Floats, Floats]:
+def read_trace(
+    path: str, data: bytes, time_column: str | None = None, speed_column: str | None = None
+) -> tuple[Floats, Floats]:
     """Seconds from the first row, strictly rising, and speeds in m/s. The arrays are shared, so read-only."""
-    sheet = Sheet(path, data, [("time", "speed")], _SPELLINGS)
+    sheet = Sheet(path, data, [("time", "speed")], _SPELLINGS, chosen={"time": time_column, "speed": speed_column})
     words = [word.removeprefix("'") for word in sheet.words("time")]
     times = _from_clock(sheet, words) if ":" in words[0] else _from_numbers(sheet)
     (speeds,) = sheet.numbers("speed")

@@ -64,11 +64,14 @@ def scripts_of(settings: Settings[Any], road: Road, start: Table, read: Read) ->
 def _script(key: str, event: Event, ids: list[int], read: Read) -> Script:
     if (event.acceleration is None) == (event.speed is None):
         raise InputError(f"{key}: give either acceleration or speed.")
+    if (event.time_column or event.speed_column) and not isinstance(event.speed, str):
+        raise InputError(f"{key}: time_column and speed_column are for a speed that is a file. Remove them.")
     swing, trace, end = None, None, event.end or math.inf
     if isinstance(event.speed, Swing):
         swing = event.speed.model_dump()
     elif event.speed is not None:
-        trace = [column.tolist() for column in read_trace(event.speed, read(f"{key}.speed", event.speed))]
+        data = read(f"{key}.speed", event.speed)
+        trace = [column.tolist() for column in read_trace(event.speed, data, event.time_column, event.speed_column)]
         end = event.end or event.start + trace[0][-1]
     if end <= event.start:
         raise InputError(f"{key}: end = {end:g} must come after start = {event.start:g}.")

@@ -16,7 +16,7 @@ import lanefree
 from lanefree.cli.describing import show
 from lanefree.results.recording import scenario_of
 from lanefree.scenarios.readers.bends import check_bend
-from lanefree.scenarios.readers.lines import projected
+from lanefree.scenarios.readers.lines import projected, read_line
 
 #: A stadium as a map draws it: two points for each straight of 400 m, and many for each bend of radius 60 m.
 ARC = 60 * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 19))
@@ -102,6 +102,18 @@ def test_a_run_on_a_map_reopens():
 
 def test_the_projection_keeps_distances_on_the_ellipsoid_and_across_the_date_line():
     np.testing.assert_allclose(projected(np.array([[179.999, 50], [-179.999, 50.001]]))[1], DEGREE * [2e-3, 1e-3], 1e-4)
+
+
+@pytest.mark.parametrize("west", [10, 179])
+def test_a_wide_map_is_in_degrees_and_a_shape_in_metres_stays_so(west):
+    def road(points):
+        return read_line("road.geojson", json.dumps({"type": "LineString", "coordinates": points}).encode())
+
+    # A degree of longitude has 55,800 m at 60° north.
+    wide = road([[west, 60], [(west + 182.5) % 360 - 180, 60]])
+    assert np.hypot(*wide.points[1]) == pytest.approx(2.5 * 55_800, rel=1e-3)
+    shape = load({"type": "LineString", "coordinates": [[0, 0], [west + 1, 0]]}, closed=False)
+    assert shape["road.length"] == pytest.approx(west + 1) and "read as metres" in shape.notes[0]
 
 
 def test_an_open_line_keeps_its_straights_and_ends():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import lanefree
 from lanefree import InputError
 from lanefree.scenarios.readers.traces import read_trace
 
@@ -27,6 +28,14 @@ SECONDS, KMH, MPH = (7, 7.5, 9), (36, 72, 54), (10 / 0.44704, 20 / 0.44704, 15 /
         logged("time,Speed\uff08km/h\uff09\n-,-", SECONDS, KMH),
         logged("cycSecs,cycMps,cycGrade", SECONDS, row="{t},{v},0"),
         logged("A test of speed over time\nTest Time, secs\tTarget Speed, mph", SECONDS, MPH, row="{t}\t{v}"),
+        logged("DRIVE.TXT\tTown\nLog Time, secs Wheel Speed, mph", SECONDS, MPH, row="{t}\t{v}"),
+        logged("Log Time (s) Wheel Speed (km/h)", SECONDS, KMH, row="{t}  {v}"),
+        logged("Log time    Wheel speed", SECONDS, row="{t}\t{v}"),
+        logged("speed,time", SECONDS, row="{v}\t{t}"),
+        logged("time speed", SECONDS),
+        logged("Log Time, secs\u00a0Wheel Speed, mph", SECONDS, MPH, row="{t}\t{v}"),
+        logged("```csv\ntime,speed", SECONDS) + b"\n```\n",
+        logged("time,speed", SECONDS, ("\uff11\uff10", 20, 15)),
         logged("time;speed\nms;km/h", (0, 500, 2000), KMH, row="{t};{v},0"),
         logged("time,speed\n# [s],[km/h]", SECONDS, KMH),
         logged(",Engine speed (rpm),timestamp,GPS Speed (km/h)", SECONDS, KMH, row="{i},900,{t},{v}"),
@@ -66,9 +75,25 @@ def test_a_trace_is_read_as_its_logger_meant_it(data):
         (logged("time_ms;speed", (0, "1.500", "2.250"), row="{t};{v},5"), "Use one decimal mark"),
         (logged("time,speed_km_per_hour", SECONDS), "speed is in"),
         (logged("time,speed", ("1/2/24 9:00:00", "2/2/24 9:00:01", "2/2/24 9:00:02")), "the date changes"),
+        (logged("time,speed,grade", SECONDS), "row 1: the header has 3 names"),
         (logged("time,speed", [0], [1]), "one time only"),
     ],
 )
 def test_an_ambiguous_trace_is_refused_with_its_cause(data, cause):
     with pytest.raises(InputError, match=cause):
         read_trace("log.csv", data)
+
+
+def test_an_event_names_its_columns_among_several(tmp_path):
+    path = tmp_path / "platoon.csv"
+    path.write_text("time,since,speed,Speed 2 (km/h),car_mph\n0,0,5,36,50\n1,4,5,72,25\n")
+
+    def trace(**keys):
+        return lanefree.load("straight", {"events": [{"speed": str(path), **keys}]}).events[0].trace
+
+    np.testing.assert_allclose(trace(speed_column="speed 2"), [[0, 1], [10, 20]])
+    np.testing.assert_allclose(trace(speed_column="car_mph", time_column="since"), [[0, 4], [22.352, 11.176]])
+    with pytest.raises(InputError, match=r"lacks Speed 3; it has time, since.*speed_column"):
+        trace(speed_column="Speed 3")
+    with pytest.raises(InputError, match=r"3 times.*speed_column"):
+        read_trace("log.csv", logged("time,speed1,speed2,speed3", SECONDS, row="{t},{v},1,2"))
