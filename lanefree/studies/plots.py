@@ -263,7 +263,7 @@ def plot_flow_density(runs: pd.DataFrame, axes: Varied, name: str, remarks: list
             named += f" ({len(own)} of {total} runs)" * (len(own) < total)
             plot.plot(own["traffic_density"], own["traffic_flow"], "o", color=colour(index), ms=4.5, label=named)
         label(plot, "Edie's measures on the road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")
-        plot.legend(fontsize=7, frameon=False)
+        plot.legend(fontsize=7, frameon=True)
     for plot in plots[len(panels) :]:
         plot.set_visible(False)
     plots[0].set(xlim=(0, None), ylim=(0, None))

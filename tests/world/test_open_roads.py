@@ -40,8 +40,9 @@ def test_nobody_is_lost_and_the_traffic_follows_from_the_tables(runs, case):
         left["left"] - left["arrived"] - 1000 / left["set_point"], abs=0.15
     )
     warm = rows[(rows["time"] >= 40) & (rows["time"] < end)]
-    assert traffic["density"] == pytest.approx(len(warm) * 0.1 / (end - 40), rel=0.002)
-    assert traffic["flow"] == pytest.approx(warm["speed"].sum() * 0.1 / (end - 40) * 3.6, rel=0.005)
+    on_road = ((1000 - warm["x"]) / warm["speed"]).clip(upper=0.1)  # The seconds of each period before the road's end.
+    assert traffic["density"] == pytest.approx(on_road.sum() / (end - 40), rel=0.002)
+    assert traffic["flow"] == pytest.approx((warm["speed"] * on_road).sum() / (end - 40) * 3.6, rel=0.005)
 
 
 def test_detectors_agree_with_the_trajectory(runs):
