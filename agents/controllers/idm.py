@@ -231,7 +231,9 @@ def _drive(
         line = _choose_line(driver, ego, neighbours, on_road, (low, high))
         commands[i, STEERING] = math.atan(length * _curvature_to(road, driver, ego, car, own, line))
 
-        wanted = idm_speed.among_neighbours(driver, ego, neighbours, line, on_road)
+        right, left = edges_at(road, own.along)
+        narrows = on_road[1] - on_road[0] < left - right - 2.0 * idm_speed.EDGE_CLEARANCE - CLEARANCE
+        wanted = idm_speed.among_neighbours(driver, ego, neighbours, line, on_road, narrows)
         if edges_move(road):
             wanted = min(wanted, idm_speed.before_edges(road, driver, ego, own.along, own.across, line))
         if road.bend > 0.0 and car.max_lateral_acceleration < math.inf:

@@ -193,7 +193,7 @@ def _able_to_pass(driver: Driver, ego: Ego, leader: Neighbour, line: float, on_r
 
 
 @inline
-def among_neighbours(driver: Driver, ego: Ego, neighbours: Table, line: float, on_road: Span) -> float:
+def among_neighbours(driver: Driver, ego: Ego, neighbours: Table, line: float, on_road: Span, narrows: bool) -> float:
     """The acceleration of a vehicle that steers to `line`, behind whichever neighbour demands most."""
     acceleration = free = _free_acceleration(driver, ego)
     drift = ego.speed * ego.heading * FORESIGHT
@@ -207,8 +207,9 @@ def among_neighbours(driver: Driver, ego: Ego, neighbours: Table, line: float, o
         if overlap > 0.0 and (other.gap > 0.0 or not grazes):
             acceleration = min(acceleration, _behind(driver, ego, other, line, grazes))
             # In a queue it closes up. If all kept room to pass there, they would fill a loop and wait for each other.
+            # Where the road `narrows`, the room lets others merge.
             most = _able_to_pass(driver, ego, other, line, on_road) if driver.overtaking else math.inf
-            if most < acceleration and not _is_queueing(driver, ego, other, neighbours):
+            if most < acceleration and (narrows or not _is_queueing(driver, ego, other, neighbours)):
                 acceleration = most
         elif overlap <= 0.0 and merges and (other.gap > 0.0 or other.speed > CREEP):
             # The edges will bring the two into one line, so the rear one drops back. It never stops for that,
