@@ -23,7 +23,9 @@ def compile_law(scenario: Scenario) -> None:
 
 def compile_world(scenario: Scenario) -> None:
     """Load or compile the kernels of the world and the measures."""
+    coasting = np.full(_one_of_each_type(scenario).command_columns, np.nan)
+    coasting[: len(COMMAND_COLUMNS)] = 0.0
     with closing(Stepper(Job(scenario, None, 0.0))) as stepper:
         while stepper.world.step < 2 and not stepper.world.over:
-            stepper.step(lambda seen: (np.zeros((len(seen.own), len(COMMAND_COLUMNS))), None))
+            stepper.step(lambda seen: (np.tile(coasting, (len(seen.own), 1)), None))
         stepper.so_far()  # The measures wait for more periods unless they are asked.
