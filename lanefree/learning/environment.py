@@ -71,7 +71,7 @@ class Environment(ParallelEnv):
         return self._reward, pickling.dumps(vars(self) | {"_reward": None}, {})
 
     def __setstate__(self, state: tuple[Any, bytes]) -> None:
-        vars(self).update(pickling.loads(state[1], {}), _reward=state[0])
+        self.__dict__.update(pickling.loads(state[1], {}), _reward=state[0])
 
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         if agent not in self._spaces:
