@@ -1,6 +1,7 @@
 """A welcome, as the objects that a stage works with."""
 
 import copy
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from lanefree.protocol.tables import COMMAND_COLUMNS
 class Knowledge:
     """What the vehicles with one controller know from the start. A new one is for the scenario's `controller`."""
 
-    def __init__(self, welcome: Welcome) -> None:
+    def __init__(self, welcome: Welcome, run_size: int = sys.maxsize) -> None:
         self.welcome = welcome
         self.road = road_from(welcome.road_kind, welcome.road)
         self.fleet = Fleet(*(np.array(welcome.fleet[field], float) for field in Fleet._fields))
@@ -31,6 +32,8 @@ class Knowledge:
         self.key = "controller"
         #: Where stages keep what is the same for every controller of an agent, by their class.
         self.shared: dict[type, Any] = {}
+        #: Where runs step together, a vehicle's id within its run is its id modulo this.
+        self.run_size = run_size
         self._ids = np.array(welcome.vehicles, np.int64)
         self._types = np.array(welcome.types, np.int64)
         self._set_points = np.array(welcome.set_points, float)

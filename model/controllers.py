@@ -29,6 +29,8 @@ class Kind:
     params: bool = False
     #: Whether it can send and read messages.
     messages: bool = False
+    #: Whether one stage can drive the vehicles of many runs, as a kernel can.
+    batches: bool = True
     #: Whether it needs `sensing.states`.
     states: bool = False
     #: The least default of `sensing.radius`.
@@ -70,6 +72,7 @@ KINDS = {
         "lanefree.agents.controllers.users:UsersClass",
         trial_stage="lanefree.agents.controllers.building_blocks:LoadKernels",
         tracker=False,
+        batches=False,
         params=True,
         messages=True,
         accepts=lambda found: isinstance(found, type) and callable(getattr(found, "act", None)),

@@ -106,7 +106,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
     types = np.concatenate([types, fleets.drawn_types(kinds, arrivals.kind)])
     set_points = set_points_of(settings, road, list(kinds), types, start_file)
     inflows = np.concatenate([np.full(len(start), -1), arrivals.inflow])
-    roster = Roster(np.arange(len(types)), types, set_points, inflows)
+    roster = Roster(np.arange(len(types)), types, set_points, inflows, runs=np.zeros(len(types), np.int64))
     events, event_notes = scripts_of(settings, road, start, source.read)
     scenario = Scenario(
         source=source,

@@ -14,6 +14,7 @@ from lanefree.model.energy.potentials import Gains
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Road
+from lanefree.model.runs import Runs
 from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.layout import exit_of
 from lanefree.scenarios.keys.schema import Settings
@@ -48,6 +49,18 @@ class Scenario:
     events: tuple[Script, ...]
     #: What is allowed but may not be meant.
     notes: tuple[str, ...]
+    #: The scenarios that step together in this one, if it is a batch.
+    batched: tuple["Scenario", ...] = ()
+
+    @property
+    def members(self) -> tuple["Scenario", ...]:
+        """The scenario of each run."""
+        return self.batched or (self,)
+
+    @property
+    def runs(self) -> Runs:
+        seeds = np.array([member.settings.seed for member in self.members], np.int64)
+        return Runs(seeds, max(len(self.members[0].types), 1))
 
     @property
     def name(self) -> str:
@@ -82,7 +95,8 @@ class Scenario:
 
     @property
     def roster_changes(self) -> bool:
-        return bool(self.settings.inflows) or self.exit < np.inf or self.settings.on_violation == "remove"
+        removes = self.settings.on_violation == "remove" or bool(self.batched)
+        return removes or bool(self.settings.inflows) or self.exit < np.inf
 
     @property
     def needs(self) -> list[str]:
@@ -101,11 +115,18 @@ class Scenario:
 
     def near_itself(self, gap: float) -> tuple[float, float] | None:
         """Where two parts of the road that vehicles can reach have less than `gap` metres between them, if anywhere."""
+        if not self.road.tightest_bend:
+            return None
         along = np.append(self.start["along"], [inflow.along for inflow in self.settings.inflows])
         longest = self.road.geometry.progress * self.road.speed_limit
         # A vehicle leaves in the period after it has passed the exit.
         last = min(along.max() + longest * self.settings.duration, self.exit + longest * self.settings.period)
         return self.road.near_itself(gap, along.min(), last + self.fleet.length.max())
+
+    @property
+    def folds(self) -> bool:
+        """Whether two bodies on different parts of the road could be near enough to touch."""
+        return self.near_itself(2 * float(self.fleet.length.max())) is not None
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.start)} vehicles, {self.settings.duration:g} s>"

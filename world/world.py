@@ -1,7 +1,7 @@
-"""The true state of a run, one period at a time."""
+"""The true state of a run, or of a batch of runs, one period at a time."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,19 @@ from lanefree.world.actuation.actuators import Actuators
 from lanefree.world.safety.assumptions import Assumptions
 from lanefree.world.safety.monitor import Monitor, Violation
 from lanefree.world.sensing.sensor import Sensor
-from lanefree.world.traffic.register import Change, Register
+from lanefree.world.traffic.register import Change, Register, Traffic, without
+
+
+class Account(NamedTuple):
+    """How one run stands."""
+
+    scenario: Scenario
+    register: Register
+    steps: int
+    time: float
+    over: bool
+    figures: dict[str, Any]  # the world's part of the summary
+    last: Segment  # the last instant, which has the vehicles of all runs
 
 
 class World:
@@ -26,21 +38,27 @@ class World:
         settings = scenario.settings
         self._period, self._duration, self._steps = settings.period, settings.duration, settings.steps
         self._message_length = settings.sensing.message_length
-        self._stops_at_violation = settings.on_violation == "stop"
+        self._on_violation = settings.on_violation
 
         self.step, self.time = 0, 0.0
         self.over = self._steps == 0
         #: Never changed in place, so it can be kept.
         self.state: Table = scenario.start
         self.roster = scenario.roster
-        #: The first violation of the run.
-        self.violation: Violation | None = None
+        #: The runs that a violation has stopped.
+        self.stopped: dict[int, Account] = {}
 
-        self.register = Register(scenario)
+        self._traffic = Traffic(scenario)
+        self.registers = self._traffic.registers
         self._sensor = Sensor(scenario)
         self._actuators = Actuators(scenario)
         self._monitor = Monitor(scenario)
         self._assumptions = Assumptions(scenario) if scenario.shielded else None
+
+    @property
+    def violation(self) -> Violation | None:
+        """The first violation of a run that is on its own."""
+        return self.registers[0].first_violation
 
     @property
     def controls(self) -> Table:
@@ -58,64 +76,77 @@ class World:
         return seen
 
     def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
-        """Move every vehicle through one period, or to a violation that ends the run. Returns how they moved."""
+        """Move every vehicle through one period, or to a violation that ends its run. Returns how they moved."""
         self._actuators.send(self.step, self.time, self.roster, commands, late)
         if self._message_length:
             check_messages(messages_in(commands, self._message_length), self.roster.ids, self.time)
         if self._assumptions:
-            self._assumptions.sent(self.time, self._actuators.report())
+            self._assumptions.sent(self.time, self._actuators.tally)
 
-        last = self.step + 1 == self._steps
+        self.step += 1
+        last = self.step == self._steps
         span = self._duration - self.time if last else self._period
         offsets = [offset for offset in self._actuators.offsets if offset < span]
         segments: list[Segment] = []
         for begin, end in pairwise([*offsets, span]):
-            self._actuators.receive(begin, end - begin, self.roster, self.state)
-            if stop := self._move(segments, begin, end):
-                break
+            if not self.over:
+                segments.append(self._move(begin, end - begin))
         self._sensor.moved(segments, commands)
 
-        self.step += 1
-        if stop:
-            self.over, self.time = True, stop.time
-            return segments
-        self.over, self.time = last, self._duration if last else self.step * self._period
-        if change := self.register.between_periods(self.time, self.roster, self.state, more=not last):
-            self._take(change)
+        if not self.over:
+            self.over, self.time = last, self._duration if last else self.step * self._period
+            if change := self._traffic.between_periods(self.time, self.roster, self.state, more=not last):
+                self._take(change)
         return segments
 
-    def _move(self, segments: list[Segment], begin: float, end: float) -> Violation | None:
-        """Move through a part of the period in which no command arrives. Returns the violation that stops the run."""
-        segment, violations = self._monitor.move(self.roster, self.state, self.controls, self.time, begin, end - begin)
-        segments.append(segment)
+    def _move(self, offset: float, span: float) -> Segment:
+        """Move through a part of the period in which no command arrives."""
+        self._actuators.receive(offset, span, self.roster, self.state)
+        segment, violations = self._monitor.move(self.roster, self.state, self.controls, self.time, offset, span)
         self._actuators.moved(segment)
         self.state = segment.end
-        if not violations:
-            return None
-        self.violation = self.violation or violations[0]
         for violation in violations:
-            self.register.note_violation(violation.time, violation.vehicles, self.roster, self.state)
-        if self._stops_at_violation:
-            return violations[0]
-        self._take(self.register.remove(violations, self.roster, self.state))
-        return None
+            self._traffic.note(violation, self.roster, self.state)
+        if violations and self._on_violation == "stop":
+            self._stop(violations)
+        elif violations:
+            removed = np.isin(self.roster.ids, [vehicle for each in violations for vehicle in each.vehicles])
+            self._take(without(removed, self.roster, self.state))
+        return segment
+
+    def _stop(self, violations: list[Violation]) -> None:
+        """End the runs of these violations. If others go on, their vehicles leave the table."""
+        runs = self.scenario.vehicles.runs[[violation.vehicles[0] for violation in violations]].tolist()
+        for run, violation in zip(runs, violations, strict=True):
+            self.stopped[run] = self.account(run)._replace(time=violation.time, over=True)
+        if len(self.stopped) == len(self.registers):
+            self.over, self.time = True, violations[-1].time
+        else:
+            self._take(without(np.isin(self.roster.runs, runs), self.roster, self.state))
 
     def _take(self, change: Change) -> None:
         self.roster, self.state, former = change
         self._actuators.regroup(former, self.roster, self.state)
 
-    def report(self) -> dict[str, Any]:
-        """The world's part of the summary."""
-        scenario = self.scenario
-        found = {"violation": self.violation and self.violation._asdict(), **self._monitor.report()}
+    def account(self, run: int = 0) -> Account:
+        if run in self.stopped:
+            return self.stopped[run]
+        scenario = self.scenario.members[run]
+        return Account(scenario, self.registers[run], self.step, self.time, self.over, self.report(run), self.now)
+
+    def report(self, run: int = 0) -> dict[str, Any]:
+        """The world's part of a run's summary."""
+        scenario, register = self.scenario.members[run], self.registers[run]
+        violation = register.first_violation
+        found = {"violation": violation and violation._asdict(), **self._monitor.report(run)}
         for event in (found["violation"], found["closest"]):
             if event and len(scenario.type_names) > 1:
                 event["types"] = [scenario.type_names[kind] for kind in scenario.types[event["vehicles"]]]
         return {
             **found,
-            "violations": len(self.register.violations),
-            "peak_commanded_acceleration": self._actuators.asked if self.step else None,
-            "detections": self._sensor.report(),
-            "commands": self._actuators.report(),
-            "shield": self._assumptions and self._assumptions.report(),
+            "violations": len(register.violations),
+            "peak_commanded_acceleration": float(self._actuators.tally[run].asked) if self.step else None,
+            "detections": self._sensor.report(run),
+            "commands": self._actuators.report(run),
+            "shield": self._assumptions and self._assumptions.report(run),
         }

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -96,10 +97,16 @@ def _batch_count(welcome: Welcome, vehicles: int, threads: int) -> int:
 class Agent:
     """Drives a welcome's vehicles. `stages` makes a batch's, and each controller's vehicles are split by `threads`."""
 
-    def __init__(self, welcome: Welcome, stages: Callable[[Knowledge], list[Stage]], threads: int = 1) -> None:
+    def __init__(
+        self,
+        welcome: Welcome,
+        stages: Callable[[Knowledge], list[Stage]],
+        threads: int = 1,
+        run_size: int = sys.maxsize,
+    ) -> None:
         tables = [name if name in welcome.controllers else None for name in welcome.fleet["names"]]
         ids, types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
-        common = Knowledge(welcome)
+        common = Knowledge(welcome, run_size)
         batches = []
         for name in dict.fromkeys(tables):
             members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]

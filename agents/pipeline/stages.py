@@ -1,6 +1,7 @@
 """Which stages a vehicle has, and in what order."""
 
 import pkgutil
+import sys
 from collections.abc import Mapping
 
 import numpy as np
@@ -46,13 +47,13 @@ def stand_in(welcome: Welcome) -> Agent:
     return Agent(welcome, lambda known: [Given(), *_events(known), *_shield(known)])
 
 
-def make_agent(welcome: Welcome, code: Code, threads: int = 1) -> Agent:
+def make_agent(welcome: Welcome, code: Code, threads: int = 1, run_size: int = sys.maxsize) -> Agent:
     """An agent whose kernels are loaded, so that its first period is no slower than the others."""
 
     def stages(known: Knowledge, trial: bool = False) -> list[Stage]:
         return [*_controller(known, code, trial), *_events(known), Given(), *_shield(known)]
 
-    agent = Agent(welcome, stages, threads)
+    agent = Agent(welcome, stages, threads, run_size)
     for known in dict.fromkeys(pipeline.known for pipeline in agent.pipelines):
         road = known.road
         own = np.array([(welcome.vehicles[0], 0.0, sum(road.edges) / 2, 0.0, road.speed_limit / 2)], OWN)

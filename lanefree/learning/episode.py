@@ -45,7 +45,7 @@ class Episode(Simulation):
         """The vehicles that have been in a violation so far."""
         world = self._stepper.world
         return {
-            *np.flatnonzero(world.register.removed).tolist(),
+            *np.flatnonzero(world.registers[0].removed).tolist(),
             *(world.violation.vehicles if world.violation else ()),
         }
 

@@ -55,7 +55,7 @@ class Recorder:
         scenario = world.scenario
         self._world, self._folder, self._details = world, folder, details
         self._every, self._shielded = scenario.settings.output.every, scenario.shielded
-        self._tallies, rows, self._seconds = earlier or (Tallies(world), {}, 0.0)
+        self._tallies, rows, self._seconds = earlier or (Tallies(scenario, world.registers[0]), {}, 0.0)
         #: The periods that have not been measured yet, and how many rows they count as.
         self._periods: list[Period] = []
         self._rows = 0
@@ -175,7 +175,9 @@ class Recorder:
 
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
-        return summarize(self._world, self._tallies, self._inputs, self._details(), self.seconds, status, error)
+        return summarize(
+            self._world.account(), self._tallies, self._inputs, self._details(), self.seconds, status, error
+        )
 
 
 def _trajectory_rows(stretch: Stretch, every: int) -> Floats:

@@ -10,7 +10,7 @@ from lanefree.results.files import finite
 from lanefree.results.folder import FORMAT_VERSION
 from lanefree.results.measures.measure import NOBODY, Missing
 from lanefree.results.tallies import Tallies
-from lanefree.world.world import World
+from lanefree.world.world import Account
 
 
 def failure_entries(error: RunError | None) -> dict[str, str | None]:
@@ -20,11 +20,11 @@ def failure_entries(error: RunError | None) -> dict[str, str | None]:
     return {"error": str(error), "cause": "machinery" if isinstance(error, MachineryError) else "controller"}
 
 
-def _cut_short(world: World, status: str) -> Missing | None:
+def _cut_short(run: Account, status: str) -> Missing | None:
     """Why a run has not reached its duration."""
-    if world.violation and world.scenario.settings.on_violation == "stop":
+    if run.register.first_violation and run.scenario.settings.on_violation == "stop":
         return Missing("a violation ended the run")
-    if world.over:
+    if run.over:
         return None
     return Missing("the run failed" if status == "failed" else "the run has not reached its end")
 
@@ -41,7 +41,7 @@ def _take_missing(figures: dict[str, Any], prefix: str = "") -> dict[str, Missin
 
 
 def summarize(
-    world: World,
+    run: Account,
     tallies: Tallies,
     inputs: list[str],
     engine: dict[str, Any],
@@ -50,9 +50,9 @@ def summarize(
     error: RunError | None,
 ) -> dict[str, Any]:
     """`inputs` names the files that were copied, `engine` is the engine's part, and `seconds` is the wall time."""
-    scenario, found, engine = world.scenario, world.report(), dict(engine)
+    scenario, found, engine = run.scenario, run.figures, dict(engine)
     notes, timing = engine.pop("notes", ()), engine.pop("timing", {})
-    entered = np.bincount(scenario.types[np.isfinite(world.register.entered)], minlength=len(scenario.type_names))
+    entered = np.bincount(scenario.types[np.isfinite(run.register.entered)], minlength=len(scenario.type_names))
     summary = {
         "format_version": FORMAT_VERSION,
         "lanefree_version": lanefree.__version__,
@@ -65,11 +65,11 @@ def summarize(
         "notes": [*scenario.notes, *notes],
         "vehicles": int(entered.sum()),
         "types": {name: count for name, count in zip(scenario.type_names, entered.tolist(), strict=True) if count},
-        "steps": world.step,
-        "time": world.time,
+        "steps": run.steps,
+        "time": run.time,
         **found,
     }
-    cut = _cut_short(world, status)
+    cut = _cut_short(run, status)
     for measure in tallies.measures:
         for name, value in measure.report(cut).items():
             summary[name] = summary.get(name, {}) | value if isinstance(value, dict) else value

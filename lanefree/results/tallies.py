@@ -10,21 +10,22 @@ from lanefree.results.measures.detectors import Detectors
 from lanefree.results.measures.journeys import Journeys
 from lanefree.results.measures.measure import Measure
 from lanefree.results.measures.stalls import Stalls
-from lanefree.world.world import World
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.traffic.register import Register
 
 
 class Tallies:
-    def __init__(self, world: World) -> None:
-        scenario, settings = world.scenario, world.scenario.settings
+    def __init__(self, scenario: Scenario, register: Register) -> None:
+        settings = scenario.settings
         self.beliefs = Beliefs(scenario) if settings.output.every and settings.output.beliefs else None
-        self.convergence, self.journeys = Convergence(scenario, world.register), Journeys(scenario, world.register)
+        self.convergence, self.journeys = Convergence(scenario, register), Journeys(scenario, register)
         self.detectors = Detectors(scenario) if settings.detectors else None
         #: A new measure goes into this list.
         self.measures: list[Measure] = [
             self.journeys,
             TimeToCollision(scenario),
             Stalls(scenario),
-            Amplification(scenario, world.register),
+            Amplification(scenario, register),
             self.convergence,
         ]
         self.measures += [self.detectors] if self.detectors else []

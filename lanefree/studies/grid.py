@@ -20,9 +20,10 @@ from lanefree.base.errors import InputError, PlacementError
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.model.energy.functions import supplied
 from lanefree.scenarios import dotted
+from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
 from lanefree.studies.inputs import Layout, moved, numbered
-from lanefree.studies.trials import MOST_RUNS, first_placed
+from lanefree.studies.trials import MOST_RUNS, Item, first_placed
 from lanefree.usercode.copies import digest_of
 from lanefree.usercode.objects import outline
 
@@ -92,7 +93,7 @@ class Grid:
             for index in range(len(sources))
             for values in product(*self._values.values())
         ]
-        self.runs = [(index, changes | {"seed": seed}) for index, changes in self._cells for seed in seeds]
+        self.runs = [Item(index, changes | {"seed": seed}) for index, changes in self._cells for seed in seeds]
         self.notes: dict[str, None] = {}
         self._code: dict[str, None] = {}
         self._state: dict[str, None] = {}
@@ -132,6 +133,8 @@ class Grid:
                 unplaced.append(f"with {cell}: {error}")
                 continue
             self.notes |= dict.fromkeys(scenario.notes)
+            runs, size = slice(number * len(self.seeds), (number + 1) * len(self.seeds)), batch_size(scenario)
+            self.runs[runs] = [item._replace(batch_size=size) for item in self.runs[runs]]
             for code in scenario.code.values():
                 self.has_users_code = True
                 self._trees |= {Path(entry) for entry in code.files if entry not in code.data}
@@ -148,7 +151,7 @@ class Grid:
         compile_law(scenario)
 
     def labels(self, run: int) -> dict[str, Any]:
-        index, changes = self.runs[run]
+        index, changes, _ = self.runs[run]
         named = {"scenario": self.sources[index].name} if "scenario" in self.axes else {}
         return named | {key: _label(value) for key, value in changes.items()}
 
@@ -165,7 +168,7 @@ class Grid:
 
     def rerun(self, run: int) -> str:
         """The command that repeats a run, from the sweep's folder."""
-        index, changes = self.runs[run]
+        index, changes, _ = self.runs[run]
         source = self.sources[index].changed(changes)
         for key, live in source.live.items():
             if not _importable(live):

@@ -14,13 +14,14 @@ from lanefree.base.progress import Note
 from lanefree.engines.arguments import check_engine, check_seconds
 from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.stepping.compiling import compile_law
+from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing, why_missing
 from lanefree.studies.limits import Limit, limits_of
 from lanefree.studies.pool import Map, carry_out
-from lanefree.studies.trials import Trial, done, each_note_once, first_placed, log_notes, seed_list
+from lanefree.studies.trials import Item, Trial, batches_of, done, each_note_once, first_placed, log_notes, seed_list
 from lanefree.usercode.fingerprints import Dependency, Fingerprints, merge, must_not_change
 
 _INTERVALS = 10
@@ -35,6 +36,7 @@ class Search:
     tolerance: float
     seeds: list[int]
     limits: list[Limit]
+    batch_size: int = 1
 
     def __call__(self, run_all: Map, send: Callable[[Any], None]) -> tuple[list[Row], list[Dependency]]:
         """The rows, and what was edited between them."""
@@ -44,7 +46,7 @@ class Search:
 
         def verdicts_of(values: Sequence[Any]) -> list[bool | None]:
             changes = [{self.key: value, "seed": seed} for value in values for seed in self.seeds]
-            for index, result in run_all([(0, each) for each in changes]):
+            for index, result in run_all([Item(0, each, self.batch_size) for each in changes]):
                 row, read, _, notes = done(result)
                 for note in notes:
                     send(Note(note))
@@ -120,7 +122,9 @@ def plan_search(
     if isinstance(scenario[key], int):
         values = sorted({round(value) for value in values})
     compile_law(scenario)
-    return Search(key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds, limits)
+    return Search(
+        key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds, limits, batch_size(scenario)
+    )
 
 
 def run_search(
@@ -130,7 +134,7 @@ def run_search(
     check_seconds("--timeout", timeout)
     key, down = search.key, search.values[0] > search.values[-1]
     trial = Trial([source], timeout)
-    rows, edited = carry_out(search, trial, engine, address, each_note_once(progress), trial.needs)
+    rows, edited = carry_out(search, trial, engine, address, each_note_once(progress), trial.needs, batches_of)
     if edited:
         raise InputError(f"while the search ran, {edited[0]} changed. Run it again.")
     rows.sort(key=lambda row: (-row[key] if down else row[key], row["seed"]))

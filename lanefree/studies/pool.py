@@ -1,7 +1,7 @@
 """Calls a function on many inputs: one after the other, or as Ray tasks."""
 
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -21,6 +21,8 @@ Task = Callable[[Interrupts, Any], Any]
 Map = Callable[[Sequence[Any]], Iterator[tuple[int, Any]]]
 #: Decides what to run, given a `Map` and a function that sends events to the caller.
 Plan = Callable[[Map, Callable[[Any], None]], Any]
+#: Says which inputs go into one task, given them all and the number of workers.
+Grouping = Callable[[Sequence[Any], int], Iterable[list[int]]]
 #: Tasks that wait are what makes a cluster grow, so some are asked for however small it is.
 _FEWEST_TASKS = 16
 
@@ -32,18 +34,41 @@ def carry_out(
     address: str | None,
     on_event: Callable[[Any], None],
     needs: Callable[[Any], Needs] = lambda _: {},
+    grouping: Grouping | None = None,
 ) -> Any:
-    """What the plan returns. Ctrl-C raises KeyboardInterrupt, but never inside `on_event`."""
+    """What the plan returns. Ctrl-C raises KeyboardInterrupt, but never inside `on_event`.
+
+    With a `grouping`, the task is given a list of inputs, and returns a list of their results.
+    """
     with Interrupts() as interrupts:
         if engine == "ray":
-            return on_ray(find_cluster(address), _with_tasks, (plan, task, needs), interrupts, on_event)
+            return on_ray(find_cluster(address), _with_tasks, (plan, task, needs, grouping), interrupts, on_event)
 
         def in_turn(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
             for index, item in enumerate(inputs):
                 interrupts.check()
                 yield index, task(interrupts, item)
 
-        return plan(in_turn, on_event)
+        return plan(_grouped(in_turn, grouping, lambda: 1), on_event)
+
+
+def _grouped(run_all: Map, grouping: Grouping | None, workers: Callable[[], int]) -> Map:
+    if grouping is None:
+        return run_all
+
+    def in_groups(inputs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        groups = list(grouping(inputs, workers()))
+        while groups:
+            tried, groups = groups, []
+            for number, results in run_all([[inputs[index] for index in group] for group in tried]):
+                if not isinstance(results, MachineryError):
+                    yield from zip(tried[number], results, strict=True)
+                elif len(tried[number]) == 1:
+                    yield tried[number][0], results
+                else:  # One input may have taken the process down, so each now gets a task to itself.
+                    groups += [[index] for index in tried[number]]
+
+    return in_groups
 
 
 def _call(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
@@ -57,7 +82,14 @@ def _call_once(surroundings: Surroundings, task: bytes, item: bytes) -> Any:
     return _call(surroundings, task, item)
 
 
-def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, needs: Callable[[Any], Needs]) -> Any:
+def _with_tasks(
+    link: Link,
+    surroundings: Surroundings,
+    plan: Plan,
+    task: Task,
+    needs: Callable[[Any], Needs],
+    grouping: Grouping | None,
+) -> Any:
     import ray
 
     from lanefree.engines.ray.actors import describe_ray_error, live_nodes
@@ -111,6 +143,9 @@ def _with_tasks(link: Link, surroundings: Surroundings, plan: Plan, task: Task, 
             for call in running:
                 ray.cancel(call, force=True)
 
-    result = plan(as_tasks, link.send)
+    def workers() -> int:
+        return max(int(ray.cluster_resources().get("CPU", 0)), 1)
+
+    result = plan(_grouped(as_tasks, grouping, workers), link.send)
     printing.catch_up(finished)
     return result

@@ -100,7 +100,7 @@ class Completion:
         again = {}
         for index, result in self._run_all([self.items[run] for run in runs]):
             run, new = runs[index], done(result)
-            which = ", ".join(f"{key} = {value}" for key, value in self.items[run][1].items())
+            which = ", ".join(f"{key} = {value}" for key, value in self.items[run].changes.items())
             if new.row["cause"] == "machinery":
                 if kind == "stale":
                     raise Stop("unfinished", f"the run with {which} did not finish: {new.row['error']}")

@@ -20,7 +20,7 @@ from lanefree.studies.figures import NO_EVIDENCE, changed_nothing
 from lanefree.studies.grid import Grid
 from lanefree.studies.ledger import Ledger
 from lanefree.studies.pool import carry_out
-from lanefree.studies.trials import Trial, log_notes, seed_list
+from lanefree.studies.trials import Trial, batches_of, log_notes, seed_list
 
 
 def sweep(
@@ -89,7 +89,7 @@ def run_grid(
             try:
                 if plan := ledger.plan():
                     trial = Trial(grid.sources, timeout)
-                    stop = carry_out(plan, trial, engine, address, ledger.hear, trial.needs)
+                    stop = carry_out(plan, trial, engine, address, ledger.hear, trial.needs, batches_of)
                 if stop:
                     raise ledger.stopped(*stop)
             finally:

@@ -1,21 +1,26 @@
-"""One run of a study."""
+"""The runs of a study, which are done alone or in batches."""
 
 import logging
+import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
-from lanefree.base.errors import InputError, PlacementError, RunError
+import numpy as np
+
+from lanefree.base.errors import InputError, MachineryError, PlacementError, RunError
 from lanefree.base.progress import Note, Progress, Report
 from lanefree.engines.arguments import check_count
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.ray.placement import Needs, greatest
 from lanefree.engines.stepping import capacity
+from lanefree.engines.stepping.batches import run_together
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.scenarios import dotted
+from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.building import build
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
@@ -33,8 +38,19 @@ from lanefree.usercode.fingerprints import (
 MOST_RUNS = 1_000_000
 #: A cell counts as unplaced if none of so many seeds can be placed, or of those that can be tried in so many seconds.
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
-#: The index of a source, and changes to it.
-Item = tuple[int, dict[str, Any]]
+
+
+class Item(NamedTuple):
+    """A run that is to be done."""
+
+    source: int
+    changes: dict[str, Any]
+    #: How many runs that differ from it only in their seeds should step together.
+    batch_size: int = 1
+
+    def cell(self) -> tuple[Any, ...]:
+        values = (value for key, value in self.changes.items() if key != "seed")
+        return self.source, *(value if isinstance(value, str | int | float) else id(value) for value in values)
 
 
 def seed_list(seeds: int | Iterable[int], sources: Sequence[Source] = ()) -> list[int]:
@@ -61,7 +77,7 @@ def seeds_from(first: Any, count: int) -> list[int]:
 
 def checked(source: Source, changes: Mapping[str, Any]) -> Scenario:
     """The scenario of a run. Building it also reads its files into the source, to travel with it."""
-    scenario = build(source.changed(changes).changed({"output.every": 0}))
+    scenario = build(source.changed({**changes, "output.every": 0}))
     capacity.check_fits(scenario, None)
     return scenario
 
@@ -110,31 +126,74 @@ def done(result: Done | Exception) -> Done:
     return Done(row_of(result), {}, 0.0) if isinstance(result, Exception) else result
 
 
+def batches_of(items: Sequence[Item | list[Dependency]], workers: int) -> Iterator[list[int]]:
+    """The indexes of the items that go into each task. Batches are made smaller if some workers would have none."""
+    most = math.ceil(len(items) / workers)
+    for _, group in groupby(enumerate(items), lambda pair: pair[1].cell() if isinstance(pair[1], Item) else pair[0]):
+        indexes = [index for index, _ in group]
+        size = min(getattr(items[indexes[0]], "batch_size", 1), most)
+        yield from (part.tolist() for part in np.array_split(indexes, math.ceil(len(indexes) / size)))
+
+
 @dataclass(frozen=True)
 class Trial:
-    """Does a run. Given a list of names instead, it looks at what a run would find under them."""
+    """Does the runs of one cell. Given a list of names instead, it looks at what a run would find under them."""
 
     sources: Sequence[Source]
     timeout: float
 
-    def needs(self, item: Item | list[Dependency]) -> Needs:
-        """The `controller.resources` of a run's task."""
-        data = (self.sources[0] if isinstance(item, list) else self.sources[item[0]].changed(item[1])).data
+    def needs(self, items: Sequence[Item | list[Dependency]]) -> Needs:
+        """The `controller.resources` of a task."""
+        item = items[0]
+        data = (self.sources[item.source].changed(item.changes) if isinstance(item, Item) else self.sources[0]).data
         keys = "controller.resources", "vehicles.types.*.controller.resources"
         return greatest(table for key in keys for _, table in dotted.find(data, key))
 
-    def __call__(self, interrupts: Interrupts, item: Item | list[Dependency]) -> Done:
-        if isinstance(item, list):
-            return Done({}, {name: fingerprint(name) for name in item}, 0.0)
-        source, began = self.sources[item[0]], time.monotonic()
+    def __call__(self, interrupts: Interrupts, items: Sequence[Any]) -> list[Done]:
+        if not isinstance(items[0], Item):
+            return [Done({}, {name: fingerprint(name) for name in items[0]}, 0.0)]
+        source, began = self.sources[items[0].source], time.monotonic()
         reads = {each: fingerprint(each) for each in (LANEFREE, PACKAGES)}
-        try:
-            scenario = checked(source, item[1])
-            with recording_inputs(reads) if scenario.code else nullcontext():
-                summary = run_quietly(scenario, self.timeout, interrupts).summary
-        except (InputError, RunError) as error:
-            return done(error)
-        if scenario.code:
+        built = [_built(source, item.changes) for item in items]
+        scenarios = [each for each in built if isinstance(each, Scenario)]
+        users_code = any(scenario.code for scenario in scenarios)
+        with recording_inputs(reads) if users_code else nullcontext():
+            outcomes = iter(self._summaries(scenarios, interrupts))
+        if users_code:
             reads |= {each: fingerprint(each) for each in imported_modules(source.files)}
-        notes = tuple(note for note in summary["notes"] if note not in scenario.notes)
-        return Done(row_of(summary), reads, time.monotonic() - began, notes)
+        seconds = (time.monotonic() - began) / len(items)
+        results = []
+        for each in built:
+            outcome = next(outcomes) if isinstance(each, Scenario) else each
+            if isinstance(outcome, Exception):
+                results.append(done(outcome))
+            else:
+                notes = tuple(note for note in outcome["notes"] if note not in getattr(each, "notes", ()))
+                results.append(Done(row_of(outcome), reads, seconds, notes))
+        return results
+
+    def _summaries(self, scenarios: list[Scenario], interrupts: Interrupts) -> list[dict[str, Any] | Exception]:
+        """Each run's summary, or the error that came before it had one."""
+        if len(scenarios) > 1 and all(batch_size(scenario) > 1 for scenario in scenarios):
+            try:
+                return [*run_together(scenarios, self.timeout, interrupts)]
+            except MachineryError:
+                pass  # A controller hangs, and halving the batch would wait for it again and again.
+            except (InputError, RunError):
+                # A run that fails is found by halving, and then fails alone.
+                halves = scenarios[: len(scenarios) // 2], scenarios[len(scenarios) // 2 :]
+                return [summary for half in halves for summary in self._summaries(half, interrupts)]
+        return [self._alone(scenario, interrupts) for scenario in scenarios]
+
+    def _alone(self, scenario: Scenario, interrupts: Interrupts) -> dict[str, Any] | Exception:
+        try:
+            return run_quietly(scenario, self.timeout, interrupts).summary
+        except (InputError, RunError) as error:
+            return error
+
+
+def _built(source: Source, changes: Mapping[str, Any]) -> Scenario | Exception:
+    try:
+        return checked(source, changes)
+    except (InputError, RunError) as error:
+        return error

@@ -5,6 +5,8 @@ The vehicles are sorted by `along`, and a vehicle's *rank* is its place in that 
     for rank in range(len(state)):
         for step in range(1, count_near(order, lap, window, rank, AHEAD) + 1):
             i, j = pair_at(order, rank, step)
+
+Where runs step together, each has a part of the order to itself, which `of_run` gives.
 """
 
 from typing import NamedTuple
@@ -22,19 +24,29 @@ class Order(NamedTuple):
 
     rows: Ints
     along: Floats
+    starts: Ints  # the first row and rank of each run, and then the number of rows
 
 
-def order_for(state: Table, last: Order | None = None) -> Order:
-    """An order from which `sort` can start: the last one, if it has as many rows."""
+def order_for(state: Table, last: Order | None = None, runs: Ints | None = None) -> Order:
+    """An order from which `sort` can start: the last one, if it has as many rows. `runs` has each row's run."""
     if last and len(last.rows) == len(state):
         return last
-    return Order(np.argsort(state["along"], kind="stable"), np.empty(len(state)))
+    if runs is None or not runs.any():
+        return Order(np.argsort(state["along"], kind="stable"), np.empty(len(state)), np.array([0, len(state)]))
+    return Order(np.lexsort((state["along"], runs)), np.empty(len(state)), runs.searchsorted(np.arange(runs[-1] + 2)))
+
+
+@inline
+def of_run(order: Order, run: int) -> Order:
+    """The part of an order that has one run's vehicles. Its rows are still those of the whole table."""
+    first, end = order.starts[run], order.starts[run + 1]
+    return Order(order.rows[first:end], order.along[first:end], order.starts)
 
 
 @kernel
 def sort(order: Order, state: Table) -> None:
     """Bring an order up to date. Few vehicles overtake between two calls, so an insertion sort takes linear time."""
-    rows, along = order
+    rows, along = order.rows, order.along
     for last in range(len(rows)):
         rank, row = last, rows[last]
         key = state[row].along
@@ -86,10 +98,12 @@ class Neighbours(NamedTuple):
 @kernel
 def _find_ranges(order: Order, state: Table, lap: float, window: float, ranges: Ints, starts: Ints) -> int:
     """Fill in the first and last rank near each row, and where its list starts. Returns the length of all lists."""
-    sort(order, state)
-    for rank in range(len(state)):
-        ranges[order.rows[rank], 0] = rank - count_near(order, lap, window, rank, BEHIND)
-        ranges[order.rows[rank], 1] = rank + count_near(order, lap, window, rank, AHEAD)
+    for run in range(len(order.starts) - 1):
+        part = of_run(order, run)
+        sort(part, state)
+        for rank, row in enumerate(part.rows):
+            ranges[row, 0] = rank - count_near(part, lap, window, rank, BEHIND)
+            ranges[row, 1] = rank + count_near(part, lap, window, rank, AHEAD)
     total = starts[0] = 0
     for row in range(len(state)):
         starts[row + 1] = total  # `_fill_lists` moves this on to the start of the next row's.
@@ -100,12 +114,14 @@ def _find_ranges(order: Order, state: Table, lap: float, window: float, ranges: 
 @kernel
 def _fill_lists(order: Order, ranges: Ints, starts: Ints, rows: Ints) -> None:
     """Nearness is mutual. So each row in turn joins the lists of those near it, which then rise without a sort."""
-    for row in range(len(ranges)):
-        for rank in range(ranges[row, 0], ranges[row, 1] + 1):
-            other = row_at(order, rank)
-            if other != row:
-                rows[starts[other + 1]] = row
-                starts[other + 1] += 1
+    for run in range(len(order.starts) - 1):
+        part = of_run(order, run)
+        for row in range(order.starts[run], order.starts[run + 1]):
+            for rank in range(ranges[row, 0], ranges[row, 1] + 1):
+                other = row_at(part, rank)
+                if other != row:
+                    rows[starts[other + 1]] = row
+                    starts[other + 1] += 1
 
 
 def neighbours_within(order: Order, state: Table, lap: float, window: float) -> Neighbours:

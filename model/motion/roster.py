@@ -19,6 +19,7 @@ class Roster(NamedTuple):
     types: Ints
     set_points: Floats
     inflows: Ints  # −1 for a vehicle of the start
+    runs: Ints  # 0, unless runs step together
 
     def rows(self, ids: Ints | list[int]) -> Ints:
         """The rows of some vehicles that are in this roster."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Flags, Floats, Ints, Table, copy_of
+from lanefree.base.arrays import Flags, Floats, Ints, Table, copy_of, dtype_of
 from lanefree.model import draws
 from lanefree.model.motion.past import Segment, in_periods
 from lanefree.model.motion.roster import Roster, carried
@@ -14,6 +14,16 @@ from lanefree.protocol.commands import check_commands
 from lanefree.protocol.tables import COMMAND_COLUMNS, MESSAGE
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.controls import engage, first_controls, follow_drivetrain
+
+
+class Counts:
+    """The commands of one run so far."""
+
+    sent: float
+    lost: float
+    late: float
+    saturated: float
+    asked: float  # the largest acceleration that one has asked of a vehicle
 
 
 class _Delay(NamedTuple):
@@ -26,7 +36,7 @@ class Actuators:
     def __init__(self, scenario: Scenario) -> None:
         settings, limits = scenario.settings, scenario.limits
         self._road, self._lengths, self._limits = scenario.road.geometry, scenario.fleet.length, limits
-        self._seed = settings.seed
+        self._runs = scenario.runs
         self._lossy = bool(limits["loss"].any())
         #: Otherwise an acceleration stays as it is until the next command.
         self._accelerations_change = self._road.standstill or bool(limits["lag"].any())
@@ -39,9 +49,8 @@ class Actuators:
         longest = min(max(delay.periods for delay in self._delays), settings.steps)
         #: The commands of the last steps, with NaN for one that never arrives.
         self._sent: deque[Floats] = deque(maxlen=longest + 1)
-        self._counts = dict.fromkeys(("sent", "lost", "late", "saturated"), 0)
-        #: The largest acceleration that a command has asked of a vehicle.
-        self.asked = 0.0
+        #: The `Counts` of each run.
+        self.tally = np.zeros(len(scenario.members), dtype_of(Counts))
         #: Never changed in place, so it can be kept.
         self.controls = self._first_controls(scenario.roster.types, scenario.start)
 
@@ -49,31 +58,30 @@ class Actuators:
         """Take the commands of a step. Those of the `late` vehicles never came."""
         commands = commands[:, :MESSAGE].astype(float, "C")
         check_commands(commands, roster.ids, time)
-        self._counts["sent"] += len(commands)
+        self._count("sent", roster.runs)
         if late is not None:
             missing = np.isin(roster.ids, late)
             commands[missing] = np.nan
-            self._counts["late"] += int(missing.sum())
+            self._count("late", roster.runs[missing])
         if self._lossy:
-            chances = draws.for_each(self._seed, draws.COMMAND_LOSS, step, roster.ids)
+            chances = self._runs.draw_for_each(draws.COMMAND_LOSS, step, roster.ids)
             lost = (chances < self._limits["loss"][roster.types]) & ~np.isnan(commands[:, 0])
             commands[lost] = np.nan
-            self._counts["lost"] += int(lost.sum())
+            self._count("lost", roster.runs[lost])
         self._sent.append(commands)
+
+    def _count(self, name: str, runs: Ints) -> None:
+        self.tally[name] += np.bincount(runs, minlength=len(self.tally))
 
     def receive(self, offset: float, span: float, roster: Roster, state: Table) -> None:
         """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
         due, self.controls = self._due(offset, roster), copy_of(self.controls)
-        saturated, asked = engage(
-            self._road.standstill, self._lengths, self._limits, roster.types, state, span, due, self.controls
-        )
-        self._counts["saturated"] += saturated
-        self.asked = max(self.asked, asked)
+        engage(self._road.standstill, self._lengths, self._limits, roster, state, span, due, self.controls, self.tally)
 
     def moved(self, segment: Segment) -> None:
         if self._accelerations_change:
             self.controls = copy_of(self.controls)
-            follow_drivetrain(self._road.standstill, segment.state, segment.span, self.controls)
+            follow_drivetrain(self._road.standstill, segment.state, segment.stays, self.controls)
 
     def regroup(self, former: Ints, roster: Roster, state: Table) -> None:
         """Follow vehicles' entering and leaving."""
@@ -97,6 +105,6 @@ class Actuators:
             np.copyto(due, self._sent[-1 - delay.periods], where=delay.types[roster.types, None])
         return due
 
-    def report(self) -> dict[str, Any]:
-        counts = self._counts
+    def report(self, run: int) -> dict[str, Any]:
+        counts = {name: int(self.tally[run][name]) for name in ("sent", "lost", "late", "saturated")}
         return counts | {"loss": (counts["lost"] + counts["late"]) / counts["sent"] if counts["sent"] else None}

@@ -6,6 +6,7 @@ from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.jit import inline, kernel
 from lanefree.model.motion.drivetrain import top_speed, travel
 from lanefree.model.motion.limits import Limits
+from lanefree.model.motion.roster import Roster
 from lanefree.model.motion.state import Controls, drive_of
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import lane_curvature
@@ -40,32 +41,36 @@ def _keep_grip(car: Limits, length: float, top_speed: float, controls: Controls)
 
 @kernel
 def engage(
-    standstill: bool, lengths: Floats, limits: Table, types: Ints, state: Table, span: float, due: Floats, out: Table
-) -> tuple[int, float]:
-    """Change the controls in `out` to those of the next `span`. A command of NaN leaves the last one in force.
-
-    Returns how many commands saturate, and the largest acceleration that one asks for.
-    """
-    saturated, asked = 0, 0.0
+    standstill: bool,
+    lengths: Floats,
+    limits: Table,
+    roster: Roster,
+    state: Table,
+    span: float,
+    due: Floats,
+    out: Table,
+    tally: Table,
+) -> None:
+    """Change the controls in `out` to those of the next `span`. A command of NaN leaves the last one in force."""
     for i in range(len(state)):
-        car, length, controls = limits[types[i]], lengths[types[i]], out[i]
+        car, length = limits[roster.types[i]], lengths[roster.types[i]]
+        controls, counts = out[i], tally[roster.runs[i]]
         acceleration, steering = due[i, ACCELERATION], due[i, STEERING]
         commanded = not math.isnan(acceleration)
         if commanded:
             _saturate(car, length, acceleration, steering, controls)
-            asked = max(asked, abs(acceleration))
+            counts.asked = max(counts.asked, abs(acceleration))
         if controls.lag == 0.0:
             held_by_brakes = standstill and state[i].speed == 0.0 and controls.target < 0.0
             controls.acceleration = 0.0 if held_by_brakes else controls.target
         if car.max_lateral_acceleration < math.inf:
             _keep_grip(car, length, top_speed(*drive_of(state[i], controls), span, standstill), controls)
         if commanded and (controls.target != acceleration or controls.steering != steering):
-            saturated += 1
-    return saturated, asked
+            counts.saturated += 1.0
 
 
 @kernel
-def follow_drivetrain(standstill: bool, state: Table, time: float, controls: Table) -> None:
-    """Change the accelerations to what they are `time` after this state."""
+def follow_drivetrain(standstill: bool, state: Table, times: Floats, controls: Table) -> None:
+    """Change the accelerations to what they are so long after these states."""
     for i in range(len(state)):
-        controls[i].acceleration = travel(*drive_of(state[i], controls[i]), time, standstill)[2]
+        controls[i].acceleration = travel(*drive_of(state[i], controls[i]), times[i], standstill)[2]

@@ -8,7 +8,7 @@ import math
 from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.jit import kernel
 from lanefree.model import body
-from lanefree.model.motion.neighbours import AHEAD, Order, count_near, pair_at
+from lanefree.model.motion.neighbours import AHEAD, Order, count_near, of_run, pair_at
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
@@ -46,14 +46,16 @@ def _touch_of_pair(road: Geometry, lengths: Floats, motion: Segment, i: int, j: 
 @kernel
 def find_contacts(road: Geometry, lengths: Floats, distance: float, motion: Segment, order: Order, found: Table) -> int:
     """Note the first contact of each pair whose d can fall to this distance, and return how many there are."""
-    near = closing_window(road, motion, distance)
     count = 0
-    for rank in range(len(order.rows)):
-        for step in range(1, count_near(order, road.lap, near, rank, AHEAD) + 1):
-            i, j = pair_at(order, rank, step)
-            time = _touch_of_pair(road, lengths, motion, i, j)
-            if time < math.inf:
-                count = note(found, count, time, CONTACT, i, j)
+    for run in range(len(order.starts) - 1):
+        part = of_run(order, run)
+        near = closing_window(road, motion, part, distance)
+        for rank in range(len(part.rows)):
+            for step in range(1, count_near(part, road.lap, near, rank, AHEAD) + 1):
+                i, j = pair_at(part, rank, step)
+                time = _touch_of_pair(road, lengths, motion, i, j)
+                if time < math.inf:
+                    count = note(found, count, time, CONTACT, i, j)
     return count
 
 

@@ -85,12 +85,3 @@ def find_breaches(road: Geometry, motion: Segment, found: Table) -> int:
         if time < math.inf:
             count = note(found, count, time, kind, i, i)
     return count
-
-
-@inline
-def fastest(road: Geometry, motion: Segment) -> float:
-    """The top speed of any vehicle, or the speed limit if that is less."""
-    top = 0.0
-    for i in range(len(motion.state)):
-        top = max(top, peaks_within(road, motion.state[i], motion.controls[i], motion.stays[i])[0])
-    return min(top, road.speed_limit)

@@ -11,13 +11,12 @@ from lanefree.base.arrays import Table, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
 from lanefree.model.body import Ellipse, Fleet, ellipse_of
-from lanefree.model.motion.neighbours import AHEAD, Order, count_near, pair_at, sort
+from lanefree.model.motion.neighbours import AHEAD, Order, count_near, of_run, pair_at, sort
 from lanefree.model.motion.past import Segment
 from lanefree.model.motion.state import Controls, State, peaks_within, state_after
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import chord, window
 from lanefree.world.safety.breaches import RESOLUTION, SEPARATION, note
-from lanefree.world.safety.ranges import fastest
 
 #: Metres. The closest approach is found this exactly; a violation is never missed by it.
 TOLERANCE = 1e-5
@@ -103,10 +102,31 @@ def _search(
 
 
 @inline
-def closing_window(road: Geometry, motion: Segment, distance: float) -> float:
-    """The greatest difference in `along` of a pair whose d can fall to this distance within the segment."""
+def closing_window(road: Geometry, motion: Segment, order: Order, distance: float) -> float:
+    """The greatest difference in `along` of a pair in this order whose d can fall to this distance in the segment."""
+    farthest = 0.0
+    for i in order.rows:
+        top = peaks_within(road, motion.state[i], motion.controls[i], motion.stays[i])[0]
+        farthest = max(farthest, min(top, road.speed_limit) * motion.stays[i])
     # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
-    return window(road, distance) + road.progress * fastest(road, motion) * motion.span
+    return window(road, distance) + road.progress * farthest
+
+
+@inline
+def _separation_of(
+    road: Geometry, fleet: Fleet, motion: Segment, i: int, j: int, clock: float, closest: Closest
+) -> float:
+    """When the d of the rows i and j reaches L, or infinity."""
+    start, end, controls, stays = motion.state, motion.end, motion.controls, motion.stays
+    span = min(stays[i], stays[j])
+    ellipse = ellipse_of(fleet, motion.roster.types[i], motion.roster.types[j])
+    stretch = math.sqrt(ellipse.lateral_weight)
+    bound = _bound(road, stretch, start[i], controls[i], span) + _bound(road, stretch, start[j], controls[j], span)
+    before, after = _vector(road, stretch, start[i], start[j]), _vector(road, stretch, end[i], end[j])
+    # The states at the end are of one moment only if both stay equally long.
+    if stays[i] == stays[j] and not _matters(closest, ellipse, bound, before, after, span):
+        return math.inf
+    return _search(road, ellipse, bound, motion, i, j, clock, span, closest)
 
 
 @kernel
@@ -120,23 +140,16 @@ def find_separations(
     records: Table,
     found: Table,
 ) -> int:
-    """Note each pair's first d ≤ L, and return how many there are. Updates the one row of `records`."""
-    start, end, controls, stays = motion.state, motion.end, motion.controls, motion.stays
-    near = closing_window(road, motion, reach + max(records[0].gap, 0.0))
+    """Note each pair's first d ≤ L, and return how many there are. Updates each run's row of `records`."""
     count = 0
-    sort(order, start)
-    for rank in range(len(start)):
-        for step in range(1, count_near(order, road.lap, near, rank, AHEAD) + 1):
-            i, j = pair_at(order, rank, step)
-            span = min(stays[i], stays[j])
-            ellipse = ellipse_of(fleet, motion.roster.types[i], motion.roster.types[j])
-            stretch = math.sqrt(ellipse.lateral_weight)
-            bound = _bound(road, stretch, start[i], controls[i], span)
-            bound += _bound(road, stretch, start[j], controls[j], span)
-            before, after = _vector(road, stretch, start[i], start[j]), _vector(road, stretch, end[i], end[j])
-            # The states at the end are of one moment only if both stay equally long.
-            if stays[i] != stays[j] or _matters(records[0], ellipse, bound, before, after, span):
-                time = _search(road, ellipse, bound, motion, i, j, clock, span, records[0])
+    for run in range(len(order.starts) - 1):
+        part = of_run(order, run)
+        sort(part, motion.state)
+        near = closing_window(road, motion, part, reach + max(records[run].gap, 0.0))
+        for rank in range(len(part.rows)):
+            for step in range(1, count_near(part, road.lap, near, rank, AHEAD) + 1):
+                i, j = pair_at(part, rank, step)
+                time = _separation_of(road, fleet, motion, i, j, clock, records[run])
                 if time < math.inf:
                     count = note(found, count, time, SEPARATION, i, j)
     return count

@@ -11,6 +11,7 @@ from lanefree.model import draws
 from lanefree.model.bicycle import wrap
 from lanefree.model.links import first_link, next_link
 from lanefree.model.motion.roster import row_of
+from lanefree.model.runs import Runs, draw_key, run_of
 from lanefree.protocol.tables import DETECTION, Detection, Own
 from lanefree.scenarios.keys.schema import Sensing
 from lanefree.world.sensing.loss import at_distance
@@ -43,13 +44,14 @@ def _queue(rows: int) -> Queue:
 
 @kernel
 def _draw_holds(
-    seed: int, period: float, jitter: float, by_distance: Floats, number: int, fresh: Table, out: Floats
+    runs: Runs, period: float, jitter: float, by_distance: Floats, number: int, fresh: Table, out: Floats
 ) -> None:
     for row in range(len(fresh)):
         seen = fresh[row]
         late = at_distance(by_distance, seen.distance)
         if jitter > 0.0 and number > 0:
-            draw = draws.uniform(seed, draws.JITTER, number, int(seen.observer), int(seen.id))
+            seed, observer, target = draw_key(runs, seen.observer, seen.id)
+            draw = draws.uniform(seed, draws.JITTER, number, observer, target)
             out[row] = math.floor((draw * jitter + late) / period) + 1.0
         else:
             out[row] = math.ceil(late / period - 1e-9)
@@ -73,6 +75,8 @@ def _dequeue(observer: Own, lap: float, waited: float, seen: Detection) -> None:
 
 @kernel
 def _pass_on(
+    runs: Runs,
+    tally: Table,
     period: float,
     lap: float,
     step: int,
@@ -83,9 +87,9 @@ def _pass_on(
     old: Queue,
     new: Queue,
     out: Table,
-) -> tuple[int, int, int]:
-    """Merge the fresh detections into the queue. Returns the rows in `new` and in `out`, and how many are repeats."""
-    kept = delivered = repeats = 0
+) -> tuple[int, int]:
+    """Merge the fresh detections into the queue. Returns the numbers of rows in `new` and in `out`."""
+    kept = delivered = 0
     link = first_link(old.detections, fresh)
     while link.exists:
         at = row_of(ids, link.observer)
@@ -104,7 +108,10 @@ def _pass_on(
                 out[delivered] = old.detections[due]
                 _dequeue(own[at], lap, (step - schedule.sent) * period, out[delivered])
                 delivered += 1
-                repeats += schedule.sent == 0.0
+                if schedule.sent == 0.0:  # It repeats the measurement of time 0.
+                    counts = tally[run_of(runs, link.observer)]
+                    counts.measured += 1.0
+                    counts.exempt += 1.0
                 first = due + 1 if schedule.until <= step else due
             for row in range(first, end):
                 new.detections[kept], new.schedules[kept] = old.detections[row], old.schedules[row]
@@ -114,32 +121,35 @@ def _pass_on(
                 _enqueue(own[at], step, holds[link.new], new.detections[kept], new.schedules[kept])
                 kept += 1
         link = next_link(old.detections, fresh, link)
-    return kept, delivered, repeats
+    return kept, delivered
 
 
 class Jitter:
-    def __init__(self, seed: int, sensing: Sensing, period: float, lap: float) -> None:
-        self._seed, self._period, self._lap = seed, period, lap
+    def __init__(self, runs: Runs, sensing: Sensing, period: float, lap: float, tally: Table) -> None:
+        self._runs = runs
+        self._period = period
+        self._lap = lap
+        self._tally = tally
         self._jitter = float(sensing.jitter)
         self._by_distance = np.array(sensing.delay_by_distance, float).reshape(-1, 2)
         self._queue = _queue(0)
 
-    @property
-    def in_flight(self) -> int:
-        return int(np.count_nonzero(self._queue.schedules["sent"]))
+    def in_flight(self, run: int) -> int:
+        of_run = self._queue.detections["observer"] // self._runs.size == run
+        return int(np.count_nonzero(self._queue.schedules["sent"][of_run]))
 
     def holds(self, number: int, fresh: Table) -> Floats:
         """For how many periods each detection of the measurement with this number is held."""
         out = np.empty(len(fresh))
-        _draw_holds(self._seed, self._period, self._jitter, self._by_distance, number, fresh, out)
+        _draw_holds(self._runs, self._period, self._jitter, self._by_distance, number, fresh, out)
         return out
 
-    def pass_on(self, step: int, ids: Ints, own: Table, fresh: Table, holds: Floats) -> tuple[Table, int]:
-        """Take in this period's detections. Returns those that are due, one on a link, and how many are repeats."""
+    def pass_on(self, step: int, ids: Ints, own: Table, fresh: Table, holds: Floats) -> Table:
+        """Take in this period's detections. Returns those that are due, at most one on a link."""
         rows = len(self._queue.detections) + len(fresh)
         new, out = _queue(rows), np.empty(rows, DETECTION)
-        kept, delivered, repeats = _pass_on(
-            self._period, self._lap, step, ids, own, fresh, holds, self._queue, new, out
+        kept, delivered = _pass_on(
+            self._runs, self._tally, self._period, self._lap, step, ids, own, fresh, holds, self._queue, new, out
         )
         self._queue = Queue(new.detections[:kept], new.schedules[:kept])
-        return out[:delivered], repeats
+        return out[:delivered]

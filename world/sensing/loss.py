@@ -1,7 +1,6 @@
 """Which detections are lost on each link from a neighbour in range to its observer, and how old its news is."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from lanefree.base.arrays import Floats, Table, count_up_to, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
 from lanefree.model.links import first_link, next_link
+from lanefree.model.runs import Runs, draw_key, run_of
 from lanefree.protocol.tables import Detection
 from lanefree.scenarios.keys.schema import Sensing
 
@@ -23,15 +23,6 @@ class LinkState:
 
 
 _LINK_STATE = dtype_of(LinkState)
-
-
-class Ages(NamedTuple):
-    """The ages of information on the links in range, at one time."""
-
-    links: int
-    unseen: int  # the links that have delivered nothing, and so have no age
-    total: float
-    worst: float
 
 
 @inline
@@ -63,10 +54,17 @@ def _bursty_loss(loss: float, burst: float, was_lost: bool) -> float:
 
 @kernel
 def _lose(
-    seed: int, loss: float, burst: float, by_distance: Floats, number: int, old: Table, new: Table, detections: Table
-) -> tuple[int, int]:
-    """Fill in each detection's link, and move the survivors to the top. Returns their number, and the new bursts."""
-    bursts = 0
+    runs: Runs,
+    loss: float,
+    burst: float,
+    by_distance: Floats,
+    tally: Table,
+    number: int,
+    old: Table,
+    new: Table,
+    detections: Table,
+) -> int:
+    """Fill in each detection's link, move the survivors to the top, and return their number."""
     link = first_link(old, detections)
     while link.exists:
         if link.in_new:
@@ -76,49 +74,55 @@ def _lose(
             # The first measurement is never lost, so a chain starts from its long-run distribution at the second.
             if burst > 0.0 and link.in_old > 0 and number > 1:
                 chance = _bursty_loss(chance, burst, was_lost)
-            lost = number > 0 and draws.uniform(seed, draws.LOSS, number, int(seen.observer), int(seen.id)) < chance
+            seed, observer, target = draw_key(runs, seen.observer, seen.id)
+            lost = number > 0 and draws.uniform(seed, draws.LOSS, number, observer, target) < chance
             state.observer, state.id, state.lost = seen.observer, seen.id, lost
             state.newest = old[link.old].newest if link.in_old else -math.inf
-            bursts += lost and not was_lost
+            if lost:
+                counts = tally[run_of(runs, seen.observer)]
+                counts.lost += 1.0
+                counts.bursts += not was_lost
         link = next_link(old, detections, link)
     survivors = 0
     for row in range(len(detections)):
         if not new[row].lost:
             detections[survivors] = detections[row]
             survivors += 1
-    return survivors, bursts
+    return survivors
 
 
 @kernel
-def _deliver(time: float, links: Table, delivered: Table) -> tuple[int, float, float]:
-    unseen, total, oldest = 0, 0.0, time
+def _deliver(runs: Runs, tally: Table, time: float, links: Table, delivered: Table) -> None:
     link = first_link(links, delivered)
     while link.exists:
         if link.in_old:
-            state = links[link.old]
+            state, counts = links[link.old], tally[run_of(runs, link.observer)]
             if link.in_new:
                 state.newest = time - delivered[link.new].age
+            counts.links += 1.0
             if state.newest == -math.inf:
-                unseen += 1
+                counts.unseen += 1.0
             else:
-                total += time - state.newest
-                oldest = min(oldest, state.newest)
+                counts.age_sum += time - state.newest
+                counts.worst_age = max(counts.worst_age, time - state.newest)
         link = next_link(links, delivered, link)
-    return unseen, total, time - oldest
 
 
 class Loss:
-    def __init__(self, seed: int, sensing: Sensing) -> None:
+    """It counts in a `tally`, which has a row for each run."""
+
+    def __init__(self, runs: Runs, sensing: Sensing, tally: Table) -> None:
+        self._runs = runs
+        self._tally = tally
         by_distance = np.array(sensing.loss_by_distance, float).reshape(-1, 2)
-        self._channel = seed, float(sensing.loss), float(sensing.burst or 0.0), by_distance
+        self._channel = float(sensing.loss), float(sensing.burst or 0.0), by_distance
         self._links: Table = np.empty(0, _LINK_STATE)
 
-    def lose(self, number: int, detections: Table) -> tuple[Table, int]:
-        """The detections of the measurement with this number that survive, and how many bursts of loss began."""
+    def lose(self, number: int, detections: Table) -> Table:
+        """The detections of the measurement with this number that survive."""
         old, self._links = self._links, np.empty(len(detections), _LINK_STATE)
-        survivors, bursts = _lose(*self._channel, number, old, self._links, detections)
-        return detections[:survivors], bursts
+        return detections[: _lose(self._runs, *self._channel, self._tally, number, old, self._links, detections)]
 
-    def deliver(self, time: float, delivered: Table) -> Ages:
-        """Note the detections that reach their observers now, and return the links' ages."""
-        return Ages(len(self._links), *_deliver(time, self._links, delivered))
+    def deliver(self, time: float, delivered: Table) -> None:
+        """Note the detections that reach their observers now, and count the age of each link's information."""
+        _deliver(self._runs, self._tally, time, self._links, delivered)

@@ -10,6 +10,7 @@ from lanefree.model.body import Fleet
 from lanefree.model.motion.roster import Roster, row_of
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import metres
+from lanefree.model.runs import Runs, draw_key, run_of
 
 
 @kernel
@@ -18,25 +19,23 @@ def add_noise(
     fleet: Fleet,
     roster: Roster,
     then: Table,
-    seed: int,
+    runs: Runs,
     step: int,
     deviations: tuple[float, float, float],
     detections: Table,
-) -> float:
-    """Add normal errors: in metres along and across the road, in speed, and in heading.
-
-    Returns the largest in a position or a speed, in standard deviations.
-    """
+    tally: Table,
+) -> None:
+    """Add normal errors in metres along and across the road, in speed and in heading. The `tally` notes the worst."""
     position, speed, heading = deviations
-    worst = 0.0
     for seen in detections:
-        observer, target = int(seen.observer), int(seen.id)
+        seed, observer, target = draw_key(runs, seen.observer, seen.id)
+        counts = tally[run_of(runs, seen.observer)]
         if position > 0.0:
             i, j = row_of(roster.ids, seen.observer), row_of(roster.ids, seen.id)
             ahead, aside = draws.normal_pair(seed, draws.POSITION_NOISE, step, observer, target)
             seen.along = wrap(seen.along + position * ahead / metres(road, then[j].across), road.lap)
             seen.across += position * aside
-            worst = max(worst, abs(ahead), abs(aside))
+            counts.worst_noise = max(counts.worst_noise, abs(ahead), abs(aside))
             # The true distance would give the noise away.
             ellipse = body.ellipse_of(fleet, roster.types[i], roster.types[j])
             seen.distance = body.distance(road, ellipse, then[i].across, seen.along, seen.across)
@@ -45,5 +44,4 @@ def add_noise(
             seen.speed += speed * faster
             seen.heading += heading * turned
             if speed > 0.0:
-                worst = max(worst, abs(faster))
-    return worst
+                counts.worst_noise = max(counts.worst_noise, abs(faster))

@@ -80,7 +80,7 @@ class Scanner:
 
     def scan(self, observers: Table, roster: Roster, then: Table, age: float) -> Table:
         """The detections of the observers with these own states, as of `age` ago, when the states were `then`."""
-        self._order = order_for(then, self._order)
+        self._order = order_for(then, self._order, roster.runs)
         near = neighbours_within(self._order, then, self._road.lap, self._window)
         out = np.empty(len(near.rows), DETECTION)
         count = _detect(self._road, self._fleet, self._radius, self._states, roster, then, near, observers, age, out)

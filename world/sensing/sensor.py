@@ -13,7 +13,7 @@ from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.broadcasts import Broadcasts
 from lanefree.world.sensing.first_looks import FirstLooks
 from lanefree.world.sensing.jitter import Jitter
-from lanefree.world.sensing.loss import Ages, Loss
+from lanefree.world.sensing.loss import Loss
 from lanefree.world.sensing.noise import add_noise
 from lanefree.world.sensing.scan import Scanner, own_states
 from lanefree.world.sensing.sight import Sight
@@ -27,7 +27,10 @@ class Sensor:
         settings, sensing = scenario.settings, scenario.settings.sensing
         assert sensing.radius is not None
         self._road, self._fleet = scenario.road.geometry, scenario.fleet
-        self._sensing, self._seed, self._period = sensing, settings.seed, settings.period
+        self._sensing = sensing
+        self._period = settings.period
+        self._runs = runs = scenario.runs
+        self._tally = tally = Tally(len(runs.seeds))
         self._steps_in_a_measurement = settings.steps_in_a_measurement
         self._roster = scenario.roster
         #: The vehicles whose sensors took part in the last measurement.
@@ -36,17 +39,18 @@ class Sensor:
         self._past = Past(self._road, (self._roster, scenario.start), sensing.delay, settings.period)
         self._scanner = Scanner(self._road, self._fleet, sensing.radius, bool(sensing.states))
         self._sight = Sight(scenario) if sensing.hides else None
-        self._loss = None if settings.complete else Loss(settings.seed, sensing)
+        self._loss = None if settings.complete else Loss(runs, sensing, tally.table)
         deviations = sensing.position_noise, sensing.speed_noise, sensing.heading_noise
         self._deviations = deviations if any(deviations) else None
         held = sensing.jitter or sensing.extra_delay
-        self._jitter = Jitter(settings.seed, sensing, settings.period, self._road.lap) if held else None
+        self._jitter = Jitter(runs, sensing, settings.period, self._road.lap, tally.table) if held else None
         self._first_looks = FirstLooks()
         self._broadcasts = Broadcasts(settings) if sensing.message_length else None
 
-        self._tally = Tally()
-        #: The largest error so far in a position or a speed, in standard deviations.
-        self.worst_noise = 0.0
+    @property
+    def worst_noise(self) -> Floats:
+        """Each run's largest error so far in a position or a speed, in standard deviations."""
+        return np.asarray(self._tally.table["worst_noise"])
 
     def moved(self, segments: list[Segment], commands: Floats) -> None:
         """Take in a period's motion, and the messages that left with its commands."""
@@ -63,22 +67,21 @@ class Sensor:
             detections, holds = self._measure(step, roster, now, own, age, entrants)
         else:
             detections, holds = np.empty(0, DETECTION), np.empty(0)
-        measured = len(detections)
+        measured = None if self._loss else self._runs.count_links(detections)
         if self._jitter:
-            detections, repeats = self._jitter.pass_on(step, roster.ids, own, detections, holds)
-            self._tally.add_exempt(repeats)
+            detections = self._jitter.pass_on(step, roster.ids, own, detections, holds)
         if self._first_looks.waiting:
             detections = self._with_first_looks(time, own, detections)
         blind = self._blind(time, roster, entrants) if step and self._sensing.blackouts else []
         if blind:
             dark = np.isin(detections["observer"], blind)
+            self._tally.add("blacked_out", self._runs.count_links(rows_of(detections, dark)))
             detections = rows_of(detections, ~dark)
-            self._tally.blacked_out += int(dark.sum())
-        self._tally.delivered += len(detections)
+        self._tally.add("delivered", self._runs.count_links(detections))
         if self._loss:
-            self._tally.add_ages(self._loss.deliver(time, detections))
-        elif measured:
-            self._tally.add_ages(Ages(measured, 0, age * measured, age))
+            self._loss.deliver(time, detections)
+        if measured is not None:
+            self._tally.add_ages(measured, age * measured, age)
         heard = self._broadcasts.heard(detections) if self._broadcasts else None
         return Observations(step, time, own, detections, blind, heard, bool(self._sensing.states))
 
@@ -90,16 +93,13 @@ class Sensor:
         self._measuring = earlier.ids
         observers = rows_of(own, ~np.isin(roster.ids, entrants)) if entrants else own
         detections = self._scan(observers, earlier, then, age)
-        self._tally.measured += len(detections)
+        self._tally.add("measured", self._runs.count_links(detections))
         if step == 0:
-            self._tally.exempt += len(detections)
+            self._tally.add("exempt", self._runs.count_links(detections))
         # Draws go by the measurement's number, so that a sensor does the same at any control period.
         number = step // self._steps_in_a_measurement
         if self._loss:
-            survivors, bursts = self._loss.lose(number, detections)
-            self._tally.lost += len(detections) - len(survivors)
-            self._tally.bursts += bursts
-            detections = survivors
+            detections = self._loss.lose(number, detections)
         # The hold goes by the true distance, so it is drawn before the noise.
         holds = self._jitter.holds(number, detections) if self._jitter else np.empty(0)
         # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
@@ -112,14 +112,15 @@ class Sensor:
         detections = self._scanner.scan(observers, roster, then, age)
         if not self._sight:
             return detections
+        in_range = self._runs.count_links(detections)
         visible = self._sight.visible(roster, then, detections)
-        self._tally.hidden += len(detections) - len(visible)
+        self._tally.add("hidden", in_range - self._runs.count_links(visible))
         return visible
 
     def _add_noise(self, roster: Roster, then: Table, number: int, detections: Table) -> None:
         if self._deviations:
-            worst = add_noise(self._road, self._fleet, roster, then, self._seed, number, self._deviations, detections)
-            self.worst_noise = max(self.worst_noise, worst)
+            model = self._road, self._fleet
+            add_noise(*model, roster, then, self._runs, number, self._deviations, detections, self._tally.table)
 
     def _take_first_looks(self, step: int, roster: Roster, now: Table, own: Table) -> list[int]:
         """Take one for each vehicle that has just entered, if the channel has faults. Returns those vehicles."""
@@ -138,8 +139,9 @@ class Sensor:
         looks = self._first_looks.due(time, own, self._measuring)
         if not len(looks):
             return detections
-        self._tally.add_exempt(len(looks))
-        self._tally.add_ages(Ages(len(looks), 0, float(looks["age"].sum()), float(looks["age"].max())))
+        counts = self._runs.count_links(looks)
+        self._tally.add_exempt(counts)
+        self._tally.add_ages(counts, float(looks["age"].sum()), float(looks["age"].max()))
         both = joined([detections, looks])
         return rows_of(both, np.argsort(both["observer"], kind="stable"))
 
@@ -148,8 +150,8 @@ class Sensor:
         blind = np.zeros(len(roster.ids), bool)
         for blackout in self._sensing.blackouts:
             if blackout.start <= time + 1e-9 * self._period < blackout.end:
-                blind |= blackout.vehicles is None or np.isin(roster.ids, blackout.vehicles)
+                blind |= blackout.vehicles is None or np.isin(roster.ids % self._runs.size, blackout.vehicles)
         return [vehicle for vehicle in roster.ids[blind].tolist() if vehicle not in spared]
 
-    def report(self) -> dict[str, Any]:
-        return self._tally.report(self._jitter.in_flight if self._jitter else 0)
+    def report(self, run: int) -> dict[str, Any]:
+        return self._tally.report(run, self._jitter.in_flight(run) if self._jitter else 0)

@@ -1,50 +1,57 @@
-"""What became of a run's detections: the summary's `detections`."""
+"""What became of each run's detections: the summary's `detections`."""
 
-from dataclasses import dataclass
 from typing import Any
 
-from lanefree.world.sensing.loss import Ages
+import numpy as np
+
+from lanefree.base.arrays import Floats, Ints, dtype_of
 
 
-@dataclass(slots=True)
+class Counts:
+    """The detections of one run so far."""
+
+    measured: float
+    exempt: float  # those of the measured that no fault could touch: the first looks, and their repeats
+    hidden: float
+    lost: float
+    bursts: float
+    blacked_out: float
+    delivered: float
+    links: float  # those in range, summed over the periods
+    unseen: float  # those of the links that had delivered nothing yet, and so had no age
+    age_sum: float
+    worst_age: float
+    worst_noise: float  # the largest error in a position or a speed, in standard deviations
+
+
 class Tally:
-    measured: int = 0
-    #: Those of the measured that no fault could touch: the first looks, and their repeats.
-    exempt: int = 0
-    hidden: int = 0
-    lost: int = 0
-    bursts: int = 0
-    blacked_out: int = 0
-    delivered: int = 0
-    #: Links in range, summed over the periods, and those of them that had delivered nothing yet.
-    links: int = 0
-    unseen: int = 0
-    age_sum: float = 0.0
-    worst_age: float = 0.0
+    def __init__(self, runs: int) -> None:
+        #: The `Counts` of each run. Kernels add to them too.
+        self.table = np.zeros(runs, dtype_of(Counts))
 
-    def add_exempt(self, count: int) -> None:
-        self.measured += count
-        self.exempt += count
+    def add(self, name: str, counts: Ints | Floats | float) -> None:
+        self.table[name] += counts
 
-    def add_ages(self, ages: Ages) -> None:
-        self.links += ages.links
-        self.unseen += ages.unseen
-        self.age_sum += ages.total
-        self.worst_age = max(self.worst_age, ages.worst)
+    def add_exempt(self, counts: Ints) -> None:
+        self.add("measured", counts)
+        self.add("exempt", counts)
 
-    def report(self, in_flight: int) -> dict[str, Any]:
-        exposed, known = self.measured - self.exempt, self.links - self.unseen
-        return {
-            "measured": self.measured,
-            "delivered": self.delivered,
-            "hidden": self.hidden,
-            "lost": self.lost,
-            "blacked_out": self.blacked_out,
-            "superseded": self.measured - self.delivered - self.lost - self.blacked_out - in_flight,
+    def add_ages(self, links: Ints, total: Floats | float, worst: float) -> None:
+        self.add("links", links)
+        self.add("age_sum", total)
+        self.table["worst_age"] = np.maximum(self.table["worst_age"], worst * (links > 0))
+
+    def report(self, run: int, in_flight: int) -> dict[str, Any]:
+        counts = self.table[run]
+        exposed, known = int(counts.measured - counts.exempt), int(counts.links - counts.unseen)
+        whole = {name: int(counts[name]) for name in ("measured", "delivered", "hidden", "lost", "blacked_out")}
+        missed = whole["lost"] + whole["blacked_out"]
+        return whole | {
+            "superseded": whole["measured"] - whole["delivered"] - missed - in_flight,
             "in_flight": in_flight,
-            "loss": (self.lost + self.blacked_out) / exposed if exposed else None,
-            "mean_burst": self.lost / self.bursts if self.bursts else None,
-            "mean_age": self.age_sum / known if known else None,
-            "worst_age": self.worst_age if known else None,
-            "unseen": self.unseen,
+            "loss": missed / exposed if exposed else None,
+            "mean_burst": whole["lost"] / int(counts.bursts) if counts.bursts else None,
+            "mean_age": float(counts.age_sum) / known if known else None,
+            "worst_age": float(counts.worst_age) if known else None,
+            "unseen": int(counts.unseen),
         }

@@ -22,13 +22,17 @@ def _listed(values: Floats) -> list[float]:
     return values[:1].tolist() * len(values) if (values == values[:1]).all() else values.tolist()
 
 
+def _random_seeds(scenario: Scenario) -> bytes:
+    """These are unrelated to the faults' draws. They hide nothing: a small seed can be found by trying."""
+    stream = hashlib.shake_128(b"lanefree controllers %d" % scenario.settings.seed)
+    return stream.digest(RANDOM_SEED_BYTES * len(scenario.types))
+
+
 class Welcomer:
     def __init__(self, scenario: Scenario, realtime: bool = False) -> None:
         settings = scenario.settings
         self._types, self._set_points = scenario.types, scenario.vehicles.set_points
-        # Unrelated to the faults' draws. It hides nothing: a small seed can be found by trying.
-        stream = hashlib.shake_128(b"lanefree controllers %d" % settings.seed)
-        seeds = stream.digest(RANDOM_SEED_BYTES * len(scenario.types))
+        seeds = b"".join(map(_random_seeds, scenario.members))
         self._seeds = np.frombuffer(seeds, np.uint8).reshape(-1, RANDOM_SEED_BYTES)
         self._events = scenario.events
         self._common = Welcome(
@@ -57,7 +61,8 @@ class Welcomer:
 
     def __call__(self, vehicles: list[int]) -> Welcome:
         rows = np.array(vehicles, np.int64)
-        events = [event._replace(vehicles=np.intersect1d(event.vehicles, rows).tolist()) for event in self._events]
+        asked = set(vehicles) if self._events else set()
+        events = [event._replace(vehicles=sorted(asked.intersection(event.vehicles))) for event in self._events]
         return self._common._replace(
             events=[event._asdict() for event in events if event.vehicles],
             vehicles=vehicles,

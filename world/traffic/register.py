@@ -1,10 +1,10 @@
-"""When each vehicle entered and left, and so who is on the road."""
+"""What has become of each vehicle of a run, and so who is on the road."""
 
 import math
 
 import numpy as np
 
-from lanefree.base.arrays import Ints, Table, rows_of
+from lanefree.base.arrays import Flags, Ints, Table, rows_of
 from lanefree.model.motion.roster import Roster, carried, former_rows
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.safety.monitor import Violation
@@ -15,25 +15,39 @@ Change = tuple[Roster, Table, Ints]
 
 
 class Register:
+    """The record of one run, by the ids that its vehicles have within it."""
+
     def __init__(self, scenario: Scenario) -> None:
         count = len(scenario.types)
-        self._all = scenario.vehicles
-        self._exit = scenario.exit
-        self._entrance = Entrance(scenario) if scenario.settings.inflows else None
-        #: By id. A time that has not come is NaN; one who was `removed` has `left` too.
-        self.entered, self.left, self.removed = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
+        #: A time that has not come is NaN. One who was `removed` has `left` too.
+        self.entered = np.full(count, np.nan)
+        self.left = np.full(count, np.nan)
+        self.removed = np.zeros(count, bool)
         self.entered[: len(scenario.start)] = 0.0
+        self.first_violation: Violation | None = None
         #: The time of each violation, and the `along` of the foremost vehicle in it.
         self.violations: list[tuple[float, float]] = []
 
-    def note_violation(self, time: float, vehicles: list[int], roster: Roster, state: Table) -> None:
-        self.violations.append((time, float(state["along"][roster.rows(vehicles)].max())))
 
-    def remove(self, violations: list[Violation], roster: Roster, state: Table) -> Change:
-        for violation in violations:
-            self.left[violation.vehicles], self.removed[violation.vehicles] = violation.time, True
-        rows = np.flatnonzero(~self.removed[roster.ids])
-        return roster.only(rows), rows_of(state, rows), rows
+class Traffic:
+    """Lets vehicles on and off the road, and keeps each run's `Register`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.registers = [Register(member) for member in scenario.members]
+        self._all = scenario.vehicles
+        self._size = scenario.runs.size
+        self._exit = scenario.exit
+        self._removes = scenario.settings.on_violation == "remove"
+        self._entrance = Entrance(scenario) if scenario.settings.inflows else None
+
+    def note(self, violation: Violation, roster: Roster, state: Table) -> None:
+        register = self.registers[violation.vehicles[0] // self._size]
+        vehicles = [vehicle % self._size for vehicle in violation.vehicles]
+        register.first_violation = register.first_violation or violation._replace(vehicles=vehicles)
+        register.violations.append((violation.time, float(state["along"][roster.rows(violation.vehicles)].max())))
+        if self._removes:
+            register.left[vehicles] = violation.time
+            register.removed[vehicles] = True
 
     def between_periods(self, time: float, roster: Roster, state: Table, more: bool) -> Change | None:
         """Let those go who have passed the road's end and, if `more` periods follow, let arrivals in."""
@@ -43,10 +57,18 @@ class Register:
         ids, states = self._entrance.admit(time, roster.types, state) if self._entrance and more else ([], [])
         if not ids and stays.all():
             return None
-        self.left[roster.ids[~stays]], self.entered[ids] = time, time
+        for vehicle in roster.ids[~stays].tolist():
+            self.registers[vehicle // self._size].left[vehicle % self._size] = time
+        self.registers[0].entered[ids] = time  # A run with inflows is on its own.
         now = self._all.only(np.union1d(roster.ids[stays], np.array(ids, np.int64)))
         former = former_rows(roster.ids, now.ids)
         state = carried(state, former, 0.0)
         for row, entrant in zip(now.rows(ids), states, strict=True):
             state[row] = entrant
         return now, state, former
+
+
+def without(gone: Flags, roster: Roster, state: Table) -> Change:
+    """The change by which some rows leave the road."""
+    rows = np.flatnonzero(~gone)
+    return roster.only(rows), rows_of(state, rows), rows

@@ -20,7 +20,8 @@ from lanefree.world.serving.welcome import Welcomer
 
 def agent_for(scenario: Scenario, vehicles: range | None = None, threads: int = 1) -> Agent:
     """Make one agent that drives these vehicles, or all of them."""
-    return make_agent(Welcomer(scenario)(list(vehicles or range(len(scenario.types)))), scenario.code, threads)
+    welcome = Welcomer(scenario)(list(vehicles or range(len(scenario.types))))
+    return make_agent(welcome, scenario.code, threads, scenario.runs.size)
 
 
 class LocalDriver:

@@ -77,7 +77,7 @@ class Stepper:
 
     def _restore(self, checkpoint: store.Checkpoint | None) -> Earlier:
         if checkpoint is None:
-            return Earlier(Tallies(self.world), {}, 0.0)
+            return Earlier(Tallies(self.world.scenario, self.world.registers[0]), {}, 0.0)
         self.world, tallies = pickling.loads(checkpoint.world, {"scenario": self.world.scenario})
         return Earlier(tallies, checkpoint.rows, checkpoint.seconds)
 

@@ -1,0 +1,136 @@
+"""Steps some runs of a study as one table, and gives each the summary that it would have had alone."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lanefree.base.arrays import Floats, Ints, as_matrix
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.stepping.local import LocalDriver
+from lanefree.model.motion.past import Segment
+from lanefree.model.motion.roster import Roster
+from lanefree.model.motion.state import CONTROLS, STATE
+from lanefree.protocol.tables import SHIELDED
+from lanefree.results.measures.measure import END, Stretch, tidy
+from lanefree.results.summary import summarize
+from lanefree.results.tallies import Tallies
+from lanefree.scenarios.batches import together
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.world import World
+
+#: The measures are told of the motion once it has this many rows.
+_ROWS = 100_000
+
+
+class _Measures:
+    """Each run has its own measures. The motion is kept by id, and each run is told of its columns now and then."""
+
+    def __init__(self, world: World) -> None:
+        members, count = world.scenario.members, len(world.scenario.start)
+        self._size = world.scenario.runs.size
+        self.tallies = [Tallies(*each) for each in zip(members, world.registers, strict=True)]
+        #: By run: who has been on the road, with its own ids, and since which of the kept segments.
+        self._rosters = {run: member.roster for run, member in enumerate(members)}
+        self._since = [0] * len(members)
+        self._members = members
+        self._roster = world.roster
+        length = max(_ROWS // count, 2)
+        numbers = np.empty(length, np.int64), np.empty(length), np.empty(length, bool), *np.empty((2, length))
+        tables = (np.empty((length, count, dtype.itemsize // 8)) for dtype in (STATE, CONTROLS, STATE))
+        self._kept: Any = Stretch(self._roster, *numbers, *tables, np.empty((length, count)))
+        self._length = 0
+
+    def add(self, step: int, when: float, begins: bool, segment: Segment) -> None:
+        if self._length == len(self._kept.steps):
+            for run in self._rosters:
+                self._tell(run)
+            self._length, self._since = 0, [0] * len(self._since)
+        if segment.roster is not self._roster:
+            self._follow(segment.roster)
+        kept, k = self._kept, self._length
+        kept.steps[k], kept.times[k], kept.begins[k] = step, tidy(when), begins
+        kept.offsets[k], kept.spans[k] = segment.offset, segment.span
+        ids = segment.roster.ids if len(segment.state) < kept.stays.shape[1] else slice(None)
+        kept.states[k, ids], kept.ends[k, ids] = as_matrix(segment.state), as_matrix(segment.end)
+        kept.controls[k, ids], kept.stays[k, ids] = as_matrix(segment.controls), segment.stays
+        self._length += 1
+
+    def _follow(self, roster: Roster) -> None:
+        """Begin a new stretch for each run that has lost vehicles."""
+        self._roster = roster
+        counts = np.bincount(roster.runs, minlength=len(self._members))
+        for run, before in self._rosters.items():
+            if counts[run] != len(before.ids):
+                self._tell(run)
+                self._rosters[run] = self._members[run].vehicles.only(roster.ids[roster.runs == run] % self._size)
+
+    def _tell(self, run: int, stopped: bool = False) -> None:
+        roster, rows = self._rosters[run], slice(self._since[run], self._length)
+        self._since[run] = self._length
+        if rows.start == rows.stop:
+            return
+        kept, ids = self._kept, roster.ids + run * self._size
+        steps, times, begins, offsets, spans = (column[rows].copy() for column in kept[1:6])
+        stays = kept.stays[rows].take(ids, axis=1)
+        if stopped:
+            spans[-1] = stays[-1, 0]
+        tables = (
+            matrix[rows].take(ids, axis=1).view(dtype).reshape(stays.shape)
+            for matrix, dtype in ((kept.states, STATE), (kept.controls, CONTROLS), (kept.ends, STATE))
+        )
+        self._measure(run, Stretch(roster, steps, times, begins, offsets, spans, *tables, stays))  # type: ignore[call-arg]
+
+    def _measure(self, run: int, stretch: Stretch) -> None:
+        for measure in self.tallies[run].measures:
+            measure.add(stretch)
+
+    def end(self, run: int, when: float, last: Segment, stopped: bool) -> None:
+        """Tell a run's measures all that is left, and then its last instant."""
+        self._tell(run, stopped)
+        del self._rosters[run]
+        rows = slice(*last.roster.runs.searchsorted([run, run + 1]))
+        roster = self._members[run].vehicles.only(last.roster.ids[rows] % self._size)
+        state, controls = last.state[None, rows], last.controls[None, rows]
+        instant = np.array([END]), np.array([tidy(when)]), np.array([True]), np.zeros(1), np.zeros(1)
+        self._measure(run, Stretch(roster, *instant, state, controls, state, last.stays[None, rows]))
+
+    def going(self) -> list[int]:
+        """The runs that have not ended."""
+        return list(self._rosters)
+
+
+def _count_interventions(ids: Ints, commands: Floats, counts: Ints) -> None:
+    counts[ids[np.isfinite(commands[:, SHIELDED])]] += 1
+
+
+def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Interrupts) -> list[dict[str, Any]]:
+    """The summaries of runs that differ only in their seeds. A RunError or Ctrl-C in any of them is raised."""
+    began, batch = time.monotonic(), together(scenarios)
+    world, driver = World(batch), LocalDriver(batch, interrupts, timeout)
+    measures, shielded = _Measures(world), batch.shielded
+    interventions = np.zeros(len(batch.start), np.int64)
+    while not world.over:
+        interrupts.check()
+        step, when, ids = world.step, world.time, world.roster.ids
+        commands, _ = driver(world.observe())
+        if shielded:
+            _count_interventions(ids, commands, interventions)
+        segments = world.advance(commands)
+        for number, segment in enumerate(segments):
+            measures.add(step, when, number == 0, segment)
+            # A stopped run's last segment is the last that has its vehicles.
+            for run in world.stopped.keys() & measures.going() if world.stopped else ():
+                if world.stopped[run].last.state is segment.end:
+                    measures.end(run, world.stopped[run].time, world.stopped[run].last, stopped=True)
+    for run in measures.going():
+        measures.end(run, world.time, world.now, stopped=False)
+
+    summaries = []
+    seconds = (time.monotonic() - began) / len(scenarios)
+    for run, tallies in enumerate(measures.tallies):
+        tallies.interventions = interventions.reshape(len(scenarios), -1)[run]
+        status = "violation" if world.registers[run].first_violation else "ok"
+        summaries.append(summarize(world.account(run), tallies, [], driver.details(), seconds, status, None))
+    return summaries

@@ -1,0 +1,75 @@
+"""A run gives the same bits alone and in a batch."""
+
+from unittest import mock
+
+import pandas as pd
+import pytest
+from support import EVERY_FAULT
+
+import lanefree
+from lanefree.base.errors import MachineryError
+from lanefree.engines.processes.interrupts import Interrupts
+from lanefree.engines.stepping import batches
+from lanefree.engines.stepping.batches import run_together
+from lanefree.scenarios.batches import batch_size
+from lanefree.studies import pool, trials
+
+CRASHING = {"sensing.delay": 0.33, "sensing.loss": 0.3, "actuation.delay": 0.03, "duration": 17}
+SHIELDED = {"controller.shield": True, "vehicles.spacing": 70, "sensing.loss": 0.2, "duration": 13}
+CASES = {
+    "some stop": ("emergency-stop", CRASHING),
+    "all stop": ("emergency-stop", CRASHING | {"sensing.delay": 2}),
+    "removals": ("emergency-stop", CRASHING | {"on_violation": "remove", "sensing.delay": 0.85, "duration": 20}),
+    "exits": ("emergency-stop", {"road.length": 350, "detectors": [100], "sensing.jitter": 0.2, "events": []}),
+    "a shield": ("emergency-stop", SHIELDED | {"actuation.loss": 0.001, "sensing.position_noise": 0.05}),
+    "every fault": ("ring-trucks", EVERY_FAULT | {"duration": 8, "sensing.field_of_view": 5}),
+    "a filter": ("circuit", EVERY_FAULT | {"duration": 4, "controller.tracking": "filter", "sensing.states": True}),
+}
+
+
+def figures(summary):
+    return {key: value for key, value in summary.items() if key not in ("timing", "processes")}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_run_of_a_batch_has_the_summary_that_it_has_alone(case, monkeypatch):
+    name, keys = CASES[case]
+    scenarios = [lanefree.load(name, keys | {"seed": seed, "output.every": 0}) for seed in (5, 0, 3, 12, 7, 1)]
+    assert batch_size(scenarios[0]) > 1
+    monkeypatch.setattr(batches, "_ROWS", 2000)
+    summaries = run_together(scenarios, 10, Interrupts())
+    for scenario, summary in zip(scenarios, summaries, strict=True):
+        assert figures(summary) == figures(lanefree.run(scenario, "local").summary)
+    statuses = {summary["status"] for summary in summaries}
+    assert statuses == {"some stop": {"ok", "violation"}, "all stop": {"violation"}}.get(case, statuses)
+    assert case != "removals" or len({summary["violation"]["time"] // 0.1 for summary in summaries}) > 1
+
+
+def test_a_sweep_steps_each_cell_together_and_a_run_that_fails_ends_no_other():
+    def sweep():
+        scenario = lanefree.load("emergency-stop", {"duration": 2})
+        return lanefree.sweep(scenario, {"sensing.loss": [0.1, 0.2]}, 4, engine="local").drop(columns="seconds")
+
+    def unless_seed_2(scenarios, *others):
+        if any(scenario["seed"] == 2 for scenario in scenarios):
+            raise lanefree.RunError("no")
+        return run_together(scenarios, *others)
+
+    with mock.patch.object(trials, "run_together", side_effect=unless_seed_2) as called:
+        halved = sweep()
+    assert [len(call.args[0]) for call in called.call_args_list] == [4, 2, 2] * 2
+    with mock.patch.object(trials, "batch_size", lambda _: 1):
+        pd.testing.assert_frame_equal(halved, sweep(), check_exact=True)
+
+
+def test_the_runs_of_a_batch_whose_process_died_are_tried_one_by_one():
+    def run_all(groups):
+        return enumerate(MachineryError("died") if 3 in group else [-each for each in group] for group in groups)
+
+    found = dict(pool._grouped(run_all, lambda *_: [[0, 1], [2, 3, 4]], lambda: 1)(range(5)))
+    assert isinstance(found.pop(3), MachineryError) and found == {0: 0, 1: -1, 2: -2, 4: -4}
+
+
+@pytest.mark.parametrize("name", ["on-ramp", "rogues", "radar"])
+def test_inflows_classes_and_occlusion_run_alone(name):
+    assert batch_size(lanefree.load(name, {"duration": 1})) == 1
