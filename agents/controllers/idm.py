@@ -92,16 +92,23 @@ def _too_near(driver: Driver, gap: float, speed: float, leader_speed: float, urg
 def _barred_by_leader(driver: Driver, ego: Ego, leader: Neighbour, on_road: Span, forced: bool) -> tuple[bool, bool]:
     """Whether a neighbour ahead bars the vehicle from moving down, and from moving up, further into its path."""
     is_above, is_below = leader.low >= 0.0, leader.high <= 0.0
-    if (is_above or is_below) and _too_near(driver, leader.gap, ego.speed, leader.speed, forced):
+    if _too_near(driver, leader.gap, ego.speed, leader.speed, forced) and (is_above or is_below):
         return is_below, is_above
-    down, up = idm_speed.distances_to_pass(ego, leader, on_road)
-    if forced or not driver.overtaking or min(down, up) == math.inf:
+    room = leader.gap + 0.5 * (leader.speed * leader.speed - ego.speed * ego.speed) / ego.max_braking
+    longest = (leader.high - leader.low) / ego.max_heading
+    if forced or not driver.overtaking or room >= longest + ego.reserve:
         return False, False
     # Once there is too little room to pass on the further side, it holds to the nearer one.
-    longer = min(max(down, up), (leader.high - leader.low) / ego.max_heading)
-    room = leader.gap + 0.5 * (leader.speed * leader.speed - ego.speed * ego.speed) / ego.max_braking
-    committed = room < longer + ego.reserve
+    down, up = idm_speed.distances_to_pass(ego, leader, on_road)
+    committed = min(down, up) < math.inf and room < max(down, up) + ego.reserve
     return committed and up <= down, committed and down < up
+
+
+@inline
+def _is_waiting(ego: Ego, follower: Neighbour, gap: float, in_line: bool) -> bool:
+    """Whether a neighbour that is so far behind already has the vehicle in its path, and so is waiting for it."""
+    follows = follower.low < 0.0 < follower.high and gap > (-_OVERLAP if follower.speed < 0.1 else 0.0)
+    return follows and (in_line or follower.speed < ego.speed + CREEP)
 
 
 @inline
@@ -142,13 +149,11 @@ def _look_at(
     other.speed = speed
     other.speed_behind = speed + (gap - desired_gap) / _PATIENCE
 
-    # A neighbour that is behind, and already has this vehicle in its path, is waiting for it.
-    follows = other.low < 0.0 < other.high and gap_behind > (-_OVERLAP if speed < 0.1 else 0.0)
-    follows = follows and (abs(across) < beside or speed < ego.speed + CREEP)
     forced = abs(clip(0.0, on_road)) > CLEARANCE  # Its present line leaves the road.
     urgent = forced or ego.speed < 2.0 * CREEP
     below, above = other.low - CLEARANCE, other.high + CLEARANCE
-    if gap <= 0.0 or (along <= 0.0 and not follows and _too_near(driver, gap_behind, speed, ego.speed, urgent)):
+    close_behind = along <= 0.0 and _too_near(driver, gap_behind, speed, ego.speed, urgent)
+    if gap <= 0.0 or (close_behind and not _is_waiting(ego, other, gap_behind, abs(across) < beside)):
         return (-math.inf, below) if across > 0.0 else (above, math.inf)
     down, up = _barred_by_leader(driver, ego, other, on_road, forced) if gap < math.inf else (False, False)
     return min(above, 0.0) if down else -math.inf, max(below, 0.0) if up else math.inf
@@ -158,7 +163,9 @@ def _look_at(
 def _utility(line: float, drift: float, speed: float, neighbours: Table) -> float:
     """The speed that could be had on a line, less the cost of getting there."""
     for other in neighbours:
-        if other.speed_behind < speed and other.later_low - CLEARANCE < line < other.later_high + CLEARANCE:
+        # `&` does not branch, as `and` would, and a processor cannot foresee which neighbours are in the way.
+        in_the_way = (other.later_low - CLEARANCE < line) & (line < other.later_high + CLEARANCE)
+        if in_the_way & (other.speed_behind < speed):
             speed = min(speed, max(other.speed_behind, CREEP)) if idm_speed.clears(line, other) else other.speed_behind
     return speed - _SHIFT_COST * abs(line - drift)
 
@@ -174,14 +181,17 @@ def _choose_line(driver: Driver, ego: Ego, neighbours: Table, on_road: Span, cor
     # Counting the cost from where it is drifting to keeps it from dithering.
     drift = ego.speed * ego.heading * FORESIGHT
     best = _utility(line, drift, ego.desired_speed, neighbours)
+    lowest = highest = line  # Most candidates are clipped to one of two ends, and each is tried only once.
     for other in neighbours:
         if other.speed_behind < ego.desired_speed:
             for beside in (other.later_high + 2.0 * CLEARANCE, other.later_low - 2.0 * CLEARANCE):
                 candidate = clip(clip(beside, corridor), on_road)
-                if low <= candidate <= high and ego.desired_speed - _SHIFT_COST * abs(candidate - drift) > best:
-                    utility = _utility(candidate, drift, ego.desired_speed, neighbours)
-                    if utility > best:
-                        line, best = candidate, utility
+                if (low <= candidate) & (candidate <= high) & (candidate != lowest) & (candidate != highest):
+                    lowest, highest = min(lowest, candidate), max(highest, candidate)
+                    if ego.desired_speed - _SHIFT_COST * abs(candidate - drift) > best:
+                        utility = _utility(candidate, drift, ego.desired_speed, neighbours)
+                        if utility > best:
+                            line, best = candidate, utility
     return line
 
 
