@@ -182,12 +182,39 @@ def _assess(road: Geometry, rules: Rules, me: Claimant, mine: Course, seen: Sigh
     return True
 
 
+@inline
+def _horizon(road: Geometry, rules: Rules, me: Claimant, sightings: Table) -> tuple[float, float]:
+    """How far back and how far ahead a neighbour can have been measured, and yet fail a claim.
+
+    Beyond the first it is surely Behind the claimant, even if it is of the worst type, as fast as the fastest and
+    measured as long ago as any. Beyond the second, every plan is surely Behind it.
+    """
+    if len(sightings) <= len(rules.cars):
+        return math.inf, math.inf  # It is less work to assess them all.
+    measured, speed = me.time, 0.0
+    for seen in sightings:
+        measured, speed = min(measured, seen.measured), max(speed, seen.speed)
+    error, whole = rules.position_error * road.progress + ROUNDING, Strip(road.low, road.high)
+    worst = _Bounds(me.time - measured, -error, error, whole, 0.0, min(speed + rules.speed_error, road.speed_limit))
+    back = front = 0.0
+    for kind in range(len(rules.cars)):
+        stop = _foremost(road, rules, rules.cars[kind], worst, whole, me.unheard).stop
+        back = max(back, stop + room_behind(road, rules, kind, me.type, road.low, rules.period))
+        front = max(front, me.farthest + error + room_behind(road, rules, me.type, kind, road.low, rules.period))
+    return back, front
+
+
 @kernel
 def survey(road: Geometry, rules: Rules, me: Claimant, sightings: Table, neighbours: Table) -> int:
     """Fill in those `neighbours` that can fail a claim, and return their number."""
     here = Strip(me.pose.across, me.pose.across)
     mine = invariant.hindmost(road, rules, rules.cars[me.type], 0.0, here, me.pose.speed, 0.0, rules.period)
+    back, front = _horizon(road, rules, me, sightings)
     count = 0
     for seen in sightings:
-        count += _assess(road, rules, me, mine, seen, neighbours[count])
+        along = wrap(seen.along - me.pose.along, road.lap)
+        # On a closed road it is both behind and ahead.
+        to_back, to_front = (road.lap - along, along) if along > 0.0 else (-along, road.lap + along)
+        if not (to_back > back and to_front > front):
+            count += _assess(road, rules, me, mine, seen, neighbours[count])
     return count
