@@ -1,11 +1,18 @@
-"""The one walk through two tables of links, such as a period's detections and the last period's tracks.
+"""The one way to match tables of links, such as a period's detections and the last period's tracks.
 
 A link is an observer and a neighbour. A table of links has the fields `observer` and `id`, and its rows rise by those.
+This walk meets each link that is in either table:
 
     link = first_link(old, new)
     while link.exists:
         ...  # old[link.old] if link.in_old, and new[link.new] if link.in_new
         link = next_link(old, new, link)
+
+Where only the links of one table matter, `find` is quicker:
+
+    row = 0
+    for seen in new:
+        row, found = find(old, row, seen.observer, seen.id)
 """
 
 import math
@@ -20,40 +27,54 @@ class Link(NamedTuple):
 
     exists: bool  # False beyond the last link
     observer: float  # infinite beyond the last link
-    old: int  # its first row in each table
+    old: int  # its row in each table
     new: int
-    in_old: int  # how many rows it has in each table
-    in_new: int
+    in_old: bool
+    in_new: bool
 
 
 @inline
-def _key(table: Table, row: int) -> float:
+def _key(observer: float, neighbour: float) -> float:
     """A number that rises as the rows do. It is exact for 2²⁴ vehicles."""
-    return table[row].observer * 2.0**24 + table[row].id if row < len(table) else math.inf
+    return observer * 2.0**24 + neighbour
 
 
 @inline
-def _count(table: Table, first: int, key: float) -> int:
-    end = first
-    while _key(table, end) == key:
-        end += 1
-    return end - first
+def _key_at(table: Table, row: int) -> float:
+    return _key(table[row].observer, table[row].id) if row < len(table) else math.inf
 
 
 @inline
-def _link_at(old: Table, new: Table, i: int, j: int) -> Link:
-    key = min(_key(old, i), _key(new, j))
-    if key == math.inf:
-        return Link(False, math.inf, i, j, 0, 0)
-    in_old, in_new = _count(old, i, key), _count(new, j, key)
-    return Link(True, old[i].observer if in_old else new[j].observer, i, j, in_old, in_new)
+def find(table: Table, row: int, observer: float, neighbour: float) -> tuple[int, bool]:
+    """Look for a link from this row on. Returns the first row that does not come before it, and whether that is it."""
+    key = _key(observer, neighbour)
+    while (here := _key_at(table, row)) < key:
+        row += 1
+    return row, here == key
+
+
+@inline
+def end_of(table: Table, row: int, observer: float, neighbour: float) -> int:
+    """The first row from this one on that comes after a link, in a table that may have several rows for each."""
+    return find(table, row, observer, neighbour + 1.0)[0]
+
+
+@inline
+def link_at(old: Table, new: Table, i: int, j: int) -> Link:
+    """The first link from these two rows on."""
+    before, after = _key_at(old, i), _key_at(new, j)
+    if before < after:
+        return Link(True, old[i].observer, i, j, True, False)
+    if after < math.inf:
+        return Link(True, new[j].observer, i, j, before == after, True)
+    return Link(False, math.inf, i, j, False, False)
 
 
 @inline
 def first_link(old: Table, new: Table) -> Link:
-    return _link_at(old, new, 0, 0)
+    return link_at(old, new, 0, 0)
 
 
 @inline
 def next_link(old: Table, new: Table, link: Link) -> Link:
-    return _link_at(old, new, link.old + link.in_old, link.new + link.in_new)
+    return link_at(old, new, link.old + link.in_old, link.new + link.in_new)

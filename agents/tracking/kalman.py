@@ -15,7 +15,7 @@ from lanefree.agents.tracking.estimates import Estimate
 from lanefree.base.arrays import Table, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
-from lanefree.model.links import first_link, next_link
+from lanefree.model.links import find
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign, from_law, metres, to_law
 
@@ -153,18 +153,17 @@ def _correct(road: Geometry, noise: Noise, track: Estimate, state: Filter) -> No
 @kernel
 def _filter(road: Geometry, noise: Noise, tracks: Table, old: Table, new: Table) -> None:
     """Give each track a row of `new`, from its row of `old`, and correct those that hold a fresh measurement."""
-    link = first_link(old, tracks)
-    while link.exists:
-        if link.in_new:
-            track, state = tracks[link.new], new[link.new]
-            if link.in_old:
-                new[link.new] = old[link.old]
-                if track.measured > state.measured:
-                    _correct(road, noise, track, state)
-            else:
-                _begin(road, noise, track, state)
-            state.observer, state.id, state.measured = track.observer, track.id, track.measured
-        link = next_link(old, tracks, link)
+    row = 0
+    for k in range(len(tracks)):
+        track, state = tracks[k], new[k]
+        row, found = find(old, row, track.observer, track.id)
+        if found:
+            new[k] = old[row]
+            if track.measured > state.measured:
+                _correct(road, noise, track, state)
+        else:
+            _begin(road, noise, track, state)
+        state.observer, state.id, state.measured = track.observer, track.id, track.measured
 
 
 class Filters:

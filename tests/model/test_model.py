@@ -11,7 +11,7 @@ from support import by_time, observations_of, run, start_file
 
 import lanefree
 from lanefree.model.bicycle import along_arc
-from lanefree.model.links import first_link, next_link
+from lanefree.model.links import end_of, find, first_link, next_link
 from lanefree.model.motion.drivetrain import travel
 from lanefree.model.motion.neighbours import neighbours_within, order_for
 from lanefree.model.motion.state import STATE
@@ -44,16 +44,30 @@ def test_the_search_lists_each_near_vehicle_once_by_rising_row(seed, count, lap,
             assert rows[starts[i] : starts[i + 1]].tolist() == expected
 
 
-@given(*[st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), max_size=12).map(sorted)] * 2)
+LINKS = st.tuples(st.integers(0, 3), st.integers(0, 3))
+
+
+def table_of(links):
+    table = np.zeros(len(links), DETECTION)
+    table["observer"], table["id"] = np.reshape(links, (-1, 2)).T
+    return table
+
+
+@given(*[st.sets(LINKS, max_size=12).map(sorted)] * 2)
 def test_the_walk_through_two_tables_meets_each_link_once_with_its_rows(before, after):
-    old, new = (np.zeros(len(links), DETECTION) for links in (before, after))
-    for table, links in (old, before), (new, after):
-        table["observer"], table["id"] = np.reshape(links, (-1, 2)).T
+    old, new = table_of(before), table_of(after)
     link, met = first_link(old, new), []
     while link.exists:
         met.append((before[link.old : link.old + link.in_old], after[link.new : link.new + link.in_new]))
         link = next_link(old, new, link)
     assert met == [([key] * before.count(key), [key] * after.count(key)) for key in sorted({*before, *after})]
+
+
+@given(st.lists(LINKS, max_size=12).map(sorted), LINKS)
+def test_a_link_is_found_with_all_its_rows(links, link):
+    table = table_of(links)
+    assert find(table, 0, *link) == (sum(other < link for other in links), link in links)
+    assert end_of(table, 0, *link) == sum(other <= link for other in links)
 
 
 @pytest.mark.parametrize("angle", [math.pi - 0.1, -0.1, math.pi - 0.1 + 1000 * math.tau])

@@ -1,20 +1,23 @@
 """Whether all that the shield's proof assumes has held in this run. Only the world can tell."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lanefree.base.arrays import Floats, Ints, Table, dtype_of
 from lanefree.base.jit import kernel
-from lanefree.model.links import first_link, next_link
+from lanefree.model import body
+from lanefree.model.body import Fleet
+from lanefree.model.links import find
+from lanefree.model.motion.neighbours import Neighbours, Order, neighbours_within, order_for
 from lanefree.model.motion.roster import Roster
-from lanefree.model.runs import Runs, run_of
-from lanefree.model.shield.rules import DEVIATIONS
+from lanefree.model.roads.geometry import Geometry
+from lanefree.model.roads.kernels import window
+from lanefree.model.shield.rules import DEVIATIONS, Rules
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.guarantee import beyond_the_proof, rules_of, start_not_covered
 from lanefree.scenarios.scenario import Scenario
-from lanefree.world.sensing.scan import Scanner
 
 
 class Contact:
@@ -28,36 +31,52 @@ class Contact:
 _CONTACT = dtype_of(Contact)
 
 
-@kernel
-def _renew(period: float, time: float, step: int, first: Ints, near: Table, old: Table, new: Table) -> None:
-    """Fill in a contact for each link that is `near`."""
-    link = first_link(old, near)
-    while link.exists:
-        if link.in_new:
-            contact = new[link.new]
-            contact.observer, contact.id = near[link.new].observer, near[link.new].id
-            if link.in_old:
-                contact.last = old[link.old].last
-            else:  # A first look must show all that is in range.
-                contact.last = time - period if step > first[int(link.observer)] else -math.inf
-        link = next_link(old, near, link)
+class _Period(NamedTuple):
+    """The truth at the start of a period, and what the vehicles were told."""
+
+    step: int
+    time: float
+    roster: Roster
+    state: Table
+    near: Neighbours
+    told: Table
 
 
 @kernel
-def _find_silent(
-    runs: Runs, max_age: float, time: float, step: int, excused: Ints, told: Table, contacts: Table, silent: Ints
-) -> None:
-    """Take in the detections that were `told`, and fill in each run's first contact that has been silent too long."""
-    link = first_link(contacts, told)
-    while link.exists:
-        if link.in_old:
-            contact = contacts[link.old]
-            if link.in_new:
-                contact.last = max(contact.last, time - told[link.new].age)
-            if time - contact.last > max_age + 1e-7 and step >= excused[int(link.observer)]:
-                run = run_of(runs, link.observer)
-                silent[run] = min(silent[run], link.old)
-        link = next_link(contacts, told, link)
+def _renew(
+    road: Geometry,
+    fleet: Fleet,
+    rules: Rules,
+    now: _Period,
+    first: Ints,
+    excused: Ints,
+    old: Table,
+    new: Table,
+    silent: Ints,
+) -> int:
+    """Fill in a contact for each link in range, and return their number.
+
+    `silent` gets each run's first contact that has been silent for too long.
+    """
+    ids, types, near = now.roster.ids, now.roster.types, now.near
+    count = before = heard = 0
+    for i in range(len(ids)):
+        observer, run = ids[i], now.roster.runs[i]
+        # A first look must show all that is in range.
+        out_of_range = now.time - rules.period if now.step > first[observer] else -math.inf
+        for j in near.rows[near.starts[i] : near.starts[i + 1]]:
+            ellipse = body.ellipse_of(fleet, types[i], types[j])
+            if body.distance_between(road, ellipse, now.state[i], now.state[j]) <= rules.radius:
+                before, known = find(old, before, observer, ids[j])
+                heard, told = find(now.told, heard, observer, ids[j])
+                last = old[before].last if known else out_of_range
+                if told:
+                    last = max(last, now.time - now.told[heard].age)
+                if now.time - last > rules.max_age + 1e-7 and now.step >= excused[observer]:
+                    silent[run] = min(silent[run], count)
+                new[count].observer, new[count].id, new[count].last = observer, ids[j], last
+                count += 1
+    return count
 
 
 class Assumptions:
@@ -68,7 +87,9 @@ class Assumptions:
         self._runs = scenario.runs
         #: By run, the first assumption that broke.
         self._reasons = [beyond_the_proof(each) or start_not_covered(each, rules) for each in scenario.members]
-        self._scanner = Scanner(scenario.road.geometry, scenario.fleet, rules.radius, states=False)
+        self._road, self._fleet = scenario.road.geometry, scenario.fleet
+        self._window = window(self._road, float(rules.radius))
+        self._order: Order | None = None
         #: By id, the step until which a vehicle falls back after a blackout, and so need not have heard.
         self._excused = np.zeros(len(scenario.types), np.int64)
         #: By id, the step of its first look.
@@ -83,15 +104,17 @@ class Assumptions:
         # With no periods to recover in, the channel delivers all that is in range, and on time.
         if all(self._reasons) or not rules.recovery:
             return
-        near = self._scanner.scan(seen.own, roster, state, 0.0)
+        self._order = order_for(state, self._order, roster.runs)
+        near = neighbours_within(self._order, state, self._road.lap, self._window)
         self._excused[list(seen.blind)] = step + 1 + rules.recovery
         self._first[roster.ids] = np.minimum(self._first[roster.ids], step)
-        old, self._contacts = self._contacts, np.empty(len(near), _CONTACT)
-        _renew(rules.period, time, step, self._first, near, old, self._contacts)
-        silent = np.full(len(self._reasons), len(near))
-        _find_silent(self._runs, rules.max_age, time, step, self._excused, seen.detections, self._contacts, silent)
-        for run in np.flatnonzero(silent < len(near)):
-            observer, other = (int(near[silent[run]][name]) % self._runs.size for name in ("observer", "id"))
+        now = _Period(step, time, roster, state, near, seen.detections)
+        old, new = self._contacts, np.empty(len(near.rows), _CONTACT)
+        silent = np.full(len(self._reasons), len(new))
+        count = _renew(self._road, self._fleet, rules, now, self._first, self._excused, old, new, silent)
+        self._contacts = new[:count]
+        for run in np.flatnonzero(silent < count):
+            observer, other = (int(new[silent[run]][name]) % self._runs.size for name in ("observer", "id"))
             what = f"the last {rules.max_age:.3g} s of vehicle {other}, which was within {rules.radius:g} m"
             self._broke(run, time, f"vehicle {observer} knew nothing of {what}")
 

@@ -9,7 +9,7 @@ from lanefree.base.arrays import Floats, Ints, Table, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
 from lanefree.model.bicycle import wrap
-from lanefree.model.links import first_link, next_link
+from lanefree.model.links import end_of, first_link, link_at
 from lanefree.model.motion.roster import row_of
 from lanefree.model.runs import Runs, draw_key, run_of
 from lanefree.protocol.tables import DETECTION, Detection, Own
@@ -92,9 +92,12 @@ def _pass_on(
     kept = delivered = 0
     link = first_link(old.detections, fresh)
     while link.exists:
+        first = end = link.old
+        if link.in_old:  # A link may have several detections on their way.
+            end = end_of(old.detections, first, link.observer, old.detections[first].id)
         at = row_of(ids, link.observer)
         if at >= 0:  # The observer is still on the road.
-            first, end, due = link.old, link.old + link.in_old, -1
+            due = -1
             for row in range(first, end):
                 if old.schedules[row].due <= step:
                     due = row
@@ -120,7 +123,7 @@ def _pass_on(
                 new.detections[kept] = fresh[link.new]
                 _enqueue(own[at], step, holds[link.new], new.detections[kept], new.schedules[kept])
                 kept += 1
-        link = next_link(old.detections, fresh, link)
+        link = link_at(old.detections, fresh, end, link.new + link.in_new)
     return kept, delivered
 
 

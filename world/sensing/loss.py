@@ -7,7 +7,7 @@ import numpy as np
 from lanefree.base.arrays import Floats, Table, count_up_to, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
-from lanefree.model.links import first_link, next_link
+from lanefree.model.links import find
 from lanefree.model.runs import Runs, draw_key, run_of
 from lanefree.protocol.tables import Detection
 from lanefree.scenarios.keys.schema import Sensing
@@ -65,47 +65,47 @@ def _lose(
     detections: Table,
 ) -> int:
     """Fill in each detection's link, move the survivors to the top, and return their number."""
-    link = first_link(old, detections)
-    while link.exists:
-        if link.in_new:
-            seen, state = detections[link.new], new[link.new]
-            was_lost = link.in_old > 0 and old[link.old].lost > 0.0
+    row = before = survivors = 0
+    while row < len(detections):
+        # The loop over one observer's links stands apart, so that most of their draws' hash is computed only once.
+        observer = detections[row].observer
+        seed, own, _ = draw_key(runs, observer, observer)
+        counts, first_id = tally[run_of(runs, observer)], int(observer) - own
+        while row < len(detections) and detections[row].observer == observer:
+            seen, state = detections[row], new[row]
+            before, known = find(old, before, observer, seen.id)
+            was_lost = known and old[before].lost > 0.0
             chance = _mean_loss(loss, by_distance, seen)
             # The first measurement is never lost, so a chain starts from its long-run distribution at the second.
-            if burst > 0.0 and link.in_old > 0 and number > 1:
+            if burst > 0.0 and known and number > 1:
                 chance = _bursty_loss(chance, burst, was_lost)
-            seed, observer, target = draw_key(runs, seen.observer, seen.id)
-            lost = number > 0 and draws.uniform(seed, draws.LOSS, number, observer, target) < chance
-            state.observer, state.id, state.lost = seen.observer, seen.id, lost
-            state.newest = old[link.old].newest if link.in_old else -math.inf
-            if lost:
-                counts = tally[run_of(runs, seen.observer)]
-                counts.lost += 1.0
-                counts.bursts += not was_lost
-        link = next_link(old, detections, link)
-    survivors = 0
-    for row in range(len(detections)):
-        if not new[row].lost:
+            lost = number > 0 and draws.uniform(seed, draws.LOSS, number, own, int(seen.id) - first_id) < chance
+            state.observer, state.id, state.lost = observer, seen.id, lost
+            state.newest = old[before].newest if known else -math.inf
+            counts.lost += lost
+            counts.bursts += lost & (not was_lost)
             detections[survivors] = detections[row]
-            survivors += 1
+            survivors += not lost
+            row += 1
     return survivors
 
 
 @kernel
 def _deliver(runs: Runs, tally: Table, time: float, links: Table, delivered: Table) -> None:
-    link = first_link(links, delivered)
-    while link.exists:
-        if link.in_old:
-            state, counts = links[link.old], tally[run_of(runs, link.observer)]
-            if link.in_new:
-                state.newest = time - delivered[link.new].age
-            counts.links += 1.0
-            if state.newest == -math.inf:
-                counts.unseen += 1.0
-            else:
-                counts.age_sum += time - state.newest
-                counts.worst_age = max(counts.worst_age, time - state.newest)
-        link = next_link(links, delivered, link)
+    row = run = 0
+    for state in links:
+        row, found = find(delivered, row, state.observer, state.id)
+        if found:
+            state.newest = time - delivered[row].age
+        if state.observer >= (run + 1) * runs.size:
+            run = run_of(runs, state.observer)
+        counts = tally[run]
+        counts.links += 1.0
+        if state.newest == -math.inf:
+            counts.unseen += 1.0
+        else:
+            counts.age_sum += time - state.newest
+            counts.worst_age = max(counts.worst_age, time - state.newest)
 
 
 class Loss:
