@@ -48,9 +48,9 @@ def _key_at(table: Table, row: int) -> float:
 def find(table: Table, row: int, observer: float, neighbour: float) -> tuple[int, bool]:
     """Look for a link from this row on. Returns the first row that does not come before it, and whether that is it."""
     key = _key(observer, neighbour)
-    while (here := _key_at(table, row)) < key:
+    while _key_at(table, row) < key:
         row += 1
-    return row, here == key
+    return row, _key_at(table, row) == key
 
 
 @inline
