@@ -101,6 +101,7 @@ class Simulation:
         """What each vehicle is told in this period, by id. It can be called again, and kept."""
         self._check_running("observe")
         turn = self._known.turn(self._stepper.observe())
+        self._stepper.pause()
         return {each.vehicle: each for each in observations_in(self._known, turn)}
 
     def step(self, commands: Mapping[int, Any] | None = None) -> None:
@@ -119,6 +120,8 @@ class Simulation:
             raise
         if self._stepper.world.over:
             self._end(None)
+        else:
+            self._stepper.pause()
 
     def result(self) -> Result:
         """The run's result. Before its end that is the run so far, with the status `interrupted`."""

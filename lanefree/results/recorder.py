@@ -82,6 +82,10 @@ class Recorder:
         """The wall time since the first observation."""
         return self._seconds + (0.0 if self._began is None else time.monotonic() - self._began)
 
+    def spent(self, controllers: float = 0.0, waiting: float = 0.0) -> None:
+        """Note seconds that were not the world's own."""
+        self._tallies.spent = self._tallies.spent.plus(controllers, waiting)
+
     def so_far(self) -> Earlier:
         """Put all rows on the disk, and return what a checkpoint needs. Call it between two periods."""
         self._catch_up()

@@ -82,4 +82,5 @@ def summarize(
     if found["shield"]:
         summary["shield"] = {"interventions": int(tallies.interventions.sum()), **found["shield"]}
     rate = found["commands"]["sent"] / seconds if seconds else 0.0
-    return dict(finite(summary | engine | {"timing": {"seconds": seconds, "vehicle_steps_per_second": rate, **timing}}))
+    timing = {"seconds": seconds, **tallies.spent.split(seconds), "vehicle_steps_per_second": rate, **timing}
+    return dict(finite(summary | engine | {"timing": timing}))

@@ -10,11 +10,14 @@ from lanefree.results.measures.detectors import Detectors
 from lanefree.results.measures.journeys import Journeys
 from lanefree.results.measures.measure import Measure
 from lanefree.results.measures.stalls import Stalls
+from lanefree.results.timing import Spent
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.register import Register
 
 
 class Tallies:
+    spent = Spent()
+
     def __init__(self, scenario: Scenario, register: Register) -> None:
         settings = scenario.settings
         self.beliefs = Beliefs(scenario) if settings.output.every and settings.output.beliefs else None

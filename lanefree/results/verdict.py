@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from lanefree.protocol.exchange import name_vehicles
+from lanefree.results.timing import most_gain
 
 #: Each line has a label and a text.
 Lines = Iterator[tuple[str, str]]
 
 _GRAVITY = 9.81
 _MUCH_FASTER = 2.0
+_WORTH_MACHINES = 1.5
 _VIOLATIONS = {
     "separation": "came within the safety distance",
     "contact": "touched",
@@ -195,6 +197,19 @@ def _processes(summary: dict[str, Any]) -> str:
     return text
 
 
+def _wall_time(summary: dict[str, Any]) -> str:
+    timing = summary["timing"]
+    shares = ", ".join(f"{part} {timing[part] / timing['seconds']:.0%}" for part in ("world", "controllers", "waiting"))
+    text = f"{_figure(timing['seconds'])} s: {shares}"
+    if summary["realtime"] or not summary["finished"]:
+        return text
+    if (gain := most_gain(timing, summary["vehicles"])) < _WORTH_MACHINES:
+        return f"{text}; more machines would not help this run"
+    if (timing.get("local_speedup") or 0) >= _MUCH_FASTER:
+        return text  # One process would be faster still, as the next line says.
+    return f"{text}; more cores or machines could make it at most {_figure(gain, 2)} times as fast"
+
+
 def _machinery(summary: dict[str, Any]) -> Lines:
     if restarts := summary["processes"].get("restarts"):
         replaced = sum(restart["reason"] != "resume" for restart in restarts)
@@ -202,5 +217,7 @@ def _machinery(summary: dict[str, Any]) -> Lines:
         how = ", ".join(f"{what} {_counted(count, 'time')}" for what, count in counts.items() if count)
         yield "restarts", f"{how}; last from the checkpoint of t = {restarts[-1]['resumed_from']:.6g} s"
     timing = summary.get("timing", {})
+    if "world" in timing and timing["seconds"] >= 1:  # Earlier releases did not split the time.
+        yield "wall time", _wall_time(summary)
     if (gain := timing.get("local_speedup") or 0) >= _MUCH_FASTER and timing["seconds"] >= 1:
         yield "speed", f"--engine local would give the same result about {_figure(gain, 2)} times as fast"

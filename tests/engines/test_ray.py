@@ -42,6 +42,8 @@ def test_a_default_run_has_eleven_processes_and_the_local_engines_bits(tmp_path)
     assert len({processes["world"], *processes["actors"]} - {command.process.pid}) == 11
     assert not list(tmp_path.glob("home/*ray*"))
     slow = lanefree.open_run("runs/ring-ncc").summary
+    parts = [slow["timing"][part] for part in ("world", "controllers", "waiting")]
+    assert min(parts) > 0 and sum(parts) == pytest.approx(slow["timing"]["seconds"])
     slow["timing"] |= {"seconds": 5.0, "local_speedup": slow["timing"]["local_speedup"] and 7.0}
     assert "--engine local would give the same result about 7 times" in dict(details(slow, ""))["speed"]
     assert_same("runs/ring-ncc", run("ring-ncc", {"duration": 20}))

@@ -7,11 +7,13 @@ from typing import Any, Protocol
 
 from lanefree.agents.pipeline.stages import stand_in
 from lanefree.base.arrays import Floats, Ints
+from lanefree.engines.processes.cores import usable_cores
 from lanefree.engines.stepping.compiling import compile_world
 from lanefree.engines.stepping.stepper import Driver, Job, Outcome, engine_details, simulate
 from lanefree.protocol.commands import check_commands
 from lanefree.protocol.exchange import Access
 from lanefree.protocol.messages import Observations
+from lanefree.results.timing import computing
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
 from lanefree.world.serving.welcome import Welcomer
@@ -62,7 +64,10 @@ class _Clock:
         self._host = host
         self._stop_deadline: float | None = None
         self._first_step = self._last_step = self._waited = 0.0
+        self._cores = usable_cores()
         self.simulated = 0.0
+        #: For so many seconds of the last period the world waited, and no controller was computing.
+        self.idle = 0.0
 
     def waiting(self) -> None:
         """Raise if the run should stop. After Ctrl-C, a run with checkpoints may first end its period."""
@@ -81,10 +86,19 @@ class _Clock:
         self._first_step = self._first_step or self._last_step
         self._host.at(when)
 
-    def timed(self, driver: Driver, observations: Observations) -> tuple[Floats, Ints | None]:
+    def timed(self, server: Server, observations: Observations) -> tuple[Floats, Ints | None]:
+        self.idle, before = 0.0, server.agents_seconds
         began = time.monotonic()
-        commands = driver(observations)
-        self._waited += time.monotonic() - began
+        commands = server.commands(observations)
+        round_trip = time.monotonic() - began
+        self._waited += round_trip
+        after = server.agents_seconds
+        # If an outside agent does not report its time, all of the round trip may be its controller's.
+        if all(after) or self._job.realtime:
+            taken = [new - old for old, new in zip(before, after, strict=False)]
+            # Ray's nodes are taken to be like this one. An outside agent is taken to have a core to itself.
+            cores = self._cores * len(self._host.processes.get("nodes", ())) or len(after)
+            self.idle = round_trip - computing(round_trip, taken, cores)
         return commands
 
     def local_speedup(self, agents_seconds: list[float]) -> float | None:
@@ -113,7 +127,9 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
         timing = {"local_speedup": clock.local_speedup(server.agents_seconds)} if host.engine == "ray" else {}
         return engine_details(host.engine, processes) | server.report() | {"timing": timing}
 
-    driver = _with_events_and_shields(job.scenario, server.commands) if host.engine == "external" else server.commands
+    driver: Driver = partial(clock.timed, server)
+    if host.engine == "external":
+        driver = _with_events_and_shields(job.scenario, driver)
 
     def gather() -> None:
         # The run opens its files first, since the agents' connections may take all that are left.
@@ -125,12 +141,13 @@ def serve(job: Job, bind: str, host: Host) -> Outcome:
         compile_world(job.scenario)  # Compiling must count neither as lateness nor as silence.
         outcome = simulate(
             job,
-            partial(clock.timed, driver),
+            driver,
             details,
             clock.each_step,
             prepare=gather,
             finishing=host.finishing,
             saved=lambda: server.saved(clock.simulated),
+            waited=lambda: clock.idle,
         )
         status = outcome.summary["status"]
     finally:

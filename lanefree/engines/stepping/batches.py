@@ -16,6 +16,7 @@ from lanefree.protocol.tables import SHIELDED
 from lanefree.results.measures.measure import END, Stretch, tidy
 from lanefree.results.summary import summarize
 from lanefree.results.tallies import Tallies
+from lanefree.results.timing import Spent
 from lanefree.scenarios.batches import together
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
@@ -111,10 +112,14 @@ def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Inte
     world, driver = World(batch), LocalDriver(batch, interrupts, timeout)
     measures, shielded = _Measures(world), batch.shielded
     interventions = np.zeros(len(batch.start), np.int64)
+    spent = Spent()
     while not world.over:
         interrupts.check()
         step, when, ids = world.step, world.time, world.roster.ids
-        commands, _ = driver(world.observe())
+        seen, asked = world.observe(), time.monotonic()
+        commands, _ = driver(seen)
+        share = (time.monotonic() - asked) / len(scenarios)
+        spent = spent.plus(controllers=share) if step else spent.plus(waiting=share)
         if shielded:
             _count_interventions(ids, commands, interventions)
         segments = world.advance(commands)
@@ -131,6 +136,7 @@ def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Inte
     seconds = (time.monotonic() - began) / len(scenarios)
     for run, tallies in enumerate(measures.tallies):
         tallies.interventions = interventions.reshape(len(scenarios), -1)[run]
+        tallies.spent = spent
         status = "violation" if world.registers[run].first_violation else "ok"
         summaries.append(summarize(world.account(run), tallies, [], driver.details(), seconds, status, None))
     return summaries

@@ -66,6 +66,8 @@ class Stepper:
         self._held = ExitStack()
         self._not_copied = {"scenario": job.scenario, "details": all_details}
         self._seen: Observations | None = None
+        self._paused: float | None = None
+        self._warm = False
         try:
             if job.checkpoint and job.folder:
                 self._held.enter_context(store.take_over(job.folder))
@@ -90,6 +92,7 @@ class Stepper:
 
     def save(self) -> bytes:
         """Return the world and all that was recorded, for a copy of this run."""
+        self._count_pause()
         return pickling.dumps((self.world, self._recorder, self._seen), self._not_copied)
 
     def load(self, saved: bytes) -> None:
@@ -98,25 +101,50 @@ class Stepper:
 
     def observe(self) -> Observations:
         """This period's observations. Their tables last until the next period's."""
+        self._count_pause()
+        self._paused = None
         if self._seen is None:
             self._seen = self.world.observe()
             self._recorder.observed(self._seen)
         return self._seen
 
-    def step(self, driver: Driver) -> list[Segment]:
-        """Advance one period, and return how the vehicles moved."""
-        step, when = self.world.step, self.world.time
-        commands, late = driver(self.observe())
+    def step(self, driver: Driver, waited: Callable[[], float] = float) -> list[Segment]:
+        """Advance one period, and return how the vehicles moved.
+
+        `waited` returns for how many seconds of the driver's last call no controller was computing.
+        """
+        step, when, seen = self.world.step, self.world.time, self.observe()
+        began = time.monotonic()
+        try:
+            commands, late = driver(seen)
+        finally:
+            seconds = time.monotonic() - began
+            # The first call loads or compiles the kernels, which more machines would not shorten.
+            waiting = waited() if self._warm else seconds
+            self._recorder.spent(seconds - waiting, waiting)
+            self._warm = True
         segments = self.world.advance(commands, late)
         self._seen = None
         self._recorder.moved(step, when, commands, segments)
         return segments
 
+    def pause(self) -> None:
+        """Count the time until the next `observe` or `step` as waiting."""
+        self._paused = time.monotonic()
+
+    def _count_pause(self) -> None:
+        """Count a pause as far as it has gone."""
+        if self._paused is not None:
+            self._recorder.spent(waiting=time.monotonic() - self._paused)
+            self.pause()
+
     def so_far(self) -> Outcome:
+        self._count_pause()
         return self._outcome(self._recorder.save())
 
     def finish(self, ended_by: BaseException | None = None) -> Outcome:
         """Complete the record: of a whole run, or of one that a RunError, an OSError or Ctrl-C has ended."""
+        self._count_pause()
         if isinstance(ended_by, OSError):
             return self._give_up(ended_by)
         failure = ended_by if isinstance(ended_by, RunError) else None
@@ -162,11 +190,12 @@ def simulate(
     prepare: Callable[[], None] = lambda: None,
     finishing: Callable[[], None] = lambda: None,
     saved: Callable[[], list[bytes]] = list,
+    waited: Callable[[], float] = float,
 ) -> Outcome:
     """Run to the end, or until a callback raises RunError or KeyboardInterrupt. What was simulated is kept.
 
     `prepare` is called once the folder is open, `each_step` before each period, and `finishing` before the record
-    is completed. `saved` returns the agents' part of a checkpoint.
+    is completed. `saved` returns the agents' part of a checkpoint. `waited` is as for `Stepper.step`.
     """
     with closing(Stepper(job, details)) as stepper:
         ended_by = None
@@ -181,7 +210,7 @@ def simulate(
                         with suppress(RunError):  # The checkpoint before this one then stands.
                             stepper.write_checkpoint(saved())
                     raise
-                stepper.step(driver)
+                stepper.step(driver, waited)
                 if job.checkpoint and time.monotonic() > due and not stepper.world.over:
                     stepper.write_checkpoint(saved())
                     due = time.monotonic() + job.checkpoint
