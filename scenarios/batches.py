@@ -11,7 +11,7 @@ from lanefree.model.motion.roster import Roster
 from lanefree.scenarios.scenario import Scenario
 
 #: With this many vehicles, a period's Python costs little beside its kernels, and its tables still fit in the cache.
-_VEHICLES = 600
+_VEHICLES = 2000
 #: A study hears of a batch only when it ends, so one has at most this many vehicle-steps.
 _VEHICLE_STEPS = 1_000_000
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -60,7 +60,37 @@ def reopen(folder: Path) -> Scenario:
     return build(Source.open(folder), with_code=False)
 
 
+class Design(NamedTuple):
+    """The part of a scenario that is the same for every seed. A study works it out once for a batch."""
+
+    source: Source
+    settings: Settings[Any]
+    road: Road
+    fleet: Fleet
+    start_file: StartFile | None
+    gains: Gains
+    code: dict[str, UserCode]
+    viscous: bool
+    notes: tuple[str, ...]
+
+    def with_seed(self, seed: int) -> "Design":
+        if seed >= 2**63:
+            validate(self.source.data | {"seed": seed})  # This words the refusal.
+        source = self.source
+        source = replace(
+            source,
+            data=source.data | {"seed": seed},
+            overridden=source.overridden | {"seed"},
+            changes=source.changes | {"seed": str(seed)},
+        )
+        return self._replace(source=source, settings=self.settings.model_copy(update={"seed": seed}))
+
+
 def build(source: Source, with_code: bool = True) -> Scenario:
+    return populate(design_of(source, with_code))
+
+
+def design_of(source: Source, with_code: bool = True) -> Design:
     settings = validate(source.data)
     _check_size(settings)
     table, controller = settings.road, settings.controller
@@ -77,7 +107,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         start_file = read_start(vehicles.file, data, road, table.start_columns, stored)
         vehicles = vehicles.model_copy(update={"count": _count(settings, start_file)})
     vehicles = vehicles.model_copy(update=fleets.design_values(vehicles, table, road))
-    kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
+    kinds, _ = fleets.assign_types(settings.seed, vehicles, start_file)
     fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
 
     notes += table.notes(source.read)
@@ -90,6 +120,15 @@ def build(source: Source, with_code: bool = True) -> Scenario:
             "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO and not settings.inflows}),
         }
     )
+    gains = Gains.from_settings(controller.model_dump())
+    return Design(source, settings, road, fleet, start_file, gains, found, viscous, tuple(notes))
+
+
+def populate(design: Design) -> Scenario:
+    """Draw the vehicles from the seed, and place them."""
+    source, settings, road, fleet, start_file, gains, found, viscous, _ = design
+    vehicles, notes = settings.vehicles, list(design.notes)
+    kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
     arrivals = arrivals_of(settings)
     notes += faults.check(settings, viscous, vehicles.count + len(arrivals.time))
     notes += layout.check_detectors(settings, road)
@@ -117,7 +156,7 @@ def build(source: Source, with_code: bool = True) -> Scenario:
         vehicles=roster,
         start=start,
         arrivals=arrivals,
-        gains=Gains.from_settings(controller.model_dump()),
+        gains=gains,
         code=found,
         events=tuple(events),
         notes=(*notes, *event_notes, *(start_file.notes if start_file else ())),

@@ -21,7 +21,7 @@ from lanefree.engines.stepping.batches import run_together
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.scenarios import dotted
 from lanefree.scenarios.batches import batch_size
-from lanefree.scenarios.building import build
+from lanefree.scenarios.building import build, design_of, populate
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
 from lanefree.studies.figures import Row, row_of
@@ -154,7 +154,7 @@ class Trial:
             return [Done({}, {name: fingerprint(name) for name in items[0]}, 0.0)]
         source, began = self.sources[items[0].source], time.monotonic()
         reads = {each: fingerprint(each) for each in (LANEFREE, PACKAGES)}
-        built = [_built(source, item.changes) for item in items]
+        built = _built(source, items)
         scenarios = [each for each in built if isinstance(each, Scenario)]
         users_code = any(scenario.code for scenario in scenarios)
         with recording_inputs(reads) if users_code else nullcontext():
@@ -192,8 +192,19 @@ class Trial:
             return error
 
 
-def _built(source: Source, changes: Mapping[str, Any]) -> Scenario | Exception:
-    try:
-        return checked(source, changes)
-    except (InputError, RunError) as error:
-        return error
+def _built(source: Source, items: Sequence[Item]) -> list[Scenario | Exception]:
+    """The scenario of each run of one cell, or the error that it gives."""
+    built: list[Scenario | Exception] = []
+    design, fits = None, False
+    for item in items:
+        try:
+            design = design or design_of(source.changed({**item.changes, "output.every": 0}))
+            scenario = populate(design.with_seed(item.changes["seed"]))
+            # Asking for the free memory takes as long as a small run, and the runs of a batch are alike.
+            if not fits:
+                capacity.check_fits(scenario, None)
+                fits = True
+            built.append(scenario)
+        except (InputError, RunError) as error:
+            built.append(error)
+    return built

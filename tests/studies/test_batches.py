@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import EVERY_FAULT
@@ -12,7 +13,8 @@ from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping import batches
 from lanefree.engines.stepping.batches import run_together
 from lanefree.scenarios.batches import batch_size
-from lanefree.studies import pool, trials
+from lanefree.scenarios.building import design_of, populate
+from lanefree.studies import grid, margins, pool, trials
 
 CRASHING = {"sensing.delay": 0.33, "sensing.loss": 0.3, "actuation.delay": 0.03, "duration": 17}
 SHIELDED = {"controller.shield": True, "vehicles.spacing": 70, "sensing.loss": 0.2, "duration": 13}
@@ -48,7 +50,7 @@ def test_each_run_of_a_batch_has_the_summary_that_it_has_alone(case, monkeypatch
 def test_a_sweep_steps_each_cell_together_and_a_run_that_fails_ends_no_other():
     def sweep():
         scenario = lanefree.load("emergency-stop", {"duration": 2})
-        return lanefree.sweep(scenario, {"sensing.loss": [0.1, 0.2]}, 4, engine="local").drop(columns="seconds")
+        return lanefree.sweep(scenario, {"sensing.loss": [0.1, 0.2]}, 4, engine="local")
 
     def unless_seed_2(scenarios, *others):
         if any(scenario["seed"] == 2 for scenario in scenarios):
@@ -58,7 +60,7 @@ def test_a_sweep_steps_each_cell_together_and_a_run_that_fails_ends_no_other():
     with mock.patch.object(trials, "run_together", side_effect=unless_seed_2) as called:
         halved = sweep()
     assert [len(call.args[0]) for call in called.call_args_list] == [4, 2, 2] * 2
-    with mock.patch.object(trials, "batch_size", lambda _: 1):
+    with mock.patch.object(grid, "batch_size", lambda _: 1):
         pd.testing.assert_frame_equal(halved, sweep(), check_exact=True)
 
 
@@ -73,3 +75,28 @@ def test_the_runs_of_a_batch_whose_process_died_are_tried_one_by_one():
 @pytest.mark.parametrize("name", ["on-ramp", "rogues", "radar"])
 def test_inflows_classes_and_occlusion_run_alone(name):
     assert batch_size(lanefree.load(name, {"duration": 1})) == 1
+
+
+def test_a_margin_steps_the_seeds_of_each_value_together_and_finds_what_it_finds_alone():
+    def margin():
+        scenario = lanefree.load("emergency-stop", {"duration": 16, "sensing.loss": 0.3, "period": 0.2})
+        return lanefree.margin(scenario, "sensing.delay", (0, 1), 3, tolerance=0.05, engine="local")
+
+    with mock.patch.object(trials, "run_together", side_effect=run_together) as called:
+        batched = margin()
+    assert [len(call.args[0]) for call in called.call_args_list] == [3] * len(batched.attrs["tried"])
+    with mock.patch.object(margins, "batch_size", lambda _: 1):
+        alone = margin()
+    pd.testing.assert_frame_equal(batched, alone, check_exact=True)
+    assert batched.attrs == alone.attrs and batched.attrs["first_failure"]
+
+
+@pytest.mark.parametrize("name", ["emergency-stop", "ring-trucks", "on-ramp", "overtaking"])
+def test_a_design_with_another_seed_gives_the_scenario_that_the_seed_gives(name):
+    design = design_of(lanefree.load(name, {"seed": 1}).source)
+    reseeded, loaded = populate(design.with_seed(7)), lanefree.load(name, {"seed": 7})
+    assert (reseeded.to_toml(), reseeded.notes, reseeded.source) == (loaded.to_toml(), loaded.notes, loaded.source)
+    for part in ("start", "vehicles", "arrivals", "events", "fleet"):
+        np.testing.assert_equal(getattr(reseeded, part), getattr(loaded, part))
+    with pytest.raises(lanefree.InputError, match="seed"):
+        design.with_seed(10**30)

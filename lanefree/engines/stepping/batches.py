@@ -22,7 +22,7 @@ from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
 
 #: The measures are told of the motion once it has this many rows.
-_ROWS = 100_000
+_ROWS = 320_000
 
 
 class _Measures:
