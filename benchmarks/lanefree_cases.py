@@ -1,4 +1,4 @@
-"""lanefree's side of each case of run.py. It uses only the public API, so it also measures earlier releases."""
+"""lanefree's side of each case of run.py. All but those on Ray also measure earlier releases."""
 
 import os
 import resource
@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import follower
-from stopwatch import Measurement, Stopwatch, measure_named_case
+from stopwatch import ROUND, Measurement, Stopwatch, measure_named_case
 
 import lanefree
 
 DENSE = Path(__file__).resolve().with_name("dense.toml")
-SWEEP_RUNS = 40
+SWEEP_RUNS = 500
 
 
 def timed_run(scenario: str | Path, keys: dict[str, Any]) -> tuple[dict[str, Any], Stopwatch]:
@@ -48,12 +48,28 @@ def jam() -> Measurement:
 
 def sweep() -> Measurement:
     scenario = lanefree.load("emergency-stop", {"sensing.delay": 0.1, "sensing.loss": 0.1})
-    lanefree.sweep(scenario, seeds=1, engine="local")
+    lanefree.sweep(scenario, seeds=2, engine="local")
     with Stopwatch() as watch:
         runs = lanefree.sweep(scenario, seeds=SWEEP_RUNS, engine="local")
     if (runs["status"] != "ok").any():
         raise RuntimeError("Some runs ended early, so the rate would not be comparable.")
     return {"figure": len(runs) / watch.processor_seconds}
+
+
+def driver() -> Measurement:
+    from ray_sweep import watched_sweep
+
+    spent = watched_sweep(2)
+    parts = {"figure": spent.driver, "yardstick": spent.workers, "command": spent.command}
+    return {name: 1000 * seconds / spent.rows for name, seconds in parts.items()}
+
+
+def workers() -> Measurement:
+    from ray_sweep import watched_sweep
+
+    order = (2, 1) if int(os.environ.get(ROUND, 0)) % 2 else (1, 2)
+    spent = {count: watched_sweep(count) for count in order}
+    return {"figure": spent[2].rows / spent[2].wall, "yardstick": spent[1].rows / spent[1].wall}
 
 
 def controller() -> Measurement:
@@ -97,4 +113,4 @@ def compiling() -> Measurement:
 
 
 if __name__ == "__main__":
-    measure_named_case(dense, jam, sweep, controller, highway, memory, compiling)
+    measure_named_case(sweep, dense, driver, workers, jam, controller, highway, memory, compiling)

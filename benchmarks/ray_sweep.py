@@ -1,6 +1,5 @@
 """Watches a sweep on a private Ray from outside: how fast its rows come, and which processes take the time."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,9 +9,11 @@ from typing import NamedTuple
 
 import psutil
 
-RUNS_PER_WORKER = 3000
+from lanefree.engines.processes.cores import usable_cores
+
+RUNS_PER_WORKER = 2000
 #: The workers have loaded their kernels once this share of the rows is there, and none idles before the second.
-STEADY = 0.15, 0.9
+STEADY = 0.25, 0.75
 
 
 class Reading(NamedTuple):
@@ -41,7 +42,8 @@ def watched_sweep(workers: int) -> Reading:
     """Return what the steady part of a sweep adds to each reading."""
     runs = RUNS_PER_WORKER * workers
     # Each task claims so many processors that only this many run at once. It still uses one.
-    claim = len(psutil.Process().cpu_affinity()) // workers if sys.platform == "linux" else os.cpu_count() // workers
+    if (claim := usable_cores() // workers) < 1:
+        sys.exit(f"This case needs {workers} cores.")
     keys = ["sensing.delay=0.1", "sensing.loss=0.1", f"controller.resources.CPU={claim}"]
     arguments = [sys.executable, "-m", "lanefree", "sweep", "emergency-stop", *(f"--set={key}" for key in keys)]
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Measures lanefree beside SUMO on the work that studies do, and prints the table of docs/performance.md.
+"""Measures lanefree on the work that studies do, and prints the table of docs/performance.md.
 
     python benchmarks/run.py                      # every case
     python benchmarks/run.py dense sweep          # only these
@@ -19,7 +19,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from stopwatch import Measurement
+from stopwatch import ROUND, Measurement
 
 HERE = Path(__file__).resolve().parent
 STEPS = "vehicle-steps a processor second"
@@ -28,29 +28,32 @@ STEPS = "vehicle-steps a processor second"
 class Case(NamedTuple):
     title: str
     unit: str
-    in_sumo: bool = True
+    #: What lanefree is compared with. If that is not SUMO, the case measures it too, as its `yardstick`.
+    beside: str = ""
     first_round_only: bool = False
 
 
 #: A name is that of a function in lanefree_cases.py, and in sumo_cases.py.
 CASES = {
-    "dense": Case("the dense loop", STEPS),
-    "jam": Case("a jammed `bottleneck`", STEPS),
-    "sweep": Case("a sweep of `emergency-stop`", "runs a processor second"),
-    "controller": Case("a Python controller", STEPS),
-    "highway": Case("`highway`, 10,000 vehicles", "vehicle-steps a second of wall time", in_sumo=False),
-    "memory": Case("`highway`, 1,000,000 vehicles", "bytes a vehicle", in_sumo=False, first_round_only=True),
-    "compiling": Case("the first compile", "seconds of wall time", in_sumo=False, first_round_only=True),
+    "sweep": Case("a sweep of `emergency-stop`", "runs a processor second", "SUMO"),
+    "dense": Case("the dense shielded loop", STEPS, "SUMO"),
+    "driver": Case("Ray's driver in that sweep", "processor milliseconds a run", "its workers"),
+    "workers": Case("that sweep on two workers", "runs a second of wall time", "one worker"),
+    "jam": Case("a jammed `bottleneck`", STEPS, "SUMO"),
+    "controller": Case("a controller as a Python class", STEPS, "SUMO"),
+    "highway": Case("`highway`, 10,000 vehicles", "vehicle-steps a second of wall time"),
+    "memory": Case("`highway`, 1,000,000 vehicles", "bytes a vehicle", first_round_only=True),
+    "compiling": Case("the first compile", "seconds of wall time", first_round_only=True),
 }
 
 #: The measurements of each round, by the names of the case and the side.
 Rounds = dict[tuple[str, str], list[Measurement]]
 
 
-def measure(case: str, checkout: Path | None) -> Measurement:
+def measure(case: str, checkout: Path | None, number: int) -> Measurement:
     """Run a case with a checkout of lanefree, or with SUMO if there is none, in a new process and an empty folder."""
     script = HERE / ("lanefree_cases.py" if checkout else "sumo_cases.py")
-    environment = os.environ | {"PYTHONPATH": str(checkout)} if checkout else None
+    environment = os.environ | {"PYTHONPATH": str(checkout), ROUND: str(number)} if checkout else None
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run([sys.executable, script, case], cwd=folder, env=environment, capture_output=True)
     if done.returncode:
@@ -67,8 +70,8 @@ def measure_rounds(cases: list[str], sides: dict[str, Path | None], count: int) 
             if number and CASES[case].first_round_only:
                 continue
             for side in order:
-                if sides[side] or CASES[case].in_sumo:
-                    measurement = measure(case, sides[side])
+                if sides[side] or CASES[case].beside == "SUMO":
+                    measurement = measure(case, sides[side], number)
                     rounds[case, side].append(measurement)
                     figures = ", ".join(f"{name} {rounded(value)}" for name, value in measurement.items())
                     print(f"round {number + 1}, {case}, {side}: {figures}", file=sys.stderr)
@@ -98,23 +101,26 @@ def comparison(ours: list[float], theirs: list[float]) -> list[str]:
     """Return two cells: their median, and the ratio of the medians with the range of the rounds' ratios."""
     if not theirs:
         return ["", ""]
-    ratio = f"{median(ours) / median(theirs):.2f}"
+    ratio = rounded(median(ours) / median(theirs))
     ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
     if len(ratios) > 1:
-        ratio += f" ({min(ratios):.2f} to {max(ratios):.2f})"
+        ratio += f" ({rounded(min(ratios))} to {rounded(max(ratios))})"
     return [rounded(median(theirs)), ratio]
 
 
-def markdown_table(cases: list[str], others: list[str], rounds: Rounds) -> str:
-    header = ["case", "unit", "lanefree"]
-    for side in others:
+def markdown_table(cases: list[str], checkouts: list[str], rounds: Rounds) -> str:
+    header = ["case", "unit", "lanefree", "beside", "its figure", "ratio"]
+    for side in checkouts:
         header += [side, f"lanefree / {side}"]
     rows = []
     for case in cases:
-        figures = {side: [each["figure"] for each in rounds[case, side]] for side in ["lanefree", *others]}
-        cells = [CASES[case].title, CASES[case].unit, rounded(median(figures["lanefree"]))]
-        for side in others:
-            cells += comparison(figures["lanefree"], figures[side])
+        title, unit, beside, _ = CASES[case]
+        figures = {side: [each["figure"] for each in rounds[case, side]] for side in ["lanefree", "SUMO", *checkouts]}
+        ours = figures["lanefree"]
+        yardstick = figures["SUMO"] or [each["yardstick"] for each in rounds[case, "lanefree"] if beside]
+        cells = [title, unit, rounded(median(ours)), beside, *comparison(ours, yardstick)]
+        for side in checkouts:
+            cells += comparison(ours, figures[side])
         rows.append(cells)
     lines = [f"| {' | '.join(cells)} |" for cells in [header, *rows]]
     lines.insert(1, "|---" * len(header) + "|")
@@ -134,7 +140,7 @@ def main() -> None:
         parser.error("--rounds must be at least 1.")
 
     sides: dict[str, Path | None] = {"lanefree": HERE.parent}
-    if any(CASES[case].in_sumo for case in cases):
+    if any(CASES[case].beside == "SUMO" for case in cases):
         if not importlib.util.find_spec("libsumo"):
             parser.error('SUMO is missing: pip install ".[sumo]"')
         sides["SUMO"] = None
@@ -142,7 +148,7 @@ def main() -> None:
         if arguments.against:
             sides[f"`{arguments.against}`"] = checkout_of(arguments.against, Path(scratch))
         rounds = measure_rounds(cases, sides, arguments.rounds)
-    print(markdown_table(cases, list(sides)[1:], rounds))
+    print(markdown_table(cases, [side for side in sides if side not in ("lanefree", "SUMO")], rounds))
 
 
 if __name__ == "__main__":

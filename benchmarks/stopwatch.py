@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 #: A case returns its `figure`, and whatever else shows that both sides did like work.
 Measurement = dict[str, float]
+#: This variable holds the number of the round, so that a case with two sides can take them in turn.
+ROUND = "BENCHMARK_ROUND"
 
 
 class Stopwatch:

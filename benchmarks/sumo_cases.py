@@ -18,7 +18,7 @@ from stopwatch import Measurement, Stopwatch, measure_named_case
 PERIOD = 0.1
 IDM = 'carFollowModel="IDM" accel="1.5" decel="2" emergencyDecel="8" tau="1.2" minGap="2" width="1.8"'
 SUBLANES = ("--lateral-resolution", "0.4")
-SWEEP_RUNS = 100
+SWEEP_RUNS = 300
 
 LOOP_LENGTH = 1000.0
 LOOP_EDGES = 4

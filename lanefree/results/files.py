@@ -49,11 +49,11 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def finite(value: Any) -> Any:
     """Return a copy with None for every float that JSON cannot hold."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: finite(inner) for key, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [finite(inner) for inner in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return [finite(inner) for inner in value] if isinstance(value, (list, tuple)) else value
 
 
 def write_json(path: Path, value: dict[str, Any]) -> None:

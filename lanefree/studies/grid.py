@@ -95,6 +95,7 @@ class Grid:
         ]
         self.runs = [Item(index, changes | {"seed": seed}) for index, changes in self._cells for seed in seeds]
         self.notes: dict[str, None] = {}
+        self._commands: dict[int, str] = {}
         self._code: dict[str, None] = {}
         self._state: dict[str, None] = {}
         self._trees: set[Path] = set()
@@ -168,14 +169,21 @@ class Grid:
 
     def rerun(self, run: int) -> str:
         """The command that repeats a run, from the sweep's folder."""
-        index, changes, _ = self.runs[run]
+        cell, seed = divmod(run, len(self.seeds))
+        if cell not in self._commands:
+            self._commands[cell] = self._command(*self._cells[cell])
+        command = self._commands[cell]
+        return command if command.startswith("#") else f"{command} --set seed={self.seeds[seed]} --engine local"
+
+    def _command(self, index: int, changes: dict[str, Any]) -> str:
+        """What the commands of a cell's runs share, or a comment on why there are none."""
         source = self.sources[index].changed(changes)
         for key, live in source.live.items():
             if not _importable(live):
                 return f"# No command can rerun this: {key} was defined in Python. Use lanefree.run there."
         data = source.relocated(self.layout.folders)
         flags = {key: _value_at(data, key) for key in changes}
-        return f"lanefree run {shlex.quote(self._file_name(index))} {set_flags(flags)} --engine local"
+        return f"lanefree run {shlex.quote(self._file_name(index))} {set_flags(flags)}".rstrip()
 
     def fingerprint(self) -> str:
         """A digest that is equal for two sweeps that run the same things, wherever their files lie."""

@@ -43,6 +43,8 @@ def most_arrivals(settings: Settings[Any]) -> int:
 
 
 def arrivals_of(settings: Settings[Any]) -> Arrivals:
+    if not settings.inflows:
+        return Arrivals(np.empty(0), np.empty(0, np.int64), np.empty(0), np.empty(0))
     spans = _spans(settings)
     expected = sum(each.rate * span / 3600 for each, span in zip(settings.inflows, spans, strict=True))
     if expected + settings.vehicles.count > limits.VEHICLES:

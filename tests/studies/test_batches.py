@@ -72,7 +72,7 @@ def test_the_runs_of_a_batch_whose_process_died_are_tried_one_by_one():
     assert isinstance(found.pop(3), MachineryError) and found == {0: 0, 1: -1, 2: -2, 4: -4}
 
 
-@pytest.mark.parametrize("name", ["on-ramp", "rogues", "radar"])
+@pytest.mark.parametrize("name", ["on-ramp", "rogues", "mid-range-radar"])
 def test_inflows_classes_and_occlusion_run_alone(name):
     assert batch_size(lanefree.load(name, {"duration": 1})) == 1
 

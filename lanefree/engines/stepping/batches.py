@@ -37,16 +37,16 @@ class _Measures:
         self._since = [0] * len(members)
         self._members = members
         self._roster = world.roster
-        length = max(_ROWS // count, 2)
+        length = max(_ROWS // count, 2) + 1  # One row is left free for a run's last instant.
         numbers = np.empty(length, np.int64), np.empty(length), np.empty(length, bool), *np.empty((2, length))
         tables = (np.empty((length, count, dtype.itemsize // 8)) for dtype in (STATE, CONTROLS, STATE))
         self._kept: Any = Stretch(self._roster, *numbers, *tables, np.empty((length, count)))
         self._length = 0
 
     def add(self, step: int, when: float, begins: bool, segment: Segment) -> None:
-        if self._length == len(self._kept.steps):
+        if self._length == len(self._kept.steps) - 1:
             for run in self._rosters:
-                self._tell(run)
+                self._tell(run, self._length)
             self._length, self._since = 0, [0] * len(self._since)
         if segment.roster is not self._roster:
             self._follow(segment.roster)
@@ -64,38 +64,43 @@ class _Measures:
         counts = np.bincount(roster.runs, minlength=len(self._members))
         for run, before in self._rosters.items():
             if counts[run] != len(before.ids):
-                self._tell(run)
+                self._tell(run, self._length)
                 self._rosters[run] = self._members[run].vehicles.only(roster.ids[roster.runs == run] % self._size)
 
-    def _tell(self, run: int, stopped: bool = False) -> None:
-        roster, rows = self._rosters[run], slice(self._since[run], self._length)
-        self._since[run] = self._length
+    def _tell(self, run: int, until: int, stopped_in: int | None = None) -> None:
+        """Tell a run's measures of its segments before this one. The segment that it `stopped_in` is cut short."""
+        roster, rows = self._rosters[run], slice(self._since[run], until)
+        self._since[run] = until
         if rows.start == rows.stop:
             return
         kept, ids = self._kept, roster.ids + run * self._size
         steps, times, begins, offsets, spans = (column[rows].copy() for column in kept[1:6])
         stays = kept.stays[rows].take(ids, axis=1)
-        if stopped:
-            spans[-1] = stays[-1, 0]
+        if stopped_in is not None and stopped_in >= rows.start:
+            spans[stopped_in - rows.start] = kept.stays[stopped_in, ids[0]]
         tables = (
             matrix[rows].take(ids, axis=1).view(dtype).reshape(stays.shape)
             for matrix, dtype in ((kept.states, STATE), (kept.controls, CONTROLS), (kept.ends, STATE))
         )
-        self._measure(run, Stretch(roster, steps, times, begins, offsets, spans, *tables, stays))  # type: ignore[call-arg]
-
-    def _measure(self, run: int, stretch: Stretch) -> None:
+        stretch = Stretch(roster, steps, times, begins, offsets, spans, *tables, stays)  # type: ignore[call-arg]
         for measure in self.tallies[run].measures:
             measure.add(stretch)
 
     def end(self, run: int, when: float, last: Segment, stopped: bool) -> None:
-        """Tell a run's measures all that is left, and then its last instant."""
-        self._tell(run, stopped)
-        del self._rosters[run]
+        """Tell a run's measures all that is left, with its last instant."""
+        kept, k = self._kept, self._length
+        stopped_in = k - 1 if stopped else None
         rows = slice(*last.roster.runs.searchsorted([run, run + 1]))
-        roster = self._members[run].vehicles.only(last.roster.ids[rows] % self._size)
-        state, controls = last.state[None, rows], last.controls[None, rows]
-        instant = np.array([END]), np.array([tidy(when)]), np.array([True]), np.zeros(1), np.zeros(1)
-        self._measure(run, Stretch(roster, *instant, state, controls, state, last.stays[None, rows]))
+        ids = last.roster.ids[rows]
+        if len(ids) != len(self._rosters[run].ids):
+            self._tell(run, k, stopped_in)
+            self._rosters[run] = self._members[run].vehicles.only(ids % self._size)
+        kept.steps[k], kept.times[k], kept.begins[k] = END, tidy(when), True
+        kept.offsets[k] = kept.spans[k] = 0.0
+        kept.states[k, ids] = kept.ends[k, ids] = as_matrix(last.state[rows])
+        kept.controls[k, ids], kept.stays[k, ids] = as_matrix(last.controls[rows]), last.stays[rows]
+        self._tell(run, k + 1, stopped_in)
+        del self._rosters[run]
 
     def going(self) -> list[int]:
         """The runs that have not ended."""

@@ -141,7 +141,8 @@ class Convergence:
 
     def report(self, cut: Missing | None) -> dict[str, Any]:
         """NaN stands for a figure that there is not."""
-        latest, trend = self._latest[0], self._trend[0]
+        latest = dict(zip(History.__annotations__, self._latest.item(), strict=True))
+        first_energy, _, largest_rise, settled_at = self._trend.item()
         register, count = self._register, len(self._scenario.start)
         # The end can be compared with the start only if the same vehicles are there.
         changed = None
@@ -150,13 +151,13 @@ class Convergence:
         elif np.isfinite(register.left).any() or np.isfinite(register.entered[count:]).any():
             changed = Missing("vehicles entered or left the road")
         return {
-            "final_error": changed or float(latest.set_point_error),
-            "final_heading": changed or float(latest.heading_error),
-            "final_acceleration": changed or float(latest.acceleration),
-            "settling_time": changed or cut or float(trend.settled_at),
+            "final_error": changed or latest["set_point_error"],
+            "final_heading": changed or latest["heading_error"],
+            "final_acceleration": changed or latest["acceleration"],
+            "settling_time": changed or cut or settled_at,
             "energy": {
-                "initial": float(trend.first_energy) if count else changed,
-                "final": changed or float(latest.energy),
-                "largest_rise": changed or (math.nan if math.isnan(latest.time) else float(trend.largest_rise)),
+                "initial": first_energy if count else changed,
+                "final": changed or latest["energy"],
+                "largest_rise": changed or (math.nan if math.isnan(latest["time"]) else largest_rise),
             },
         }

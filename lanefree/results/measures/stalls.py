@@ -104,7 +104,10 @@ class Stalls:
             scenario.road.geometry, fleet, body.reach(fleet), order_for(state), roster.types, state, stands, leaders
         )
         events = [event for event in scenario.events if event.start < self._time and event.end > lately]
-        excused = ~stands | np.isin(roster.ids, [vehicle for event in events for vehicle in event.vehicles])
+        scripted = np.zeros(len(self._marks), bool)
+        for event in events:
+            scripted[event.vehicles] = True
+        excused = ~stands | scripted[roster.ids]
         # Each pass hands the excuse back twice as far along a queue as the last.
         for _ in range(len(state).bit_length()):
             excused, leaders = excused | excused[leaders], leaders[leaders]
