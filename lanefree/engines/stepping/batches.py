@@ -38,9 +38,12 @@ class _Measures:
         self._members = members
         self._roster = world.roster
         length = max(_ROWS // count, 2) + 1  # One row is left free for a run's last instant.
-        numbers = np.empty(length, np.int64), np.empty(length), np.empty(length, bool), *np.empty((2, length))
-        tables = (np.empty((length, count, dtype.itemsize // 8)) for dtype in (STATE, CONTROLS, STATE))
-        self._kept: Any = Stretch(self._roster, *numbers, *tables, np.empty((length, count)))
+        steps, begins = np.empty(length, np.int64), np.empty(length, bool)
+        times, offsets, spans = np.empty((3, length))
+        # These are plain matrices, which NumPy copies much faster than tables.
+        states, controls, ends = (np.empty((length, count, len(dtype))) for dtype in (STATE, CONTROLS, STATE))
+        stays = np.empty((length, count))
+        self._kept: Any = Stretch(self._roster, steps, times, begins, offsets, spans, states, controls, ends, stays)
         self._length = 0
 
     def add(self, step: int, when: float, begins: bool, segment: Segment) -> None:
@@ -78,11 +81,11 @@ class _Measures:
         stays = kept.stays[rows].take(ids, axis=1)
         if stopped_in is not None and stopped_in >= rows.start:
             spans[stopped_in - rows.start] = kept.stays[stopped_in, ids[0]]
-        tables = (
+        states, controls, ends = (
             matrix[rows].take(ids, axis=1).view(dtype).reshape(stays.shape)
             for matrix, dtype in ((kept.states, STATE), (kept.controls, CONTROLS), (kept.ends, STATE))
         )
-        stretch = Stretch(roster, steps, times, begins, offsets, spans, *tables, stays)  # type: ignore[call-arg]
+        stretch = Stretch(roster, steps, times, begins, offsets, spans, states, controls, ends, stays)
         for measure in self.tallies[run].measures:
             measure.add(stretch)
 
