@@ -81,7 +81,7 @@ class Sensor:
         if self._loss:
             self._loss.deliver(time, detections)
         if measured is not None:
-            self._tally.add_ages(measured, age * measured, age)
+            self._tally.add_ages(measured, age * measured.astype(np.float64), age)
         heard = self._broadcasts.heard(detections) if self._broadcasts else None
         return Observations(step, time, own, detections, blind, heard, bool(self._sensing.states))
 

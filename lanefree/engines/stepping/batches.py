@@ -41,7 +41,7 @@ class _Measures:
         steps, begins = np.empty(length, np.int64), np.empty(length, bool)
         times, offsets, spans = np.empty((3, length))
         # These are plain matrices, which NumPy copies much faster than tables.
-        states, controls, ends = (np.empty((length, count, len(dtype))) for dtype in (STATE, CONTROLS, STATE))
+        states, controls, ends = (np.empty((length, count, dtype.itemsize // 8)) for dtype in (STATE, CONTROLS, STATE))
         stays = np.empty((length, count))
         self._kept: Any = Stretch(self._roster, steps, times, begins, offsets, spans, states, controls, ends, stays)
         self._length = 0
