@@ -163,7 +163,6 @@ def _look_at(
 def _utility(line: float, drift: float, speed: float, neighbours: Table) -> float:
     """The speed that could be had on a line, less the cost of getting there."""
     for other in neighbours:
-        # `&` does not branch, as `and` would, and a processor cannot foresee which neighbours are in the way.
         in_the_way = (other.later_low - CLEARANCE < line) & (line < other.later_high + CLEARANCE)
         if in_the_way & (other.speed_behind < speed):
             speed = min(speed, max(other.speed_behind, CREEP)) if idm_speed.clears(line, other) else other.speed_behind

@@ -112,7 +112,8 @@ def interaction(driver: Driver, standstill_gap: float, gap: float, speed: float,
 
 @inline
 def clears(line: float, neighbour: Neighbour) -> bool:
-    return not neighbour.low - CLEARANCE < line < neighbour.high + CLEARANCE
+    # `&` does not branch, as `and` would, and a processor cannot foresee which neighbours are in the way.
+    return not ((neighbour.low - CLEARANCE < line) & (line < neighbour.high + CLEARANCE))
 
 
 @inline
@@ -170,7 +171,9 @@ def _is_queueing(driver: Driver, ego: Ego, leader: Neighbour, neighbours: Table)
         if leader.gap < other.gap < math.inf and other.speed < leader.speed + _QUEUE_SPREAD:
             held = held or (other.low < middle < other.high and other.gap - leader.gap < near)
             count += 1
-    return held and count >= _QUEUE_LENGTH
+            if held and count >= _QUEUE_LENGTH:
+                return True
+    return False
 
 
 @inline
@@ -203,7 +206,7 @@ def among_neighbours(driver: Driver, ego: Ego, neighbours: Table, line: float, o
             continue
         overlap = min(max(drift, 0.0) - other.low, other.high - min(drift, 0.0))
         grazes = overlap < other.margin - 0.05
-        merges = other.later_low < max(later, 0.0) and min(later, 0.0) < other.later_high
+        merges = (other.later_low < max(later, 0.0)) & (min(later, 0.0) < other.later_high)
         if overlap > 0.0 and (other.gap > 0.0 or not grazes):
             acceleration = min(acceleration, _behind(driver, ego, other, line, grazes))
             # In a queue it closes up. If all kept room to pass there, they would fill a loop and wait for each other.
