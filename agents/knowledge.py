@@ -13,7 +13,7 @@ from lanefree.model.body import Fleet
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import former_rows
 from lanefree.model.roads import road_from
-from lanefree.protocol.messages import ROSTER, Observations, Welcome
+from lanefree.protocol.messages import RANDOM_SEED_BYTES, ROSTER, Observations, Welcome
 from lanefree.protocol.tables import COMMAND_COLUMNS
 
 
@@ -49,6 +49,11 @@ class Knowledge:
     def index(self, vehicles: Ints | int) -> Ints:
         """Where some vehicles stand in the welcome's lists."""
         return np.searchsorted(self._ids, vehicles)
+
+    def seed(self, vehicle: int) -> bytes:
+        """What a vehicle's own random numbers start from."""
+        first = int(self.index(vehicle)) * RANDOM_SEED_BYTES
+        return self.welcome.random_seeds[first : first + RANDOM_SEED_BYTES]
 
     def turn(self, seen: Observations, last: Turn | None = None) -> Turn:
         """A turn of the vehicles that were sent this. The `last` one saves looking them up again."""

@@ -108,6 +108,11 @@ def _first_call(function: Callable[..., Any], name: str, arguments: tuple[Any, .
         return dispatcher, dispatcher(*arguments)
 
 
+def cached_as(function: Callable[..., Any], name: str, arguments: tuple[Any, ...]) -> Any:
+    """Compile a loop around a user's function, call it once, and return it. `name` must change with that function."""
+    return _first_call(function, f"{name}_{_digest(function.__module__.removeprefix('lanefree.'))}", arguments)[0]
+
+
 def _compiled(function: Function, forceinline: bool) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function

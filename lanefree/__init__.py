@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lanefree.agents.controllers.commands import Command
     from lanefree.agents.controllers.encoding import Encoding
     from lanefree.agents.controllers.interface import Detection, Observation, Setup
+    from lanefree.agents.controllers.rows import drive, normal, uniform
     from lanefree.base.errors import InputError, RunError
     from lanefree.engines.resuming import resume
     from lanefree.engines.running import run
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from lanefree.scenarios.scenario import Scenario
     from lanefree.studies.margins import margin
     from lanefree.studies.sweeps import open_sweep, sweep
+    from lanefree.usercode.compiled import compiled
 
 __version__ = "2.0.0"
 __all__ = [
@@ -38,14 +40,18 @@ __all__ = [
     "Simulation",
     "Tracker",
     "audit",
+    "compiled",
+    "drive",
     "load",
     "margin",
+    "normal",
     "open_run",
     "open_sweep",
     "parallel_env",
     "resume",
     "run",
     "sweep",
+    "uniform",
 ]
 
 # Imported on first use, so that `--help` and an actor load only what they need.
@@ -54,6 +60,8 @@ _HOMES = {
     "agents.controllers.encoding": ("Encoding",),
     "agents.controllers.interface": ("Detection", "Observation", "Setup"),
     "agents.controllers.building_blocks": ("Law", "Tracker"),
+    "agents.controllers.rows": ("drive", "normal", "uniform"),
+    "usercode.compiled": ("compiled",),
     "engines.simulation": ("Simulation",),
     "engines.running": ("run",),
     "engines.resuming": ("resume",),

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from lanefree.usercode.compiled import declared_by
+
 #: The `sensing.radius` in which a vehicle can stop from a motorway's speed. IDM and the shield have it by default.
 FAR_RADIUS = 200.0
 #: The row of a user's class. It is also what a welcome calls all users' code.
@@ -77,6 +79,14 @@ KINDS = {
         messages=True,
         accepts=lambda found: isinstance(found, type) and callable(getattr(found, "act", None)),
         form="a class with __init__(self, setup) and act(self, observation)",
+    ),
+    "compiled": Kind(
+        "lanefree.agents.controllers.compiled:CompiledFunction",
+        trial_stage="lanefree.agents.controllers.compiled:NoTrial",
+        params=True,
+        messages=True,
+        accepts=lambda found: declared_by(found) is not None,
+        form="a function with @lanefree.compiled",
     ),
 }
 #: The values of `controller.law`. Kernels know a law by its place here.

@@ -20,6 +20,7 @@ from lanefree.scenarios.keys.schema import Controller
 from lanefree.scenarios.keys.validation import suggestion
 from lanefree.scenarios.source import Source, split_reference
 from lanefree.usercode import UserCode, describe_exception
+from lanefree.usercode.compiled import declared_by, params_of
 from lanefree.usercode.imports import ImportedFiles
 
 
@@ -50,9 +51,19 @@ def find_controller(source: Source, controller: Controller, table: str) -> UserC
     code, found = _find(source, f"{table}.kind", reference, controller.files)
     for name, kind in KINDS.items():
         if kind.accepts and kind.accepts(found):
+            check_params(found, controller, table)
             return replace(code, kind=name)
     forms = ", or ".join(kind.form for kind in KINDS.values() if kind.form)
     raise InputError(f"{table}.kind = {reference!r}: it must be {forms}.")
+
+
+def check_params(found: Any, controller: Controller, table: str) -> None:
+    """Refuse a parameter that a compiled controller does not declare, or could not read."""
+    if declared := declared_by(found):
+        for name in controller.params.keys() - declared.params.keys():
+            fix = suggestion(name, declared.params) if declared.params else "Declare it in @lanefree.compiled."
+            raise InputError(f"{table}.params.{name}: {found.__name__} has no such parameter. {fix}")
+        params_of(declared, controller.params, table)
 
 
 def find_functions(

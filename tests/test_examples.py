@@ -25,3 +25,13 @@ def test_a_policy_is_the_network_in_its_file():
     result = run("straight", CAR, keys, {"controller.set_point": 30}, start_file([(0, 0, 0, 20)]))
     speed, acceleration = by_time(result, "speed", "acceleration")[:-1, 0].T
     np.testing.assert_allclose(acceleration, 3 * 0.5 * np.tanh((30 - speed) / 10), rtol=1e-6)
+
+
+def test_the_compiled_springs_push_as_the_class_does():
+    start = start_file([(0, 0, 0, 28), (12, 0, 0, 28)])
+    kinds = (
+        {"controller.kind": f"{EXAMPLES}/{name}"} for name in ("springs.py:Springs", "compiled_springs.py:springs")
+    )
+    one, other = (by_time(run("straight", kind, start, {"duration": 3}), "along", "speed") for kind in kinds)
+    assert one[-1, 1, 0] - one[-1, 0, 0] > 13
+    np.testing.assert_allclose(one, other, atol=1e-9)

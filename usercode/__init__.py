@@ -5,6 +5,11 @@ Loading makes the same text run on every machine.
     loading       executes that text as a private package, afresh for each run.
     copies        puts files on a machine's disk where data, or Numba's cache, needs them there.
 
+Compiling turns one vehicle's function into machine code.
+    compiled      the decorator, and the numbers that it declares.
+    jitting       hands the function and its helpers to Numba, and explains a rejection.
+    apart         calls machine code on another thread, so that a hang can be timed out.
+
 Watching finds out what the code uses as it runs.
     watching      tells a listener of each file that is opened and each environment variable that is looked up.
     stand_ins     gives a process of the audit private files in place of the user's.
@@ -22,6 +27,7 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError
+from lanefree.usercode.compiled import declared_by
 from lanefree.usercode.copies import provide_data
 from lanefree.usercode.imports import is_users_module
 from lanefree.usercode.loading import PrivateModules
@@ -92,6 +98,8 @@ class UserCode:
             return reduce(getattr, self.name.split("."), module) if self.name else module
         except AttributeError:
             classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+            functions = [key for key, value in vars(module).items() if declared_by(value)]
             raise InputError(
                 f"{self.location} defines no {self.name!r}. Its classes: {', '.join(classes) or 'none'}."
+                + f" Its compiled controllers: {', '.join(functions)}." * bool(functions)
             ) from None

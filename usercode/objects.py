@@ -64,7 +64,7 @@ def outline(code: Any, serialize: Callable[[Any], bytes] | None = None) -> str:
 
 
 def _parts_of(function: FunctionType, through_modules: bool) -> list[Any]:
-    names = _names(function.__code__)
+    names = names_in(function.__code__)
     named = [function.__globals__.get(name) for name in names]
     if through_modules:
         modules = [vars(each) for each in named if inspect.ismodule(each)]
@@ -73,8 +73,9 @@ def _parts_of(function: FunctionType, through_modules: bool) -> list[Any]:
     return [function.__code__, function.__defaults__, function.__kwdefaults__, *named, *cells]
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant))
+def names_in(code: CodeType) -> list[str]:
+    """The globals and attributes that some code names."""
+    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in names_in(constant))
     return [*code.co_names, *inner]
 
 

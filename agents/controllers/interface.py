@@ -12,8 +12,8 @@ import numpy as np
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
 from lanefree.base.arrays import Ints, Table, copy_of
+from lanefree.model.motion.steering import command_for
 from lanefree.model.roads import Road
-from lanefree.protocol.messages import RANDOM_SEED_BYTES
 
 Message = tuple[float, ...]
 
@@ -78,7 +78,7 @@ class Setup:
         welcome, index = known.welcome, int(known.index(vehicle))
         self._known = known
         self._type = welcome.types[index]
-        self._seed = welcome.random_seeds[index * RANDOM_SEED_BYTES : (index + 1) * RANDOM_SEED_BYTES]
+        self._seed = known.seed(vehicle)
         self.vehicle = vehicle
         self.road: Road = known.road
         self.length = float(known.fleet.length[self._type])
@@ -91,6 +91,13 @@ class Setup:
         self.max_acceleration, self.max_braking = float(car.max_acceleration), float(car.max_braking)
         self.max_lateral_acceleration = float(car.max_lateral_acceleration)
         self.lag = float(car.lag)
+
+    def drive(self, observation: Observation, along: float, across: float) -> tuple[float, float]:
+        """The acceleration and steering that give these accelerations along and across the road, in m/s²."""
+        road, me = self.road, observation
+        bend = road.curvature(me.along, me.across) if road.geometry.bend else 0.0
+        car = self.length, self.period, road.heading_limit
+        return command_for(me.speed, me.heading, bend, *car, along, road.across_sign * across)
 
     @cached_property
     def rng(self) -> np.random.Generator:

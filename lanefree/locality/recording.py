@@ -12,6 +12,7 @@ from lanefree.base.errors import RunError
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.local import LocalDriver
 from lanefree.engines.stepping.stepper import Job, Stepper
+from lanefree.model.controllers import USER
 from lanefree.model.motion.past import Segment
 from lanefree.protocol import codec
 from lanefree.protocol.exchange import Exchange
@@ -90,8 +91,10 @@ class _Idle:
 
 
 def load_kernels(scenario: Scenario, timeout: float) -> None:
-    """Take a step without the user's code, so that the clean processes need not each load what it takes."""
-    idle = replace(scenario, code={key: UserCode("", "", live=_Idle) for key in scenario.code if key.endswith(".kind")})
+    """Take a step without the user's classes, so that the clean processes need not each load what it takes."""
+    controllers = {key: code for key, code in scenario.code.items() if key.endswith(".kind")}
+    classes = {key: UserCode("", "", live=_Idle) for key, code in controllers.items() if code.kind == USER}
+    idle = replace(scenario, code=controllers | classes)
     with closing(Stepper(Job(idle, None, timeout))) as stepper, suppress(RunError):
         stepper.step(LocalDriver(idle, Interrupts(), timeout))
 

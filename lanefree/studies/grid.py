@@ -24,6 +24,7 @@ from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.source import Source, name_of, parse_value, plain
 from lanefree.studies.inputs import Layout, moved, numbered
 from lanefree.studies.trials import MOST_RUNS, Item, first_placed
+from lanefree.usercode.compiled import declared_by
 from lanefree.usercode.copies import digest_of
 from lanefree.usercode.objects import outline
 
@@ -143,7 +144,8 @@ class Grid:
                     self._trees.add(Path(code.root))
                 else:
                     found = code.load()
-                    for thing in [found] if hasattr(found, "act") else supplied(found).values():
+                    whole = [found, declared] if (declared := declared_by(found)) else [found] * hasattr(found, "act")
+                    for thing in whole or supplied(found).values():
                         self._code[outline(thing)] = None
                         self._state[outline(thing, pickle.dumps)] = None
         if scenario is None:

@@ -32,6 +32,12 @@ class Moody:
         self.mood = self.smooth(self.mood, self.setup.rng.normal() + 0.1 * sum(heard))
         push, steering = self.law.act(me)
         return lanefree.Command(push + GAIN * self.mood, steering, [self.mood])
+
+@lanefree.compiled(memory={"mood": 0.0})
+def moody(me, neighbours, params, memory):
+    heard = sum([each.message[0] for each in neighbours if not np.isnan(each.message[0])])
+    me.message[0] = memory.mood = 0.9 * memory.mood + 0.1 * (lanefree.normal(me) + 0.1 * heard)
+    return lanefree.drive(me, me.set_point - me.speed + GAIN * memory.mood, -me.sideways_speed)
 """
 EVERYTHING = EVERY_FAULT | {
     "duration": 9,
@@ -48,7 +54,11 @@ EVERYTHING = EVERY_FAULT | {
     "sensing.delay_by_distance": [[0, 0], [200, 0.3]],
     "sensing.message_length": 1,
     "controller.tracking": "filter",
-    "vehicles.types": {"idm": {}, "mine": {"controller": {"kind": "moody.py:Moody", "set_point": 28.0}}},
+    "vehicles.types": {
+        "idm": {},
+        "mine": {"controller": {"kind": "moody.py:Moody", "set_point": 28.0}},
+        "compiled": {"controller": {"kind": "moody.py:moody", "set_point": 28.0}},
+    },
     "output": {"every": 1, "warmup": 1.0, "interval": 4.0, "beliefs": True},
 }
 
