@@ -85,14 +85,14 @@ class _Announcer(event.Listener):
         pass
 
 
-def _first_call(function: Callable[..., Any], name: str, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+def _first_call(function: Callable[..., Any], name: str, arguments: tuple[Any, ...], **options: Any) -> tuple[Any, Any]:
     """Load or compile a function and call it. Returns its dispatcher and the result."""
     renamed = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
     renamed.__qualname__ = name
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(renamed)
+        dispatcher = numba.njit(cache=True, **options)(renamed)
     except RuntimeError:  # There is no folder to write to.
-        dispatcher = numba.njit(**_OPTIONS)(renamed)
+        dispatcher = numba.njit(**options)(renamed)
     with event.install_listener("numba:compile", _Announcer()):
         try:
             return dispatcher, dispatcher(*arguments)
@@ -104,13 +104,15 @@ def _first_call(function: Callable[..., Any], name: str, arguments: tuple[Any, .
             if not dispatcher.signatures:
                 dispatcher.recompile()  # This empties the cache's index.
             return dispatcher, dispatcher(*arguments)
-        dispatcher = numba.njit(**_OPTIONS)(renamed)
+        dispatcher = numba.njit(**options)(renamed)
         return dispatcher, dispatcher(*arguments)
 
 
 def cached_as(function: Callable[..., Any], name: str, arguments: tuple[Any, ...]) -> Any:
     """Compile a loop around a user's function, call it once, and return it. `name` must change with that function."""
-    return _first_call(function, f"{name}_{_digest(function.__module__.removeprefix('lanefree.'))}", arguments)[0]
+    name += _digest(function.__module__.removeprefix("lanefree."))
+    # A callee inherits its caller's options, and a user's function may allocate.
+    return _first_call(function, f"each_{name}", arguments, nogil=True)[0]
 
 
 def _compiled(function: Function, forceinline: bool) -> Function:
@@ -125,7 +127,7 @@ def _compiled(function: Function, forceinline: bool) -> Function:
         nonlocal dispatcher
         if dispatcher is not None:
             return dispatcher(*arguments)
-        dispatcher, result = _first_call(function, name, arguments)
+        dispatcher, result = _first_call(function, name, arguments, **_OPTIONS)
         return result
 
     @overload(from_python, jit_options=cast(Any, _OPTIONS | {"forceinline": forceinline}), strict=False)

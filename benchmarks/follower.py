@@ -1,7 +1,9 @@
-"""A controller in plain Python, whose law drives both lanefree's cars and SUMO's."""
+"""One law as a class, and as a compiled function. It drives both lanefree's cars and SUMO's."""
 
 from collections.abc import Iterable
 from typing import Any
+
+import lanefree
 
 #: A car senses its neighbours within this many metres. On the dense loop there are about 40.
 RADIUS = 100.0
@@ -28,3 +30,12 @@ class Follower:
     def act(self, me: Any) -> tuple[float, float]:
         neighbours = ((other.along, other.across, other.speed) for other in me.detections)
         return acceleration(me.speed, neighbours), 0.0
+
+
+def follower(me: Any, neighbours: Any, params: Any, memory: Any) -> tuple[float, float]:
+    return acceleration(me.speed, [(other.along, other.across, other.speed) for other in neighbours]), 0.0
+
+
+# The class is also measured on releases that have no compiled form.
+if hasattr(lanefree, "compiled"):
+    lanefree.compiled(follower)

@@ -27,7 +27,6 @@ from pathlib import Path
 from typing import Any
 
 from lanefree.base.errors import InputError
-from lanefree.usercode.compiled import declared_by
 from lanefree.usercode.copies import provide_data
 from lanefree.usercode.imports import is_users_module
 from lanefree.usercode.loading import PrivateModules
@@ -98,7 +97,7 @@ class UserCode:
             return reduce(getattr, self.name.split("."), module) if self.name else module
         except AttributeError:
             classes = [key for key, value in vars(module).items() if isinstance(value, type)]
-            functions = [key for key, value in vars(module).items() if declared_by(value)]
+            functions = [key for key, value in vars(module).items() if hasattr(value, "lanefree_declared")]
             raise InputError(
                 f"{self.location} defines no {self.name!r}. Its classes: {', '.join(classes) or 'none'}."
                 + f" Its compiled controllers: {', '.join(functions)}." * bool(functions)

@@ -122,7 +122,7 @@ class Closure:
             copy.__globals__.update({name: swapped(value) for name, value in copy.__globals__.items()})
             for cell in copy.__closure__ or ():
                 cell.cell_contents = swapped(cell.cell_contents)
-        return made[self._function]  # type: ignore[no-any-return]
+        return made[self._function]
 
     def explain(self, error: Exception) -> str | None:
         """The user's line that Numba rejects, and why. It is None if the fault is at none of them."""

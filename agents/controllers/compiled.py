@@ -20,7 +20,8 @@ from lanefree.base.errors import InputError, RunError
 from lanefree.base.jit import cached_as
 from lanefree.model.motion.roster import carried
 from lanefree.protocol.commands import check_commands, check_messages
-from lanefree.protocol.tables import OWN
+from lanefree.protocol.messages import Observations
+from lanefree.protocol.tables import DETECTION, OWN
 from lanefree.usercode import UserCode, describe_exception
 from lanefree.usercode.apart import Apart
 from lanefree.usercode.compiled import declared_by, params_of
@@ -86,10 +87,11 @@ class CompiledFunction(Stage):
         """The loop, ready to run. No vehicle is given to it here, so the function is not called."""
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return _loop_around(self._function)
-        nobody = Turn(0.0, self._at[:0], np.empty(0, OWN), *[self._at[:0]] * 3, np.empty((0, 2)), np.empty(0, bool))
+        nobody = self._known.turn(Observations(0, 0.0, np.empty(0, OWN), np.empty(0, DETECTION)))
         nobody.estimates, nobody.ends = np.empty(0, ESTIMATE), nobody.ids
-        arguments = (*self._rows(nobody, np.empty(0, self._me)), nobody.ends, self._params, self._first_memory)
-        arguments += (nobody.commands, self._at)
+        rows = self._rows(nobody, np.empty(0, self._me))
+        arguments = *rows, nobody.ends, self._params, self._first_memory, nobody.commands, self._at
+        loop: Any
         try:
             with warnings.catch_warnings(action="ignore"):
                 if not closure.known:

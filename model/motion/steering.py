@@ -11,6 +11,12 @@ _FULL_LOCK = 0.6
 
 
 @plain
+def _within(value: float, most: float) -> float:
+    """Unlike min and max, this passes a NaN on."""
+    return math.copysign(most, value) if abs(value) > most else value
+
+
+@plain
 def command_for(
     speed: float,
     heading: float,
@@ -29,11 +35,10 @@ def command_for(
     following = bend * math.cos(heading)
     if not ahead > 0.0:
         return along + 0.0 * left, math.atan(length * following)  # It halts within the period. NaN stays NaN.
-    most = _HEADING_SHARE * heading_limit
-    new_heading = math.atan2(speed * math.sin(heading) + left * period, ahead)
-    if abs(new_heading) > most:
-        new_heading = math.copysign(most, new_heading)
+    wanted = math.atan2(speed * math.sin(heading) + left * period, ahead)
+    wanted = _within(wanted, _HEADING_SHARE * heading_limit)
+    sharpest = math.tan(_FULL_LOCK) / length
+    new_heading = heading + _within(wanted - heading, sharpest * 0.5 * (speed + ahead) * period)
     new_speed = ahead / math.cos(new_heading)
     distance = 0.5 * (speed + new_speed) * period
-    steering = math.atan(length * (following + (new_heading - heading) / distance))
-    return (new_speed - speed) / period, math.copysign(_FULL_LOCK, steering) if abs(steering) > _FULL_LOCK else steering
+    return (new_speed - speed) / period, math.atan(length * (following + (new_heading - heading) / distance))

@@ -81,7 +81,7 @@ def test_it_gives_the_same_bits_in_actors_and_in_a_batch():
     alone = run("straight", keys)
     assert_same(alone, run("straight", keys, engine="ray", actors=2))
     batch = run_together([lanefree.load("straight", keys | {"seed": seed}) for seed in (5, 1)], 60, Interrupts())
-    assert batch[0]["final_energy"] != batch[1]["final_energy"]
+    assert batch[0]["min_distance"] != batch[1]["min_distance"]
     assert {key: batch[1][key] for key in outcome(alone)} == outcome(alone)
 
 
@@ -152,6 +152,12 @@ def test_an_index_beyond_its_own_rows_is_an_error_also_in_a_helper_that_asks_for
     top = "import numba; after = numba.njit(lambda rows: rows[len(rows)].along)"
     with pytest.raises(lanefree.RunError, match=r"vehicle 1 at t = 0 s: .*IndexError.*mine.py, line"):
         run("straight", written("return after(neighbours) if me.vehicle == 1 else 0.0, 0.0", top))
+
+
+def test_it_may_allocate_and_a_division_by_zero_is_named():
+    keys = written("ones = np.ones(3)\nreturn ones.sum() / (me.time - 0.2), 0.0", "import numpy as np")
+    with pytest.raises(lanefree.RunError, match=r"vehicle 0 at t = 0.2 s: .*divi.*line 6"):
+        run("straight", keys)
 
 
 def test_a_vehicle_cannot_leave_a_note_in_the_parameters():
