@@ -72,16 +72,22 @@ def workers() -> Measurement:
     return {"figure": spent[2].rows / spent[2].wall, "yardstick": spent[1].rows / spent[1].wall}
 
 
-def controller() -> Measurement:
+def controller(name: str = "Follower") -> Measurement:
     keys = {
         "duration": 10,
-        "controller.kind": f"{follower.__file__}:Follower",
+        "controller.kind": f"{follower.__file__}:{name}",
         "controller.shield": False,
         "sensing.radius": follower.RADIUS,
         "sensing.delay": 0,
         "sensing.loss": 0,
     }
     return traffic(DENSE, keys)
+
+
+def compiled() -> Measurement:
+    order = ("follower", "Follower")[:: -1 if int(os.environ.get(ROUND, 0)) % 2 else 1]
+    rates = {name: controller(name)["figure"] for name in order}
+    return {"figure": rates["follower"], "yardstick": rates["Follower"]}
 
 
 def highway() -> Measurement:
@@ -113,4 +119,4 @@ def compiling() -> Measurement:
 
 
 if __name__ == "__main__":
-    measure_named_case(sweep, dense, driver, workers, jam, controller, highway, memory, compiling)
+    measure_named_case(sweep, dense, compiled, driver, workers, jam, controller, highway, memory, compiling)

@@ -37,6 +37,7 @@ class Case(NamedTuple):
 CASES = {
     "sweep": Case("a sweep of `emergency-stop`", "runs a processor second", "SUMO"),
     "dense": Case("the dense shielded loop", STEPS, "SUMO"),
+    "compiled": Case("a compiled controller with 40 neighbours", STEPS, "the same as a class"),
     "driver": Case("Ray's driver in that sweep", "processor milliseconds a run", "its workers"),
     "workers": Case("that sweep on two workers", "runs a second of wall time", "one worker"),
     "jam": Case("a jammed `bottleneck`", STEPS, "SUMO"),

@@ -80,8 +80,8 @@ def stopped_at(step, how=KeyboardInterrupt):
     """As if the process were ended in that step, after it has written some rows that no checkpoint has."""
     real = Stepper.step
 
-    def stepping(self, driver):
-        segments = real(self, driver)
+    def stepping(self, *arguments):
+        segments = real(self, *arguments)
         if self.world.step == step:
             self.so_far()
             raise how
