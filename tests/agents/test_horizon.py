@@ -21,13 +21,14 @@ def test_a_survey_of_many_keeps_those_that_it_keeps_one_by_one(name, extent):
     seen, neighbours, kept = np.zeros(40, SIGHTING), np.zeros(40, NEIGHBOUR), 0
     for _ in range(200):
         across, fastest = random.uniform(road.low, road.high), random.uniform(0, road.speed_limit)
-        pose = pose_of(road, 0.0, across, 0.0, random.uniform(0, road.speed_limit), 0.0)
+        pose = pose_of(road, 0.0, across, 0.0, random.choice([0.0, 3.0, 30.0]), 0.0)
         status = np.zeros(1, STATUS)
         status["strip"], status["known_at"] = (across, across), random.uniform(0, 2)
         me = _claimant(road, rules, 0, 1.0, pose, np.inf, status[0])
         seen["id"], seen["measured"] = np.arange(40), random.uniform(0.5, 1, 40)
         seen["along"], seen["across"] = random.uniform([-extent, road.low], [extent, road.high], (40, 2)).T
         seen["speed"] = random.uniform(0, fastest, 40)
+        seen["speed"][:30], seen["measured"][:30] = fastest, 0.5  # For these the horizon is tight.
         # A single neighbour is always looked at closely.
         expected = [k for k in range(40) if survey(road, rules, me, seen[k : k + 1], neighbours)]
         assert neighbours["id"][: survey(road, rules, me, seen, neighbours)].tolist() == expected

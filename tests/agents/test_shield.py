@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shield_cases as cases
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from shield_fuzz import attack, scenario_of
 from support import cli, controller, flags, run
@@ -48,7 +48,9 @@ def check_one_period(mutation=lambda rules: rules):
     pair = lanefree.load("straight", SHIELDED | {"vehicles.count": 2})
     each = {"min_size": 2, "max_size": 2}
 
-    @settings(max_examples=300, phases=[Phase.generate], report_multiple_bugs=False)
+    @settings(max_examples=300, phases=[Phase.explicit, Phase.generate], report_multiple_bugs=False)
+    # What Hypothesis draws depends on which modules are loaded, and few draws show the margin for a front that turns.
+    @example(False, 0.0, [-0.00356, 0.00235], [34.0, 22.0], [(-2.0, 0.4), (-9.0, 0.4)])
     @given(
         st.booleans(),
         st.floats(-2, 2),
