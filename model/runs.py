@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints, Table
+from lanefree.base.arrays import Floats, Ints, Table, count_up_to
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
 
@@ -21,7 +21,9 @@ class Runs(NamedTuple):
         """How many rows of a table of links each run has."""
         if len(self.seeds) == 1:
             return np.array([len(links)])
-        return np.diff(links["observer"].searchsorted(np.arange(len(self.seeds) + 1.0) * self.size))
+        counts = np.empty(len(self.seeds), np.int64)
+        _count_by_run(links["observer"], self.size, counts)
+        return counts
 
     def draw_for_each(self, stream: int, step: int, ids: Ints) -> Floats:
         """A draw from [0, 1) for each vehicle."""
@@ -40,6 +42,14 @@ def draw_key(runs: Runs, observer: float, target: float) -> tuple[int, int, int]
     """The seed and the two ids by which a link's draws go."""
     run = run_of(runs, observer)
     return runs.seeds[run], int(observer) - run * runs.size, int(target) - run * runs.size
+
+
+@kernel
+def _count_by_run(observers: Floats, size: int, counts: Ints) -> None:
+    first = 0
+    for run in range(len(counts)):
+        counts[run] = count_up_to(observers[first:], (run + 1) * size - 1)
+        first += counts[run]
 
 
 @kernel

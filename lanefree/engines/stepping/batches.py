@@ -41,7 +41,8 @@ class _Measures:
         steps, begins = np.empty(length, np.int64), np.empty(length, bool)
         times, offsets, spans = np.empty((3, length))
         # These are plain matrices, which NumPy copies much faster than tables.
-        states, controls, ends = (np.empty((length, count, dtype.itemsize // 8)) for dtype in (STATE, CONTROLS, STATE))
+        states, controls = (np.empty((length + 1, count, dtype.itemsize // 8)) for dtype in (STATE, CONTROLS))
+        ends = states[1:]  # A segment starts where the last one ended.
         stays = np.empty((length, count))
         self._kept: Any = Stretch(self._roster, steps, times, begins, offsets, spans, states, controls, ends, stays)
         self._length = 0
@@ -57,7 +58,9 @@ class _Measures:
         kept.steps[k], kept.times[k], kept.begins[k] = step, tidy(when), begins
         kept.offsets[k], kept.spans[k] = segment.offset, segment.span
         ids = segment.roster.ids if len(segment.state) < kept.stays.shape[1] else slice(None)
-        kept.states[k, ids], kept.ends[k, ids] = as_matrix(segment.state), as_matrix(segment.end)
+        if k == 0:
+            kept.states[k, ids] = as_matrix(segment.state)
+        kept.ends[k, ids] = as_matrix(segment.end)
         kept.controls[k, ids], kept.stays[k, ids] = as_matrix(segment.controls), segment.stays
         self._length += 1
 
@@ -81,11 +84,9 @@ class _Measures:
         stays = kept.stays[rows].take(ids, axis=1)
         if stopped_in is not None and stopped_in >= rows.start:
             spans[stopped_in - rows.start] = kept.stays[stopped_in, ids[0]]
-        states, controls, ends = (
-            matrix[rows].take(ids, axis=1).view(dtype).reshape(stays.shape)
-            for matrix, dtype in ((kept.states, STATE), (kept.controls, CONTROLS), (kept.ends, STATE))
-        )
-        stretch = Stretch(roster, steps, times, begins, offsets, spans, states, controls, ends, stays)
+        states = kept.states[rows.start : until + 1].take(ids, axis=1).view(STATE)[..., 0]
+        controls = kept.controls[rows].take(ids, axis=1).view(CONTROLS)[..., 0]
+        stretch = Stretch(roster, steps, times, begins, offsets, spans, states[:-1], controls, states[1:], stays)
         for measure in self.tallies[run].measures:
             measure.add(stretch)
 
