@@ -53,11 +53,29 @@ def _nearest(a: Vector, b: Vector) -> float:
 
 
 @inline
+def _part_of_bound(road: Geometry, stretch: float, curvature: float, top: float, hardest: float) -> float:
+    acceleration = hardest + top**2 * abs(curvature)
+    return (road.chord_acceleration + stretch) * acceleration + (road.chord_bend + stretch * road.bend) * top**2
+
+
+@inline
 def _bound(road: Geometry, stretch: float, state: State, controls: Controls, span: float) -> float:
     """One vehicle's part of M."""
     top, hardest = peaks_within(road, state, controls, span)
-    acceleration = hardest + top**2 * abs(controls.curvature)
-    return (road.chord_acceleration + stretch) * acceleration + (road.chord_bend + stretch * road.bend) * top**2
+    return _part_of_bound(road, stretch, controls.curvature, top, hardest)
+
+
+@inline
+def _rough_top(state: State, controls: Controls, span: float) -> float:
+    """A speed that is not passed within the span. It takes no exponential, since a lies between its start and u."""
+    return state.speed + max(controls.acceleration, controls.target, 0.0) * span
+
+
+@inline
+def _rough_bound(road: Geometry, stretch: float, state: State, controls: Controls, span: float) -> float:
+    """A quick `_bound` that is no smaller, and enough to pass over most pairs."""
+    hardest = max(abs(controls.acceleration), abs(controls.target))
+    return _part_of_bound(road, stretch, controls.curvature, _rough_top(state, controls, span), hardest)
 
 
 @inline
@@ -65,6 +83,13 @@ def _matters(closest: Closest, ellipse: Ellipse, bound: float, before: Vector, a
     """Whether a pair could violate L or set a record in an interval of this length, with these vectors at its ends."""
     record = max(closest.distance, ellipse.safety_distance + closest.gap) - TOLERANCE
     return _nearest(before, after) - 0.125 * bound * time**2 <= max(ellipse.safety_distance, record)
+
+
+@inline
+def _vector_after(road: Geometry, stretch: float, motion: Segment, i: int, j: int, time: float) -> Vector:
+    own = state_after(road, motion.state[i], motion.controls[i], time)
+    other = state_after(road, motion.state[j], motion.controls[j], time)
+    return _vector(road, stretch, own, other)
 
 
 @kernel
@@ -80,12 +105,13 @@ def _search(
     closest: Closest,
 ) -> float:
     """Follow the rows i and j through the span. Returns when their d reaches L, or infinity."""
-    start, controls, stretch = motion.state, motion.controls, math.sqrt(ellipse.lateral_weight)
+    start, stretch = motion.state, math.sqrt(ellipse.lateral_weight)
     time, step, before = 0.0, span, _vector(road, stretch, start[i], start[j])
+    # For a pair that is closing in, most of the intervals that are tried end with the span.
+    last = _vector_after(road, stretch, motion, i, j, span)
     while time < span:
         later = min(time + step, span)
-        own, other = state_after(road, start[i], controls[i], later), state_after(road, start[j], controls[j], later)
-        after = _vector(road, stretch, own, other)
+        after = last if later == span else _vector_after(road, stretch, motion, i, j, later)
         d = math.sqrt(after[0] ** 2 + after[1] ** 2)
         if d < closest.distance:
             closest.distance, closest.time = d, clock + later
@@ -106,7 +132,7 @@ def closing_window(road: Geometry, motion: Segment, order: Order, distance: floa
     """The greatest difference in `along` of a pair in this order whose d can fall to this distance in the segment."""
     farthest = 0.0
     for i in order.rows:
-        top = peaks_within(road, motion.state[i], motion.controls[i], motion.stays[i])[0]
+        top = _rough_top(motion.state[i], motion.controls[i], motion.stays[i])
         farthest = max(farthest, min(top, road.speed_limit) * motion.stays[i])
     # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
     return window(road, distance) + road.progress * farthest
@@ -121,10 +147,15 @@ def _separation_of(
     span = min(stays[i], stays[j])
     ellipse = ellipse_of(fleet, motion.roster.types[i], motion.roster.types[j])
     stretch = math.sqrt(ellipse.lateral_weight)
-    bound = _bound(road, stretch, start[i], controls[i], span) + _bound(road, stretch, start[j], controls[j], span)
     before, after = _vector(road, stretch, start[i], start[j]), _vector(road, stretch, end[i], end[j])
     # The states at the end are of one moment only if both stay equally long.
-    if stays[i] == stays[j] and not _matters(closest, ellipse, bound, before, after, span):
+    ends_together = stays[i] == stays[j]
+    rough = _rough_bound(road, stretch, start[i], controls[i], span)
+    rough += _rough_bound(road, stretch, start[j], controls[j], span)
+    if ends_together and not _matters(closest, ellipse, rough, before, after, span):
+        return math.inf
+    bound = _bound(road, stretch, start[i], controls[i], span) + _bound(road, stretch, start[j], controls[j], span)
+    if ends_together and not _matters(closest, ellipse, bound, before, after, span):
         return math.inf
     return _search(road, ellipse, bound, motion, i, j, clock, span, closest)
 
