@@ -67,3 +67,10 @@ class Given(Stage):
             turn.commands[rows] = turn.given[rows, :MESSAGE]
             if turn.said is not None:
                 turn.said[rows] = messages_in(turn.given, turn.said.shape[1])[rows]
+
+
+class Release(Stage):
+    """The last stage. A pipeline keeps its turn for a period, and the tables of links are most of a run's memory."""
+
+    def act(self, turn: Turn) -> None:
+        turn.detections = turn.estimates = np.empty(0)

@@ -10,7 +10,7 @@ from lanefree.agents.events import Events
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.shield.stage import Shield
-from lanefree.agents.stage import Given, Stage
+from lanefree.agents.stage import Given, Release, Stage
 from lanefree.agents.tracking.tracks import Tracks
 from lanefree.model.controllers import KINDS
 from lanefree.protocol.messages import Observations, Welcome
@@ -51,7 +51,7 @@ def make_agent(welcome: Welcome, code: Code, threads: int = 1, run_size: int = s
     """An agent whose kernels are loaded, so that its first period is no slower than the others."""
 
     def stages(known: Knowledge, trial: bool = False) -> list[Stage]:
-        return [*_controller(known, code, trial), *_events(known), Given(), *_shield(known)]
+        return [*_controller(known, code, trial), *_events(known), Given(), *_shield(known), Release()]
 
     agent = Agent(welcome, stages, threads, run_size)
     for known in dict.fromkeys(pipeline.known for pipeline in agent.pipelines):
