@@ -9,7 +9,7 @@ import numpy as np
 
 from lanefree.agents.stage import Turn
 from lanefree.base.arrays import Ints
-from lanefree.model.body import Fleet
+from lanefree.model.body import fleet_from
 from lanefree.model.motion.limits import limits_table
 from lanefree.model.motion.roster import former_rows
 from lanefree.model.roads import road_from
@@ -23,7 +23,7 @@ class Knowledge:
     def __init__(self, welcome: Welcome, run_size: int = sys.maxsize) -> None:
         self.welcome = welcome
         self.road = road_from(welcome.road_kind, welcome.road)
-        self.fleet = Fleet(*(np.array(welcome.fleet[field], float) for field in Fleet._fields))
+        self.fleet = fleet_from(welcome.fleet)
         self.limits = limits_table(welcome.actuation)
         self.controller: dict[str, Any] = welcome.controller
         #: Where `controller.files` are on this machine, once the user's code has been loaded.

@@ -25,6 +25,7 @@ from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.scenarios.vehicles import fleets
 from lanefree.scenarios.vehicles.arrivals import arrivals_of
+from lanefree.scenarios.vehicles.boxes import check_boxes
 from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
 from lanefree.scenarios.vehicles.events import scripts_of
 from lanefree.scenarios.vehicles.placement import place, placement_defaults, starting_stretch
@@ -236,6 +237,8 @@ def _crossing_notes(scenario: Scenario) -> list[str]:
 
 def _check_separation(scenario: Scenario, at: Callable[[int], str]) -> None:
     road, start, types = scenario.road, scenario.start, scenario.types
+    if scenario.fleet.boxes:
+        return check_boxes(road, scenario.fleet, types, start, at, bool(scenario.settings.vehicles.file))
     # Only the closest pair matters here, and a small radius keeps the search short.
     gains = scenario.gains._replace(interaction_radius=0.0)
     found = survey_of(road.geometry, scenario.fleet, gains, scenario.roster, start)

@@ -107,6 +107,8 @@ def beyond_the_proof(scenario: Scenario) -> str | None:
     for kind in np.unique(scenario.types).tolist():
         if not settings.controller_of(scenario.type_names[kind]).shield:
             return f"vehicles of type {scenario.type_names[kind]} have no shield"
+    if scenario.fleet.boxes:
+        return "it keeps points apart, and not boxes"
     if key := hiding(settings.sensing.model_dump()):
         return f"{key} can hide a neighbour for any length of time"
     gap = 2 * body.overhang(scenario.road.geometry, scenario.fleet)

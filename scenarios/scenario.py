@@ -126,7 +126,8 @@ class Scenario:
     @property
     def folds(self) -> bool:
         """Whether two bodies on different parts of the road could be near enough to touch."""
-        return self.near_itself(2 * float(self.fleet.length.max())) is not None
+        reach = self.fleet.length + self.fleet.width * self.fleet.boxes
+        return self.near_itself(2 * float(reach.max())) is not None
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.start)} vehicles, {self.settings.duration:g} s>"

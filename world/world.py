@@ -109,7 +109,7 @@ class World:
             self._traffic.note(violation, self.roster, self.state)
         if violations and self._on_violation == "stop":
             self._stop(violations)
-        elif violations:
+        elif violations and self._on_violation == "remove":
             removed = np.isin(self.roster.ids, [vehicle for each in violations for vehicle in each.vehicles])
             self._take(without(removed, self.roster, self.state))
         return segment

@@ -110,7 +110,7 @@ class CompiledFunction(Stage):
         known, me = self._known, np.zeros(len(turn.ids), self._me)
         me["vehicle"], me["set_point"], me["message"] = turn.ids % known.run_size, turn.set_points, np.nan
         me["seed"] = [int.from_bytes(known.seed(vehicle)[:7], "little") for vehicle in turn.ids.tolist()]
-        me["length"] = known.fleet.length[turn.types]
+        me["length"], me["width"] = known.fleet.length[turn.types], known.fleet.width[turn.types]
         me["period"], me["interaction_radius"] = known.welcome.period, known.controller["interaction_radius"]
         for name in ("max_acceleration", "max_braking", "max_lateral_acceleration", "lag"):
             me[name] = known.limits[name][turn.types]

@@ -131,5 +131,5 @@ def fill_neighbours(
                 other.sideways_speed = track.rate_across
             else:
                 other.sideways_speed = across_sign(road) * track.speed * math.sin(track.heading)
-            other.length, other.width = fleet.length[kind], 0.0
+            other.length, other.width = fleet.length[kind], fleet.width[kind]
             other.safety_distance = ellipse.safety_distance

@@ -87,7 +87,7 @@ class Shapes:
         self.scenario = scenario
         self.road = road = scenario.road
         self.landmarks = _landmarks_of(scenario)
-        self.bodies = drawing(scenario.fleet, scenario.settings.vehicles.width)
+        self.bodies = drawing(scenario.fleet)
         #: The metres in one unit of `along`, in the middle of the road.
         self.scale: float = road.metres(road.middle)
         #: On every road, chord = √(metres(across) · metres(other across)) · unit_chord(difference in along).

@@ -12,6 +12,8 @@ from lanefree.results.measures.measure import NOBODY, Missing
 from lanefree.results.tallies import Tallies
 from lanefree.world.world import Account
 
+BOXES = "boxes have min_clearance instead"
+
 
 def failure_entries(error: RunError | None) -> dict[str, str | None]:
     """What a summary says of the error that ended its run."""
@@ -65,6 +67,7 @@ def summarize(
         "notes": [*scenario.notes, *notes],
         "vehicles": int(entered.sum()),
         "types": {name: count for name, count in zip(scenario.type_names, entered.tolist(), strict=True) if count},
+        "body": scenario.settings.vehicles.body,
         "steps": run.steps,
         "time": run.time,
         **found,
@@ -75,6 +78,8 @@ def summarize(
             summary[name] = summary.get(name, {}) | value if isinstance(value, dict) else value
     if not found["commands"]["sent"]:
         summary["peak_commanded_acceleration"] = cut or NOBODY
+    if scenario.fleet.boxes:
+        summary |= dict.fromkeys(("min_distance", "min_gap"), Missing(BOXES))
     missing = _take_missing(summary)
     summary["missing"] = {name: why.reason for name, why in missing.items()}
     if not cut:

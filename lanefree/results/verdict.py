@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from lanefree.protocol.exchange import name_vehicles
+from lanefree.results.summary import BOXES
 from lanefree.results.timing import most_gain
 
 #: Each line has a label and a text.
@@ -44,7 +45,7 @@ def headline(summary: dict[str, Any]) -> str:
     if (violation := summary["violation"]) and summary["finished"]:
         who = _names(violation["vehicles"]) + _types(summary, "violation")
         first = f"{who} {_VIOLATIONS[violation['kind']]} at t = {violation['time']:.6g} s"
-        if not summary.get("traffic", {}).get("removed"):
+        if not summary.get("traffic", {}).get("removed") and violation["time"] >= summary["time"]:
             return f"UNSAFE: {first}"
         return f"UNSAFE: {_counted(summary['violations'], 'violation')} in {when}; first {first}"
     if summary["status"] == "ok" and not summary["commands"]["sent"]:
@@ -74,7 +75,15 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
 def _fleet(summary: dict[str, Any], pace_unit: str) -> Lines:
     if len(types := summary.get("types", {})) > 1:
         yield "fleet", ", ".join(f"{count:,} {name}" for name, count in types.items())
-    if closest := summary["closest"]:
+    if summary.get("body") != "box":
+        yield "bodies", 'not judged: vehicles are points, kept apart by a distance. vehicles.body = "box" judges them'
+    elif closest := summary["closest"]:
+        who = _names(closest["vehicles"]) + _types(summary, "closest")
+        yield (
+            "closest approach",
+            f"{summary['min_clearance']:.3f} m between boxes, {who} at t = {closest['time']:.2f} s",
+        )
+    if summary.get("body") != "box" and (closest := summary["closest"]):
         distance, safety = summary["min_distance"], closest["safety_distance"]
         who = _names(closest["vehicles"]) + _types(summary, "closest")
         text = f"{distance:.3f} m, {who} at t = {closest['time']:.2f} s (safety distance {safety:.3g} m)"
@@ -177,7 +186,8 @@ def _channel(summary: dict[str, Any]) -> Lines:
 def _missing(summary: dict[str, Any]) -> Lines:
     by_reason: dict[str, list[str]] = {}
     for figure, reason in summary.get("missing", {}).items():
-        by_reason.setdefault(reason, []).append(figure)
+        if reason != BOXES:
+            by_reason.setdefault(reason, []).append(figure)
     for reason, figures in by_reason.items():
         yield "not measured", f"{reason}: {', '.join(figures)}"
 

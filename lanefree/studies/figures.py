@@ -24,7 +24,9 @@ def _inside(table: str, *names: str) -> dict[str, tuple[str, ...]]:
 FIGURES = {
     **_top("status", "time"),
     **_inside("violation", "kind", "time", "vehicles"),
-    **_top("min_distance", "min_gap", "peak_acceleration", "peak_steering", "peak_commanded_acceleration"),
+    **_top(
+        "min_distance", "min_gap", "min_clearance", "peak_acceleration", "peak_steering", "peak_commanded_acceleration"
+    ),
     **_top("final_error", "final_heading", "final_acceleration", "settling_time"),
     **_inside("energy", "initial", "final", "largest_rise"),
     **_inside("detections", "measured", "delivered", "loss", "mean_burst", "mean_age", "worst_age", "unseen"),

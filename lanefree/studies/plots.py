@@ -25,7 +25,7 @@ _KEY_UNITS = {
 _FIGURE_UNITS = {
     **dict.fromkeys(("time", "violation_time", "settling_time", "min_time_to_collision"), "s"),
     **dict.fromkeys(("detections_mean_age", "detections_worst_age"), "s"),
-    **dict.fromkeys(("min_distance", "min_gap"), "m"),
+    **dict.fromkeys(("min_distance", "min_gap", "min_clearance"), "m"),
     **dict.fromkeys(("peak_steering", "final_heading"), "rad"),
     **{f"{which}_acceleration": "m/s²" for which in ("peak", "peak_commanded", "peak_lateral", "final")},
     **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},

@@ -1,13 +1,18 @@
 """The vehicles' bodies: how far apart two are, how much room they need, and what they look like.
 
-The papers keep two positions apart by an ellipse: their distance d, with d² = Δalong² + p Δacross², stays above the
-safety distance L. L is chosen so that the bodies then cannot meet. A body is a line that reaches the vehicle's length
-forward from its position. It has a width only where it hides another, and in pictures.
+By default a body is a *point*, as in the papers. They keep two positions apart by an ellipse: their distance d, with
+d² = Δalong² + p Δacross², stays above the safety distance L. L is chosen so that two lines, which reach each vehicle's
+length forward from its position, then cannot meet. Such a body has a width only where it hides another, and in
+pictures.
+
+A *box* is the rectangle of `boxes.py`. L is then only a parameter of the papers' laws, and d the measure of the
+sensing radius.
 
 Points and directions in the plane are complex numbers here.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +20,7 @@ import numpy as np
 from lanefree.base.arrays import Floats
 from lanefree.base.jit import inline
 from lanefree.model.bicycle import wrap
+from lanefree.model.body import boxes
 from lanefree.model.motion.state import State
 from lanefree.model.roads import kernels as roads
 from lanefree.model.roads.geometry import Geometry
@@ -28,6 +34,20 @@ class Fleet(NamedTuple):
     edge_repulsion: Floats  # a factor on U
     safety_distance: Floats  # L, symmetric
     lateral_weight: Floats  # p, symmetric
+    width: Floats
+    boxes: bool  # otherwise the bodies are points
+
+
+def describe(fleet: Fleet) -> dict[str, Any]:
+    """The fleet in plain values, from which `fleet_from` makes it again."""
+    return {name: np.asarray(value).tolist() for name, value in fleet._asdict().items()}
+
+
+def fleet_from(described: Mapping[str, Any]) -> Fleet:
+    """A world of an earlier release tells no widths."""
+    given = {"width": [0.0] * len(described["length"]), "boxes": False, **described}
+    tables: dict[str, Any] = {name: np.array(given[name], float) for name in Fleet._fields}
+    return Fleet(**tables)._replace(boxes=bool(given["boxes"]))
 
 
 class Ellipse(NamedTuple):
@@ -53,6 +73,26 @@ def gap_along(ellipse: Ellipse, ahead: float) -> float:
 def room_beside(ellipse: Ellipse) -> float:
     """L/√p: the distance across the road at which two vehicles can drive abreast."""
     return ellipse.safety_distance / math.sqrt(ellipse.lateral_weight)
+
+
+@inline
+def room_along(fleet: Fleet, rear: int, front: int) -> float:
+    """How far ahead of one type's position another's must be, if they drive in line."""
+    return fleet.length[rear] if fleet.boxes else fleet.safety_distance[rear, front]
+
+
+@inline
+def room_abreast(fleet: Fleet, kind: int, other: int) -> float:
+    """How far apart across the road two types must be, if they drive abreast."""
+    return (
+        0.5 * (fleet.width[kind] + fleet.width[other]) if fleet.boxes else room_beside(ellipse_of(fleet, kind, other))
+    )
+
+
+@inline
+def room_to_edge(fleet: Fleet, kind: int) -> float:
+    """How far from an edge a type's position must be, if it drives along that."""
+    return 0.5 * fleet.width[kind] if fleet.boxes else 0.0
 
 
 def reach(fleet: Fleet) -> float:
@@ -173,6 +213,36 @@ def offset_between(road: Geometry, own: State, other: State) -> complex:
 
 
 @inline
+def box_of(fleet: Fleet, kind: int, state: State) -> boxes.Box:
+    return boxes.box_at(complex(state.x, state.y), state.heading, fleet.length[kind], fleet.width[kind])
+
+
+@inline
+def between_boxes(road: Geometry, fleet: Fleet, kind: int, own: State, other_kind: int, other: State) -> complex:
+    """The shortest line from one vehicle's box to another's. It is 0 if they touch."""
+    one = boxes.box_at(0j, own.heading, fleet.length[kind], fleet.width[kind])
+    offset = offset_between(road, own, other)
+    return boxes.shortest_line(
+        one, boxes.box_at(offset, other.heading, fleet.length[other_kind], fleet.width[other_kind])
+    )
+
+
+@inline
+def box_reach(fleet: Fleet) -> float:
+    """Two boxes whose positions are further apart than this do not touch, whichever way they point."""
+    farthest = 0.0
+    for kind in range(len(fleet.length)):
+        farthest = max(farthest, boxes.radius(fleet.length[kind], fleet.width[kind]))
+    return 2.0 * farthest
+
+
+@inline
+def plane_window(road: Geometry, distance: float) -> float:
+    """The greatest difference in `along` of two points on one stretch of road that are this near in the plane."""
+    return distance * road.progress * (0.5 * math.pi if road.bend else 1.0)
+
+
+@inline
 def _to_line(point: complex, line: complex) -> float:
     """The distance of a point from the line between 0 and `line`."""
     return abs(point - min(max((point / line).real, 0.0), 1.0) * line)
@@ -233,12 +303,12 @@ def _pairs(points: Any) -> Floats:
     return np.stack([points.real, points.imag], axis=-1)
 
 
-def drawing(fleet: Fleet, width: float) -> Drawing:
+def drawing(fleet: Fleet) -> Drawing:
     """The fleet as it is drawn. A body is a slim dart, which shows the way that it points."""
     length = fleet.length[:, None]
     return Drawing(
         outline=_pairs(length * [0, 0.7, 1, 0.7, 0] + 1j * np.minimum(0.12 * length, 0.6) * [1, 1, 0, -1, -1]),
-        footprint=_pairs(length * [0, 1, 1, 0] + 0.5j * width * np.array([1, 1, -1, -1])),
+        footprint=_pairs(length * [0, 1, 1, 0] + 0.5j * fleet.width[:, None] * np.array([1, 1, -1, -1])),
         rim=_pairs(np.exp(1j * np.linspace(0, math.tau, 49))),
         room_ahead=fleet.safety_distance,
         room_beside=fleet.safety_distance / np.sqrt(fleet.lateral_weight),

@@ -68,6 +68,8 @@ def peaks_within(road: Geometry, state: State, controls: Controls, time: float) 
     """A vehicle's top speed while it holds its controls for `time`, and a bound on the size of its acceleration."""
     speed, a, u, lag = drive_of(state, controls)
     top = top_speed(speed, a, u, lag, time, road.standstill)
+    if not road.standstill:  # It can reverse, where violations are only counted.
+        top = max(top, -speed - min(a, u, 0.0) * time) if speed <= 0.0 else top
     return top, max(abs(a), abs(u)) if top > 0.0 else 0.0
 
 

@@ -66,6 +66,7 @@ class Actuation(Table):
 
 class VehicleType(Table):
     length: Positive | None = None
+    width: Positive | None = None
     share: Share | None = None
     free_band: Positive | None = None
     edge_repulsion: Positive | None = None
@@ -81,6 +82,7 @@ class TypePair(Table):
 class Vehicles(Table):
     count: Annotated[Whole, Field(le=limits.VEHICLES)] = 10
     file: str | None = None
+    body: Literal["point", "box"] = "point"
     length: Positive = 5.0
     width: Positive = 1.8
     safety_distance: Positive | Literal["auto"] | None = None
@@ -186,7 +188,7 @@ class Settings(Table, Generic[AnyRoad]):
     events: list[Event] = Field(default=[], max_length=limits.EVENTS)
     inflows: list[Inflow] = Field(default=[], max_length=limits.INFLOWS)
     detectors: list[Number] = Field(default=[], max_length=limits.DETECTORS)
-    on_violation: Literal["stop", "remove"] = "stop"
+    on_violation: Literal["stop", "remove", "count"] = "stop"
     output: Output = Output()
 
     @property

@@ -143,7 +143,8 @@ def build_fleet(vehicles: Vehicles, controller: Controller, road: Road, types: T
     i, j = np.unravel_index((safety / least).argmin(), safety.shape)
     notes = []
     # The papers round L to three digits.
-    if not math.isclose(safety[i, j], least[i, j], rel_tol=2e-3) and safety[i, j] < least[i, j]:
+    short = not math.isclose(safety[i, j], least[i, j], rel_tol=2e-3) and safety[i, j] < least[i, j]
+    if short and vehicles.body == "point":
         notes.append(
             f"A safety distance of {safety[i, j]:.4g} m is below the {least[i, j]:.4g} m that keeps vehicles of "
             f"{max(lengths[i], lengths[j]):g} m apart, so their bodies are checked as well."
@@ -156,5 +157,7 @@ def build_fleet(vehicles: Vehicles, controller: Controller, road: Road, types: T
         ),
         safety_distance=safety * road.distortion,
         lateral_weight=weight,
+        width=np.array([kind.width or vehicles.width for kind in kinds], float),
+        boxes=vehicles.body == "box",
     )
     return fleet, notes

@@ -16,7 +16,7 @@ from lanefree.world.safety.breaches import CONTACT, RESOLUTION, note
 from lanefree.world.safety.separation import closing_window
 
 #: Metres. Bodies that are nearer than this touch.
-_TOUCHING = 1e-6
+TOUCHING = 1e-6
 
 
 @kernel
@@ -36,7 +36,7 @@ def _touch_of_pair(road: Geometry, lengths: Floats, motion: Segment, i: int, j: 
     while time <= min(motion.stays[i], motion.stays[j]):
         own, other = state_after(road, start[i], controls[i], time), state_after(road, start[j], controls[j], time)
         clearance = body.clearance(road, own, lengths[types[i]], other, lengths[types[j]])
-        if clearance < _TOUCHING:
+        if clearance < TOUCHING:
             return max(time, RESOLUTION)
         closing = abs(own.speed * body.direction(own.heading) - other.speed * body.direction(other.heading)) + swing
         time += 2.0 * clearance / (closing + math.sqrt(closing * closing + 2.0 * acceleration * clearance))

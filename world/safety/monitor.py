@@ -15,15 +15,23 @@ from lanefree.model.motion.state import advance
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.safety import plane
 from lanefree.world.safety.breaches import KINDS, Breach, breaches_of
+from lanefree.world.safety.clearance import find_touches, find_touches_among
 from lanefree.world.safety.contact import find_contacts, find_contacts_among
 from lanefree.world.safety.ranges import find_breaches
 from lanefree.world.safety.separation import CLOSEST, find_separations
+
+#: Seconds. A breach that is dated so early in a segment was there when that began.
+_AT_ONCE = 1e-7
 
 
 class Violation(NamedTuple):
     kind: str
     time: float
     vehicles: list[int]
+
+
+def _violation(breach: Breach, roster: Roster, clock: float) -> Violation:
+    return Violation(KINDS[int(breach.kind)], clock + breach.time, roster.ids[breach.rows].tolist())
 
 
 def _that_happen(breaches: list[Breach], groups: Ints) -> list[Breach]:
@@ -38,6 +46,8 @@ def _that_happen(breaches: list[Breach], groups: Ints) -> list[Breach]:
 
 
 def _first_record(scenario: Scenario) -> tuple[float, ...]:
+    if scenario.fleet.boxes:
+        return math.inf, 0.0, 0, 0, math.inf  # The first segment's search begins with the start.
     without_energy = scenario.gains._replace(interaction_radius=0.0)
     start = survey_of(scenario.road.geometry, scenario.fleet, without_energy, scenario.roster, scenario.start)
     return start.min_distance, 0.0, *start.closest, start.min_gap
@@ -50,6 +60,8 @@ class Monitor:
         self._reach = body.reach(self._fleet)
         self._touching_gap = body.touching_gap(self._road, self._fleet, scenario.road.distortion)
         self._stops = scenario.settings.on_violation == "stop"
+        #: Where violations are only counted: those of the last segment, as their kinds and vehicles.
+        self._lasting: set[tuple[Any, ...]] | None = set() if scenario.settings.on_violation == "count" else None
         self._crosses = scenario.near_itself(0.0) is not None
         self._folds = scenario.folds
         self._order = order_for(scenario.start, None, scenario.roster.runs)
@@ -61,7 +73,7 @@ class Monitor:
     ) -> tuple[Segment, list[Violation]]:
         """The motion of `span` seconds from an offset into the period that began at `time`, and its violations.
 
-        A violation ends the segment for all of its run if it stops that, and otherwise for those who are in it.
+        A violation ends the segment for all of its run if it stops that, and for those whom it removes.
         """
 
         def motion_of(stays: Floats, span: float) -> Segment:
@@ -78,7 +90,9 @@ class Monitor:
 
         clock, records = time + offset, copy_of(self._records)
         motion = motion_of(np.full(len(start), span), span)
-        breaches = breaches_of(find_breaches, self._road, motion)
+        breaches = breaches_of(find_breaches, self._road, self._fleet, motion, self._lasting is not None)
+        if self._lasting is not None:
+            return motion, self._begun(breaches + self._of_pairs(motion, clock), roster, clock)
         # The bounds on a pair hold only while both are in range.
         breaches += self._of_pairs(cut_short(breaches)[0] if breaches else motion, clock)
         if not breaches:
@@ -87,14 +101,27 @@ class Monitor:
         # The search has looked beyond the violations, and what it saw there never happened.
         self._records = records
         self._of_pairs(motion, clock)
-        return motion, [
-            Violation(KINDS[int(each.kind)], clock + each.time, roster.ids[each.rows].tolist()) for each in breaches
-        ]
+        return motion, [_violation(each, roster, clock) for each in breaches]
+
+    def _begun(self, breaches: list[Breach], roster: Roster, clock: float) -> list[Violation]:
+        """The violations among these breaches that do not merely go on from the last segment."""
+        before, self._lasting, ids = self._lasting or set(), set(), roster.ids.tolist() if breaches else []
+        begun = []
+        for each in sorted(breaches):
+            self._lasting.add(key := (each.kind, ids[int(each.first)], ids[int(each.second)]))
+            if key not in before or each.time > _AT_ONCE:
+                begun.append(_violation(each, roster, clock))
+        return begun
 
     def _of_pairs(self, motion: Segment, clock: float) -> list[Breach]:
         """Each pair's first separation and first contact. This updates the records."""
         road, fleet = self._road, self._fleet
         self._order = order = order_for(motion.state, self._order, motion.roster.runs)
+        if fleet.boxes and self._folds:
+            pairs = plane.near_pairs(self._shape, fleet, motion)
+            return breaches_of(find_touches_among, road, fleet, motion, pairs, clock, self._records)
+        if fleet.boxes:
+            return breaches_of(find_touches, road, fleet, motion, order, clock, self._records)
         found = breaches_of(find_separations, road, fleet, self._reach, motion, order, clock, self._records)
         if self._folds:
             pairs = plane.near_pairs(self._shape, fleet, motion)
@@ -107,13 +134,13 @@ class Monitor:
 
     def report(self, run: int) -> dict[str, Any]:
         distance, time, first, second, gap = self._records[run].item()
+        found = dict.fromkeys(("min_distance", "min_gap", "min_clearance", "closest"))
         if distance == math.inf:
-            return {"min_distance": None, "min_gap": None, "closest": None}
+            return found
         types = self._members[run].types
         pair = [int(first) % len(types), int(second) % len(types)]
+        if self._fleet.boxes:
+            return found | {"min_clearance": distance, "closest": {"time": time, "vehicles": pair}}
         ellipse = body.ellipse_of(self._fleet, *types[pair].tolist())
-        return {
-            "min_distance": distance,
-            "min_gap": gap,
-            "closest": {"time": time, "vehicles": pair, "safety_distance": float(ellipse.safety_distance)},
-        }
+        closest = {"time": time, "vehicles": pair, "safety_distance": float(ellipse.safety_distance)}
+        return found | {"min_distance": distance, "min_gap": gap, "closest": closest}

@@ -27,7 +27,7 @@ def near_pairs(road: Road, fleet: Fleet, motion: Segment) -> Ints:
     from scipy.spatial import KDTree
 
     before = _middles(fleet, motion)[0]
-    reach = max(body.reach(fleet), 2 * fleet.length.max()) + _NEAR + 2 * road.speed_limit * motion.span
+    reach = max(body.reach(fleet), 2 * (fleet.length + fleet.width).max()) + _NEAR + 2 * road.speed_limit * motion.span
     return KDTree(np.column_stack([before.real, before.imag])).query_pairs(reach, output_type="ndarray")
 
 

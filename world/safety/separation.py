@@ -17,6 +17,7 @@ from lanefree.model.motion.state import Controls, State, peaks_within, state_aft
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import chord, window
 from lanefree.world.safety.breaches import RESOLUTION, SEPARATION, note
+from lanefree.world.safety.ranges import in_ranges
 
 #: Metres. The closest approach is found this exactly; a violation is never missed by it.
 TOLERANCE = 1e-5
@@ -27,7 +28,7 @@ Vector = tuple[float, float]
 class Closest:
     """The closest approach of a run so far."""
 
-    distance: float  # the least d
+    distance: float  # the least d, or the least clearance of boxes
     time: float
     first: float  # the ids of that pair
     second: float
@@ -128,14 +129,23 @@ def _search(
 
 
 @inline
+def farthest_closing(road: Geometry, motion: Segment, order: Order) -> float:
+    """The most `along` by which any pair in this order can close in during the segment."""
+    forward = backward = 0.0
+    for i in order.rows:
+        start, end, stays = motion.state[i], motion.end[i], motion.stays[i]
+        top = _rough_top(start, motion.controls[i], stays)
+        if in_ranges(road, start) and in_ranges(road, end):
+            forward = max(forward, min(top, road.speed_limit) * stays)
+        else:  # Where violations are only counted, a vehicle can go at any speed and in any direction.
+            backward = max(backward, max(top, -start.speed, -end.speed) * stays)
+    return road.progress * (max(forward, backward) + backward)
+
+
+@inline
 def closing_window(road: Geometry, motion: Segment, order: Order, distance: float) -> float:
     """The greatest difference in `along` of a pair in this order whose d can fall to this distance in the segment."""
-    farthest = 0.0
-    for i in order.rows:
-        top = _rough_top(motion.state[i], motion.controls[i], motion.stays[i])
-        farthest = max(farthest, min(top, road.speed_limit) * motion.stays[i])
-    # No vehicle goes backwards, so a pair closes in by no more than the faster one travels.
-    return window(road, distance) + road.progress * farthest
+    return window(road, distance) + farthest_closing(road, motion, order)
 
 
 @inline

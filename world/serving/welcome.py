@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lanefree.base.arrays import Floats
+from lanefree.model.body import describe
 from lanefree.model.controllers import USER
 from lanefree.protocol.messages import RANDOM_SEED_BYTES, Welcome
 from lanefree.scenarios.keys.schema import Controller
@@ -43,8 +44,7 @@ class Welcomer:
             period=settings.period,
             road_kind=scenario.road.kind,
             road=scenario.road.description,
-            fleet={"names": list(scenario.type_names)}
-            | {name: table.tolist() for name, table in scenario.fleet._asdict().items()},
+            fleet={"names": list(scenario.type_names)} | describe(scenario.fleet),
             controller=_told(settings.controller),
             states=bool(settings.sensing.states),
             complete=settings.complete,

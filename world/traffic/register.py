@@ -25,8 +25,8 @@ class Register:
         self.removed = np.zeros(count, bool)
         self.entered[: len(scenario.start)] = 0.0
         self.first_violation: Violation | None = None
-        #: The time of each violation, and the `along` of the foremost vehicle in it.
-        self.violations: list[tuple[float, float]] = []
+        #: Each violation, and the `along` of the foremost vehicle in it.
+        self.violations: list[tuple[Violation, float]] = []
 
 
 class Traffic:
@@ -43,8 +43,9 @@ class Traffic:
     def note(self, violation: Violation, roster: Roster, state: Table) -> None:
         register = self.registers[violation.vehicles[0] // self._size]
         vehicles = [vehicle % self._size for vehicle in violation.vehicles]
-        register.first_violation = register.first_violation or violation._replace(vehicles=vehicles)
-        register.violations.append((violation.time, float(state["along"][roster.rows(violation.vehicles)].max())))
+        along = float(state["along"][roster.rows(violation.vehicles)].max())
+        register.violations.append((violation._replace(vehicles=vehicles), along))
+        register.first_violation = register.violations[0][0]
         if self._removes:
             register.left[vehicles] = violation.time
             register.removed[vehicles] = True

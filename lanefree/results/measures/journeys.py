@@ -155,7 +155,9 @@ class Journeys:
         no_rates = cut or no_window or undriven
         no_means = no_rates or (None if driven else Missing("no vehicle was on the measured road after the warm-up"))
         no_way = no_means or (None if distance else Missing("no vehicle moved after the warm-up"))
-        violations = sum(time >= began - 1e-9 and (along >= 0 or not has_end) for time, along in register.violations)
+        violations = sum(
+            each.time >= began - 1e-9 and (along >= 0 or not has_end) for each, along in register.violations
+        )
         through = (register.left > began + 1e-9) & ~register.removed
         no_delay = no_rates or (None if through.any() else Missing("no vehicle reached the end after the warm-up"))
         arrived = self._arrived()
