@@ -304,11 +304,13 @@ def _pairs(points: Any) -> Floats:
 
 
 def drawing(fleet: Fleet) -> Drawing:
-    """The fleet as it is drawn. A body is a slim dart, which shows the way that it points."""
+    """The fleet as it is drawn. A box is drawn as it is, and a point as a slim dart, which shows its direction."""
     length = fleet.length[:, None]
+    dart = length * [0, 0.7, 1, 0.7, 0] + 1j * np.minimum(0.12 * length, 0.6) * [1, 1, 0, -1, -1]
+    rectangle = length * [0, 1, 1, 0] + 0.5j * fleet.width[:, None] * np.array([1, 1, -1, -1])
     return Drawing(
-        outline=_pairs(length * [0, 0.7, 1, 0.7, 0] + 1j * np.minimum(0.12 * length, 0.6) * [1, 1, 0, -1, -1]),
-        footprint=_pairs(length * [0, 1, 1, 0] + 0.5j * fleet.width[:, None] * np.array([1, 1, -1, -1])),
+        outline=_pairs(rectangle if fleet.boxes else dart),
+        footprint=_pairs(rectangle),
         rim=_pairs(np.exp(1j * np.linspace(0, math.tau, 49))),
         room_ahead=fleet.safety_distance,
         room_beside=fleet.safety_distance / np.sqrt(fleet.lateral_weight),
