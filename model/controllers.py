@@ -23,6 +23,8 @@ class Kind:
     stage: str
     #: Kernels are loaded by a trial turn before the run. This takes it instead, if the stage must not.
     trial_stage: str | None = None
+    #: For a built-in controller in the form of a user's compiled one: its function, as `module:name`.
+    function: str | None = None
     #: Whether a tracker runs before it, and fills in `turn.estimates`.
     tracker: bool = True
     #: The keys of `controller` that only this kind reads, with their defaults.
@@ -53,6 +55,7 @@ class Kind:
 
 
 _PAPERS = "lanefree.agents.controllers.papers:PapersLaw"
+_COMPILED = "lanefree.agents.controllers.compiled:CompiledFunction"
 
 KINDS = {
     "ncc": Kind(_PAPERS, papers_law=True, functions=("f",)),
@@ -70,6 +73,8 @@ KINDS = {
         radius=FAR_RADIUS,
         below_speed_limit=True,
     ),
+    "lines": Kind(_COMPILED, function="lanefree.agents.controllers.lines:lines", params=True, states=True, radius=100.0),
+    "human": Kind(_COMPILED, function="lanefree.agents.controllers.human:human", params=True, states=True, radius=100.0),
     USER: Kind(
         "lanefree.agents.controllers.users:UsersClass",
         trial_stage="lanefree.agents.controllers.building_blocks:LoadKernels",
@@ -81,7 +86,7 @@ KINDS = {
         form="a class with __init__(self, setup) and act(self, observation)",
     ),
     "compiled": Kind(
-        "lanefree.agents.controllers.compiled:CompiledFunction",
+        _COMPILED,
         trial_stage="lanefree.agents.controllers.compiled:NoTrial",
         params=True,
         messages=True,

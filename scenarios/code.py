@@ -3,6 +3,7 @@
 import inspect
 import math
 import os
+import pkgutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,8 @@ def _find(source: Source, key: str, reference: str, files: list[str]) -> tuple[U
 def find_controller(source: Source, controller: Controller, table: str) -> UserCode | None:
     """The user's controller, or None for a built-in one."""
     if controller.traits.built_in:
+        if controller.traits.function:
+            check_params(pkgutil.resolve_name(controller.traits.function), controller, table)
         return None
     reference = controller.kind
     if not split_reference(reference)[1]:

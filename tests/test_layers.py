@@ -17,6 +17,7 @@ ALLOWED = {
     "world": {"base", "model", "protocol", "scenarios"},
     "agents": {"base", "usercode", "model", "protocol"},
 }
+AS_A_USERS = [ROOT / "agents" / "controllers" / name for name in ("lines.py", "human.py")]
 FOLDERS = {
     "lanefree/" * (top != "lanefree") + str(path.parent.relative_to(ROOT)): path.parent
     for top in ("lanefree", *ALLOWED)
@@ -26,8 +27,9 @@ FOLDERS = {
 
 
 def sources(layer):
-    # The bundled scenarios' controllers are written as a user's are.
-    return [path for path in (ROOT / layer).rglob("*.py") if path.parent.name != "bundled"]
+    # The bundled scenarios' controllers are written as a user's are, and so are two built-in ones.
+    paths = (ROOT / layer).rglob("*.py")
+    return [path for path in paths if path.parent.name != "bundled" and path not in AS_A_USERS]
 
 
 def imports(path):

@@ -1,6 +1,7 @@
 """The stage of a compiled controller: it fills in each vehicle's rows, and calls one vehicle's function with each."""
 
 import dis
+import pkgutil
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -18,6 +19,7 @@ from lanefree.agents.tracking.estimates import ESTIMATE
 from lanefree.base.arrays import Floats, Ints, Table, as_matrix, as_table, copy_of
 from lanefree.base.errors import InputError, RunError
 from lanefree.base.jit import cached_as
+from lanefree.model.controllers import KINDS
 from lanefree.model.motion.roster import carried
 from lanefree.protocol.commands import check_commands, check_messages
 from lanefree.protocol.messages import Observations
@@ -60,9 +62,9 @@ def _reads_states(function: FunctionType, me: str) -> bool:
 
 
 class CompiledFunction(Stage):
-    def __init__(self, known: Knowledge, code: UserCode) -> None:
-        self._known, self._name = known, str(code)
-        self._function = function = code.load()
+    def __init__(self, known: Knowledge, code: UserCode | None) -> None:
+        self._known, self._name = known, str(code or known.controller["kind"])
+        self._function = function = code.load() if code else pkgutil.resolve_name(KINDS[self._name].function or "")
         declared = declared_by(function)
         assert declared
         self._params = np.repeat(_record(params_of(declared, known.controller["params"], known.key)), 2)
@@ -74,7 +76,8 @@ class CompiledFunction(Stage):
         #: For each tracked link: the observer, the neighbour, and the last message that came on it.
         self._heard = np.empty((0, 2 + length))
         self._at = np.zeros(1, np.int64)
-        self._apart = Apart()
+        # A built-in function cannot hang, and a debugger follows only its own thread.
+        self._apart = Apart() if code and not numba.config.DISABLE_JIT else None  # type: ignore[attr-defined]
         try:
             self._closure = Closure(function)
         except InputError as error:
@@ -146,8 +149,7 @@ class CompiledFunction(Stage):
         me, neighbours = self._rows(turn, copy_of(self._constants))
         call = partial(self._loop, me, neighbours, turn.ends, self._params, self._memory, turn.commands, self._at)
         try:
-            # A debugger follows only its own thread.
-            call() if numba.config.DISABLE_JIT else self._apart.call(call)  # type: ignore[attr-defined]
+            self._apart.call(call) if self._apart else call()
         except BaseException as error:
             turn.current = int(turn.ids[self._at[0]])
             if not isinstance(error, Exception):

@@ -11,9 +11,12 @@ from lanefree.base.arrays import Ints, Table
 from lanefree.base.jit import kernel, plain
 from lanefree.model import body, draws
 from lanefree.model.motion.steering import command_for
-from lanefree.model.roads.edges import edges_at
+from lanefree.model.roads.edges import edges_at, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign, lane_curvature, metres, place
+
+#: In seconds: how far ahead a vehicle is told of edges that move.
+_PREVIEW = 3.0
 
 
 class Me:
@@ -41,6 +44,8 @@ class Me:
     # The road where it is.
     low: float
     high: float
+    low_ahead: float  # the range that is road all the way, for its own length and `_PREVIEW` beyond
+    high_ahead: float
     curvature: float
     metres: float  # in one unit of `along`: the radius on a ring, and otherwise 1
     across_sign: float  # 1 if `across` grows to the left, and −1 on a ring
@@ -104,6 +109,8 @@ def fill_own(road: Geometry, time: float, own: Table, out: Table) -> None:
         me.sideways_speed = across_sign(road) * now.speed * math.sin(now.heading)
         me.low, me.high = edges_at(road, now.along)
         me.curvature, me.metres = lane_curvature(road, now.along, now.across), metres(road, now.across)
+        ahead = now.along + (me.length + _PREVIEW * now.speed) / me.metres
+        me.low_ahead, me.high_ahead = narrowest(road, now.along, ahead)
 
 
 @kernel

@@ -22,7 +22,7 @@ Code = Mapping[str, UserCode]
 
 # The stages are imported now. During a run, their files would be noted as ones that a user's controller reads.
 for _kind in KINDS.values():
-    for _name in filter(None, (_kind.stage, _kind.trial_stage)):
+    for _name in filter(None, (_kind.stage, _kind.trial_stage, _kind.function)):
         pkgutil.resolve_name(_name)
 
 
