@@ -73,8 +73,12 @@ KINDS = {
         radius=FAR_RADIUS,
         below_speed_limit=True,
     ),
-    "lines": Kind(_COMPILED, function="lanefree.agents.controllers.lines:lines", params=True, states=True, radius=100.0),
-    "human": Kind(_COMPILED, function="lanefree.agents.controllers.human:human", params=True, states=True, radius=100.0),
+    "lines": Kind(
+        _COMPILED, function="lanefree.agents.controllers.lines:lines", params=True, states=True, radius=100.0
+    ),
+    "human": Kind(
+        _COMPILED, function="lanefree.agents.controllers.human:human", params=True, states=True, radius=100.0
+    ),
     USER: Kind(
         "lanefree.agents.controllers.users:UsersClass",
         trial_stage="lanefree.agents.controllers.building_blocks:LoadKernels",
