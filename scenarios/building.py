@@ -101,7 +101,7 @@ def design_of(source: Source, with_code: bool = True) -> Design:
 
     vehicles, start_file = settings.vehicles, None
     if vehicles.file is None:
-        vehicles = _filled(vehicles, placement_defaults(table, starting_stretch(vehicles, road)))
+        vehicles = _filled(vehicles, placement_defaults(vehicles, table, starting_stretch(vehicles, road)))
     else:
         data = source.read("vehicles.file", vehicles.file)
         stored = None if with_code else vehicles.count

@@ -87,7 +87,7 @@ class Vehicles(Table):
     width: Positive = 1.8
     safety_distance: Positive | Literal["auto"] | None = None
     lateral_weight: Positive | Literal["auto"] = 5.11
-    placement: Literal["random", "column", "recoverable"] = "random"
+    placement: Literal["random", "column", "dense", "recoverable"] = "random"
     spacing: Positive | None = None
     spacing_spread: NonNegative = 2.0
     clearance: NonNegative = 3.0

@@ -18,6 +18,7 @@ from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.rules import Rules
 from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import Vehicles
+from lanefree.scenarios.vehicles import dense, fleets
 from lanefree.scenarios.vehicles.recoverable import scatter_recoverably
 
 _ATTEMPTS = 10_000
@@ -31,6 +32,8 @@ def starting_stretch(vehicles: Vehicles, road: Road) -> Road:
         return road
     whole_lap = vehicles.spacing is None and road.lap < math.inf
     span = road.lap if whole_lap else vehicles.count * (vehicles.spacing or _OPEN_ROAD_SPACING)
+    if vehicles.body == "box":
+        span += max(length for length, _ in _sizes(vehicles)) * road.geometry.progress + vehicles.spacing_spread
     low, high = road.narrowest(-vehicles.spacing_spread, min(span, road.lap))
     if low >= high:
         raise InputError(
@@ -41,12 +44,27 @@ def starting_stretch(vehicles: Vehicles, road: Road) -> Road:
     return narrow
 
 
-def placement_defaults(table: RoadTable, road: Road) -> dict[str, Any]:
+def _sizes(vehicles: Vehicles) -> list[tuple[float, float]]:
+    """The length and width of each type."""
+    sizes = [(kind.length or vehicles.length, kind.width or vehicles.width) for kind in vehicles.types.values()]
+    return sizes or [(vehicles.length, vehicles.width)]
+
+
+def placement_defaults(vehicles: Vehicles, table: RoadTable, road: Road) -> dict[str, Any]:
     lateral, heading, speeds = table.spread
+    spread, heading = lateral * road.width / 2, heading * road.heading_limit * (vehicles.placement != "dense")
+    if vehicles.body == "box" and vehicles.placement == "dense":
+        spread = max(road.width - min(width for _, width in _sizes(vehicles)), 0.0) / 2
+    elif vehicles.body == "box":
+        # A box has the same share of the room that its corners leave it.
+        turn = heading if vehicles.heading_spread is None else vehicles.heading_spread
+        bend = road.geometry.bend
+        corner = max(width / 2 + length * (turn + length * bend / 2) for length, width in _sizes(vehicles))
+        spread = max(lateral * (road.width / 2 - corner), 0.0)
     return {
         "spacing": None if road.lap < math.inf else _OPEN_ROAD_SPACING,
-        "lateral_spread": round(lateral * road.width / 2, 9),
-        "heading_spread": round(heading * road.heading_limit, 9),
+        "lateral_spread": round(spread, 9),
+        "heading_spread": round(heading, 9),
         "speed_range": [round(share * road.geometry.law_speed_limit, 9) for share in speeds],
     }
 
@@ -136,6 +154,9 @@ def place(
         placed = scatter_recoverably(seed, vehicles, whole, fleet, rules, types, span, middle, heading, speed)
         order = np.argsort(placed[0], kind="stable")
         (along, across, heading, speed), types = (column[order] for column in placed), types[order]
+    elif vehicles.placement == "dense":
+        along, across, types = _packed(seed, vehicles, road, fleet, types, span, speed)
+        heading = np.zeros(count)
     elif vehicles.placement == "column":
         shift = vehicles.spacing_spread / metres
         along = np.arange(count) * (span / count) + draw(_SHIFT, -shift, shift)
@@ -166,3 +187,28 @@ def _scattered(
             "vehicles.lateral_spread, the road), or place them with vehicles.file."
         )
     return along, across
+
+
+def _packed(
+    seed: int, vehicles: Vehicles, road: Road, fleet: Fleet, types: Ints, span: float, speed: Floats
+) -> tuple[Floats, Floats, Ints]:
+    geometry, whole = road.geometry, min(road.lap, road.end)
+    strip = dense.strip_of(geometry, fleet, vehicles.lateral_spread or 0.0)
+    if files := dense.best_files(geometry, strip, types, min(span, whole)):
+        return dense.pack(seed, geometry, strip, files, types, min(span, whole), speed)
+
+    def fits(count: int) -> bool:
+        _, fewer = fleets.assign_types(seed, vehicles.model_copy(update={"count": count}), None)
+        room = whole if vehicles.spacing is None else min(whole, span * count / vehicles.count)
+        return dense.best_files(geometry, strip, fewer, room) is not None
+
+    if strip.widest + dense.GAP_BESIDE > 2 * strip.half_width + 1e-9:
+        fix = f"The widest takes {strip.widest:.3g} m of the road's {road.width:.3g} m. Widen the road."
+    elif span >= whole and (most := dense.most_that_fit(fits, vehicles.count)):
+        fix = f"The most that dense placement fits is {most}. Lower the count, or give them more road."
+    else:
+        fix = "Raise vehicles.spacing, or give them more road." if vehicles.spacing else "Give them more road."
+    raise PlacementError(
+        f"vehicles.count = {vehicles.count}: they do not fit with {dense.GAP_AHEAD:g} m between those in line and "
+        f"{dense.GAP_BESIDE:g} m between those abreast. {fix}"
+    )
