@@ -127,10 +127,11 @@ def fill_neighbours(
 ) -> None:
     """Fill in a row for each estimate. An id is that within its run."""
     for i in range(len(own)):
+        first = int(own[i].vehicle) // run_size * run_size
         for k in range(ends[i - 1] if i else 0, ends[i]):
             track, other, kind = estimates[k], out[k], int(estimates[k].type)
             ellipse = body.ellipse_of(fleet, types[i], kind)
-            other.id, other.age = int(track.id) % run_size, time - track.measured
+            other.id, other.age = int(track.id) - first, time - track.measured
             other.along, other.across = offset(road, track, time, own[i].along, own[i].across)
             other.distance = body.distance(road, ellipse, own[i].across, other.along, other.across)
             other.speed, other.heading = track.speed, track.heading
