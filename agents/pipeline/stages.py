@@ -12,6 +12,7 @@ from lanefree.agents.pipeline.agent import Agent
 from lanefree.agents.shield.stage import Shield
 from lanefree.agents.stage import Given, Release, Stage
 from lanefree.agents.tracking.tracks import Tracks
+from lanefree.base.heap import keep_heap
 from lanefree.model.controllers import KINDS
 from lanefree.protocol.messages import Observations, Welcome
 from lanefree.protocol.tables import DETECTION, OWN
@@ -53,6 +54,7 @@ def make_agent(welcome: Welcome, code: Code, threads: int = 1, run_size: int = s
     def stages(known: Knowledge, trial: bool = False) -> list[Stage]:
         return [*_controller(known, code, trial), *_events(known), Given(), *_shield(known), Release()]
 
+    keep_heap()
     agent = Agent(welcome, stages, threads, run_size)
     for known in dict.fromkeys(pipeline.known for pipeline in agent.pipelines):
         road = known.road

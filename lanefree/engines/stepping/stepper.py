@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import DiskError, RunError
+from lanefree.base.heap import keep_heap
 from lanefree.checkpoints import pickling, store
 from lanefree.model.motion.past import Segment
 from lanefree.protocol.exchange import REJECTIONS
@@ -58,6 +59,7 @@ class Stepper:
     """A world and its recorder. `details` returns the engine's part of the summary."""
 
     def __init__(self, job: Job, details: Callable[[], dict[str, Any]] = dict, plan: bytes | None = None) -> None:
+        keep_heap()
         def all_details() -> dict[str, Any]:
             found = details()
             return found | {"processes": found.get("processes", {}) | {"restarts": list(job.restarts)}}
