@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lanefree.reports.result import Result, open_run
     from lanefree.scenarios.building import load
     from lanefree.scenarios.scenario import Scenario
+    from lanefree.studies.capacity.study import capacity, open_capacity
     from lanefree.studies.margins import margin
     from lanefree.studies.sweeps import open_sweep, sweep
     from lanefree.usercode.compiled import compiled
@@ -40,11 +41,13 @@ __all__ = [
     "Simulation",
     "Tracker",
     "audit",
+    "capacity",
     "compiled",
     "drive",
     "load",
     "margin",
     "normal",
+    "open_capacity",
     "open_run",
     "open_sweep",
     "parallel_env",
@@ -71,6 +74,7 @@ _HOMES = {
     "reports.result": ("Result", "open_run"),
     "scenarios.building": ("load",),
     "scenarios.scenario": ("Scenario",),
+    "studies.capacity.study": ("capacity", "open_capacity"),
     "studies.margins": ("margin",),
     "studies.sweeps": ("open_sweep", "sweep"),
 }

@@ -28,7 +28,7 @@ def _limit_option(side: str, example: str) -> Any:
     return typer.Option(metavar="FIGURE=N", help=f"Also hold a figure to {side} limit, as in {example}.")
 
 
-def _seeds(count: int, changes: dict[str, Any]) -> list[int]:
+def chosen_seeds(count: int, changes: dict[str, Any]) -> list[int]:
     from lanefree.studies.trials import seeds_from
 
     return seeds_from(changes.pop("seed", 0), count)
@@ -61,7 +61,7 @@ def sweep(
         return
     fixed = common.parse_changes(changes)
     values = parse_vary(vary or [], scenarios, fixed)
-    chosen = _seeds(seeds, fixed)
+    chosen = chosen_seeds(seeds, fixed)
     hint = bracket_hint(values)
     sources = [Source.open(name).changed(fixed) for name in scenarios]
     try:
@@ -143,7 +143,7 @@ def margin(
 
     fixed = common.parse_changes(changes)
     limits = limits_of(_parse_limits("least", at_least), _parse_limits("most", at_most))
-    chosen = _seeds(seeds, fixed)
+    chosen = chosen_seeds(seeds, fixed)
     source = Source.open(scenario).changed(fixed)
     search = plan_search(source, key, between, chosen, tolerance, down, limits)
     with common.progress_bar(None, "runs") as progress:

@@ -34,6 +34,7 @@ FIGURES = {
     **_top("peak_lateral_acceleration", "peak_jerk", "min_time_to_collision", "amplification"),
     **_inside("traffic", "mean_speed", "distance", "flow", "density", "entered", "left", "removed", "waiting"),
     **_inside("traffic", "outflow", "mean_delay", "violations", "violation_rate", "stalled", "stalled_since"),
+    **_inside("traffic", "flow_trend", "flow_trend_error"),
     **_top("violations"),
     **_inside("shield", "interventions", "guaranteed", "reason"),
     **_top("missing", "error", "cause", "lanefree_version"),

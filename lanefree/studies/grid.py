@@ -153,8 +153,16 @@ class Grid:
         self.notes |= dict.fromkeys(unplaced[:1])
         compile_law(scenario)
 
+    @property
+    def cells(self) -> list[Item]:
+        """The first run of each cell."""
+        return self.runs[:: len(self.seeds)]
+
     def labels(self, run: int) -> dict[str, Any]:
-        index, changes, _ = self.runs[run]
+        return self.labels_of(self.runs[run])
+
+    def labels_of(self, item: Item) -> dict[str, Any]:
+        index, changes, _ = item
         named = {"scenario": self.sources[index].name} if "scenario" in self.axes else {}
         return named | {key: _label(value) for key, value in changes.items()}
 
@@ -176,6 +184,11 @@ class Grid:
             self._commands[cell] = self._command(*self._cells[cell])
         command = self._commands[cell]
         return command if command.startswith("#") else f"{command} --set seed={self.seeds[seed]} --engine local"
+
+    def rerun_of(self, item: Item) -> str:
+        """The same for a run that is not on the grid."""
+        command = self._command(item.source, item.changes)
+        return command if command.startswith("#") else f"{command} --engine local"
 
     def _command(self, index: int, changes: dict[str, Any]) -> str:
         """What the commands of a cell's runs share, or a comment on why there are none."""

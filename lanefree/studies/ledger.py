@@ -16,9 +16,11 @@ from lanefree.usercode.fingerprints import Dependency, Fingerprints, fingerprint
 class Ledger:
     """Keeps what the runs report, in the folder if there is one."""
 
-    def __init__(self, grid: Grid, folder: Path | None, progress: Progress) -> None:
+    def __init__(
+        self, grid: Grid, folder: Path | None, progress: Progress, study: dict[str, Any] | None = None
+    ) -> None:
         self._grid, self._folder, self._progress = grid, folder, each_note_once(progress)
-        self.rows = store.begin(folder, grid) if folder else {}
+        self.rows = store.begin(folder, grid, study) if folder else {}
         self._stored = {run: row for run, row in self.rows.items() if ran(row)}
         self._done, self._lacking = set(self._stored), ""
         self._copied: set[Dependency] = set()
@@ -28,19 +30,31 @@ class Ledger:
             store.write_copies(folder, grid.files())
 
     def plan(self) -> Completion | None:
-        grid, stored, changed = self._grid, self._stored, []
-        reads, state = store.read_reads(self._folder) if self._folder and stored else ({}, grid.state)
+        grid, stored = self._grid, self._stored
         if stored:
             self._progress(Note(f"{len(stored):,} of the {len(grid.runs):,} runs are already in {self._folder}"))
+        reads, changed, same = self._since_stored()
+        if same and len(stored) == len(grid.runs):
+            self.checked = True
+            return None
+        return Completion(dict(enumerate(grid.runs)), len(grid.seeds), stored, reads, [*changed], grid.has_users_code)
+
+    def _since_stored(self) -> tuple[Fingerprints, list[str], bool]:
+        """What the stored runs read, what is known to have changed since, and whether surely nothing has."""
+        grid, stored, changed = self._grid, self._stored, []
+        reads, state = store.read_reads(self._folder) if self._folder and stored else ({}, grid.state)
         if state is None or any(not row.keys() >= {*FIGURES, "seconds"} for row in stored.values()):
             reads, changed = {}, ["lanefree, and perhaps the data,"]
         elif state != grid.state:
             changed = ["an object that the controller names"]
         same = not changed and not grid.has_users_code and all(fingerprint(name) == reads[name] for name in reads)
-        if same and len(stored) == len(grid.runs):
-            self.checked = True
-            return None
-        return Completion(grid.runs, len(grid.seeds), stored, reads, [*changed], grid.has_users_code)
+        return reads, changed, same
+
+    def _labels(self, run: int) -> dict[str, Any]:
+        return self._grid.labels(run)
+
+    def _rerun(self, run: int) -> str:
+        return self._grid.rerun(run)
 
     def hear(self, event: tuple[Any, ...]) -> None:
         match event:
@@ -53,8 +67,8 @@ class Ledger:
                 self._forget_failures()
                 self._keep_reads(reads)
             case "row", run, row:
-                rerun = self._grid.rerun(run) + self._lacking if self._folder else None
-                self.rows[run] = self._grid.labels(run) | row | {"rerun": rerun}
+                rerun = self._rerun(run) + self._lacking if self._folder else None
+                self.rows[run] = self._labels(run) | row | {"rerun": rerun}
                 if self._folder:
                     store.append(self._folder, run, self.rows[run])
                 self._done.add(run)

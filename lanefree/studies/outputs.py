@@ -12,6 +12,8 @@ RUNS = "runs.csv"
 SHARES = "shares.csv"
 SAFETY = "safety"
 FLOW_DENSITY = "flow-density"
+CAPACITY = "capacity"
+CURVE = "curve"
 _FORMATS = ("png", "pdf")
 
 
@@ -24,7 +26,7 @@ def is_reserved(name: str) -> bool:
     """Whether the folder has a use of its own for this path."""
     first = Path(Path(name).parts[0])
     own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, RUNS, SHARES)
-    drawn = first.stem in (SAFETY, FLOW_DENSITY, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
+    drawn = first.stem in (SAFETY, FLOW_DENSITY, CAPACITY, CURVE, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
 
 

@@ -30,6 +30,7 @@ _FIGURE_UNITS = {
     **{f"{which}_acceleration": "m/s²" for which in ("peak", "peak_commanded", "peak_lateral", "final")},
     **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},
     **{"traffic_flow": "vehicles/h", "traffic_density": "vehicles/km"},
+    **dict.fromkeys(("traffic_flow_trend", "traffic_flow_trend_error"), "vehicles/h"),
     **{"traffic_outflow": "vehicles/h", "traffic_mean_delay": "s"},
     **{"traffic_violation_rate": "1/km", "traffic_stalled_since": "s"},
 }
@@ -43,12 +44,12 @@ _MOST_NUMBERED_POINTS = 15
 Varied = dict[str, list[Any]]
 
 
-def _key_title(key: str) -> str:
+def key_title(key: str) -> str:
     unit = None if ".params." in key else _KEY_UNITS.get(key.rpartition(".")[2])
     return f"{key} ({unit})" if unit else key
 
 
-def _tick(value: Any) -> str:
+def tick(value: Any) -> str:
     text = f"{value:g}" if isinstance(value, float) else "default" if value is None else str(value)
     return plain(text, 40).replace("$", r"\$")
 
@@ -85,7 +86,7 @@ def _in_order(axes: Varied) -> Varied:
 def _lay_along(plot: Axes, values: list[Any]) -> list[Any]:
     """Set up the x axis for a key's values, and return their places on it."""
     if not _is_numeric(values):
-        plot.set_xticks(range(len(values)), map(_tick, values))
+        plot.set_xticks(range(len(values)), map(tick, values))
         plot.set_xlim(-0.5, len(values) - 0.5)
         return list(range(len(values)))
     if min(values) > 0 and max(values) / min(values) >= 100:
@@ -121,8 +122,8 @@ def _share_curves(cells: pd.DataFrame, axes: Varied, key: str, title: str) -> Fi
         share, low, high = np.reshape([(cell.share, cell.low, cell.high) for _, cell in found], (-1, 3)).T
         errors = np.maximum([share - low, high - share], 0)
         line = "o-" if _is_numeric(values) else "o"
-        plot.errorbar(x, share, errors, fmt=line, capsize=3, elinewidth=0.8, label=_tick(name))
-    label(plot, x=_key_title(key), y="safe runs, with 95% Wilson interval")
+        plot.errorbar(x, share, errors, fmt=line, capsize=3, elinewidth=0.8, label=tick(name))
+    label(plot, x=key_title(key), y="safe runs, with 95% Wilson interval")
     plot.set_ylim(-0.03, 1.03)
     plot.yaxis.set_major_formatter(PercentFormatter(1))
     if len(names) > 1:
@@ -145,7 +146,7 @@ def _heat_maps(cells: pd.DataFrame, axes: Varied, keys: list[str], title: str) -
         own = _where(cells, panel)
         image = _heat_map(plot, own, {across: axes[across], up: axes[up]})
         named = [v if isinstance(v, str) else f"{k} = {v}" for k, v in panel.items()]
-        label(plot, plain(", ".join(named), int(12 * width), 2), _key_title(across), _key_title(up))
+        label(plot, plain(", ".join(named), int(12 * width), 2), key_title(across), key_title(up))
         plot.label_outer()
     figure.colorbar(image, ax=plots, format=PercentFormatter(1), label="safe runs", aspect=30)
     return figure
@@ -160,8 +161,8 @@ def _heat_map(plot: Axes, cells: pd.DataFrame, axes: Varied) -> Any:
             if grid.size <= _MOST_NUMBERED_CELLS:
                 ink = "white" if cell.share < 0.55 else "black"
                 plot.text(column, row, f"{cell.safe}/{cell.runs}", ha="center", va="center", color=ink, fontsize=7)
-    plot.set_xticks(range(len(xs)), map(_tick, xs), rotation=90 * (len(xs) > 12))
-    plot.set_yticks(range(len(ys)), map(_tick, ys))
+    plot.set_xticks(range(len(xs)), map(tick, xs), rotation=90 * (len(xs) > 12))
+    plot.set_yticks(range(len(ys)), map(tick, ys))
     plot.grid(False)
     return plot.imshow(grid, origin="lower", aspect="auto", vmin=0, vmax=1, cmap="viridis")
 
@@ -187,14 +188,12 @@ def plot_means(cells: pd.DataFrame, axes: Varied, name: str, figure: str, remark
             _mean_curve(plot, _where(own, {curves: value}) if curves else own, along, axes[along], places, index)
         named = ", ".join(f"{key} = {value}" for key, value in panel.items())
         unit = f" ({_FIGURE_UNITS[figure]})" if figure in _FIGURE_UNITS else ""
-        label(plot, plain(named, 45, 2), _key_title(along), f"{figure}{unit}" * (number % columns == 0))
+        label(plot, plain(named, 45, 2), key_title(along), f"{figure}{unit}" * (number % columns == 0))
     if cells[["ended_early", "without_figure", "failed"]].any(axis=None):
         low, high = plots[0].get_ylim()
         plots[0].set_ylim(low, high + 0.05 * (high - low) * (len(axes[curves]) if curves else 1))
     values = enumerate(axes[curves] if curves else [])
-    handles = [
-        Line2D([], [], color=colour(index), label=f"{_tick(curves)} = {_tick(value)}") for index, value in values
-    ]
+    handles = [Line2D([], [], color=colour(index), label=f"{tick(curves)} = {tick(value)}") for index, value in values]
     picture.legend(
         handles=handles + _legend_entries(cells), loc="outside lower center", ncols=2, fontsize=8, frameon=False
     )
@@ -259,7 +258,7 @@ def plot_flow_density(runs: pd.DataFrame, axes: Varied, name: str, remarks: list
     for plot, panel in zip(plots, panels, strict=False):
         for index, values in enumerate(panel):
             own, total = _where(runs[drawn], values), len(_where(runs, values))
-            named = ", ".join(f"{_tick(key)} = {_tick(value)}" for key, value in values.items()) or "a run"
+            named = ", ".join(f"{tick(key)} = {tick(value)}" for key, value in values.items()) or "a run"
             named += f" ({len(own)} of {total} runs)" * (len(own) < total)
             plot.plot(own["traffic_density"], own["traffic_flow"], "o", color=colour(index), ms=4.5, label=named)
         label(plot, "Edie's measures on the road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")

@@ -52,7 +52,8 @@ def sample(rows: dict[int, Row], seeds: int) -> list[int]:
 class Completion:
     """A plan. It sends the events that `Ledger.hear` takes, and returns why it stopped, if it did."""
 
-    items: list[Item]
+    #: The runs by their numbers.
+    items: dict[int, Item]
     seeds: int
     #: The stored rows that came to a verdict, oldest first, and what their runs read.
     stored: dict[int, Row]
@@ -63,11 +64,14 @@ class Completion:
 
     def __call__(self, run_all: Map, send: Send) -> tuple[str, str] | None:
         self._run_all, self._send, self._repeats = run_all, send, True
+        self._new: dict[int, Row] = {}
+        self._changed_meanwhile: set[Dependency] = set()
         try:
             if self.stored:
                 self._check_stored()
             send(("checked", self.reads))
             self._run_the_rest()
+            self._check_new()
         except Stop as stop:
             return stop.kind, stop.reason
         return None
@@ -131,13 +135,16 @@ class Completion:
         return changed
 
     def _run_the_rest(self) -> None:
-        pending = [run for run in range(len(self.items)) if run not in self.stored]
-        rows, changed = {}, set()
+        self._run([run for run in self.items if run not in self.stored])
+
+    def _run(self, pending: list[int]) -> None:
         for index, result in self._run_all([self.items[run] for run in pending]):
             new = done(result)
-            changed.update(self._keep(pending[index], new))
-            if ran(new.row):
-                rows[pending[index]] = new.row | {"seconds": new.seconds}
-        self.changed = sorted(changed)
+            self._changed_meanwhile.update(self._keep(pending[index], new))
+            self._new[pending[index]] = new.row | {"seconds": new.seconds}
+
+    def _check_new(self) -> None:
+        rows = {run: row for run, row in self._new.items() if ran(row)}
+        self.changed = sorted(self._changed_meanwhile)
         if self.users_code and self._repeats and len(rows) > 1:
-            self._again(rows, sample(rows, self.seeds)[: None if changed else 1], "mixed")
+            self._again(rows, sample(rows, self.seeds)[: None if self.changed else 1], "mixed")

@@ -17,7 +17,7 @@ def _by_cell(runs: pd.DataFrame, keys: list[str], describe: Callable[[pd.DataFra
     return pd.DataFrame([dict(zip(keys, values, strict=True)) | describe(cell) for values, cell in cells])
 
 
-def _is_repeated(runs: pd.DataFrame) -> bool:
+def is_repeated(runs: pd.DataFrame) -> bool:
     """Whether every seed gave the very same run, as from a start file with no random fault."""
     return len(runs) > 1 and "failed" not in set(runs["status"]) and len(runs[OUTCOME].drop_duplicates()) == 1
 
@@ -41,7 +41,7 @@ def _counted(whole: pd.DataFrame) -> dict[str, Any]:
     cell = whole[~whole["cause"].isin(NO_EVIDENCE)]
     runs = len(cell)
     safe = int((cell["status"] == "ok").sum())
-    repeated = _is_repeated(cell)
+    repeated = is_repeated(cell)
     low, high = _wilson(safe, runs, repeated) if runs else (math.nan, math.nan)
     return {
         "runs": runs,
@@ -66,9 +66,10 @@ def means(runs: pd.DataFrame, keys: list[str], figure: str) -> pd.DataFrame:
 
 
 def reached_end(runs: pd.DataFrame) -> "pd.Series[bool]":
-    """Which runs reached their end. One that removes those who crash does so in spite of a violation."""
-    removing = (runs["status"] == "violation") & (runs["traffic_removed"].fillna(0) > 0)
-    return ((runs["status"] == "ok") | removing) & ~runs["cause"].isin(NO_EVIDENCE)
+    """Which runs reached their end. One that removes or counts those who crash does so in spite of a violation."""
+    # Stalls are judged only at the end. Rows from before that was done have only the number removed.
+    went_on = runs["traffic_stalled"].notna() | (runs["traffic_removed"].fillna(0) > 0)
+    return ((runs["status"] == "ok") | ((runs["status"] == "violation") & went_on)) & ~runs["cause"].isin(NO_EVIDENCE)
 
 
 def _described(figure: str, cell: pd.DataFrame) -> dict[str, Any]:
@@ -79,8 +80,8 @@ def _described(figure: str, cell: pd.DataFrame) -> dict[str, Any]:
     count = len(values)
     low = high = math.nan
     if figure == "shield_guaranteed" and count:
-        low, high = _wilson(int(values.sum()), count, _is_repeated(whole))
-    elif count > 1 and not _is_repeated(whole):
+        low, high = _wilson(int(values.sum()), count, is_repeated(whole))
+    elif count > 1 and not is_repeated(whole):
         half = student.ppf(0.975, count - 1) * values.std() / math.sqrt(count)
         low, high = values.mean() - half, values.mean() + half
     return {

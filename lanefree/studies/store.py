@@ -1,5 +1,6 @@
 """A sweep's folder. Each run is appended to a journal as it ends, which is what lets a sweep resume."""
 
+import hashlib
 import json
 import re
 import zlib
@@ -63,9 +64,11 @@ def table_of(rows: Rows, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame([rows[run] for run in sorted(rows)], columns=[*keys, "seed", *FIGURES, "rerun"])
 
 
-def begin(folder: Path, grid: Grid) -> Rows:
-    """Set the folder up, or return the rows that it already has of this sweep."""
+def begin(folder: Path, grid: Grid, study: dict[str, Any] | None = None) -> Rows:
+    """Set the folder up, or return the rows that it already has of this sweep, or of this `study` in rounds."""
     fingerprint = grid.fingerprint()
+    if study:
+        fingerprint = hashlib.sha256(json.dumps([fingerprint, study], sort_keys=True).encode()).hexdigest()
     if (folder / MANIFEST).exists():
         if read_manifest(folder)["fingerprint"] != fingerprint:
             raise InputError(
@@ -77,6 +80,7 @@ def begin(folder: Path, grid: Grid) -> Rows:
     else:
         versions = {"format_version": FORMAT_VERSION, "lanefree_version": lanefree.__version__}
         described = {"vary": grid.axes, "seeds": grid.seeds, "runs": len(grid.runs), "fingerprint": fingerprint}
+        described |= {"study": study, "runs": None} if study else {}
         write_json(folder / MANIFEST, versions | described | {"names": [source.name for source in grid.sources]})
     return read_rows(folder)
 

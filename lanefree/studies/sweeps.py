@@ -2,9 +2,9 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -21,6 +21,8 @@ from lanefree.studies.grid import Grid
 from lanefree.studies.ledger import Ledger
 from lanefree.studies.pool import carry_out
 from lanefree.studies.trials import Trial, batches_of, log_notes, seed_list
+
+AnyLedger = TypeVar("AnyLedger", bound=Ledger)
 
 
 def sweep(
@@ -55,6 +57,8 @@ def open_sweep(folder: str | os.PathLike[str], *, plot: str | Iterable[str] | No
     """
     path, figures = Path(folder).expanduser(), outputs.figures_to_plot(plot)
     manifest, rows = store.read_manifest(path), store.read_rows(path)
+    if study := manifest.get("study"):
+        raise InputError(f"{path} holds a study of {study['kind']}, not a sweep. Its runs are in {outputs.RUNS}.")
     if figures:
         with held(path):
             if notes := outputs.draw(path, rows, figures):
@@ -71,21 +75,21 @@ def _table(rows: store.Rows, keys: list[str], planned: int) -> pd.DataFrame:
     return table
 
 
-def run_grid(
+def complete(
+    begin: Callable[[], AnyLedger],
     grid: Grid,
     folder: Path | None,
-    figures: list[str],
+    write: Callable[[Path, AnyLedger], None],
     engine: str,
     address: str | None,
     timeout: float,
-    progress: Progress,
-) -> pd.DataFrame:
+) -> AnyLedger:
+    """Hold the folder, run what its ledger lacks, and `write` the tables and pictures, even after an interruption."""
     check_engine(engine, address=address)
     check_seconds("--timeout", timeout)
-    folder = folder and folder.expanduser()
     with held(folder) if folder else contextlib.nullcontext():
         try:
-            ledger, stop = Ledger(grid, folder, progress), None
+            ledger, stop = begin(), None
             try:
                 if plan := ledger.plan():
                     trial = Trial(grid.sources, timeout)
@@ -95,14 +99,32 @@ def run_grid(
             finally:
                 if folder and ledger.checked:
                     store.sync_rows(folder)
-                    for note in outputs.write_all(folder, ledger.rows, figures):
-                        progress(Note(note))
+                    write(folder, ledger)
         except OSError as error:
             if not folder or error.errno is None:
                 raise
             raise MachineryError(
                 f"cannot write to {folder}: {error.strerror}. Free some space, and repeat the command to resume."
             ) from None
+    return ledger
+
+
+def run_grid(
+    grid: Grid,
+    folder: Path | None,
+    figures: list[str],
+    engine: str,
+    address: str | None,
+    timeout: float,
+    progress: Progress,
+) -> pd.DataFrame:
+    folder = folder and folder.expanduser()
+
+    def write(folder: Path, ledger: Ledger) -> None:
+        for note in outputs.write_all(folder, ledger.rows, figures):
+            progress(Note(note))
+
+    ledger = complete(lambda: Ledger(grid, folder, progress), grid, folder, write, engine, address, timeout)
     table = _table(ledger.rows, list(grid.axes), len(grid.runs))
     for key in table.attrs["changed_nothing"]:
         progress(Note(f"{key}: this key changed nothing. Check its spelling, its range, and that something reads it."))

@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 from pytest import approx
+from scipy.stats import linregress
 
 
 def wobble(time, speed, heading, size):
@@ -166,7 +167,17 @@ class Oracle:
         seconds, progress = self.dt[warm].sum(), self.short(np.diff(self.x, axis=0))[warm].sum()
         whole = not self.crashed()
         loop = whole and self.lap < math.inf
+        trend = error = None
+        if loop:
+            since = self.t[:-1][warm] - self.keys["output.warmup"]
+            tenth = (10 * since / seconds + 1e-9).astype(int)
+            metres = self.short(np.diff(self.x, axis=0))[warm].sum(axis=1)
+            flows = 3600 * np.bincount(tenth, metres) / np.bincount(tenth, self.dt[warm, 0]) / self.lap
+            line = linregress(np.arange(10) / 10, flows)
+            trend, error = line.slope, line.stderr
         return {
+            "flow_trend": trend,
+            "flow_trend_error": error,
             "mean_speed": self.way[warm].sum() / (seconds * self.count) if whole else None,
             "distance": self.way[warm].sum() / 1000,
             "violations": int(self.crashed()),

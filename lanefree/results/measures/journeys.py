@@ -18,6 +18,8 @@ from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.register import Register
 
 PEAKS = ("peak_acceleration", "peak_lateral_acceleration", "peak_steering", "peak_jerk")
+#: The time after the warm-up is cut into so many equal parts, whose flows show a trend.
+_PARTS = 10
 
 
 class Journey:
@@ -36,6 +38,13 @@ class Totals:
     seconds: float
     vehicle_seconds: float
     distance: float
+    progress: float
+
+
+class Part:
+    """One of the equal parts of the time after the warm-up."""
+
+    seconds: float
     progress: float
 
 
@@ -76,7 +85,15 @@ def _on_measured_road(length: float, start: State, end: State) -> tuple[float, f
 
 @kernel
 def _add(
-    road: Geometry, length: float, period: float, warm: float, stretch: Stretch, journeys: Table, totals: Table
+    road: Geometry,
+    length: float,
+    period: float,
+    warm: float,
+    duration: float,
+    stretch: Stretch,
+    journeys: Table,
+    totals: Table,
+    parts: Table,
 ) -> None:
     ids, total = stretch.roster.ids, totals[0]
     for k in range(len(stretch.steps)):
@@ -100,6 +117,18 @@ def _add(
             total.vehicle_seconds += all_seconds
             total.distance += all_distance
             total.progress += all_progress
+            share = (stretch.times[k] - warm) / max(duration - warm, period)
+            part = parts[min(int(share * len(parts)), len(parts) - 1)]
+            part.seconds += span
+            part.progress += all_progress
+
+
+def _trend(flows: Floats) -> tuple[float, float]:
+    """How much the least-squares line through the parts' flows rises over them all, and the standard error of that."""
+    times = (np.arange(_PARTS) + 0.5) / _PARTS - 0.5
+    deviations, spread = flows - flows.sum() / _PARTS, (times**2).sum()
+    rise = (times * deviations).sum() / spread
+    return float(rise), math.sqrt(((deviations - rise * times) ** 2).sum() / ((_PARTS - 2) * spread))
 
 
 class Journeys:
@@ -109,12 +138,14 @@ class Journeys:
         self._journeys = np.zeros(len(scenario.types), dtype_of(Journey))
         self._journeys["acceleration"] = np.nan
         self._totals = np.zeros(1, dtype_of(Totals))
+        self._parts = np.zeros(_PARTS, dtype_of(Part))
         self._time = 0.0
 
     def add(self, stretch: Stretch) -> None:
         scenario, settings = self._scenario, self._scenario.settings
         warm = settings.output.warmup - 1e-9 * settings.period
-        _add(scenario.road.geometry, scenario.exit, settings.period, warm, stretch, self._journeys, self._totals)
+        tables = self._journeys, self._totals, self._parts
+        _add(scenario.road.geometry, scenario.exit, settings.period, warm, settings.duration, stretch, *tables)
         self._time = stretch.until
 
     def _arrived(self) -> Floats:
@@ -161,18 +192,28 @@ class Journeys:
         through = (register.left > began + 1e-9) & ~register.removed
         no_delay = no_rates or (None if through.any() else Missing("no vehicle reached the end after the warm-up"))
         arrived = self._arrived()
+        trend, trend_error = self._flow_trend(extent, no_rates) if has_length else (None, None)
         return {
             "mean_speed": no_means or distance / driven,
             "distance": no_window or distance / 1000,
             "violations": no_window or violations,
             "violation_rate": no_way or 1000 * violations / distance,
             "flow": (no_rates or 3600 * progress / (extent * seconds)) if has_length else None,
+            "flow_trend": trend,
+            "flow_trend_error": trend_error,
             "density": (no_rates or 1000 * driven / (metres * seconds)) if has_length else None,
             "outflow": (no_rates or 3600 * int(through.sum()) / seconds) if has_end else None,
             "mean_delay": (no_delay or float(self._delays(arrived)[through[: len(arrived)]].mean()))
             if has_end
             else None,
         }
+
+    def _flow_trend(self, extent: float, missing: Missing | None) -> tuple[float, float] | tuple[Missing, Missing]:
+        seconds, progress = self._parts["seconds"], self._parts["progress"]
+        if missing or not seconds.all():
+            missing = missing or Missing(f"fewer than {_PARTS} periods follow the warm-up")
+            return missing, missing
+        return _trend(3600 * progress / (extent * seconds))
 
     def table(self) -> dict[str, Any]:
         """The columns of `result.vehicles`."""
