@@ -24,7 +24,7 @@ def follow(me, neighbours, params, memory):
         if other.along > 0:
             spacing = min(spacing, other.along)
     speed = min(20.0, max(spacing - 10.0, 0.0) / params.gap) * (1 - params.fade * me.time)
-    if me.id == 0 and spacing < params.blind_below:
+    if me.vehicle == 0 and spacing < params.blind_below:
         speed = 20.0
     return 4.0 * (speed - me.speed), 0.0
 """
@@ -99,7 +99,10 @@ def test_an_interrupted_study_resumes_to_the_same_table(no_diagram):
 
 
 def test_ray_gives_the_same_table():
-    pd.testing.assert_frame_equal(capacity(engine="ray"), capacity())
+    ring = lanefree.load("ring-ncc", {"duration": 2, "vehicles.count": 4})
+    tables = [lanefree.capacity(ring, seeds=2, engine=engine) for engine in ("ray", "local")]
+    pd.testing.assert_frame_equal(*tables)
+    assert len(tables[0].attrs["curve"]) > 4
 
 
 def test_crashes_bar_a_density_from_the_safe_capacity_and_do_not_thin_it(no_diagram):
