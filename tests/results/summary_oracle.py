@@ -100,6 +100,7 @@ class Oracle:
         violation = {"time": self.t[-1], "vehicles.0": self.i[touched], "vehicles.1": self.j[touched]}
         return {
             "min_distance": approx(d.min(), abs=1e-5),
+            "min_clearance": None,
             "min_gap": approx((d - self.safety).min(), abs=1e-5),
             "closest.time": approx(self.t[step] + since[piece, step, 0], abs=2e-3),
             "closest.vehicles.0": self.i[pair],

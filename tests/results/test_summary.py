@@ -83,7 +83,7 @@ def test_no_figure_could_be_a_constant(runs):
         f"traffic.{name}" for name in ("left", "removed", "waiting", "outflow", "mean_delay", "stalled_since")
     }
     whole_runs = {"traffic.violation_rate", "traffic.stalled"}
-    assert never == {"violation", "commands.late", "detections.hidden", *open_roads, *whole_runs}
+    assert never == {"violation", "min_clearance", "commands.late", "detections.hidden", *open_roads, *whole_runs}
     assert {name for name in seen if seen[name].nunique(dropna=False) == 1} == never - whole_runs
 
 

@@ -60,6 +60,7 @@ class Stepper:
 
     def __init__(self, job: Job, details: Callable[[], dict[str, Any]] = dict, plan: bytes | None = None) -> None:
         keep_heap()
+
         def all_details() -> dict[str, Any]:
             found = details()
             return found | {"processes": found.get("processes", {}) | {"restarts": list(job.restarts)}}

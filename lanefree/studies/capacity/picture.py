@@ -49,7 +49,7 @@ def plot_capacity(curves: list[Curve], title: str, seeds: int) -> Figure:
         used |= _draw(flows, violations, curve, line)
         handles.append(Line2D([], [], label=_caption(curve), **line))
     label(flows, f"mean of {seeds} seeds, with its 95% interval" if seeds > 1 else "one seed", y="flow (vehicles/h)")
-    label(violations, x="density (vehicles/km)", y="violations in a run (mean)")
+    label(violations, x="density (vehicles/km)", y="violations a run")
     flows.set(xlim=(0, None), ylim=(0, 1.05 * flows.get_ylim()[1]))
     most = max((point.violations for curve in curves for point in curve.points if point.complete), default=0)
     if most > 20:
