@@ -33,6 +33,11 @@ def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
+def swing_of(car: Any, curvature: float) -> float:
+    """How far a car's centre is to the left of its position, the middle of its tail. A bend turns away under it."""
+    return float(0.5 * car.length * (car.heading - 0.5 * car.length * curvature))
+
+
 def safe_speed(gap: float, leader: float, reaction_time: float, params: Any) -> float:
     """The speed from which it can react and then stop, if the leader brakes as hard."""
     if gap < params.standstill_gap:
@@ -49,14 +54,14 @@ def human(me: Any, neighbours: Any, params: Any, memory: Any) -> tuple[float, fl
     road = me.high_ahead - me.low_ahead
     y = me.across - me.low_ahead if me.across_sign > 0 else me.high_ahead - me.across
     vx, vy = me.speed, me.across_sign * me.sideways_speed
-    swing = 0.5 * me.length * me.heading  # A position is the middle of the tail, and the centre is this far left of it.
+    swing = swing_of(me, me.curvature)
 
     # The speed that it could keep here and on either side, and the room that it has there.
     here = on_right = on_left = min(me.set_point * me.metres, 0.98 * me.speed_limit)
     margin = 0.5 * me.width + params.clearance + 0.5 * me.length**2 * abs(me.curvature)
     right, left = y - margin, road - margin - y
     for other in neighbours:
-        ahead, others_swing = other.along * me.metres, 0.5 * other.length * other.heading
+        ahead, others_swing = other.along * me.metres, swing_of(other, me.curvature)
         dy = me.across_sign * other.across + others_swing
         half_widths = 0.5 * (me.width + other.width) + abs(others_swing)
         in_line = abs(dy - swing) < half_widths + abs(swing)

@@ -46,6 +46,11 @@ def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
+def swing_of(car: Any, curvature: float) -> float:
+    """How far a car's centre is to the left of its position, the middle of its tail. A bend turns away under it."""
+    return float(0.5 * car.length * (car.heading - 0.5 * car.length * curvature))
+
+
 def safe_speed(gap: float, leader: float, params: Any) -> float:
     """The speed from which it can react and then stop, if the leader brakes as hard."""
     if gap < params.standstill_gap:
@@ -72,7 +77,7 @@ def lines(me: Any, neighbours: Any, params: Any, memory: Any) -> tuple[float, fl
     road = me.high_ahead - me.low_ahead
     y = me.across - me.low_ahead if me.across_sign > 0 else me.high_ahead - me.across
     vx, vy = me.speed, me.across_sign * me.sideways_speed
-    swing = 0.5 * me.length * me.heading  # A position is the middle of the tail, and the centre is this far left of it.
+    swing = swing_of(me, me.curvature)
 
     wanted = me.set_point * me.metres
     share = clip((wanted - params.slowest) / max(params.fastest - params.slowest, 1e-9), 0.0, 1.0)
@@ -86,7 +91,7 @@ def lines(me: Any, neighbours: Any, params: Any, memory: Any) -> tuple[float, fl
     right, left = to_right, to_left
     gap, leader = math.inf, 0.0
     for other in neighbours:
-        ahead, others_swing = other.along * me.metres, 0.5 * other.length * other.heading
+        ahead, others_swing = other.along * me.metres, swing_of(other, me.curvature)
         dx = ahead + 0.5 * (other.length - me.length)
         dy = me.across_sign * other.across + others_swing - swing
         force = push(me, other, dx, dy, params)
