@@ -156,7 +156,11 @@ class CompiledFunction(Stage):
                 raise
             why = f"its controller raised {self._with_line(error, turn)}"
             raise RunError.of_vehicle(turn.current, turn.time, why) from error
-        check_commands(turn.commands, turn.ids, turn.time)
+        try:
+            check_commands(turn.commands, turn.ids, turn.time)
+        except RunError as error:
+            # A withheld speed is the likely cause of a NaN.
+            raise RunError.of_vehicle(error.vehicle, turn.time, " ".join([str(error.reason), *self._notes])) from None
         if turn.said is not None:
             turn.said[:] = me["message"]
             check_messages(turn.said, turn.ids, turn.time)
