@@ -18,7 +18,7 @@ from lanefree.protocol.tables import COMMAND_COLUMNS
 
 
 class Knowledge:
-    """What the vehicles with one controller know from the start. A new one is for the scenario's `controller`."""
+    """What the vehicles with one controller and sensing know from the start. `of_type` narrows a new one to a type."""
 
     def __init__(self, welcome: Welcome, run_size: int = sys.maxsize) -> None:
         self.welcome = welcome
@@ -40,10 +40,12 @@ class Knowledge:
         self._roster_is_fixed = ROSTER not in welcome.needs
 
     def of_type(self, name: str) -> "Knowledge":
-        """The knowledge of a type with a `controller` table of its own. It shares all else, which can be large."""
+        """The knowledge of one type, with its `controller` and `sensing`. It shares all else, which can be large."""
         known = copy.copy(self)
-        known.controller = self.welcome.controllers[name]
-        known.key = f"vehicles.types.{name}.controller"
+        known.welcome = self.welcome.as_sensed_by(name)
+        if name in self.welcome.controllers:
+            known.controller = self.welcome.controllers[name]
+            known.key = f"vehicles.types.{name}.controller"
         return known
 
     def index(self, vehicles: Ints | int) -> Ints:

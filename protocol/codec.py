@@ -80,6 +80,7 @@ def decode(data: bytes) -> Message:
             given = {"understands": []} | fields
             return Hello(*(_checked(field, given[field], form) for field, form in forms.items()))
         kind = _OTHERS[name]
+        fields = kind._field_defaults | fields
         return kind(*(_checked(field, fields[field], form) for field, form in kind.__annotations__.items()))
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, msgpack.UnpackException) as error:
         raise MalformedError(f"not a message: {type(error).__name__}: {str(error)[:200]}") from None

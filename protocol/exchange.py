@@ -83,10 +83,15 @@ class Client:
     token: bytes
     vehicles: list[int]
     selection: Selection  # the same vehicles
+    withheld: bool = False  # others may be sent their neighbours' states, but these vehicles are not
     ready: bool = False
     answered: int = -1  # the last step that it answered, in time or not
     seconds: float = 0.0  # that its agent says it has spent
     saved: bytes | None = b""  # its part of the last checkpoint; None while that is due
+
+    def part_of(self, observations: Observations) -> Observations:
+        part = observations.of(self.selection)
+        return part._replace(states=False) if self.withheld else part
 
 
 class Exchange:
@@ -125,7 +130,7 @@ class Exchange:
         self.waiting = {client: observations.rows(client.selection) for client in self.clients.values()}
         self.commands = np.zeros((len(observations.own), self._widths[-1]))
         self.commands[:, len(COMMAND_COLUMNS) :] = np.nan
-        return [(client, codec.encode(observations.of(client.selection))) for client in self.clients.values()]
+        return [(client, codec.encode(client.part_of(observations))) for client in self.clients.values()]
 
     def receive(self, peer: bytes, frames: list[bytes]) -> Message | None:
         """Act on a message or count it as rejected, and return the reply if there is one."""
@@ -184,6 +189,7 @@ class Exchange:
             )
         self._claimed[vehicles] = True
         client = self.clients[peer] = Client(peer, secrets.token_bytes(SECRET_BYTES), vehicles, selection(vehicles))
+        client.withheld = welcome.types_withhold_states
         return welcome._replace(token=client.token)
 
     def _command(self, client: Client, message: Commands) -> Refusal | None:

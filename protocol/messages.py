@@ -75,6 +75,22 @@ class Welcome(NamedTuple):
     sensing: dict[str, Any]
     events: list[dict[str, Any]]  # those that these vehicles take part in
     needs: list[str]  # of FEATURES
+    #: If any type has a `sensing` table of its own, this has each type's `states`, `complete` and `sensing`, by name.
+    #: Above, `states` and `complete` then say what holds for all of these vehicles.
+    sensing_by_type: dict[str, Any] = {}  # noqa: RUF012
+
+    def as_sensed_by(self, name: str) -> "Welcome":
+        """The welcome as it holds for the vehicles of one type."""
+        if not (told := self.sensing_by_type.get(name)):
+            return self
+        own = {key: told[key] for key in ("states", "complete", "sensing")}
+        return self._replace(**own, sensing_by_type={})
+
+    @property
+    def types_withhold_states(self) -> bool:
+        """Whether sensing goes by type, and none of these vehicles is told its neighbours' speed and heading."""
+        names, told = self.fleet["names"], self.sensing_by_type
+        return bool(told) and not any(told[names[kind]]["states"] for kind in set(self.types))
 
     @property
     def message_length(self) -> int:
@@ -100,7 +116,7 @@ class Observations(NamedTuple):
     detections: Table
     blind: Sequence[int] = ()  # the vehicles whose sensor is blacked out
     messages: Floats | None = None  # a row for each detection, if the scenario allows any
-    states: bool = True  # the detections' speed and heading are sent
+    states: bool = True  # the detections' speed and heading are sent, as NaN to an observer from whom they are withheld
 
     def rows(self, vehicles: Selection) -> slice | Ints:
         """Where these vehicles stand in `own`."""

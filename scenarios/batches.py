@@ -23,7 +23,7 @@ def batch_size(scenario: Scenario) -> int:
     alone = (
         any(not key.endswith(".kind") or not KINDS[code.kind].batches for key, code in scenario.code.items())
         or settings.inflows
-        or settings.sensing.occlusion
+        or any(sensing.occlusion for sensing in scenario.sensing)
         or scenario.folds
     )
     vehicles = max(len(scenario.start), 1)

@@ -17,6 +17,7 @@ from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Road
 from lanefree.scenarios import code, guarantee
 from lanefree.scenarios.keys import faults, layout
+from lanefree.scenarios.keys.defaults import with_inherited_sensing
 from lanefree.scenarios.keys.fields import Table
 from lanefree.scenarios.keys.schema import Settings
 from lanefree.scenarios.keys.validation import validate
@@ -71,7 +72,7 @@ class Design(NamedTuple):
     start_file: StartFile | None
     gains: Gains
     code: dict[str, UserCode]
-    viscous: bool
+    viscous: frozenset[str]  # the keys of the controllers whose law is viscous
     notes: tuple[str, ...]
 
     def with_seed(self, seed: int) -> "Design":
@@ -117,10 +118,11 @@ def design_of(source: Source, with_code: bool = True) -> Design:
     settings = settings.model_copy(
         update={
             "vehicles": vehicles,
-            "sensing": _filled(settings.sensing, _sensing_defaults(source, settings, viscous)),
+            "sensing": _filled(settings.sensing, _sensing_defaults(source, settings, bool(viscous))),
             "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO and not settings.inflows}),
         }
     )
+    settings = with_inherited_sensing(settings)
     gains = Gains.from_settings(controller.model_dump())
     return Design(source, settings, road, fleet, start_file, gains, found, viscous, tuple(notes))
 
@@ -131,7 +133,7 @@ def populate(design: Design) -> Scenario:
     vehicles, notes = settings.vehicles, list(design.notes)
     kinds, types = fleets.assign_types(settings.seed, vehicles, start_file)
     arrivals = arrivals_of(settings)
-    notes += faults.check(settings, viscous, vehicles.count + len(arrivals.time))
+    notes += faults.check(settings, list(kinds), viscous, vehicles.count + len(arrivals.time))
     notes += layout.check_detectors(settings, road)
     guarantee.check_needs(settings, list(kinds))
 
@@ -168,10 +170,10 @@ def populate(design: Design) -> Scenario:
 
 def _find_code(
     source: Source, settings: Settings[Any], road: Road, fleet: Fleet, wanted: bool
-) -> tuple[dict[str, UserCode], bool]:
-    """The user's Python by its key, and whether any law is viscous."""
+) -> tuple[dict[str, UserCode], frozenset[str]]:
+    """The user's Python by its key, and the keys of the controllers whose law is viscous."""
     found = {}
-    viscous = False
+    viscous = set()
     for key, controller in settings.controllers.items():
         names: frozenset[str] = frozenset()
         if wanted:
@@ -185,8 +187,9 @@ def _find_code(
             own = replace(source, live=live | source.live)
             found[f"{key}.kind"] = code.find_controller(own, controller, key)
             found[f"{key}.functions"], names = code.find_functions(own, controller, road, fleet, key)
-        viscous |= controller.traits.papers_law and (controller.viscosity > 0 or "kappa" in names)
-    return {key: each for key, each in found.items() if each}, viscous
+        if controller.traits.papers_law and (controller.viscosity > 0 or "kappa" in names):
+            viscous.add(key)
+    return {key: each for key, each in found.items() if each}, frozenset(viscous)
 
 
 def _sensing_defaults(source: Source, settings: Settings[Any], viscous: bool) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from lanefree.model.shield import start
 from lanefree.model.shield.channel import hiding
 from lanefree.model.shield.rules import SIDEWAYS, Rules, fastest, make_rules, needed_radius
 from lanefree.model.shield.start import Fault
-from lanefree.scenarios.keys.schema import Settings
+from lanefree.scenarios.keys.schema import Sensing, Settings
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.vehicles.arrivals import entry_states
 
@@ -31,7 +31,7 @@ def check_needs(settings: Settings[Any], names: list[str]) -> None:
         shielded, actuation = settings.controller_of(name).shield, settings.actuation_of(name)
         missing = [f"actuation.{key}" for key in _LIMITS if getattr(actuation, key) is None]
         if shielded:
-            missing += ["sensing.states = true"] * (not settings.sensing.states)
+            missing += [f"{_sensing_key(settings, name)}.states = true"] * (not settings.sensing_of(name).states)
             missing += ["road.standstill = true"] * (not settings.road.standstill)
         if missing and (shielded or placed):
             key = "controller.shield = true" if shielded else 'vehicles.placement = "recoverable"'
@@ -42,9 +42,35 @@ def check_needs(settings: Settings[Any], names: list[str]) -> None:
             )
 
 
+def _sensing_key(settings: Settings[Any], name: str) -> str:
+    return "sensing" if settings.sensing_of(name) is settings.sensing else f"vehicles.types.{name}.sensing"
+
+
+def shields_sensing(settings: Settings[Any], names: Sequence[str]) -> Sensing:
+    """The channel from which the shield's rules are made. Shielded types with different ones are refused.
+
+    A start can be placed for a shield that is off. It goes by the types' channel if they agree, else the scenario's.
+    """
+    shielded = [name for name in names if settings.controller_of(name).shield]
+    first, *others = shielded or names
+    # A vehicle can tell a blackout, so the rules do not depend on those.
+    channel = settings.sensing_of(first).model_dump(exclude={"blackouts"})
+    for name in others:
+        if differing := [key for key, value in channel.items() if settings.sensing_of(name).model_dump()[key] != value]:
+            if not shielded:
+                return settings.sensing
+            keys = (f"{_sensing_key(settings, each)}.{differing[0]}" for each in (first, name))
+            raise InputError(
+                f"{' and '.join(keys)} differ, and the types {first} and {name} both have a shield. Each shield "
+                "relies on the others' keeping the same rules, which are made from one channel. Give these types the "
+                "same sensing, or take the shield from one."
+            )
+    return settings.sensing_of(first)
+
+
 def rules_for(settings: Settings[Any], road: Road, fleet: Fleet, names: Sequence[str]) -> Rules:
     table = limits.limits_table([settings.actuation_of(name).model_dump(exclude_none=True) for name in names])
-    return make_rules(road.geometry, fleet, table, settings.sensing.model_dump(), settings.period)
+    return make_rules(road.geometry, fleet, table, shields_sensing(settings, names).model_dump(), settings.period)
 
 
 def rules_of(scenario: Scenario) -> Rules:
@@ -109,7 +135,7 @@ def beyond_the_proof(scenario: Scenario) -> str | None:
             return f"vehicles of type {scenario.type_names[kind]} have no shield"
     if scenario.fleet.boxes:
         return "it keeps points apart, and not boxes"
-    if key := hiding(settings.sensing.model_dump()):
+    if key := hiding(shields_sensing(settings, scenario.type_names).model_dump()):
         return f"{key} can hide a neighbour for any length of time"
     gap = 2 * body.overhang(scenario.road.geometry, scenario.fleet)
     if place := scenario.near_itself(gap):

@@ -17,7 +17,7 @@ from lanefree.model.roads import Road
 from lanefree.model.runs import Runs
 from lanefree.scenarios import dotted
 from lanefree.scenarios.keys.layout import exit_of
-from lanefree.scenarios.keys.schema import Settings
+from lanefree.scenarios.keys.schema import Sensing, Settings
 from lanefree.scenarios.source import CODE_KEYS, DATA_KEYS, TABLE_KEYS, Source
 from lanefree.scenarios.vehicles.arrivals import Arrivals
 from lanefree.scenarios.vehicles.events import Script
@@ -73,6 +73,11 @@ class Scenario:
     @property
     def functions(self) -> UserCode | None:
         return self.code.get("controller.functions")
+
+    @property
+    def sensing(self) -> list[Sensing]:
+        """Each type's table."""
+        return [self.settings.sensing_of(name) for name in self.type_names]
 
     @property
     def actuation(self) -> list[dict[str, float]]:
@@ -191,6 +196,10 @@ class Scenario:
             return {key: value for key, value in table.items() if value not in ({}, "")}
 
         tables = pruned(self.settings.model_dump(exclude_none=True))
+        # A type keeps only its own keys of sensing, so that the others still follow the scenario's in this file.
+        for (_, _, name, _), own in dotted.find(self.source.data, "vehicles.types.*.sensing"):
+            kind = tables["vehicles"]["types"][name]
+            kind["sensing"] = {key: value for key, value in kind["sensing"].items() if key in own}
         return {
             key: pruned(value) if isinstance(value, dict) else value for key, value in tables.items() if value != []
         }

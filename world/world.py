@@ -14,7 +14,7 @@ from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.actuators import Actuators
 from lanefree.world.safety.assumptions import Assumptions
 from lanefree.world.safety.monitor import Monitor, Violation
-from lanefree.world.sensing.sensor import Sensor
+from lanefree.world.sensing.sensors import Sensors
 from lanefree.world.traffic.register import Change, Register, Traffic, without
 
 
@@ -50,7 +50,7 @@ class World:
 
         self._traffic = Traffic(scenario)
         self.registers = self._traffic.registers
-        self._sensor = Sensor(scenario)
+        self._sensor = Sensors(scenario)
         self._actuators = Actuators(scenario)
         self._monitor = Monitor(scenario)
         self._assumptions = Assumptions(scenario) if scenario.shielded else None

@@ -1,6 +1,8 @@
 """What a user's controller is given. docs/reference/controllers.md describes it."""
 
 import copy
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import repeat
@@ -11,7 +13,7 @@ import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Turn
-from lanefree.base.arrays import Ints, Table, copy_of
+from lanefree.base.arrays import Floats, Ints, Table, copy_of
 from lanefree.model.motion.steering import command_for
 from lanefree.model.roads import Road
 
@@ -110,10 +112,20 @@ class Setup:
         return list(self._known.files)
 
 
+def _if_told(known: Knowledge, values: Floats) -> Iterable[float | None]:
+    """The neighbours' speeds or headings, with None for those that are withheld."""
+    if known.welcome.states:
+        told: list[float] = values.tolist()
+        return told
+    if known.welcome.sensing_by_type:
+        return [None if math.isnan(value) else value for value in values.tolist()]
+    return repeat(None)
+
+
 def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
     table = turn.detections
     kinds, own_kinds = table["type"].astype(np.int64), np.repeat(turn.types, counts)
-    states = [table[name].tolist() if known.welcome.states else repeat(None) for name in ("speed", "heading")]
+    states = [_if_told(known, table[name]) for name in ("speed", "heading")]
     columns = (
         table["id"].astype(np.int64).tolist(),
         *(table[name].tolist() for name in ("age", "distance", "along", "across")),

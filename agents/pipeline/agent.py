@@ -1,4 +1,4 @@
-"""An agent drives some vehicles, each from its own observations alone. Those with one controller are a batch."""
+"""An agent drives some vehicles, each from its own observations alone. A batch has one controller and sensing."""
 
 import math
 import os
@@ -104,14 +104,16 @@ class Agent:
         threads: int = 1,
         run_size: int = sys.maxsize,
     ) -> None:
-        tables = [name if name in welcome.controllers else None for name in welcome.fleet["names"]]
+        names = welcome.fleet["names"]
+        tables = [(name if name in welcome.controllers else None, welcome.sensing_by_type.get(name)) for name in names]
+        first_alike = np.array([tables.index(table) for table in tables])
         ids, types = np.array(welcome.vehicles, np.int64), np.array(welcome.types, np.int64)
         common = Knowledge(welcome, run_size)
         batches = []
-        for name in dict.fromkeys(tables):
-            members = ids[np.isin(types, [kind for kind, table in enumerate(tables) if table == name])]
+        for kind in np.unique(first_alike).tolist():
+            members = ids[first_alike[types] == kind]
             if len(members):
-                known = common if name is None else common.of_type(name)
+                known = common.of_type(names[kind])
                 parts = np.array_split(members, _batch_count(welcome, len(members), threads))
                 batches += [(known, part) for part in parts]
         self.pipelines = [

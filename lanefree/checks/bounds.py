@@ -49,7 +49,10 @@ def _clearance(potential: Callable[..., float], parameter: float, pole: float, e
 
 def energy_rate(scenario: Scenario) -> float:
     """dH/dt at the start, under the continuous law with perfect sensing."""
-    ideal = load(scenario, {"sensing": None, "actuation": None, "controller.discretization": "sample"})
+    changes: dict[str, object] = {"sensing": None, "actuation": None, "controller.discretization": "sample"}
+    if types := {name: {"sensing": None} for name, kind in scenario.settings.vehicles.types.items() if kind.sensing}:
+        changes["vehicles.types"] = types
+    ideal = load(scenario, changes)
     known = Knowledge(Welcomer(ideal)(ideal.roster.ids.tolist()))
     turn, law = known.turn(World(ideal).observe()), PapersLaw(known, ideal.functions)
     Tracks(known).act(turn)

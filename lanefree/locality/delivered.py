@@ -21,7 +21,7 @@ _OBSERVER, _ID, _AGE = map(t.detection_columns(False).index, ("observer", "id", 
 
 def _hidden(scenario: Scenario, state: Table, rows: dict[int, int], observer: int, other: int) -> str | None:
     """Why one vehicle cannot see another. By other means than the world's: a body's corners against the line."""
-    sensing, road, own = scenario.settings.sensing, scenario.road, rows[observer]
+    sensing, road, own = scenario.sensing[scenario.types[observer]], scenario.road, rows[observer]
     places = state["x"] - state[own].x + 1j * (state["y"] - state[own].y)
     if road.plane_lap < math.inf:
         places -= road.lap * np.round(places.real / road.lap)
@@ -63,9 +63,8 @@ def _said(scenario: Scenario, boards: list[dict[int, Floats]], time: float, seen
 
 
 def check_delivered(scenario: Scenario, recording: Recording) -> Check:
-    sensing, period, road = scenario.settings.sensing, scenario.settings.period, scenario.road.geometry
-    assert sensing.radius is not None
-    columns = len(t.detection_columns(bool(sensing.states)))
+    tables, period, road = scenario.sensing, scenario.settings.period, scenario.road.geometry
+    with_messages = bool(scenario.settings.sensing.message_length)
 
     @lru_cache(maxsize=256)
     def state_at(time: float) -> tuple[Table, dict[int, int]]:
@@ -76,12 +75,15 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
         roster, state = segment.at(road, within - segment.offset)
         return state, {vehicle: row for row, vehicle in enumerate(roster.ids.tolist())}
 
-    count, farthest, keys = 0, 0.0, _KEYS | ({"messages"} if sensing.message_length else set())
-    boards = _boards(scenario, recording) if sensing.message_length else []
+    count, keys = 0, _KEYS | ({"messages"} if with_messages else set())
+    farthest: dict[float, float] = {}  # by radius
+    boards = _boards(scenario, recording) if with_messages else []
     for step, messages in enumerate(recording.messages):
         time = step * period
         for vehicle, data in messages.items():
-            message = msgpack.unpackb(data)
+            message, sensing = msgpack.unpackb(data), tables[scenario.types[vehicle]]
+            assert sensing.radius is not None
+            columns = len(t.detection_columns(bool(sensing.states)))
             own, seen = (
                 np.frombuffer(message[key][1], "<f8").reshape(-1, message[key][0]) for key in ("own", "detections")
             )
@@ -89,7 +91,7 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
                 return Check(_NAME, False, "was sent a field that should be withheld", vehicle, time)
             if len(own) != 1 or {*own[:, 0], *seen[:, _OBSERVER], *message.get("blind", ())} != {vehicle}:
                 return Check(_NAME, False, "was sent another vehicle's observation", vehicle, time)
-            if sensing.message_length and message["messages"][1] != _said(scenario, boards, time, seen):
+            if with_messages and message["messages"][1] != _said(scenario, boards, time, seen):
                 return Check(_NAME, False, "was sent a message that its detection did not carry", vehicle, time)
             for other, age in seen[:, [_ID, _AGE]].tolist():
                 ellipse = ellipse_of(scenario.fleet, scenario.types[vehicle], scenario.types[int(other)])
@@ -101,11 +103,12 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
                     return Check(_NAME, False, f"learned of vehicle {other:.0f}, {d:.4g} m away", vehicle, time)
                 if sensing.hides and (why := _hidden(scenario, state, rows, vehicle, int(other))):
                     return Check(_NAME, False, f"learned of vehicle {other:.0f}, which was {why}", vehicle, time)
-                count, farthest = count + 1, max(farthest, d)
+                count += 1
+                farthest[sensing.radius] = max(farthest.get(sensing.radius, 0.0), d)
     if not count:
         return Check(_NAME, None, "no vehicle ever detected another")
-    fields = "with speed and heading, as sensing.states allows" if sensing.states else "none with speed or heading"
-    fields += "; none out of sight" * sensing.hides
-    return Check(
-        _NAME, True, f"{count:,} detections, the farthest at {farthest:.3f} m of {sensing.radius:g} m; {fields}"
-    )
+    told = any(sensing.states for sensing in tables)
+    fields = "with speed and heading, as sensing.states allows" if told else "none with speed or heading"
+    fields += "; none out of sight" * any(sensing.hides for sensing in tables)
+    reaches = " and ".join(f"{d:.3f} m of {radius:g} m" for radius, d in sorted(farthest.items()))
+    return Check(_NAME, True, f"{count:,} detections, the farthest at {reaches}; {fields}")

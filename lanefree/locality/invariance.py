@@ -48,10 +48,11 @@ def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
     road, settings, types = scenario.road.geometry, scenario.settings, segment.roster.types
     if (own := row_of(segment.roster.ids, float(vehicle))) < 0:
         return segment
+    sensing = scenario.sensing[types[own]]
     weights = scenario.fleet.lateral_weight[types[own], types]
     # A delay can look into the period, so its whole length must be out of range.
     closing = 2 * road.speed_limit * settings.period * scenario.road.distortion * np.sqrt(1 + weights)
-    beyond = (settings.sensing.radius or 0.0) + closing * bool(settings.sensing.delay)
+    beyond = (sensing.radius or 0.0) + closing * bool(sensing.delay)
     moved = _displaced(scenario, segment.state, own)
     moved[own] = segment.state[own]
     ellipses = [ellipse_of(scenario.fleet, types[own], kind) for kind in types]
@@ -60,7 +61,7 @@ def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
         for state in (segment.state, moved)
     )
     unseen = np.minimum(before, after) > beyond
-    if settings.sensing.occlusion:
+    if sensing.occlusion:
         # A body that is out of range can still stand in a line of sight.
         here, there = (_in_the_plane(scenario, state, own) for state in (segment.state, moved))
         body = scenario.fleet.length.max() + settings.vehicles.width + 4 * road.speed_limit * settings.period

@@ -21,7 +21,7 @@ from lanefree.scenarios.scenario import Scenario
 from lanefree.usercode import UserCode
 from lanefree.usercode.imports import is_installed
 from lanefree.usercode.watching import watching
-from lanefree.world.sensing.sensor import Sensor
+from lanefree.world.sensing.sensors import Sensors
 from lanefree.world.serving.welcome import Welcomer
 
 
@@ -77,7 +77,7 @@ def same(commands: Floats, others: Floats) -> bool:
 
 def sensed(scenario: Scenario, motion: list[list[Segment]], commands: list[Floats]) -> Iterator[Observations]:
     """What the scenario's sensors make of some motion, and of the messages that left with these commands."""
-    sensor = Sensor(scenario)
+    sensor = Sensors(scenario)
     for step, segments in enumerate(motion):
         yield sensor.observe(step, segments[0].roster, segments[0].state)
         sensor.moved(segments, commands[step])

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from lanefree.locality.findings import Check
 from lanefree.locality.forks import CleanProcesses
 from lanefree.locality.recording import Recording, same, sensed
 from lanefree.protocol.messages import Observations
-from lanefree.scenarios.keys.schema import Sensing
+from lanefree.scenarios.keys.schema import Sensing, Settings
 from lanefree.scenarios.scenario import Scenario
 
 _NAME = "needs"
@@ -59,8 +60,10 @@ def _fields(scenario: Scenario) -> dict[str, list[Change]]:
 class _Offer:
     """The recorded motion as some sensors would show it, and what the controllers make of that."""
 
-    def __init__(self, scenario: Scenario, recording: Recording, clean: CleanProcesses, sensing: Sensing) -> None:
-        self._scenario = replace(scenario, settings=scenario.settings.model_copy(update={"sensing": sensing}))
+    def __init__(
+        self, scenario: Scenario, recording: Recording, clean: CleanProcesses, settings: Settings[Any]
+    ) -> None:
+        self._scenario = replace(scenario, settings=settings)
         self._recording, self._clean = recording, clean
         self._seen = list(sensed(self._scenario, recording.motion, recording.commands))
         distances = np.unique(np.concatenate([seen.detections["distance"] for seen in self._seen]))
@@ -92,11 +95,11 @@ def check_needs(
     scenario: Scenario, recording: Recording, clean: CleanProcesses
 ) -> tuple[Check, float | None, tuple[str, ...] | None]:
     """The finding, the farthest detection that changed a command, and the fields that did."""
-    sensing = scenario.settings.sensing
-    radius = _WIDER * max(sensing.radius or 0.0, scenario.settings.controller.interaction_radius)
+    settings = scenario.settings
+    radius = _WIDER * max(settings.controller.interaction_radius, *(each.radius or 0.0 for each in scenario.sensing))
     # Some fields are of use only under faults, such as a speed that makes up for a delay.
-    perfect = Sensing(radius=radius, states=True, message_length=sensing.message_length)
-    faulty = sensing.model_copy(update={"radius": radius, "states": True})
+    perfect = settings.with_sensing(lambda own: Sensing(radius=radius, states=True, message_length=own.message_length))
+    faulty = settings.with_sensing(lambda own: own.model_copy(update={"radius": radius, "states": True}))
     channels = [perfect] if perfect.model_dump() == faulty.model_dump() else [perfect, faulty]
     try:
         offers = [_Offer(scenario, recording, clean, channel) for channel in channels]

@@ -80,8 +80,11 @@ def page_data(result: Recording) -> dict[str, Any]:
         "end": max(summary["time"], *(chart.times.max(initial=0) for chart in charts)) or settings.period,
         "focus": focus,
         "colours": style.COLOURS,
-        "radius": settings.sensing.radius,
-        "sight": {"view": settings.sensing.field_of_view or math.tau, "occlusion": settings.sensing.occlusion},
+        "radius": max(sensing.radius or 0.0 for sensing in scenario.sensing),
+        "sensing": [
+            {"radius": sensing.radius, "view": sensing.field_of_view or math.tau, "occlusion": sensing.occlusion}
+            for sensing in scenario.sensing
+        ],
         "fleet": {"names": scenario.type_names, "length": scenario.fleet.length},
         "bodies": shapes.bodies._asdict(),
         "road": _road(shapes),

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from lanefree.base.errors import InputError
 from lanefree.model.controllers import kind_of
 from lanefree.scenarios.keys.roads import RoadTable
-from lanefree.scenarios.keys.schema import Controller
+from lanefree.scenarios.keys.schema import Controller, Sensing, Settings
 
 _DEFAULT_KIND = Controller.model_fields["kind"].default
 
@@ -22,6 +23,21 @@ def with_defaults(road: type[RoadTable], data: dict[str, Any]) -> dict[str, Any]
         if isinstance(kind.get("actuation"), dict) and isinstance(data.get("actuation"), dict):
             kind["actuation"] = data["actuation"] | kind["actuation"]
     return data | {"vehicles": vehicles | {"types": types}}
+
+
+def with_inherited_sensing(settings: Settings[Any]) -> Settings[Any]:
+    """The settings with each type's `sensing` complete. Call it once the scenario's table has its derived values."""
+    for name, kind in settings.vehicles.types.items():
+        if kind.sensing and "message_length" in kind.sensing.model_fields_set:
+            raise InputError(
+                f"vehicles.types.{name}.sensing.message_length: a message has one length for those who send it and "
+                "those who hear it, so it cannot go by type. Set sensing.message_length instead."
+            )
+
+    def completed(own: Sensing) -> Sensing:
+        return settings.sensing.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+
+    return settings.with_sensing(completed)
 
 
 def _inherited(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ either off or derived from other keys, in `building.py`.
 """
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
@@ -64,40 +65,6 @@ class Actuation(Table):
     lag: NonNegative = 0.0
 
 
-class VehicleType(Table):
-    length: Positive | None = None
-    width: Positive | None = None
-    share: Share | None = None
-    free_band: Positive | None = None
-    edge_repulsion: Positive | None = None
-    controller: Controller | None = None
-    actuation: Actuation | None = None
-
-
-class TypePair(Table):
-    safety_distance: Positive | None = None
-    lateral_weight: Positive | None = None
-
-
-class Vehicles(Table):
-    count: Annotated[Whole, Field(le=limits.VEHICLES)] = 10
-    file: str | None = None
-    body: Literal["point", "box"] = "point"
-    length: Positive = 5.0
-    width: Positive = 1.8
-    safety_distance: Positive | Literal["auto"] | None = None
-    lateral_weight: Positive | Literal["auto"] = 5.11
-    placement: Literal["random", "column", "dense", "recoverable"] = "random"
-    spacing: Positive | None = None
-    spacing_spread: NonNegative = 2.0
-    clearance: NonNegative = 3.0
-    lateral_spread: NonNegative | None = None
-    heading_spread: NonNegative | None = None
-    speed_range: Pair | None = None
-    types: dict[str, VehicleType] = Field(default={}, max_length=limits.TYPES)
-    pairs: dict[str, dict[str, TypePair]] = Field(default={})
-
-
 class Blackout(Table):
     start: NonNegative
     end: Positive
@@ -131,6 +98,41 @@ class Sensing(Table):
     def extra_delay(self) -> float:
         """The most that distance adds."""
         return max((delay for _, delay in self.delay_by_distance), default=0.0)
+
+
+class VehicleType(Table):
+    length: Positive | None = None
+    width: Positive | None = None
+    share: Share | None = None
+    free_band: Positive | None = None
+    edge_repulsion: Positive | None = None
+    controller: Controller | None = None
+    sensing: Sensing | None = None
+    actuation: Actuation | None = None
+
+
+class TypePair(Table):
+    safety_distance: Positive | None = None
+    lateral_weight: Positive | None = None
+
+
+class Vehicles(Table):
+    count: Annotated[Whole, Field(le=limits.VEHICLES)] = 10
+    file: str | None = None
+    body: Literal["point", "box"] = "point"
+    length: Positive = 5.0
+    width: Positive = 1.8
+    safety_distance: Positive | Literal["auto"] | None = None
+    lateral_weight: Positive | Literal["auto"] = 5.11
+    placement: Literal["random", "column", "dense", "recoverable"] = "random"
+    spacing: Positive | None = None
+    spacing_spread: NonNegative = 2.0
+    clearance: NonNegative = 3.0
+    lateral_spread: NonNegative | None = None
+    heading_spread: NonNegative | None = None
+    speed_range: Pair | None = None
+    types: dict[str, VehicleType] = Field(default={}, max_length=limits.TYPES)
+    pairs: dict[str, dict[str, TypePair]] = Field(default={})
 
 
 class Swing(Table):
@@ -200,6 +202,22 @@ class Settings(Table, Generic[AnyRoad]):
 
     def controller_of(self, name: str) -> Controller:
         return self.vehicles.types.get(name, VehicleType()).controller or self.controller
+
+    def sensing_of(self, name: str) -> Sensing:
+        return self.vehicles.types.get(name, VehicleType()).sensing or self.sensing
+
+    def as_sensed_by(self, name: str) -> "Settings[AnyRoad]":
+        """These settings with a type's `sensing` as the scenario's, so that `complete` and the like are that type's."""
+        return self.model_copy(update={"sensing": self.sensing_of(name)})
+
+    def with_sensing(self, change: Callable[[Sensing], Sensing]) -> "Settings[AnyRoad]":
+        """These settings with each `sensing` table changed: the scenario's, and those of types."""
+        types = {
+            name: kind.model_copy(update={"sensing": change(kind.sensing)}) if kind.sensing else kind
+            for name, kind in self.vehicles.types.items()
+        }
+        vehicles = self.vehicles.model_copy(update={"types": types})
+        return self.model_copy(update={"sensing": change(self.sensing), "vehicles": vehicles})
 
     def actuation_of(self, name: str) -> Actuation:
         return self.vehicles.types.get(name, VehicleType()).actuation or self.actuation

@@ -1,10 +1,8 @@
 """From the true state to what each vehicle is told: scan, sight, loss, noise, jitter, blackout, messages."""
 
-from typing import Any
-
 import numpy as np
 
-from lanefree.base.arrays import Floats, Table, joined, rows_of
+from lanefree.base.arrays import Flags, Floats, Ints, Table, joined, rows_of
 from lanefree.model.motion.past import Past, Segment
 from lanefree.model.motion.roster import Roster, former_rows
 from lanefree.protocol.messages import Observations
@@ -21,16 +19,20 @@ from lanefree.world.sensing.tally import Tally
 
 
 class Sensor:
-    """The sensors of all vehicles. A fault that the scenario does not have is None."""
+    """The sensors of the vehicles with one `sensing` table, which is this scenario's. A fault that it lacks is None.
 
-    def __init__(self, scenario: Scenario) -> None:
+    `serves` says of each type whether its vehicles are among these observers, and is None if all are.
+    """
+
+    def __init__(self, scenario: Scenario, tally: Tally, serves: Flags | None) -> None:
         settings, sensing = scenario.settings, scenario.settings.sensing
         assert sensing.radius is not None
         self._road, self._fleet = scenario.road.geometry, scenario.fleet
         self._sensing = sensing
         self._period = settings.period
         self._runs = runs = scenario.runs
-        self._tally = tally = Tally(len(runs.seeds))
+        self._tally = tally
+        self._serves = serves
         self._steps_in_a_measurement = settings.steps_in_a_measurement
         self._roster = scenario.roster
         #: The vehicles whose sensors took part in the last measurement.
@@ -47,11 +49,6 @@ class Sensor:
         self._first_looks = FirstLooks()
         self._broadcasts = Broadcasts(settings) if sensing.message_length else None
 
-    @property
-    def worst_noise(self) -> Floats:
-        """Each run's largest error so far in a position or a speed, in standard deviations."""
-        return np.asarray(self._tally.table["worst_noise"])
-
     def moved(self, segments: list[Segment], commands: Floats) -> None:
         """Take in a period's motion, and the messages that left with its commands."""
         self._past.add(segments)
@@ -60,7 +57,10 @@ class Sensor:
 
     def observe(self, step: int, roster: Roster, now: Table) -> Observations:
         """The observations of this step. Call it once for each step."""
-        time, own = step * self._period, own_states(roster.ids, now)
+        time, ids, own = step * self._period, roster.ids, own_states(roster.ids, now)
+        if self._serves is not None:
+            served = self._serves[roster.types]
+            ids, own = ids[served], rows_of(own, served)
         age = self._sensing.delay if self._past.full else time
         entrants = self._take_first_looks(step, roster, now, own)
         if step % self._steps_in_a_measurement == 0:
@@ -69,10 +69,10 @@ class Sensor:
             detections, holds = np.empty(0, DETECTION), np.empty(0)
         measured = None if self._loss else self._runs.count_links(detections)
         if self._jitter:
-            detections = self._jitter.pass_on(step, roster.ids, own, detections, holds)
+            detections = self._jitter.pass_on(step, ids, own, detections, holds)
         if self._first_looks.waiting:
             detections = self._with_first_looks(time, own, detections)
-        blind = self._blind(time, roster, entrants) if step and self._sensing.blackouts else []
+        blind = self._blind(time, ids, entrants) if step and self._sensing.blackouts else []
         if blind:
             dark = np.isin(detections["observer"], blind)
             self._tally.add("blacked_out", self._runs.count_links(rows_of(detections, dark)))
@@ -91,7 +91,7 @@ class Sensor:
         """The detections that are not lost, and for how many periods each is held."""
         earlier, then = self._past.delayed(roster, now)
         self._measuring = earlier.ids
-        observers = rows_of(own, ~np.isin(roster.ids, entrants)) if entrants else own
+        observers = rows_of(own, ~np.isin(own["vehicle"], entrants)) if entrants else own
         detections = self._scan(observers, earlier, then, age)
         self._tally.add("measured", self._runs.count_links(detections))
         if step == 0:
@@ -127,13 +127,14 @@ class Sensor:
         before, self._roster = self._roster, roster
         if roster is before or not step or not (self._loss or self._sensing.delay):
             return []
-        fresh = former_rows(before.ids, roster.ids) < 0
+        ids = own["vehicle"].astype(np.int64)
+        fresh = former_rows(before.ids, ids) < 0
         if fresh.any():
             entrants = rows_of(own, fresh)
             detections = self._scan(entrants, roster, now, 0.0)
             self._add_noise(roster, now, step, detections)
             self._first_looks.take(step * self._period, entrants, detections)
-        return roster.ids[fresh].tolist()
+        return ids[fresh].tolist()
 
     def _with_first_looks(self, time: float, own: Table, detections: Table) -> Table:
         looks = self._first_looks.due(time, own, self._measuring)
@@ -145,13 +146,14 @@ class Sensor:
         both = joined([detections, looks])
         return rows_of(both, np.argsort(both["observer"], kind="stable"))
 
-    def _blind(self, time: float, roster: Roster, spared: list[int]) -> list[int]:
+    def _blind(self, time: float, ids: Ints, spared: list[int]) -> list[int]:
         """The vehicles whose sensor is blacked out now."""
-        blind = np.zeros(len(roster.ids), bool)
+        blind = np.zeros(len(ids), bool)
         for blackout in self._sensing.blackouts:
             if blackout.start <= time + 1e-9 * self._period < blackout.end:
-                blind |= blackout.vehicles is None or np.isin(roster.ids % self._runs.size, blackout.vehicles)
-        return [vehicle for vehicle in roster.ids[blind].tolist() if vehicle not in spared]
+                blind |= blackout.vehicles is None or np.isin(ids % self._runs.size, blackout.vehicles)
+        return [vehicle for vehicle in ids[blind].tolist() if vehicle not in spared]
 
-    def report(self, run: int) -> dict[str, Any]:
-        return self._tally.report(run, self._jitter.in_flight(run) if self._jitter else 0)
+    def in_flight(self, run: int) -> int:
+        """How many of a run's detections are still held back."""
+        return self._jitter.in_flight(run) if self._jitter else 0

@@ -11,7 +11,7 @@ from lanefree.base.jit import kernel
 from lanefree.model.body import Fleet, ellipse_of, room_beside
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.start import Fault, rule_out_entries
-from lanefree.scenarios.guarantee import entry_claims, rules_of
+from lanefree.scenarios.guarantee import entry_claims, rules_of, shields_sensing
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.vehicles.arrivals import ENTRY_SPACING, entry_states
 
@@ -46,7 +46,8 @@ class Entrance:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         settings, limits = scenario.settings, scenario.limits
-        sensing = settings.sensing
+        # The vehicle behind an entrant may be of any type, so the slowest channel counts.
+        sensing = max(scenario.sensing, key=lambda sensing: sensing.delay + sensing.jitter)
         headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits["delay"] + limits["lag"]).max())
         braking = min(_BRAKING, float(limits["max_braking"].min()))
         self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
@@ -56,7 +57,8 @@ class Entrance:
         if scenario.shielded:
             rules = rules_of(scenario)
             self._claims = entry_claims(scenario, rules)
-            self._rule_out = partial(rule_out_entries, scenario.road.geometry, rules, sensing.delay + 2 * rules.period)
+            delay = shields_sensing(settings, scenario.type_names).delay
+            self._rule_out = partial(rule_out_entries, scenario.road.geometry, rules, delay + 2 * rules.period)
         self._queues: list[deque[int]] = [deque() for _ in settings.inflows]
         self._arrived = 0
 

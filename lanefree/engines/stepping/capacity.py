@@ -9,6 +9,7 @@ from lanefree.base.errors import InputError
 from lanefree.engines.processes.cores import free_memory, usable_cores
 from lanefree.model.roads.kernels import window
 from lanefree.results.columns import COLUMNS
+from lanefree.scenarios.keys.schema import Sensing
 from lanefree.scenarios.scenario import Scenario
 
 # These sizes are rounded up from measurements.
@@ -32,9 +33,13 @@ def gigabytes(count: float) -> str:
 
 
 def _working_bytes(scenario: Scenario) -> float:
-    """The memory that the vehicles, their pasts and their detections take."""
+    """The memory that the vehicles, their pasts and their detections take, if all had the costliest sensing."""
+    tables = {id(sensing): sensing for sensing in scenario.sensing}
+    return max(_bytes_with(scenario, sensing) for sensing in tables.values())
+
+
+def _bytes_with(scenario: Scenario, sensing: Sensing) -> float:
     settings = scenario.settings
-    sensing = settings.sensing
     count = len(scenario.start)
     along = np.sort(scenario.start["along"])
     reach = window(scenario.road.geometry, sensing.radius or 0.0)

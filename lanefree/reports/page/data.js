@@ -10,6 +10,8 @@ const run = JSON.parse($("data").textContent, (_, value) => {
   return new ARRAYS[value.$array](bytes.buffer);
 });
 const film = run.frames;
+// Each type has its own radius and sight. `run.radius` is the largest, which the camera goes by.
+const sensingOf = (vehicle) => run.sensing[vehicle.type];
 const culprits = run.violation ? run.violation.vehicles : [];
 
 // Frames further apart than this are not blended, since the path between them would be a guess.

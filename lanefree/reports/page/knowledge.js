@@ -49,13 +49,13 @@ function knowledgeOf(own, vehicles) {
       row.distance = distance(own, truth);
       row.error = Math.hypot(believed[0] - truth.at[0], believed[1] - truth.at[1]);
     }
-    if (truth ? row.distance > run.radius + BORDER : seesAll(own, vehicles)) row.kind = "ghost";
+    if (truth ? row.distance > sensingOf(own).radius + BORDER : seesAll(own, vehicles)) row.kind = "ghost";
     rows.set(id, row);
   }
   for (const truth of vehicles.values()) {
     if (truth === own || rows.has(truth.id)) continue;
     const d = distance(own, truth);
-    if (d >= run.radius - BORDER) continue;
+    if (d >= sensingOf(own).radius - BORDER) continue;
     rows.set(truth.id, { id: truth.id, truth, distance: d, kind: isHidden(own, truth, vehicles) ? "hidden" : "missing" });
   }
   return [...rows.values()].sort((a, b) => (a.distance ?? 1e300) - (b.distance ?? 1e300));
@@ -72,7 +72,7 @@ function movedOn(rows, own, vehicles) {
 
 // Whether a replay that leaves vehicles out still has all those within this one's sensing radius.
 function seesAll(own, vehicles) {
-  const sensed = Math.max(...road.edges.map((edge) => alongFor(run.radius, own.across, edge)));
+  const sensed = Math.max(...road.edges.map((edge) => alongFor(sensingOf(own).radius, own.across, edge)));
   return Math.abs(wrap(own.along - anchorOf(vehicles).along)) + sensed < film.reach[state.frame];
 }
 

@@ -73,7 +73,7 @@ function writeKnowledge(own, vehicles, rows) {
     `${film.speed[own.slot].toFixed(2)} m/s${isStopped(own) ? ", stopped" : ""}`,
     ...(eventOf(own) ? [`${doingOf(own, eventOf(own))} in an event`] : []),
     ...(shieldOf(own) ? [`its shield steps in for ${shieldOf(own)}`] : []),
-    `senses to d = ${figures(run.radius, 4)} m`,
+    `senses to d = ${figures(sensingOf(own).radius, 4)} m`,
   ].join("; ");
   $("journey").textContent = journeyInWords();
   writeCommands(own);

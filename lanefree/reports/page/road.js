@@ -64,9 +64,10 @@ function roomOutline(vehicle, other) {
 
 // The points at which d from a vehicle equals the sensing radius, cut at the road's outermost edges.
 function sensingOutline(vehicle, weight) {
+  const { radius } = sensingOf(vehicle);
   return Array.from({ length: 120 }, (_, k) => {
-    const angle = (2 * Math.PI * k) / 120, aside = (run.radius / Math.sqrt(weight)) * Math.sin(angle);
-    return around(vehicle, run.radius * Math.cos(angle), clamp(vehicle.across + aside, LOW, HIGH));
+    const angle = (2 * Math.PI * k) / 120, aside = (radius / Math.sqrt(weight)) * Math.sin(angle);
+    return around(vehicle, radius * Math.cos(angle), clamp(vehicle.across + aside, LOW, HIGH));
   });
 }
 

@@ -25,9 +25,9 @@ function inside([x, y], outline) {
 }
 
 function isHidden(own, other, vehicles) {
-  if (Math.abs(turned(bearing(own, other.at) - own.heading)) > run.sight.view / 2) return true;
+  if (Math.abs(turned(bearing(own, other.at) - own.heading)) > sensingOf(own).view / 2) return true;
   const reach = 2 * Math.hypot(other.at[0] - own.at[0], other.at[1] - own.at[1]) + 50;
-  return run.sight.occlusion && [...vehicles.values()].some((third) => {
+  return sensingOf(own).occlusion && [...vehicles.values()].some((third) => {
     if (third === own || third === other || Math.hypot(third.at[0] - own.at[0], third.at[1] - own.at[1]) > reach / 2) {
       return false;
     }
@@ -36,7 +36,7 @@ function isHidden(own, other, vehicles) {
 }
 
 function drawSight(own, near, reach) {
-  const { view, occlusion } = run.sight;
+  const { view, occlusion } = sensingOf(own);
   if (view < 2 * Math.PI) {
     const blind = Array.from({ length: 49 }, (_, k) => own.heading + view / 2 + (k * (2 * Math.PI - view)) / 48);
     trace([own.at, ...blind.map((angle) => towards(own, angle, 2 * reach))]);

@@ -1,0 +1,58 @@
+"""The sensors of all vehicles: one `Sensor` for each distinct `sensing` table, and their observations merged."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lanefree.base.arrays import Floats, Table, joined, rows_of
+from lanefree.model.motion.past import Segment
+from lanefree.model.motion.roster import Roster
+from lanefree.protocol.messages import Observations
+from lanefree.scenarios.scenario import Scenario
+from lanefree.world.sensing.scan import own_states
+from lanefree.world.sensing.sensor import Sensor
+from lanefree.world.sensing.tally import Tally
+
+
+class Sensors:
+    """A draw goes by its link, so what a vehicle is told does not depend on the tables of other types."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._tally = Tally(len(scenario.members))
+        tables = [sensing.model_dump() for sensing in scenario.sensing]
+        first_alike = np.array([tables.index(table) for table in tables])
+        self._sensors: list[Sensor] = []
+        for kind in np.unique(first_alike).tolist():
+            settings = scenario.settings.as_sensed_by(scenario.type_names[kind])
+            serves = first_alike == kind if first_alike.any() else None
+            self._sensors.append(Sensor(replace(scenario, settings=settings), self._tally, serves))
+
+    @property
+    def worst_noise(self) -> Floats:
+        """Each run's largest error so far in a position or a speed, in standard deviations."""
+        return np.asarray(self._tally.table["worst_noise"])
+
+    def moved(self, segments: list[Segment], commands: Floats) -> None:
+        """Take in a period's motion, and the messages that left with its commands."""
+        for sensor in self._sensors:
+            sensor.moved(segments, commands)
+
+    def observe(self, step: int, roster: Roster, now: Table) -> Observations:
+        """The observations of this step. Call it once for each step."""
+        parts = [sensor.observe(step, roster, now) for sensor in self._sensors]
+        if len(parts) == 1:
+            return parts[0]
+        detections = joined([part.detections for part in parts])
+        order = np.argsort(detections["observer"], kind="stable")
+        heard = [part.messages for part in parts if part.messages is not None]
+        return parts[0]._replace(
+            own=own_states(roster.ids, now),
+            detections=rows_of(detections, order),
+            blind=sorted(vehicle for part in parts for vehicle in part.blind),
+            messages=np.concatenate(heard)[order] if heard else None,
+            states=any(part.states for part in parts),
+        )
+
+    def report(self, run: int) -> dict[str, Any]:
+        return self._tally.report(run, sum(sensor.in_flight(run) for sensor in self._sensors))
