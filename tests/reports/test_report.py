@@ -417,3 +417,15 @@ def test_overrides_are_shown_and_only_what_is_drawn_is_explained(show):
     page, texts = show(result), " ".join(text.get_text() for text in result.plot().texts)
     assert "controller.shield=false" in page.inner_text("#overrides") and "controller.shield=false" in texts
     assert "cross" not in page.text_content("#notes") + texts and not page.text_content("#marks")
+
+
+def test_each_type_has_its_own_radius_and_sight(show):
+    types = {"car": {}, "human": {"sensing": {"radius": 60, "field_of_view": 2}}}
+    page = show(run("straight", {"duration": 1, "vehicles.types": types}))
+    rows = page.evaluate("""() => {
+        const vehicles = vehiclesAt(0);
+        return [...vehicles.values()].flatMap((own) =>
+            knowledgeOf(own, vehicles).map((row) => [own.type, row.kind, row.distance]));
+    }""")
+    assert {(kind, state) for kind, state, _ in rows} == {(0, "fresh"), (1, "fresh"), (1, "hidden")}
+    assert max(d for kind, _, d in rows if kind == 0) <= 25 < max(d for kind, _, d in rows if kind == 1) <= 60

@@ -41,13 +41,13 @@ def test_each_type_is_told_what_its_own_radius_and_delay_give():
     x, speed = np.array([0.0, 30, 55, 100]), np.array([20.0, 24, 28, 32])
     rows = zip(x, 0 * x, 0 * x, speed, ["car", "human"] * 2, strict=True)
     keys = start_file(rows, "x,y,heading,speed,type") | {"vehicles.types": {"car": {}, "human": {}}}
-    keys |= {"sensing": {"radius": 65, "delay": 0.25}, OWN: {"radius": 40, "delay": 0, "states": True}}
+    keys |= {"sensing": {"radius": 65.1, "delay": 0.25}, OWN: {"radius": 40.1, "delay": 0, "states": True}}
     keys |= {"period": 0.1, "duration": 3, "events": [{"vehicles": [0, 1, 2, 3], "acceleration": 0}]}
     world, seen = observations_of(lanefree.load("straight", keys))
     count = 0
     for now in seen:
         expected = []
-        for i, (radius, delay) in enumerate([(65, 0.25), (40, 0)] * 2):
+        for i, (radius, delay) in enumerate([(65.1, 0.25), (40.1, 0)] * 2):
             age = min(delay, now.time)
             ahead = x - x[i] + (speed - speed[i]) * (now.time - age)
             near = [j for j in range(4) if j != i and abs(ahead[j]) <= radius]
@@ -58,7 +58,7 @@ def test_each_type_is_told_what_its_own_radius_and_delay_give():
     assert world.report()["detections"]["delivered"] == count
 
 
-@pytest.mark.parametrize(("name", "more"), [("straight", {}), ("bottleneck", OPEN)])
+@pytest.mark.parametrize(("name", "more"), [("straight", {"duration": 4}), ("bottleneck", OPEN)])
 def test_a_vehicle_is_told_and_does_what_it_would_if_all_had_its_table(name, more):
     eyes = EYES | {"states": name == "bottleneck"}
     mixed = lanefree.load(name, MIXED | more | {OWN: eyes})
