@@ -169,3 +169,19 @@ def test_noise_is_seldom_a_trend_and_a_collapse_of_one_run_is():
     one = np.eye(5)[:, :1]
     for change in (-3 * times, -10 * times * one, -60 * (times > 0.85) * one):
         assert not settled(rng.normal(100, 0.5, (5, 10)) + change)
+
+
+def test_a_density_at_which_a_run_fails_gives_no_capacity():
+    Path("fragile.py").write_text(
+        "class Fragile:\n"
+        "    def __init__(self, setup):\n"
+        "        self.breaks = setup.vehicle == 5\n"
+        "    def act(self, seen):\n"
+        "        return 1 / (not self.breaks or seen.time < 1) - 1, 0.0\n"
+    )
+    changes = "--set", "controller.kind=fragile.py:Fragile", "--set", "duration=2", "--seeds", 1, "--engine", "local"
+    code, out, _ = cli("capacity", "loop.toml", *changes, "--densities", "10,20", "--out", "some")
+    assert code == 0 and "runs failed: 20 a km" in out and "one seed gives none" in out
+    assert lanefree.open_capacity("some").loc[0, ["density", "at_end"]].tolist() == [10, "highest that ran"]
+    code, out, _ = cli("capacity", "loop.toml", *changes, "--densities", "20,400", "--out", "none")
+    assert code == 1 and "There is no capacity" in out

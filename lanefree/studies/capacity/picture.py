@@ -94,12 +94,13 @@ def _draw(flows: Axes, violations: Axes, curve: Curve, line: dict[str, Any]) -> 
             used.add(_LEFT_OUT)
             continue
         flows.plot([point.density] * 2, [point.low, point.high], "_-", color=ink, linewidth=0.8)
-        flows.plot(point.density, point.flow, "o", color=ink, markerfacecolor=ink if point.settled else "white")
+        face = ink if point.settled else "white"
+        flows.plot(point.density, point.flow, "o", color=ink, markerfacecolor=face, clip_on=False)
         if not point.settled:
             used.add(_UNSETTLED)
         applies = point is curve.peak, point is curve.safe_peak, point.unsafe, point.stalled
         for (words, mark), wanted in zip(_MARKS.items(), applies, strict=True):
             if wanted:
-                flows.plot(point.density, point.flow, markerfacecolor="none", zorder=4, **mark)
+                flows.plot(point.density, point.flow, markerfacecolor="none", zorder=4, clip_on=False, **mark)
                 used.add(words)
     return used
