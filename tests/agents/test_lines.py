@@ -151,3 +151,9 @@ def test_a_copy_without_states_is_told_what_it_lacks():
     shutil.copy(ROOT / "agents" / "controllers" / "lines.py", "lines.py")
     with pytest.raises(lanefree.RunError, match=r"NaN unless sensing\.states = true"):
         run("straight", {"controller.kind": "lines.py:lines", "duration": 5})
+
+
+def test_the_loops_humans_are_spared_the_radios_faults():
+    keys = SHORT | {"duration": 3, "vehicles.count": 50, "vehicles.types.human.share": 1}
+    faults = {"sensing.delay": 0.5, "sensing.loss": 0.5, "sensing.position_noise": 1.0}
+    assert run("standard-loop", keys).trajectory.equals(run("standard-loop", keys, faults).trajectory)
