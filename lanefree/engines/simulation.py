@@ -90,7 +90,7 @@ class Simulation:
 
     @property
     def over(self) -> bool:
-        """Whether the run has reached its duration or a violation, has failed, or was closed."""
+        """Whether the run has reached its duration or a violation that stops it, has failed, or was closed."""
         return self._ended_at is not None
 
     @property

@@ -125,7 +125,7 @@ class Environment(ParallelEnv):
             after = self._on_road[agent].seen if agent in self._on_road else None
             rewards[agent] = float(self._reward(Transition(setup, seen, commands[agent], after, **infos[agent])))
             # A run that a violation has ended has nothing more to see, and only those in it are to blame.
-            ended[agent] = setup.vehicle in crashed or (after is None and not simulation.cut_short)
+            ended[agent] = setup.vehicle in crashed if simulation.cut_short else after is None
             if not math.isfinite(rewards[agent]):
                 raise InputError(f"the reward of {agent} is {rewards[agent]}. Return a finite number.")
         self._wait_for_a_learner()

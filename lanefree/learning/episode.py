@@ -1,5 +1,8 @@
 """A `Simulation` that also tells what an environment must know of each period."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from lanefree.agents.controllers.interface import Observation, Setup, observations_in
@@ -10,6 +13,8 @@ from lanefree.engines.stepping.stepper import Job
 
 
 class Episode(Simulation):
+    _earlier_violations = 0
+
     def _open(self, job: Job, overwrite: bool, saved_agents: list[bytes]) -> None:
         super()._open(job, overwrite, saved_agents)
         # A policy stands for a controller, so an event takes over from it as from any other.
@@ -17,6 +22,10 @@ class Episode(Simulation):
             if (events := pipeline.stage(Events)) and (given := pipeline.stage(Given)):
                 pipeline.stages.remove(given)
                 pipeline.stages.insert(pipeline.stages.index(events), given)
+
+    def step(self, commands: Mapping[int, Any] | None = None) -> None:
+        self._earlier_violations = len(self._stepper.world.registers[0].violations)
+        super().step(commands)
 
     def note(self, text: str) -> None:
         """Add a note to the summary, once."""
@@ -42,12 +51,9 @@ class Episode(Simulation):
 
     @property
     def crashed(self) -> set[int]:
-        """The vehicles that have been in a violation so far."""
-        world = self._stepper.world
-        return {
-            *np.flatnonzero(world.registers[0].removed).tolist(),
-            *(world.violation.vehicles if world.violation else ()),
-        }
+        """The vehicles of the violations that began in the last period."""
+        begun = self._stepper.world.registers[0].violations[self._earlier_violations :]
+        return {vehicle for violation, _ in begun for vehicle in violation.vehicles}
 
     @property
     def shielded(self) -> set[int]:

@@ -17,9 +17,9 @@ class Transition(NamedTuple):
     setup: Setup
     before: Observation
     command: Command  # as the policy gave it
-    after: Observation | None  # None once it has crashed or left the road
+    after: Observation | None  # None once it is off the road, or a violation has ended the run
     shielded: bool  # its shield changed the command
-    crashed: bool  # it was in a violation
+    crashed: bool  # a violation that it is in began in this period
 
 
 def default_reward(step: Transition) -> float:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.model.body import common_safety_distance
 from lanefree.reports.reading import Frames, Rows, by_vehicle, heads, row_count, rows
 from lanefree.reports.thinning import Envelope
-from lanefree.results.recording import Recording, scenario_of
+from lanefree.results.recording import Recording, batches_of, scenario_of
 from lanefree.scenarios.scenario import Scenario
 
 #: The columns of the trajectory that have a chart.
@@ -98,19 +99,25 @@ class Motion:
 
 
 def history_charts(result: Recording, points: int) -> list[Chart]:
-    """Three charts that can stand in for those of `Motion`, and then those of distance and energy."""
+    """Three charts that can stand in for those of `Motion`, and then those of distance and of energy or violations."""
     scenario, summary, total = scenario_of(result), result.summary, row_count(result, "history")
-    envelope, infinite = Envelope(total, len(_HISTORY) - 1, points), []
-    for part in rows(result, "history", _HISTORY):
+    columns = (*_HISTORY, "min_clearance") if scenario.fleet.boxes else _HISTORY
+    envelope, infinite = Envelope(total, len(columns) - 1, points), []
+    for part in rows(result, "history", columns):
         infinite += part[0, np.isinf(part[1])][:1].tolist()
         envelope.add(part[0], np.where(np.isfinite(part[1:]), part[1:], np.nan).T)
     times, values = envelope.result()
 
     def chart(column: str, title: str) -> Chart:
-        return Chart(column, title, times, values[:, [_HISTORY.index(column) - 1]], thinned=envelope.stride > 1)
+        return Chart(column, title, times, values[:, [columns.index(column) - 1]], thinned=envelope.stride > 1)
 
     safety, closest = common_safety_distance(scenario.fleet), summary["closest"]
-    if safety is None:
+    if scenario.fleet.boxes:
+        distance = chart("min_clearance", "Least clearance between boxes (m)")
+        distance.limits, distance.reaches = [(0.0, "contact")], 0.0
+        if closest:
+            distance.mark = closest["time"], summary["min_clearance"], f"{summary['min_clearance']:.3f} m"
+    elif safety is None:
         distance = chart("min_gap", "Least d − L over all pairs (m)")
         distance.limits, distance.reaches = [(0.0, "d = L")], 0.0
         if closest:
@@ -128,6 +135,9 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
     energy.log = bool(len(known) and 0 < known.min() < known.max() / 100)
     if infinite:
         energy.note = f"infinite, first at t = {infinite[0]:.6g} s"
+    # H is infinite once any d is below L, where boxes may well be and where a counted run goes on.
+    if (infinite and scenario.fleet.boxes) or (summary["violation"] and scenario.settings.on_violation == "count"):
+        energy = _violations_chart(result, points)
     heading = chart("heading_error", "Largest |heading| to the road (rad)")
     heading.limits = [(scenario.road.heading_limit, "limit")]
     return [
@@ -137,6 +147,18 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
         distance,
         energy,
     ]
+
+
+def _violations_chart(result: Recording, points: int) -> Chart:
+    """The number of violations of each kind so far."""
+    table = pa.Table.from_batches(batches_of(result, "violations"))
+    when, kinds = table["time"].to_numpy(), table["kind"].to_numpy()
+    names, thinned = sorted(set(kinds)), len(when) > points
+    end = result.summary["time"]
+    times = np.linspace(0, end, points) if thinned else np.unique([0.0, *when, end])
+    counts = [np.searchsorted(np.sort(when[kinds == name]), times, "right") for name in names]
+    lines = np.column_stack(counts or [np.zeros(len(times))]).astype(float)
+    return Chart("violations", "Violations so far", times, lines, names=names, reaches=1.0, held=not thinned)
 
 
 def flow_charts(result: Recording, points: int) -> list[Chart]:
@@ -182,7 +204,7 @@ def detector_counts(result: Recording) -> Rows | None:
     }
 
 
-def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int, removed: Rows) -> list[str]:
+def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int, crosses: Rows) -> list[str]:
     """What the charts leave out, or do not explain."""
     notes, every = [], scenario.settings.output.every
     if every == 0:
@@ -193,7 +215,9 @@ def chart_notes(scenario: Scenario, charts: list[Chart], vehicles: int, removed:
         notes.append("Charts are thinned in time, keeping the least and greatest value of each interval.")
     if any(event.start <= charts[0].times.max(initial=0) for event in scenario.events):
         notes.append("Orange marks the times and vehicles of scripted events.")
-    if len(removed["time"]):
+    if len(crosses["time"]) and scenario.settings.on_violation == "count":
+        notes.append("A red cross or dot marks where a violation began, and its vehicles are red for a while.")
+    elif len(crosses["time"]):
         notes.append("A red cross marks where a vehicle was removed for a violation.")
     if charts[0].band is not None:
         notes.append(

@@ -17,7 +17,8 @@ from PIL import Image
 
 from lanefree.base.errors import InputError, RunError
 from lanefree.reports import scene, style
-from lanefree.reports.incidents import Shields, recent, removals
+from lanefree.reports.folded import draw_folded
+from lanefree.reports.incidents import Shields, crosses_of, involved, recent
 from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import anchor_of, every_nth, focus_of
@@ -26,7 +27,7 @@ from lanefree.results.verdict import headline
 
 GIF_FRAMES, MP4_FRAMES = 300, 1200
 _HOLD_SECONDS = 2
-_HEADER, _FOOTER, _STRIP = 0.45, 0.35, 1.0  # inches
+_HEADER, _FOOTER, _STRIP, _FOLDED_HEIGHT = 0.45, 0.35, 1.0, 3.4  # inches
 _FOLLOWED_METRES = 160.0
 
 
@@ -54,12 +55,12 @@ class _Strip:
         axes.add_artist(self._window).set_transform(axes.get_xaxis_transform())
         (self._crosses,) = axes.plot([], [], "x", color=style.UNSAFE, markersize=5, mew=1.3, zorder=4)
 
-    def show(self, frame: Rows, removed: Rows, along: float, width: float) -> None:
+    def show(self, frame: Rows, crosses: Rows, along: float, width: float) -> None:
         """A box marks the `width` metres about `along` that the picture above shows."""
         self._dots.set(
             offsets=np.column_stack([frame["along"], frame["across"]]), fc=self._speeds.to_rgba(frame["speed"])
         )
-        self._crosses.set_data(removed["along"], removed["across"])
+        self._crosses.set_data(crosses["along"], crosses["across"])
         self._window.set(x=along - width / 2, width=width)
 
 
@@ -77,12 +78,14 @@ class _Film:
         self._wanted = every_nth(total, stride)
         self._times = frames.times[self._wanted]
         self._shields = Shields(result, self._times)
-        self._removed = removals(result, frames, self._shapes)
+        self._marked = crosses_of(result, frames, self._shapes)
         self._pace = f"{stride * interval * self.rate:.3g}× real time"
         if stride > 1:
             self._pace += f", 1 in {stride:,} recorded times"
         compact, straight = self._shapes.compact, not self._scenario.road.geometry.bend
         width, height = (4.8, 4.8) if compact else (8.0, 2.4 if straight else 4.8)
+        if self._shapes.folded:
+            height = _FOLDED_HEIGHT
         self._aspect = width / (height - _HEADER - _FOOTER)
         # A road with inflows is also shown whole, since its queue is longer than any picture to scale.
         strip = _STRIP if settings.inflows else 0.0
@@ -106,12 +109,18 @@ class _Film:
 
     def _draw(self, frame: Rows, number: int) -> None:
         axes, shapes, summary, now = self._axes, self._shapes, self._result.summary, self._times[number]
-        last, culprits = number == len(self._times) - 1, self._focus if summary["violation"] else []
+        culprits = self._focus if summary["violation"] else []
         # On a road with inflows the camera leaves its site only for the violation that ends the run.
         stays = shapes.landmarks.site is not None and not (culprits and self._scenario.settings.on_violation == "stop")
         leader, along = anchor_of(shapes, frame, [] if stays else self._focus)
         for artist in (*axes.collections, *axes.lines, *axes.texts):
             artist.remove()
+        crosses = recent(self._marked, self._times[max(number - 1, 0)], now)
+        red = involved(crosses) if self._scenario.settings.on_violation == "count" else culprits
+        if shapes.folded:
+            draw_folded(axes, shapes, frame, self._aspect, (0.0, shapes.road.speed_limit), red, crosses)
+            self._write(frame, number, f"the whole loop in rows of {axes.get_xlim()[1]:.0f} m; slow is dark")
+            return
         if shapes.compact:
             view = scene.whole_view(shapes.box, self._aspect)
             scale = f"picture {view[1] - view[0]:.0f} m wide"
@@ -120,11 +129,15 @@ class _Film:
             scale = f"following vehicle {leader}; " * (leader >= 0)
             scale += f"picture {view[1] - view[0]:.0f} m wide, lines 20 m apart"
             scene.draw_milestones(axes, shapes, along, view[1] - view[0], 20)
-        scene.draw_scene(axes, shapes, frame, view, culprits, numbers=False)
-        removed = recent(self._removed, self._times[max(number - 1, 0)], now)
-        scene.draw_removals(axes, shapes, removed, along)
+        scene.draw_scene(axes, shapes, frame, view, red, numbers=False)
+        scene.draw_crosses(axes, shapes, crosses, along)
         if self._strip:
-            self._strip.show(frame, removed, along, view[1] - view[0])
+            self._strip.show(frame, crosses, along, view[1] - view[0])
+        self._write(frame, number, scale)
+
+    def _write(self, frame: Rows, number: int, scale: str) -> None:
+        """Finish a picture with its title, clock and scale."""
+        summary, now, last = self._result.summary, self._times[number], number == len(self._times) - 1
         count = summary["vehicles"]
         name = f"{style.plain(summary['scenario'], 30)}: {count:,} vehicle{'s' * (count != 1)}"
         name += f", {len(frame['x']):,} on the road" * self._scenario.roster_changes

@@ -16,8 +16,8 @@ from lanefree.base.errors import InputError
 from lanefree.reports import style
 from lanefree.reports.charts import Chart, Motion, chart_notes, detector_counts, flow_charts, history_charts
 from lanefree.reports.exports import checked_target
-from lanefree.reports.incidents import MARKED_FOR, removals
-from lanefree.reports.reading import Frames
+from lanefree.reports.incidents import MARKED_FOR, crosses_of
+from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.replay import VEHICLES, replay
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import focus_of, with_lines
@@ -29,7 +29,7 @@ from lanefree.results.verdict import details, headline
 from lanefree.scenarios.vehicles.events import Script
 
 _SCRIPTS = (
-    "data road sight knowledge journey roadside camera labels scene marks strip "
+    "data road sight knowledge journey roadside camera labels scene marks strip folded "
     "readouts charts timespace panel jumps main"
 )
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
@@ -57,7 +57,7 @@ def page_data(result: Recording) -> dict[str, Any]:
     charts = history_charts(result, _MOST_POINTS) + flow_charts(result, _MOST_POINTS)
     film = None
     notes: list[str] = []
-    removed = removals(result, frames, shapes)
+    crosses = crosses_of(result, frames, shapes)
     if len(frames):
         lines = with_lines(shapes, frames, focus, VEHICLES)
         points = min(_MOST_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // (len(lines) or 1)))
@@ -73,7 +73,7 @@ def page_data(result: Recording) -> dict[str, Any]:
         "status": summary["status"],
         "headline": headline(summary),
         "details": details(summary, scenario.road.pace_unit),
-        "notes": [*notes, *chart_notes(scenario, charts, len(frames.vehicles), removed), *summary["notes"]],
+        "notes": [*notes, *chart_notes(scenario, charts, len(frames.vehicles), crosses), *summary["notes"]],
         "scenario": scenario.to_toml(),
         "violation": summary["violation"],
         "closest": summary["closest"],
@@ -85,16 +85,28 @@ def page_data(result: Recording) -> dict[str, Any]:
             {"radius": sensing.radius, "view": sensing.field_of_view or math.tau, "occlusion": sensing.occlusion}
             for sensing in scenario.sensing
         ],
-        "fleet": {"names": scenario.type_names, "length": scenario.fleet.length},
-        "bodies": shapes.bodies._asdict(),
+        "fleet": {"names": scenario.type_names, "length": scenario.fleet.length, "width": scenario.fleet.width},
+        "bodies": shapes.bodies._asdict() | {"boxes": shapes.boxes},
         "road": _road(shapes),
         "frames": film,
         "counts": detector_counts(result),
         "events": [_event(event, summary["time"]) for event in scenario.events if event.start <= summary["time"]],
-        "removed": removed | {"markedFor": MARKED_FOR},
+        "counted": settings.on_violation == "count",
+        "crosses": _crosses(crosses),
         "stopped": style.STOPPED,
-        "diagram": _diagram(time_space(frames, shapes, removed, 1000, 120)),
+        "diagram": _diagram(time_space(frames, shapes, crosses, 1000, 120)),
         "charts": [_chart(chart) for chart in charts],
+    }
+
+
+def _crosses(crosses: Rows) -> dict[str, Any]:
+    data: dict[str, Any] = {name: values.astype(float) for name, values in crosses.items() if name != "kind"}
+    kinds, kind = np.unique(crosses.get("kind", []), return_inverse=True)
+    return data | {
+        "kinds": kinds.tolist(),
+        "kind": kind.astype("<u2"),
+        "markedFor": MARKED_FOR,
+        "most": style.MOST_CROSSES,
     }
 
 
@@ -110,6 +122,7 @@ def _road(shapes: Shapes) -> dict[str, Any]:
         "compact": shapes.compact,
         "straight": not road.geometry.bend,
         "loop": shapes.loop,
+        "folded": shapes.folded,
         "box": shapes.box,
         "stations": shapes.stations,
         "x": [x[:, 0], x[:, 1]],

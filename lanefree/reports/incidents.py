@@ -1,6 +1,7 @@
-"""What pictures mark in the traffic: vehicles that were removed for a violation, and shields that stepped in."""
+"""What pictures mark in the traffic: violations that did not end the run, and shields that stepped in."""
 
 import numpy as np
+import pyarrow as pa
 
 from lanefree.base.arrays import Floats, Ints
 from lanefree.reports.reading import Frames, Rows, picked
@@ -14,6 +15,21 @@ MARKED_FOR = 3.0
 IDLE = -2
 _IDS = 2**31
 _NAMES = COLUMNS["interventions"]
+
+
+def crosses_of(result: Recording, frames: Frames, shapes: Shapes) -> Rows:
+    """What gets a red cross, in order of time: each violation that was counted, or each vehicle that was removed."""
+    if shapes.scenario.settings.on_violation != "count":
+        return removals(result, frames, shapes)
+    table = pa.Table.from_batches(batches_of(result, "violations"))
+    found = {name: table[name].to_numpy() for name in ("time", "kind", "vehicle", "other", "along", "across")}
+    found = picked(found, np.isfinite(found["along"]))
+    return picked(found, found["time"].argsort(kind="stable"))
+
+
+def involved(crosses: Rows) -> list[int]:
+    """The vehicles of these counted violations."""
+    return np.setdiff1d([crosses["vehicle"], crosses["other"]], [-1]).tolist()
 
 
 def removals(result: Recording, frames: Frames, shapes: Shapes) -> Rows:
@@ -36,9 +52,9 @@ def removals(result: Recording, frames: Frames, shapes: Shapes) -> Rows:
     return dict(zip(("time", "vehicle", "along", "across"), table[:, table[0].argsort(kind="stable")], strict=True))
 
 
-def recent(removed: Rows, before: float, now: float) -> Rows:
-    """The removals to mark in a picture of `now` that follows one of `before`."""
-    return picked(removed, (removed["time"] > min(before, now - MARKED_FOR)) & (removed["time"] <= now + 1e-9))
+def recent(crosses: Rows, before: float, now: float) -> Rows:
+    """The crosses to draw in a picture of `now` that follows one of `before`."""
+    return picked(crosses, (crosses["time"] > min(before, now - MARKED_FOR)) & (crosses["time"] <= now + 1e-9))
 
 
 class Shields:

@@ -12,7 +12,8 @@ from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
 from lanefree.reports import scene, style
 from lanefree.reports.charts import MOTION, Chart, Motion, chart_notes, flow_charts, history_charts
-from lanefree.reports.incidents import removals
+from lanefree.reports.folded import draw_folded
+from lanefree.reports.incidents import crosses_of, involved, recent
 from lanefree.reports.reading import Frames, Rows, by_vehicle, picked
 from lanefree.reports.shapes import Shapes
 from lanefree.reports.thinning import anchor_of, focus_of, moment_of, with_lines
@@ -25,6 +26,7 @@ ROWS_READ = 3_000_000
 _LINES, _POINTS, _PATH_POINTS, _DOTS = 24, 2400, 2400, 2000
 _SIZE = 12.0, 9.0
 _HEIGHTS, _WIDTHS = (1.4, 1.4, 1), ((1, 1), (1.6, 1, 1), (1, 1.5, 1))
+_FOLDED_HEIGHTS = 1.8, 1.2, 1
 
 
 @style.own_settings()
@@ -67,14 +69,14 @@ def _draw(figure: Figure, result: Recording) -> None:
     stride = max(1, math.ceil((len(frames) - first) / _PATH_POINTS))
     motion = Motion(scenario, frames, vehicles, _POINTS) if len(frames) and not first else None
     now, last = frames.at(len(frames) - 1, scene.POSE)
-    removed = removals(result, frames, shapes)
+    crosses = crosses_of(result, frames, shapes)
     paths = _paths(frames, vehicles, range(first, len(frames), stride), motion)
     # The detectors' flow takes the place of the energy.
     charts[4:] = flow_charts(result, _POINTS) or charts[4:]
     if motion:
         charts[:3] = motion.charts()
 
-    notes = chart_notes(scenario, charts, count, removed)
+    notes = chart_notes(scenario, charts, count, crosses)
     if first:
         notes.append(
             f"Thinned: paths are drawn only from t = {frames.times[first]:.6g} s, for {len(vehicles)} "
@@ -86,16 +88,26 @@ def _draw(figure: Figure, result: Recording) -> None:
         notes.append(f"Dots are thinned to one in {math.ceil(len(last['x']) / _DOTS):,} vehicles.")
     figure.text(0.06, 0.012, style.plain(" ".join(notes), 190, 3), color=style.MUTED, fontsize=8, va="bottom")
 
-    grid = figure.add_gridspec(3, left=0.06, right=0.98, top=0.885, bottom=0.105, hspace=0.4, height_ratios=_HEIGHTS)
-    rows = [grid[i].subgridspec(1, len(widths), wspace=0.2, width_ratios=widths) for i, widths in enumerate(_WIDTHS)]
-    cells = [row[i] for row in rows for i in range(row.ncols)]
-    whole, close, diagram, *panels = (style.dress(figure.add_subplot(cell)) for cell in cells)
-    draw_time_space(diagram, speeds := time_space(frames, shapes, removed, 400, 200))
+    heights, widths = (_FOLDED_HEIGHTS, ((1,), *_WIDTHS[1:])) if shapes.folded else (_HEIGHTS, _WIDTHS)
+    grid = figure.add_gridspec(3, left=0.06, right=0.98, top=0.885, bottom=0.105, hspace=0.4, height_ratios=heights)
+    rows = [grid[i].subgridspec(1, len(each), wspace=0.2, width_ratios=each) for i, each in enumerate(widths)]
+    cells = [style.dress(figure.add_subplot(row[i])) for row in rows for i in range(row.ncols)]
+    views, (diagram, *panels) = cells[: len(widths[0])], cells[len(widths[0]) :]
+    draw_time_space(diagram, speeds := time_space(frames, shapes, crosses, 400, 200))
     culprits = focus if summary["violation"] and len(frames) else []
-    _draw_whole(whole, shapes, now, last, paths, [scene.colour_of(i, culprits) for i in vehicles.tolist()], speeds)
-    scene.draw_removals(whole, shapes, removed, size=5)
-    shown = frames.at(moment_of(summary, frames.times), scene.POSE) if len(removed["time"]) else (now, last)
-    _draw_close(close, shapes, *shown, focus, culprits)
+    if shapes.folded:
+        latest, scale = recent(crosses, now, now), speeds.scale if speeds else (0.0, shapes.road.speed_limit)
+        red = involved(latest) if scenario.settings.on_violation == "count" else culprits
+        draw_folded(views[0], shapes, last, _aspect(views[0]), scale, red, latest)
+        title = f"The whole loop at t = {now:.6g} s, to scale and coloured by speed"
+        style.label(views[0], title, "metres from the row's start", "x at the row's start (m)")
+    else:
+        whole, close = views
+        colours = [scene.colour_of(i, culprits) for i in vehicles.tolist()]
+        _draw_whole(whole, shapes, now, last, paths, colours, speeds)
+        scene.draw_crosses(whole, shapes, crosses, size=5)
+        shown = frames.at(moment_of(summary, frames.times), scene.POSE) if len(crosses["time"]) else (now, last)
+        _draw_close(close, shapes, *shown, focus, culprits)
     end = max(summary["time"], now, *(chart.times.max(initial=0) for chart in charts)) or scenario.settings.period
     for axes, chart in zip(panels, charts, strict=True):
         _draw_chart(axes, chart, end, culprits)
@@ -110,12 +122,12 @@ def _aspect(axes: Axes) -> float:
 
 def _draw_close(axes: Axes, shapes: Shapes, now: float, frame: Rows, focus: list[int], culprits: list[int]) -> None:
     anchor, along = anchor_of(shapes, frame, focus if culprits or shapes.landmarks.site is None else [])
-    view = scene.view_of(shapes, along, 70 if culprits else 110, _aspect(axes))
+    view = scene.view_of(shapes, along, 70 if culprits or shapes.boxes else 110, _aspect(axes))
     subject = f"Around vehicle {anchor}" if anchor >= 0 else "The road"
     if shapes.compact and not culprits and shapes.box[3] - shapes.box[2] < 4 * shapes.road.width:
         view, subject = scene.whole_view(shapes.box, _aspect(axes)), "The vehicles"
     scene.draw_scene(axes, shapes, frame, view, culprits, numbers=True)
-    style.label(axes, f"{subject} at t = {now:.6g} s, to scale, with d = L", "x (m)", "y (m)")
+    style.label(axes, f"{subject} at t = {now:.6g} s, to scale" + ", with d = L" * (not shapes.boxes), "x (m)", "y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.xaxis.set_major_locator(MaxNLocator(6))
     if shapes.loop:

@@ -16,8 +16,8 @@ from lanefree.results.columns import COLUMNS
 from lanefree.results.recording import Recording, scenario_of
 
 VEHICLES, FRAMES, BYTES = 200, 4000, 6_000_000
-#: A road with inflows is watched as a whole, so its replay holds so many times as many at once.
-_WITH_INFLOWS = 3
+#: A road with inflows or a folded loop is watched as a whole, so its replay holds so many times as many at once.
+_AS_A_WHOLE = 3
 _FEWEST_FRAMES = 24
 _POSE_BYTES, _TRACK_BYTES, _COMMAND_BYTES = 36, 20, 28
 #: The id in a slot that a frame does not fill.
@@ -47,7 +47,7 @@ def replay(result: Recording, frames: Frames, shapes: Shapes, motion: Motion) ->
     """The replay's data, and notes on what it leaves out. This reads the frames once, and feeds them to `motion`."""
     scenario, focus = scenario_of(result), focus_of(result.summary)
     total, count = len(frames), frames.widest
-    most = VEHICLES * (_WITH_INFLOWS if scenario.settings.inflows else 1)
+    most = VEHICLES * (_AS_A_WHOLE if scenario.settings.inflows or shapes.folded else 1)
     shown, columns = min(count, most), ("x", "y", *_STORED, *MOTION)
     wanted, stride = _choose_frames(result, frames, shown)
     places, times = {number: place for place, number in enumerate(wanted)}, frames.times[wanted]

@@ -64,17 +64,20 @@ def draw_scene(axes: Axes, shapes: Shapes, frame: Rows, view: View, culprits: li
 def _draw_vehicles(axes: Axes, shapes: Shapes, frame: Rows, culprits: list[int], numbers: bool) -> None:
     ids, x, y = frame["vehicle"], frame["x"], frame["y"]
     colours = to_rgba_array([colour_of(i, culprits) for i in ids.tolist()])
-    faint = colours * [1, 1, 1, 0.13]
-    outlines = list(shapes.outlines(frame["along"], frame["across"], frame["type"]))
-    axes.add_collection(PolyCollection(outlines, fc=faint, ec=colours * [1, 1, 1, 0.6], lw=0.6), autolim=False)
+    if not shapes.boxes:
+        faint = colours * [1, 1, 1, 0.13]
+        outlines = list(shapes.outlines(frame["along"], frame["across"], frame["type"]))
+        axes.add_collection(PolyCollection(outlines, fc=faint, ec=colours * [1, 1, 1, 0.6], lw=0.6), autolim=False)
 
     body = shapes.bodies.outline[frame["type"]] @ np.array([1, 1j])
     body = (x + 1j * y)[:, None] + body * np.exp(1j * frame["heading"][:, None])
     bodies = list(np.stack([body.real, body.imag], axis=-1))
-    axes.add_collection(PolyCollection(bodies, fc=colours, lw=0, zorder=3), autolim=False)
+    axes.add_collection(
+        PolyCollection(bodies, fc=colours, ec=style.INK, lw=0.4 * shapes.boxes, zorder=3), autolim=False
+    )
     axes.plot(x, y, "o", color=style.INK, markersize=2.2, markeredgewidth=0, zorder=4)
     for i, at in zip(ids.tolist(), zip(x, y, strict=True), strict=True):
-        if i in culprits or (numbers and len(ids) <= _NUMBERED_UP_TO):
+        if (i in culprits and len(culprits) <= _NUMBERED_UP_TO) or (numbers and len(ids) <= _NUMBERED_UP_TO):
             axes.annotate(str(i), at, (-3, 4), textcoords="offset points", ha="right", fontsize=7.5, color=style.INK)
 
 
@@ -132,7 +135,7 @@ def draw_speeds(axes: Axes, frame: Rows, scale: tuple[float, float], size: float
     axes.scatter(frame["x"], frame["y"], size, colours, lw=0, zorder=3)
 
 
-def draw_removals(axes: Axes, shapes: Shapes, removed: Rows, middle: float = 0.0, size: float = 7) -> None:
-    if len(removed["along"]):
-        x, y = shapes.to_plane(middle + shapes.seam(removed["along"] - middle), removed["across"])
-        axes.plot(x, y, "x", color=style.UNSAFE, markersize=size, mew=size / 4, zorder=6)
+def draw_crosses(axes: Axes, shapes: Shapes, crosses: Rows, middle: float = 0.0, size: float = 7) -> None:
+    if len(crosses["along"]):
+        x, y = shapes.to_plane(middle + shapes.seam(crosses["along"] - middle), crosses["across"])
+        style.mark_violations(axes, x, y, size)

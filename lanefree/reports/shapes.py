@@ -22,6 +22,8 @@ _BEYOND = 500.0
 _SAG = 0.001
 #: A closed road up to this many metres across fits into one picture in which vehicles can still be seen.
 _COMPACT = 320.0
+#: A straight loop up to this many metres long does so too, if it is cut into rows.
+_FOLDED = 2000.0
 
 
 @dataclass
@@ -96,6 +98,9 @@ class Shapes:
         self.unit_chords = np.array(chords) / self.scale
         #: A straight road that closes. It is drawn unrolled, with half a lap on either side of the picture's middle.
         self.loop = road.lap < math.inf and not road.geometry.bend
+        self.boxes = bool(scenario.fleet.boxes)
+        #: Whether pictures show the whole loop, cut into rows.
+        self.folded = bool(self.loop and self.boxes and road.lap <= _FOLDED)
         self.bounded = math.isfinite(road.extent[1] - road.extent[0]) and not self.loop
         self.stations = self._stations()
         x, y, _ = road.to_plane(np.clip(self.stations, *road.extent)[:, None], road.edges)

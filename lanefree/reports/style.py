@@ -30,6 +30,7 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c6d31", "#c
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 #: A vehicle below this many m/s is drawn as stopped. SUMO counts it as halting.
 STOPPED = 0.1
+MOST_CROSSES = 200
 #: Matplotlib's own settings, but for those that say nothing of the look, or how fonts are embedded for a publisher.
 _SETTINGS = {
     key: matplotlib.rcParamsDefault[key]
@@ -140,3 +141,12 @@ def png_bytes(figure: Figure) -> bytes:
     with own_settings():
         figure.savefig(buffer, format="png", dpi=100)
     return buffer.getvalue()
+
+
+def mark_violations(axes: Axes, x: Any, y: Any, size: float) -> None:
+    """Draw red crosses, or small dots if so many crosses would hide the picture."""
+    if len(x) <= MOST_CROSSES:
+        axes.plot(x, y, "x", color=UNSAFE, markersize=size, mew=size / 4, zorder=6)
+    else:
+        dot = max(0.8, size / 2 * (MOST_CROSSES / len(x)) ** 0.25)
+        axes.plot(x, y, "o", color=UNSAFE, markersize=dot, mew=0, zorder=6, rasterized=True)

@@ -69,7 +69,9 @@ def focus_of(summary: dict[str, Any]) -> list[int]:
 
 
 def moment_of(summary: dict[str, Any], times: Floats) -> int:
-    """The frame that shows a run best: its last, or the last before its first violation removed vehicles."""
+    """The frame that shows a run best: its last, or the one next to a first violation that did not end it."""
+    if summary["violation"] and summary.get("on_violation") == "count":
+        return max(min(int(np.searchsorted(times, summary["violation"]["time"] - 1e-9)), len(times) - 1), 0)
     removed = summary["violation"] and summary.get("traffic", {}).get("removed")
     return max((int(np.searchsorted(times, summary["violation"]["time"] - 1e-9)) if removed else len(times)) - 1, 0)
 

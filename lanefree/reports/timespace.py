@@ -16,7 +16,7 @@ from matplotlib.image import imsave
 from lanefree.base.arrays import Floats
 from lanefree.base.errors import InputError
 from lanefree.reports import style
-from lanefree.reports.incidents import removals
+from lanefree.reports.incidents import crosses_of
 from lanefree.reports.reading import Frames, Rows
 from lanefree.reports.shapes import Shapes, wrapped
 from lanefree.reports.thinning import every_nth
@@ -42,7 +42,7 @@ class TimeSpace:
     position: str
     #: The positions of the detectors.
     detectors: Floats
-    #: The time and position of each vehicle that was removed.
+    #: The time and position of each red cross.
     crosses: Floats
     #: How fast the picture moves along the road, in the road's own unit.
     drift: float
@@ -54,7 +54,7 @@ class TimeSpace:
         return buffer.getvalue()
 
 
-def time_space(frames: Frames, shapes: Shapes, removed: Rows, columns: int, height: int) -> TimeSpace | None:
+def time_space(frames: Frames, shapes: Shapes, crosses: Rows, columns: int, height: int) -> TimeSpace | None:
     """The diagram, if there are two frames and a vehicle. Between frames, each vehicle is taken to move evenly."""
     if len(frames) < 2:
         return None
@@ -91,7 +91,7 @@ def time_space(frames: Frames, shapes: Shapes, removed: Rows, columns: int, heig
         (slowest, max(fastest, slowest + _LEAST_SPAN)),
         position.replace(" (m)", f" − {drift:g} t (m)") if drift else position,
         shapes.repeated(marks.detectors, low, high) * shapes.scale,
-        np.column_stack([removed["time"], (removed["along"] - drift * removed["time"]) * shapes.scale]),
+        np.column_stack([crosses["time"], (crosses["along"] - drift * crosses["time"]) * shapes.scale]),
         drift,
     )
 
@@ -133,7 +133,7 @@ def draw_time_space(axes: Axes, diagram: TimeSpace | None) -> None:
     )
     axes.set_autoscale_on(False)
     axes.hlines(diagram.detectors, *diagram.extent[:2], colors=style.DETECTOR, linestyles=(0, (4, 3)), linewidths=0.9)
-    axes.plot(*diagram.crosses.T, "x", color=style.UNSAFE, markersize=5, mew=1.3)
+    style.mark_violations(axes, diagram.crosses[:, 0], diagram.crosses[:, 1], 5)
     axes.grid(False)
     axes.ticklabel_format(useOffset=False, scilimits=(-6, 7))
     style.label(axes, "Time and space, coloured by speed (m/s)", "t (s)", diagram.position)
@@ -145,7 +145,7 @@ def draw_time_space(axes: Axes, diagram: TimeSpace | None) -> None:
 @style.own_settings()
 def time_space_figure(result: Recording) -> Figure:
     frames, shapes = Frames(result), Shapes(scenario_of(result))
-    diagram = time_space(frames, shapes, removals(result, frames, shapes), 800, 450)
+    diagram = time_space(frames, shapes, crosses_of(result, frames, shapes), 800, 450)
     if diagram is None:
         raise InputError(
             "a time-space diagram needs a vehicle at two recorded times. Run again with --set output.every=1."

@@ -18,7 +18,7 @@ REPORT = "report.html"
 # Only resuming reads these two pickles.
 PLAN = "resume.pickle"
 CHECKPOINT = "checkpoint.pickle"
-TABLES = ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions")
+TABLES = ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions", "violations")
 _OUTPUTS = {SUMMARY, OVERVIEW, REPORT, PLAN, CHECKPOINT} | {
     name + end for name in TABLES for end in (".parquet", JOURNAL)
 }
@@ -115,7 +115,7 @@ def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], pl
 def begin_again(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes]) -> None:
     """Make a run unfinished again. What it would have written at its end goes, and a copy that it lacks is made."""
     write_json(folder / SUMMARY, summary)
-    _remove(folder, (OVERVIEW, REPORT, "vehicles.parquet", "detectors.parquet"))
+    _remove(folder, (OVERVIEW, REPORT, "vehicles.parquet", "detectors.parquet", "violations.parquet"))
     for name in _scenario_last(inputs):
         if not (folder / name).exists():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)

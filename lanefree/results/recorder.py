@@ -15,6 +15,7 @@ from lanefree.model.motion.state import State
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import MESSAGE, SHIELDED, WANTED
 from lanefree.results import folder as run_folder
+from lanefree.results.clearances import least_clearances
 from lanefree.results.columns import COLUMNS
 from lanefree.results.files import write_json
 from lanefree.results.measures.measure import END, Period, Stretch, stretches_of, tidy
@@ -22,6 +23,7 @@ from lanefree.results.recording import Batches
 from lanefree.results.summary import summarize
 from lanefree.results.tables import Extent, TableWriter, write_table
 from lanefree.results.tallies import Tallies
+from lanefree.results.violations import columns_of
 from lanefree.world.world import World
 
 _SAVE_SECONDS = 1.0
@@ -62,6 +64,7 @@ class Recorder:
         self._began: float | None = None
         self._saved = time.monotonic()
         self._inputs: list[str] = []
+        self._violations_saved = 0
         if folder:
             files = scenario.files()
             self._inputs = list(files)
@@ -71,7 +74,8 @@ class Recorder:
             else:
                 run_folder.begin(folder, summary, files, plan)
         names = [name for name in COLUMNS if name != "interventions" or scenario.shielded]
-        self._tables = {name: TableWriter(folder, name, COLUMNS[name], rows.get(name)) for name in names}
+        columns = COLUMNS | {"history": (*COLUMNS["history"], "min_clearance")} if scenario.fleet.boxes else COLUMNS
+        self._tables = {name: TableWriter(folder, name, columns[name], rows.get(name)) for name in names}
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has no folder, and a clock of its own."""
@@ -102,6 +106,7 @@ class Recorder:
     def moved(self, step: int, when: float, commands: Floats, segments: list[Segment]) -> None:
         """Note a step that began at `when`, and that the world has just made."""
         self._periods.append(Period(step, when, segments))
+        self._tallies.violations.note(when, segments)
         self._rows += len(commands) + _PERIOD_ROWS
         if self._rows >= _BATCH_ROWS:
             self._catch_up()
@@ -116,6 +121,7 @@ class Recorder:
         for table in self._tables.values():
             table.flush()
         if self._folder:
+            self._save_violations()
             write_json(self._folder / run_folder.SUMMARY, summary)
         self._saved = time.monotonic()
         return summary
@@ -127,6 +133,7 @@ class Recorder:
             table.finish()
         if self._folder:
             self._write_whole_tables()
+            self._save_violations()
             write_json(self._folder / run_folder.SUMMARY, summary)
         return summary
 
@@ -145,7 +152,15 @@ class Recorder:
         if self._folder:
             return None
         tables = {name: list(table.batches) for name, table in self._tables.items()}
+        tables["violations"] = write_table(None, "violations", columns_of(self._tallies.violations.rows))
         return tables | self._write_whole_tables()
+
+    def _save_violations(self) -> None:
+        """The table is small, so it is written whole whenever it has grown. A safe run has no such file."""
+        rows = self._tallies.violations.rows
+        if len(rows) > self._violations_saved:
+            write_table(self._folder, "violations", columns_of(rows))
+            self._violations_saved = len(rows)
 
     def _write_whole_tables(self) -> Batches:
         vehicles = self._tallies.journeys.table()
@@ -173,9 +188,20 @@ class Recorder:
         for stretch in stretches_of(periods):
             for measure in self._tallies.measures:
                 measure.add(stretch)
-            self._tables["history"].add(as_matrix(self._tallies.convergence.history))
+            self._tables["history"].add(self._history_rows(stretch))
             if self._every:
                 self._tables["trajectory"].add(_trajectory_rows(stretch, self._every))
+
+    def _history_rows(self, stretch: Stretch) -> Floats:
+        scenario, history = self._world.scenario, self._tallies.convergence.history
+        if not scenario.fleet.boxes:
+            return as_matrix(history)
+        kept = _recorded(stretch, self._every or scenario.settings.steps_in_a_second)
+        clearances = least_clearances(scenario, stretch.roster.types, stretch.states[kept])
+        rows = np.column_stack([as_matrix(history), clearances])
+        # Boxes are not judged by d and L, so the summary has neither.
+        rows[:, [COLUMNS["history"].index(name) for name in ("min_distance", "min_gap")]] = np.nan
+        return rows
 
     def summary(self, status: str, error: RunError | None = None) -> dict[str, Any]:
         self._catch_up()
@@ -184,8 +210,13 @@ class Recorder:
         )
 
 
+def _recorded(stretch: Stretch, every: int) -> Ints:
+    """The segments at whose start a row is recorded."""
+    return np.flatnonzero(stretch.begins & ((stretch.steps % every == 0) | (stretch.steps == END)))
+
+
 def _trajectory_rows(stretch: Stretch, every: int) -> Floats:
-    kept = np.flatnonzero(stretch.begins & ((stretch.steps % every == 0) | (stretch.steps == END)))
+    kept = _recorded(stretch, every)
     rows = np.empty((len(kept), len(stretch.roster.ids), len(COLUMNS["trajectory"])))
     rows[..., 0], rows[..., 1] = stretch.times[kept, None], stretch.roster.ids
     for column, name in enumerate(COLUMNS["trajectory"][2:], 2):

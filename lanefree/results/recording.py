@@ -1,5 +1,6 @@
 """What a run recorded, in memory or in a folder."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice
@@ -13,6 +14,7 @@ from lanefree.base.errors import InputError
 from lanefree.results.columns import COLUMNS, DETECTOR_COLUMNS, VEHICLE_COLUMNS
 from lanefree.results.folder import read_summary, stamp_of
 from lanefree.results.tables import Needed, Pieces, numbered, read_pieces, schema_of
+from lanefree.results.violations import columns_of, rows_in_summary
 from lanefree.scenarios.building import reopen
 from lanefree.scenarios.scenario import Scenario
 
@@ -65,6 +67,19 @@ class Recording:
         """A row for each command that a shield changed."""
         return self._table("interventions")
 
+    @cached_property
+    def violations(self) -> "DataFrame":
+        """A row for each violation. `attrs["complete"]` is false if the folder holds only the first of several."""
+        table = self._table("violations")
+        count = self.summary.get("violations", 0)
+        table.attrs["complete"] = len(table) >= count
+        if len(table) < count:
+            warnings.warn(
+                f"only {len(table):,} of this run's {count:,} violations were recorded. Run it again to list them all.",
+                stacklevel=3,
+            )
+        return table
+
     def _table(self, name: str) -> "DataFrame":
         batches = list(batches_of(self, name))
         schema = batches[0].schema if batches else schema_of(COLUMNS.get(name, DETECTOR_COLUMNS))
@@ -81,10 +96,23 @@ def _check_unreplaced(result: Recording, folder: Path) -> None:
         )
 
 
+def _has_violations_table(result: Recording) -> bool:
+    """A safe run has none, and nor has one of release 1 or 2."""
+    if not result.summary["violation"]:
+        return False
+    if result._in_memory is not None:
+        return "violations" in result._in_memory
+    assert result.folder
+    expected = result.summary["finished"] and "violation_kinds" in result.summary
+    return expected or (result.folder / "violations.parquet").exists()
+
+
 def pieces_of(
     result: Recording, name: str, columns: Sequence[str] | None = None, needed: Needed = lambda *_: True
 ) -> Pieces:
     """Read one of a result's tables, without holding all of it in memory."""
+    if name == "violations" and not _has_violations_table(result):
+        return iter([(0, pa.record_batch(columns_of(rows_in_summary(result.summary))))])
     if result._in_memory is not None:
         if name == "vehicles" and name not in result._in_memory:
             return numbered([_initial_vehicles(scenario_of(result))], needed)

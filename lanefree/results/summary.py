@@ -1,5 +1,6 @@
 """A run's summary. docs/reference/results.md describes its figures."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -68,9 +69,11 @@ def summarize(
         "vehicles": int(entered.sum()),
         "types": {name: count for name, count in zip(scenario.type_names, entered.tolist(), strict=True) if count},
         "body": scenario.settings.vehicles.body,
+        "on_violation": scenario.settings.on_violation,
         "steps": run.steps,
         "time": run.time,
         **found,
+        "violation_kinds": dict(Counter(each.kind for each, _ in run.register.violations).most_common()),
     }
     cut = _cut_short(run, status)
     for measure in tallies.measures:

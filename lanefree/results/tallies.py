@@ -11,6 +11,7 @@ from lanefree.results.measures.journeys import Journeys
 from lanefree.results.measures.measure import Measure
 from lanefree.results.measures.stalls import Stalls
 from lanefree.results.timing import Spent
+from lanefree.results.violations import ViolationLog
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.traffic.register import Register
 
@@ -33,4 +34,5 @@ class Tallies:
         ]
         self.measures += [self.detectors] if self.detectors else []
         #: By id.
+        self.violations = ViolationLog(scenario.road.geometry, register)
         self.interventions = np.zeros(len(scenario.types), np.int64)

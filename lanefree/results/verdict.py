@@ -40,11 +40,19 @@ def _types(summary: dict[str, Any], event: str) -> str:
     return f" ({' and '.join(names)})" if names else ""
 
 
+def _kinds(summary: dict[str, Any]) -> str:
+    return ", ".join(f"{count:,} {kind}" for kind, count in summary["violation_kinds"].items())
+
+
 def headline(summary: dict[str, Any]) -> str:
     when = f"{summary['time']:.6g} s"
     if (violation := summary["violation"]) and summary["finished"]:
         who = _names(violation["vehicles"]) + _types(summary, "violation")
         first = f"{who} {_VIOLATIONS[violation['kind']]} at t = {violation['time']:.6g} s"
+        if summary.get("on_violation") == "count":
+            return (
+                f"UNSAFE: {_counted(summary['violations'], 'violation')} in {when} ({_kinds(summary)}); first {first}"
+            )
         if not summary.get("traffic", {}).get("removed") and violation["time"] >= summary["time"]:
             return f"UNSAFE: {first}"
         return f"UNSAFE: {_counted(summary['violations'], 'violation')} in {when}; first {first}"
@@ -60,6 +68,7 @@ def headline(summary: dict[str, Any]) -> str:
 def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
     """Return the labelled lines that go under the headline."""
     return [
+        *_violations(summary),
         *_fleet(summary, pace_unit),
         *_peaks(summary),
         *_traffic(summary),
@@ -70,6 +79,13 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
         ("processes", _processes(summary)),
         *_machinery(summary),
     ]
+
+
+def _violations(summary: dict[str, Any]) -> Lines:
+    if summary["violation"] and summary.get("on_violation") == "count":
+        yield "violations", f"{_kinds(summary)}; nobody was removed, so vehicles that met drove through each other"
+    elif summary["violation"] and summary.get("on_violation") == "remove":
+        yield "violations", f"{_kinds(summary)}; their vehicles were removed"
 
 
 def _fleet(summary: dict[str, Any], pace_unit: str) -> Lines:

@@ -5,11 +5,19 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from lanefree.base.errors import InputError
+from lanefree.results.summary import BOXES
 from lanefree.scenarios.source import plain
 from lanefree.studies.figures import HORIZON, Row, figure_named, why_missing
 
 #: Where these are null with no reason, no collision was in sight, nobody else was there, or the fleet never settled.
 _NULL_IS_INFINITE = ("min_time_to_collision", "min_distance", "min_gap", "settling_time")
+
+
+def _is_infinite(row: Row, figure: str) -> bool:
+    """Whether a null stands for infinity, and not for a figure that the run lacks."""
+    if figure == "min_clearance":  # A lone box is clear of all others, but points have no clearance.
+        return why_missing(row, "min_gap") == BOXES
+    return figure in _NULL_IS_INFINITE and not why_missing(row, figure)
 
 
 class Limit(NamedTuple):
@@ -23,7 +31,7 @@ class Limit(NamedTuple):
     def holds(self, row: Row) -> bool | None:
         """Whether a run keeps to the limit, or None if it has no such figure."""
         value = row[self.figure]
-        if value is None and (self.figure not in _NULL_IS_INFINITE or why_missing(row, self.figure)):
+        if value is None and not _is_infinite(row, self.figure):
             return None
         value = math.inf if value is None else value
         return bool(value >= self.bound if self.lower else value <= self.bound)

@@ -196,3 +196,16 @@ def test_a_copy_of_a_simulation_has_the_same_tables_and_leaves_its_folder_alone(
         for table in ("trajectory", "history", "beliefs", "vehicles", "interventions"):
             found, expected = getattr(each.result(), table), getattr(simulation.result(), table)
             pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_a_counted_crash_costs_once_and_the_learners_drive_on():
+    start = start_file([(0, 0, 0, 12), (13, 0.5, 0, 9), (100, 0, 0, 9), (121, 0, 0, 6)])
+    keys = start | {"on_violation": "count", "vehicles.body": "box", "duration": 8}
+    env, crashes = lanefree.parallel_env(lanefree.load("straight", keys)), []
+    env.reset()
+    while env.agents:
+        _, rewards, ended, _, infos = env.step(dict.fromkeys(env.agents, np.zeros(2)))
+        crashes += [agent for agent, info in infos.items() if info["crashed"]]
+        assert len(ended) == 4 and not any(ended.values())
+        assert all((rewards[agent] == -20) == infos[agent]["crashed"] for agent in infos)
+    assert crashes == env.possible_agents and env.result().summary["violations"] == 2

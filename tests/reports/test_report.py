@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from PIL import Image, ImageColor
 from staged_runs import LOOP, PAIR, coming_and_going, edited, short
-from support import by_time, run
+from support import by_time, controller, run
 
 import lanefree
 from lanefree.reports import charts, html, replay, style
@@ -429,3 +429,30 @@ def test_each_type_has_its_own_radius_and_sight(show):
     }""")
     assert {(kind, state) for kind, state, _ in rows} == {(0, "fresh"), (1, "fresh"), (1, "hidden")}
     assert max(d for kind, _, d in rows if kind == 0) <= 25 < max(d for kind, _, d in rows if kind == 1) <= 60
+
+
+def test_boxes_have_their_size_and_each_counted_violation_can_be_reached(show):
+    start = PAIR.assign(x=[60.0, 79.5], speed=[30.0, 20.0], y=[0.0, 0.5], heading=[0.0, 0.1])
+    boxes = {"vehicles.body": "box", "vehicles.types": {"car": {"length": 4.0, "width": 2.0}}}
+    start.loc[2] = 85.0, -4.0, 0.0, 10.0
+    start.loc[3] = 65.0, -4.0, 0.0, 20.0
+    keys = {"vehicles.file": start, "on_violation": "count", "duration": 4}
+    result = run("straight", controller("Coast"), LOOP, boxes, keys)
+    page, table = show(result), result.violations
+    assert "d = L" not in page.inner_text("body") and "Least clearance" in page.inner_text("#charts")
+    assert page.evaluate("ofType(run.bodies.outline, { type: 0 })") == [[0, 1], [4, 1], [4, -1], [0, -1]]
+    assert len(table) > 1 and not has_colour(page, "#strip", style.UNSAFE)
+    for row in [*table.itertuples(), next(table.itertuples())]:
+        page.click("#go-next-violation")
+        assert page.inner_text("#violation-words").startswith(row.kind)
+        assert 0 <= page.evaluate("state.time") - row.time + 1e-6 < 0.101
+        assert abs(short(page.evaluate("camera.x") - row.x)) < 5 and page.evaluate(f"isRed({row.vehicle})")
+        assert has_colour(page, "#scene", style.UNSAFE) and has_colour(page, "#strip", style.UNSAFE)
+    page.fill("#violation-number", str(len(table)))
+    assert f"{table['time'].iloc[-1]:.3f} s" in page.inner_text("#violation-words")
+
+    folded = result.plot().axes[0]
+    boxes = [
+        path.vertices[:4] @ [1, 1j] for each in folded.collections if each.zorder == 3 for path in each.get_paths()
+    ]
+    assert len(boxes) >= 4 and np.allclose(np.abs(np.diff(boxes)), [4, 2, 4])

@@ -20,7 +20,7 @@ function resetCamera() {
   if (road.compact) {
     Object.assign(camera, { x: (left + right) / 2, y: (bottom + top) / 2 });
     fitCamera(1.08 * (right - left), 1.08 * (top - bottom));
-  } else fitCamera(clamp(scene.clientWidth / 5, 110, 220), 1.4 * (HIGH - LOW));
+  } else fitCamera(clamp(scene.clientWidth / (run.bodies.boxes ? 10 : 5), 110, 220), 1.4 * (HIGH - LOW));
 }
 
 // Follows a vehicle and shows this much around it, but no more than leaves vehicles to be seen.

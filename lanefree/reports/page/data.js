@@ -18,11 +18,13 @@ const culprits = run.violation ? run.violation.vehicles : [];
 const SMOOTH_SECONDS = 1.01;
 
 // `time` runs on smoothly while playing; `frame` is the last recorded one at or before it.
-const state = { time: 0, frame: 0, playing: false, selected: null };
+// `red` has the vehicles that are marked for a violation, and `violation` is the counted one that the user went to.
+const state = { time: 0, frame: 0, playing: false, selected: null, red: new Set(culprits), violation: null };
+const isRed = (id) => state.red.has(id);
 
 const pageStyle = getComputedStyle(document.documentElement);
 const tone = (name) => pageStyle.getPropertyValue("--" + name).trim();
-const colourOf = (id) => (culprits.includes(id) ? tone("violation") : run.colours[id % run.colours.length]);
+const colourOf = (id) => (isRed(id) ? tone("violation") : run.colours[id % run.colours.length]);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const figures = (value, digits) => {
   const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);

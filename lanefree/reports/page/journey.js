@@ -19,7 +19,7 @@ function journeyInWords() {
   const { id, entered, left } = film.journeys, row = id.indexOf(state.selected), now = film.times[state.frame] + 1e-9;
   if (!journey.length) return "";
   const at = (time) => `at t = ${Number(time.toFixed(3))} s`, words = [];
-  const first = journey[0], last = journey.at(-1), removed = run.removed.vehicle.includes(state.selected);
+  const first = journey[0], last = journey.at(-1), removed = !run.counted && run.crosses.vehicle.includes(state.selected);
   if (entered[row] > 0) words.push(`${entered[row] > now ? "enters" : "entered"} ${at(entered[row])}`);
   else if (first.frame) words.push(`is first shown ${at(first.time)}`);
   if (left[row] >= 0) {

@@ -14,13 +14,14 @@ function render() {
   // The picture moves smoothly, but every figure is that of the recorded time.
   const recorded = vehiclesAt(frame), own = recorded.get(selected);
   const vehicles = playing && gap <= SMOOTH_SECONDS ? vehiclesAt(frame, (state.time - time) / gap) : recorded;
+  if (run.counted) state.red = new Set(recentCrosses().flatMap((cross) => cross.vehicles));
   if (road.loop) {
     const middle = $("follow").checked ? (own ?? waitingPlace() ?? anchorOf(recorded)).along : camera.x;
     for (const each of [recorded, vehicles]) unroll(each, middle);
   }
   const rows = own && hasBeliefs(frame) ? knowledgeOf(own, recorded) : null;
   drawScene(vehicles, vehicles.get(selected), rows && movedOn(rows, own, vehicles));
-  if (!strip.hidden) drawStrip(vehicles);
+  if (!strip.hidden) (road.folded ? drawFolded : drawStrip)(vehicles);
   writeKnowledge(own, recorded, rows);
   writeTip();
   $("clock").textContent = `t = ${seconds(time)}`;
@@ -139,7 +140,7 @@ function listenToControls() {
 
 function listenToKeys(actions) {
   // A control keeps a key only if it cannot be worked without it. A button has Enter.
-  const kept = { " ": "summary, [type=checkbox]", ArrowLeft: "#vehicle", ArrowRight: "#vehicle" };
+  const kept = { " ": "summary, [type=checkbox]", ArrowLeft: "[type=number]", ArrowRight: "[type=number]" };
   document.onkeydown = document.onkeyup = (event) => {
     const { key, target, altKey, ctrlKey, metaKey } = event;
     if (!actions[key] || (kept[key] && target.matches(kept[key])) || altKey || ctrlKey || metaKey) return;
@@ -159,6 +160,9 @@ writeVerdict();
 $("replay").hidden = !film;
 if (film) {
   $("stage").classList.toggle("straight", road.straight);
+  $("stage").classList.toggle("folded", road.folded);
+  $("safety").checked = !run.bodies.boxes;
+  $("safety").parentNode.hidden = run.bodies.boxes;
   strip.hidden = !road.stretch || road.compact;
   writeKey();
   addJumps();

@@ -1,4 +1,4 @@
-// What is special about a vehicle now: it has stopped, is in an event, its shield steps in, or it was removed.
+// What is special about a vehicle now: it has stopped, is in an event, its shield steps in, or it was in a violation.
 
 // In place of a neighbour, for a shield that does not step in.
 const IDLE = -2;
@@ -31,11 +31,13 @@ function polygon([x, y], corners, radius) {
 }
 
 // Those of the last seconds, or since the frame before.
-function recentRemovals() {
-  const { time, along, across, markedFor } = run.removed, now = film.times[state.frame];
+function recentCrosses() {
+  const { time, vehicle, other, along, across, markedFor } = run.crosses, now = film.times[state.frame], recent = [];
   const since = Math.min(now - markedFor, film.times[Math.max(state.frame - 1, 0)]);
-  const recent = [...time.keys()].filter((k) => time[k] > since && time[k] <= now + 1e-9);
-  return recent.map((k) => ({ along: along[k], across: across[k] }));
+  for (let k = lastAtMost(time, since); k < time.length && time[k] <= now + 1e-9; k++) {
+    if (time[k] > since) recent.push({ along: along[k], across: across[k], vehicles: [vehicle[k], other?.[k]] });
+  }
+  return recent;
 }
 
 function drawCross([x, y], size, ink = pen) {

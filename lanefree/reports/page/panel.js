@@ -21,7 +21,7 @@ function writeKey() {
     [run.events.length, "◇", "event", "event"],
     [anyShield, "⬡", "shield", "shield"],
     [anyShield, "▬", "shield", "shield, in charts"],
-    [run.removed.time.length, "✕", "removed", "removed"],
+    [run.crosses.time.length, "✕", "removed", run.counted ? "violation" : "removed"],
   ]) {
     if (!shown) continue;
     add($("marks"), "b", sign, className);
@@ -69,7 +69,8 @@ function explain(own, vehicles, rows) {
 function writeKnowledge(own, vehicles, rows) {
   $("message").textContent = explain(own, vehicles, rows);
   $("own").textContent = !own ? "" : [
-    `${run.fleet.names[own.type]}, ${figures(run.fleet.length[own.type], 4)} m long`,
+    `${run.fleet.names[own.type]}, ${figures(run.fleet.length[own.type], 4)} m long`
+      + (run.bodies.boxes ? ` and ${figures(run.fleet.width[own.type], 4)} m wide` : ""),
     `${film.speed[own.slot].toFixed(2)} m/s${isStopped(own) ? ", stopped" : ""}`,
     ...(eventOf(own) ? [`${doingOf(own, eventOf(own))} in an event`] : []),
     ...(shieldOf(own) ? [`its shield steps in for ${shieldOf(own)}`] : []),

@@ -29,12 +29,13 @@ function write(text, [x, y], colour, align) {
   pen.fillText(text, x, y);
 }
 
-// A body is drawn at least two pixels wide.
+// A box has its true size. The dart of a point is at least two pixels wide.
 function drawBody(vehicle, colour, strength) {
   const points = ofType(run.bodies.outline, vehicle);
-  const widen = Math.max(1, 1 / zoom() / Math.max(...points.map(([, aside]) => aside)));
+  const widen = run.bodies.boxes ? 1 : Math.max(1, 1 / zoom() / Math.max(...points.map(([, aside]) => aside)));
   trace(placed(vehicle, points.map(([ahead, aside]) => [ahead, widen * aside])));
   paint(colour, strength, 0);
+  if (run.bodies.boxes) paint(tone("ink"), 0, strength, 0.5);
   circle(vehicle.at, clamp(0.3 * zoom(), 1.2, 3));
   paint(tone("ink"), Math.sqrt(strength), 0);
 }
@@ -102,7 +103,7 @@ function drawScene(vehicles, own, rows) {
   if (own) drawSight(own, near, reach);
   for (const v of near) drawBody(v, ink(v), !rows || v === own ? 1 : kinds.has(v.id) ? 0.65 : 0.3);
   for (const vehicle of near) {
-    const [x, y] = toPixels(vehicle.at), notable = run.focus.includes(vehicle.id);
+    const [x, y] = toPixels(vehicle.at), notable = run.counted ? isRed(vehicle.id) : run.focus.includes(vehicle.id);
     if (vehicle === own) {
       circle(own.at, 16);
       paint(tone("own"), 0, 1, 2.5);
@@ -113,7 +114,8 @@ function drawScene(vehicles, own, rows) {
   }
   for (const vehicle of near) drawMarks(vehicle, vehicles, !own || vehicle === own);
   if (rows) rows.forEach((row) => drawBelief(row, own));
-  for (const { along, across } of recentRemovals()) drawCross(toPixels(toPlane(unrolled(along), across)), 7);
+  for (const { along, across } of recentCrosses()) drawCross(toPixels(toPlane(unrolled(along), across)), 7);
+  ringViolation(vehicles);
   writeLabels();
   if (!own && journey.length) write(journeyInWords(), [12, 18], tone("own"), "left");
   drawScale();

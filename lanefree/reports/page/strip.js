@@ -49,7 +49,7 @@ function drawStrip(vehicles) {
     pen.arc(...at(wrap(own.along), own.across), 6, 0, 2 * Math.PI);
     paint(tone("own"), 0, 1, 2);
   }
-  for (const { along, across } of recentRemovals()) drawCross(at(along, across), 4);
+  for (const { along, across } of recentCrosses()) drawCross(at(along, across), 4);
   const middle = cameraAlong(), half = camera.width / 2 / scale;
   for (const along of road.lap ? repeated([middle], first - half, last + half) : [middle]) {
     const [left] = at(along - half, LOW), [right] = at(along + half, LOW);
@@ -60,13 +60,14 @@ function drawStrip(vehicles) {
 }
 
 function listenToStrip() {
-  strip.onpointerdown = strip.onpointermove = ({ buttons, offsetX }) => {
+  strip.onpointerdown = strip.onpointermove = ({ buttons, offsetX, offsetY }) => {
     if (!(buttons & 1)) return;
     const [first, last] = road.stretch, share = (offsetX - STRIP_MARGIN) / (strip.clientWidth - 2 * STRIP_MARGIN);
-    lookAt(first + clamp(share, 0, 1) * (last - first));
+    lookAt(road.folded ? foldedPlaceAt(offsetX, offsetY) : first + clamp(share, 0, 1) * (last - first));
     render();
   };
-  explainOnHover(strip, (x) => {
+  explainOnHover(strip, (x, y) => {
+    if (road.folded) return countsOf((place) => Math.abs(wrap(place - foldedPlaceAt(x, y))) < 2, state.time);
     const [first, last] = road.stretch, inner = strip.clientWidth - 2 * STRIP_MARGIN;
     const near = (along) => Math.abs(STRIP_MARGIN + (inner * (along - first)) / (last - first) - x) < 7;
     return countsOf((place) => repeated([place], first, last + 1e-9).some(near), state.time);

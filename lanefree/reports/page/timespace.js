@@ -22,8 +22,13 @@ class TimeSpace extends Chart {
     for (const along of this.detectors) {
       for (let x = 0; x < this.inner - 4; x += 8) pen.fillRect(MARGIN.left + x, this.y(along) - 0.5, 5, 1);
     }
-    for (let k = 0; k < this.crosses.length; k += 2) {
-      drawCross([this.x(this.crosses[k]), this.y(this.crosses[k + 1])], 3.5, pen);
+    // Very many crosses would hide the picture, so they become dots.
+    const count = this.crosses.length / 2, dot = Math.max(1, 3.5 * (run.crosses.most / count) ** 0.25);
+    pen.fillStyle = tone("violation");
+    for (let k = 0; k < count; k++) {
+      const [x, y] = [this.x(this.crosses[2 * k]), this.y(this.crosses[2 * k + 1])];
+      if (count <= run.crosses.most) drawCross([x, y], 3.5, pen);
+      else pen.fillRect(x - dot / 2, y - dot / 2, dot, dot);
     }
     const place = ({ time, along }) => [this.x(time), this.heightOf(time, along)];
     traceJourney(pen, place, (a, b) => road.lap && Math.abs(wrap(b.along) - wrap(a.along)) > road.lap / 2);
