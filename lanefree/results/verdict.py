@@ -50,10 +50,8 @@ def headline(summary: dict[str, Any]) -> str:
         who = _names(violation["vehicles"]) + _types(summary, "violation")
         first = f"{who} {_VIOLATIONS[violation['kind']]} at t = {violation['time']:.6g} s"
         if summary.get("on_violation") == "count":
-            return (
-                f"UNSAFE: {_counted(summary['violations'], 'violation')} in {when} ({_kinds(summary)}); first {first}"
-            )
-        if not summary.get("traffic", {}).get("removed") and violation["time"] >= summary["time"]:
+            when += f" ({_kinds(summary)})"
+        elif not summary.get("traffic", {}).get("removed") and violation["time"] >= summary["time"]:
             return f"UNSAFE: {first}"
         return f"UNSAFE: {_counted(summary['violations'], 'violation')} in {when}; first {first}"
     if summary["status"] == "ok" and not summary["commands"]["sent"]:

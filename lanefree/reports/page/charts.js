@@ -157,6 +157,10 @@ class Chart {
       const slot = slotOf(nearestIndex(film.times, time), state.selected);
       return `vehicle ${state.selected}: ${slot < 0 ? "absent" : figures(film[key][slot], 4)}`;
     }
+    if (key === "violations") {
+      const row = lastAtMost(times, time + 1e-9);
+      return names.map((name, k) => `${this.line(k)[row]} ${name}`).join(", ");
+    }
     if (names.length) {
       const { places, flow } = run.counts, count = flow.length / places.length, interval = intervalAt(time);
       return rangeOf(Array.from(places, (_, k) => Math.round(flow[k * count + interval])), 6);
@@ -169,6 +173,7 @@ class Chart {
   // What the pointer is told at a time, and at a height in pixels.
   linesAt(pointed, y) {
     const { times, vehicles, names, thinned } = this.data;
+    if (this.data.key === "violations") return [`t = ${seconds(Number(pointed.toFixed(2)))}`, this.valueAt(pointed)];
     if (names.length) {
       const charted = names.map(parseFloat);
       return countsOf((place) => charted.some((at) => Math.abs(at - place) <= 1e-5 * Math.abs(place)), pointed);
