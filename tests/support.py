@@ -89,7 +89,7 @@ def outcome(result):
 def assert_same(one, other):
     """Two runs, to the bit."""
     assert outcome(one) == outcome(other)
-    for name in ("trajectory", "history", "beliefs", "vehicles"):
+    for name in ("trajectory", "history", "beliefs", "vehicles", "violations"):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
 
 

@@ -113,7 +113,7 @@ def history_charts(result: Recording, points: int) -> list[Chart]:
 
     safety, closest = common_safety_distance(scenario.fleet), summary["closest"]
     if scenario.fleet.boxes:
-        distance = chart("min_clearance", "Least clearance between boxes (m)")
+        distance = chart("min_clearance", "Least clearance (m)")
         distance.limits, distance.reaches = [(0.0, "contact")], 0.0
         if closest:
             distance.mark = closest["time"], summary["min_clearance"], f"{summary['min_clearance']:.3f} m"

@@ -118,8 +118,10 @@ class _Film:
         crosses = recent(self._marked, self._times[max(number - 1, 0)], now)
         red = involved(crosses) if self._scenario.settings.on_violation == "count" else culprits
         if shapes.folded:
-            draw_folded(axes, shapes, frame, self._aspect, (0.0, shapes.road.speed_limit), red, crosses)
-            self._write(frame, number, f"the whole loop in rows of {axes.get_xlim()[1]:.0f} m; slow is dark")
+            top = shapes.road.speed_limit
+            draw_folded(axes, shapes, frame, self._aspect, (0.0, top), red, crosses)
+            scale = f"the whole loop in rows of {axes.get_xlim()[1]:.0f} m; dark is at rest, and yellow {top:g} m/s"
+            self._write(frame, number, scale)
             return
         if shapes.compact:
             view = scene.whole_view(shapes.box, self._aspect)

@@ -38,9 +38,9 @@ def draw_folded(
         near = np.abs(x - length / 2) < length / 2 + 2 * shapes.bodies.outline.max()
         boxes = (x + 1j * (frame["across"] - drop))[near, None] + corners[near]
         points = list(np.stack([boxes.real, boxes.imag], axis=-1))
-        axes.add_collection(PolyCollection(points, fc=colours[near], ec=style.INK, lw=0.3, zorder=3), autolim=False)
+        axes.add_collection(PolyCollection(points, fc=colours[near], ec=style.MUTED, lw=0.4, zorder=3), autolim=False)
         x = length / 2 + shapes.seam(crosses["along"] - middle)
-        axes.plot(x, crosses["across"] - drop, "x", color=style.UNSAFE, markersize=6, mew=1.3, zorder=4)
+        style.mark_violations(axes, x, crosses["across"] - drop, 4)
     axes.set(xlim=(0, length), ylim=(pitch * (0.5 - count), pitch / 2), aspect="equal")
     axes.set_yticks(-pitch * np.arange(count), [f"{start:.0f}".replace("-", "−") for start in starts])
     axes.grid(False)

@@ -53,7 +53,7 @@ def _titled(result: Recording) -> Figure:
         title, x=0.06, y=0.967, ha="left", va="center", color=tone, size=size, weight="bold", **style.LITERAL
     )
     facts = [f"{k} {text}" for k, text in details(summary, "") if k in ("closest approach", "peak acceleration")]
-    subtitle = style.plain("; ".join([style.plain(summary["scenario"], 40), *facts]), 175)
+    subtitle = style.plain("; ".join([style.plain(summary["scenario"], 40), *facts]), 160)
     if changed := style.overrides(summary):
         subtitle += "\n" + style.plain(changed, 175)
     figure.text(0.06, 0.93, subtitle, color=style.MUTED, fontsize=9, va="center", **style.LITERAL)

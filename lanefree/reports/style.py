@@ -146,6 +146,8 @@ def png_bytes(figure: Figure) -> bytes:
 def mark_violations(axes: Axes, x: Any, y: Any, size: float) -> None:
     """Draw red crosses, or small dots if so many crosses would hide the picture."""
     if len(x) <= MOST_CROSSES:
+        # A white rim sets a cross off from a red body.
+        axes.plot(x, y, "x", color="white", markersize=size, mew=size / 2.4, zorder=6)
         axes.plot(x, y, "x", color=UNSAFE, markersize=size, mew=size / 4, zorder=6)
     else:
         dot = max(0.8, size / 2 * (MOST_CROSSES / len(x)) ** 0.25)

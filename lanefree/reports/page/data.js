@@ -24,7 +24,7 @@ const isRed = (id) => state.red.has(id);
 
 const pageStyle = getComputedStyle(document.documentElement);
 const tone = (name) => pageStyle.getPropertyValue("--" + name).trim();
-const colourOf = (id) => (isRed(id) ? tone("violation") : run.colours[id % run.colours.length]);
+const colourOf = (id, red = culprits.includes(id)) => (red ? tone("violation") : run.colours[id % run.colours.length]);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const figures = (value, digits) => {
   const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);

@@ -76,11 +76,14 @@ function ringViolation(vehicles) {
   const k = state.violation;
   if (k === null || frameOfViolation(k) !== state.frame) return;
   const place = toPlane(unrolled(run.crosses.along[k]), run.crosses.across[k]);
-  circle(place, 13);
-  paint(tone("violation"), 0, 1, 2);
+  circle(place, 15);
+  paint("white", 0, 1, 5);
+  paint(tone("ink"), 0, 1, 2);
   for (const vehicle of vehiclesOfViolation(k).map((id) => vehicles.get(id)).filter(Boolean)) {
     trace([place, vehicle.at], false);
-    paint(tone("violation"), 0, 1, 1, [3, 3]);
+    paint(tone("ink"), 0, 1, 1.5, [3, 3]);
+    trace(placed(vehicle, ofType(run.bodies.outline, vehicle)));
+    paint(tone("ink"), 0, 1, 2.5);
   }
 }
 

@@ -40,15 +40,17 @@ function recentCrosses() {
   return recent;
 }
 
+// A white rim sets a cross off from a red body.
 function drawCross([x, y], size, ink = pen) {
-  Object.assign(ink, { strokeStyle: tone("violation"), lineWidth: size / 2.5 });
   ink.setLineDash([]);
   ink.beginPath();
   for (const slope of [-1, 1]) {
     ink.moveTo(x - size, y - slope * size);
     ink.lineTo(x + size, y + slope * size);
   }
-  ink.stroke();
+  for (const [strokeStyle, rim] of [["white", size / 3], [tone("violation"), 0]]) {
+    Object.assign(ink, { strokeStyle, lineWidth: size / 2.5 + rim }).stroke();
+  }
 }
 
 // The share of each frame's vehicles whose shields step in; or whether the chosen one's does.

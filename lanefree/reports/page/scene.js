@@ -92,7 +92,8 @@ function drawScene(vehicles, own, rows) {
   const reach = Math.hypot(width, height) / scale / 2 + Math.max(run.radius, 50);
   const near = [...vehicles.values()].filter(({ at }) => Math.hypot(at[0] - camera.x, at[1] - camera.y) < reach);
   const kinds = new Map((rows ?? []).map((row) => [row.id, row.kind]));
-  const ink = (v) => (!rows && v !== own ? colourOf(v.id) : tone(v === own ? "own" : kinds.get(v.id) ?? "muted"));
+  const ink = (v) => (!rows && v !== own
+    ? colourOf(v.id, isRed(v.id)) : tone(v === own ? "own" : kinds.get(v.id) ?? "muted"));
   for (const vehicle of near) {
     if (vehicle === own || $("sensing").checked) drawSensing(vehicle, ink(vehicle), vehicle === own ? 0.06 : 0);
     if ($("safety").checked && (!rows || vehicle === own)) {
