@@ -157,7 +157,7 @@ def _violations_chart(result: Recording, points: int) -> Chart:
     end = result.summary["time"]
     times = np.linspace(0, end, points) if thinned else np.unique([0.0, *when, end])
     counts = [np.searchsorted(np.sort(when[kinds == name]), times, "right") for name in names]
-    lines = np.column_stack(counts or [np.zeros(len(times))]).astype(float)
+    lines = np.column_stack(counts or [np.zeros(len(times), int)]).astype(float)
     return Chart("violations", "Violations so far", times, lines, names=names, reaches=1.0, held=not thinned)
 
 

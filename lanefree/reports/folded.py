@@ -32,7 +32,8 @@ def draw_folded(
         low, high = np.array(road.edges_at(along)) - drop
         axes.fill_between(along - start, low, high, fc=style.ROAD, ec=style.MUTED, lw=0.6)
         detectors = shapes.repeated(shapes.landmarks.detectors, start, start + length)
-        axes.vlines(detectors - start, *(np.array(road.edges_at(detectors)) - drop), colors=style.DETECTOR, lw=1.2)
+        low, high = np.array(road.edges_at(detectors)) - drop
+        axes.vlines(detectors - start, low, high, colors=style.DETECTOR, lw=1.2)
         # A box that lies across a cut shows in both rows.
         x = length / 2 + shapes.seam(frame["along"] - middle)
         near = np.abs(x - length / 2) < length / 2 + 2 * shapes.bodies.outline.max()
