@@ -57,6 +57,7 @@ class Oracle:
             "vehicles": self.count,
             **{f"types.{name}": self.names.count(name) for name in self.names},
             "steps": len(self.t) - 1,
+            **({"violation_kinds.separation": 1} if self.crashed() else {}),
             "violations": int(self.crashed()),
             "time": self.t[-1],
             **{name: values.max() for name, values in table.items() if name.startswith("peak_")},
