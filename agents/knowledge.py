@@ -24,6 +24,7 @@ class Knowledge:
         self.welcome = welcome
         self.road = road_from(welcome.road_kind, welcome.road)
         self.fleet = fleet_from(welcome.fleet)
+        self.widths = set(self.fleet.width.tolist())
         self.limits = limits_table(welcome.actuation)
         self.controller: dict[str, Any] = welcome.controller
         #: Where `controller.files` are on this machine, once the user's code has been loaded.

@@ -26,7 +26,7 @@ from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.scenarios.vehicles import fleets
 from lanefree.scenarios.vehicles.arrivals import arrivals_of
-from lanefree.scenarios.vehicles.boxes import check_boxes
+from lanefree.scenarios.vehicles.boxes import check_boxes, check_entries
 from lanefree.scenarios.vehicles.controllers import check_controllers, set_points_of
 from lanefree.scenarios.vehicles.events import scripts_of
 from lanefree.scenarios.vehicles.placement import place, placement_defaults, starting_stretch
@@ -106,11 +106,12 @@ def design_of(source: Source, with_code: bool = True) -> Design:
     else:
         data = source.read("vehicles.file", vehicles.file)
         stored = None if with_code else vehicles.count
-        start_file = read_start(vehicles.file, data, road, table.start_columns, stored)
+        start_file = read_start(vehicles.file, data, road, table.start_columns, stored, vehicles.body == "box")
         vehicles = vehicles.model_copy(update={"count": _count(settings, start_file)})
     vehicles = vehicles.model_copy(update=fleets.design_values(vehicles, table, road))
     kinds, _ = fleets.assign_types(settings.seed, vehicles, start_file)
     fleet, notes = fleets.build_fleet(vehicles, controller, road, kinds)
+    check_entries(settings, road, fleet, list(kinds))
 
     notes += table.notes(source.read)
     notes += check_controllers(settings, road, fleet)

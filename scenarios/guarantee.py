@@ -104,8 +104,8 @@ def entry_claims(scenario: Scenario, rules: Rules) -> dict[tuple[int, int], Tabl
     found = {}
     types = scenario.types[len(scenario.start) :]
     for number, inflow in enumerate(scenario.settings.inflows):
-        places = entry_states(scenario.road, inflow, scenario.settings.vehicles.width)
         for kind in np.unique(types[scenario.arrivals.inflow == number]).tolist():
+            places = entry_states(scenario.road, inflow, scenario.fleet, kind)
             claims = found[number, kind] = start.first_claims(scenario.road.geometry, rules, kind, places)
             if (claims["fault"] != Fault.NONE).all():
                 raise InputError(

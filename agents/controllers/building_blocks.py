@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lanefree.agents.controllers.interface import Detection, Message, Observation, Setup, detection_of
+from lanefree.agents.controllers.interface import Detection, Message, Observation, Setup, detection_of, give_widths
 from lanefree.agents.controllers.papers import PapersLaw
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
@@ -75,6 +75,7 @@ class Tracker:
             if not self._known.welcome.states:
                 row[5] = row[6] = None
         believed = list(map(detection_of, believed))
+        give_widths(self._known, believed, turn.estimates)
         if self._known.welcome.message_length:
             heard = self._messages | {each.id: each.message for each in observation.detections}
             for each in believed:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lanefree.agents.controllers.building_blocks import Tracker
 from lanefree.agents.controllers.commands import Command
-from lanefree.agents.controllers.interface import Observation, Setup
+from lanefree.agents.controllers.interface import Detection, Observation, Setup
 from lanefree.base.errors import InputError
 
 #: The limits that actions are scaled to where a vehicle has none, in m/s².
@@ -33,6 +33,7 @@ class Encoding:
         self._setup = setup
         self._tracker = Tracker(setup)
         self._neighbours = neighbours
+        self._boxes = setup._known.fleet.boxes
         self._message_length = setup._known.welcome.message_length
         self.shape, self.action_shape = shapes(neighbours, self._message_length)
         #: The road's curvature and the vehicle's speed, as of the last observation.
@@ -45,6 +46,8 @@ class Encoding:
         # On the ring `along` is an angle, and `across` grows to the right.
         metres, sign = road.metres(me.across), int(road.across_sign)
         low, high = road.narrowest(me.along, me.along + _PREVIEW) if road.edges_move else road.edges
+        if self._boxes:
+            low, high = low + self._setup.width / 2, high - self._setup.width / 2
         left, right = (high - me.across, me.across - low)[::sign]
         self._bend = road.curvature(me.along, me.across) if road.geometry.bend else 0.0
         self._speed = me.speed
@@ -54,12 +57,19 @@ class Encoding:
         for other in sorted(self._tracker.update(me), key=lambda other: other.distance)[: self._neighbours]:
             faster, heading = (0.0, 0.0) if other.speed is None else (other.speed - me.speed, other.heading or 0.0)
             state = other.along * metres / 50, sign * other.across / 10, faster / 10, 10 * heading
-            gap = (other.distance - other.safety_distance) / 50
+            gap = self._gap(other, metres) / 50
             message = (*(other.message or ()), *silence)[: self._message_length]
             rows.append((1.0, *state, other.age, gap, other.length / 10, *message))
         array = np.zeros(self.shape, np.float32)
         array[: len(rows)] = rows
         return array
+
+    def _gap(self, other: Detection, metres: float) -> float:
+        """d − L, or the distance between two boxes as if both pointed along the road."""
+        if not self._boxes:
+            return other.distance - other.safety_distance
+        ahead, beside = other.along * metres, abs(other.across) - (self._setup.width + other.width) / 2
+        return math.hypot(max(ahead - self._setup.length, -ahead - other.length, 0.0), max(beside, 0.0))
 
     def command(self, action: ArrayLike) -> Command:
         """The command for the observation that was encoded last. Each number of the action is clipped to ±1."""

@@ -10,13 +10,23 @@ from functools import partial
 import numpy as np
 
 from lanefree.agents.controllers import idm_speed
-from lanefree.agents.controllers.idm_speed import CLEARANCE, CREEP, FORESIGHT, Driver, Ego, Neighbour, Span, clip
+from lanefree.agents.controllers.idm_speed import (
+    CLEARANCE,
+    CREEP,
+    FORESIGHT,
+    SETTLING,
+    Driver,
+    Ego,
+    Neighbour,
+    Span,
+    clip,
+)
 from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Stage, Turn
 from lanefree.agents.tracking.estimates import Estimate, moves, offset
 from lanefree.base.arrays import Floats, Ints, Table, dtype_of
 from lanefree.base.jit import inline, kernel
-from lanefree.model.body import Ellipse, Fleet, ellipse_of, gap_along, room_beside
+from lanefree.model.body import Fleet, room_abreast, room_along, room_to_edge
 from lanefree.model.motion.limits import Limits
 from lanefree.model.roads.bends import bend_table
 from lanefree.model.roads.edges import edges_at, edges_move, narrowest
@@ -36,7 +46,9 @@ _SHIFT_COST = 0.15  # m/s that it must gain for each metre that it moves sideway
 
 
 @inline
-def _ego(road: Geometry, driver: Driver, car: Limits, length: float, set_point: float, own: Own) -> Ego:
+def _ego(road: Geometry, driver: Driver, car: Limits, fleet: Fleet, kind: int, set_point: float, own: Own) -> Ego:
+    length = fleet.length[kind]
+    box_length = length if fleet.boxes else 0.0
     bend = lane_curvature(road, own.along, own.across)
     max_curvature = max(math.tan(min(car.max_steering, 0.8)) / length - abs(bend), 1e-3)
     max_braking = min(car.max_braking, _MAX_BRAKING)
@@ -50,6 +62,8 @@ def _ego(road: Geometry, driver: Driver, car: Limits, length: float, set_point: 
         max_braking=max_braking,
         latency=latency,
         reserve=_RESERVE + driver.noise_margin + max_braking * (latency + driver.age) ** 2 / 2.0,
+        length=box_length,
+        half_width=room_to_edge(fleet, kind) + 0.5 * road.bend * box_length**2,
     )
 
 
@@ -66,7 +80,7 @@ def _is_a_neck(road: Geometry, along: float, preview: float, width: float) -> bo
 
 
 @kernel
-def _lines_on_road(road: Geometry, along: float, across: float, preview: float) -> Span:
+def _lines_on_road(road: Geometry, along: float, across: float, preview: float, half_width: float) -> Span:
     """The lines that stay on the road for `preview` metres."""
     low, high = narrowest(road, along, along + preview)
     # Where the whole road swings aside, few lines last or none. It then looks less far.
@@ -77,7 +91,7 @@ def _lines_on_road(road: Geometry, along: float, across: float, preview: float) 
             break
         preview *= 0.85
         low, high = narrowest(road, along, along + preview)
-    keep = min(idm_speed.EDGE_CLEARANCE, 0.5 * (high - low))
+    keep = min(idm_speed.EDGE_CLEARANCE + half_width, 0.5 * (high - low))
     return low + keep - across, high - keep - across
 
 
@@ -107,7 +121,9 @@ def _barred_by_leader(driver: Driver, ego: Ego, leader: Neighbour, on_road: Span
 @inline
 def _is_waiting(ego: Ego, follower: Neighbour, gap: float, in_line: bool) -> bool:
     """Whether a neighbour that is so far behind already has the vehicle in its path, and so is waiting for it."""
-    follows = follower.low < 0.0 < follower.high and gap > (-_OVERLAP if follower.speed < 0.1 else 0.0)
+    follows = follower.low < 0.0 < follower.high and gap > (
+        -_OVERLAP if follower.speed < 0.1 and not ego.length else 0.0
+    )
     return follows and (in_line or follower.speed < ego.speed + CREEP)
 
 
@@ -119,7 +135,8 @@ def _look_at(
     time: float,
     own: Own,
     on_road: Span,
-    ellipse: Ellipse,
+    fleet: Fleet,
+    kind: int,
     estimate: Estimate,
     other: Neighbour,
 ) -> Span:
@@ -131,15 +148,24 @@ def _look_at(
     # The margin is as wide as a shield would ask for, so that it need not step in.
     age = max(driver.period, driver.age)
     margin = reach(driver.period) + min(SIDEWAYS, ego.max_heading * (speed + 2.0 * age)) * age + driver.noise_margin
-    beside = room_beside(ellipse)
-    width = beside + margin
+    its_kind = int(estimate.type)
+    beside = room_abreast(fleet, kind, its_kind)
+    room_ahead, room_behind = room_along(fleet, kind, its_kind), room_along(fleet, its_kind, kind)
     drift = across_sign(road) * speed * estimate.heading * FORESIGHT
+    if fleet.boxes:
+        # A box that is turned has its front off its line, and a corner beyond each end. In a bend the front swings out.
+        drift += across_sign(road) * fleet.length[its_kind] * estimate.heading
+        corners = 0.5 * (fleet.width[kind] * abs(ego.heading) + fleet.width[its_kind] * abs(estimate.heading))
+        beside += 0.5 * road.bend * max(room_ahead, room_behind) ** 2
+        stretch = road.progress * metres(road, road.low)
+        room_ahead, room_behind = stretch * room_ahead + corners, stretch * room_behind + corners
+    width = beside + margin
     least, most = across + min(drift, 0.0), across + max(drift, 0.0)
     later = clip(across, on_road)
     # Of two that are exactly abreast, the upper one leads. On a closed road, a neighbour that is behind is also ahead.
     leads = along > 0.0 or (along == 0.0 and across > 0.0)
-    gap = gap_along(ellipse, (along if leads else along + road.lap) * metres(road, own.across))
-    gap_behind = gap_along(ellipse, -along * metres(road, own.across))
+    gap = (along if leads else along + road.lap) * metres(road, own.across) - room_ahead
+    gap_behind = -along * metres(road, own.across) - room_behind
     desired_gap = max(driver.standstill_gap + speed * driver.time_gap, width / ego.max_heading)
 
     other.low, other.high = least - width, most + width
@@ -178,7 +204,7 @@ def _choose_line(driver: Driver, ego: Ego, neighbours: Table, on_road: Span, cor
     if not driver.overtaking:
         return line
     # Counting the cost from where it is drifting to keeps it from dithering.
-    drift = ego.speed * ego.heading * FORESIGHT
+    drift = idm_speed.drift_of(ego)
     best = _utility(line, drift, ego.desired_speed, neighbours)
     lowest = highest = line  # Most candidates are clipped to one of two ends, and each is tried only once.
     for other in neighbours:
@@ -201,7 +227,8 @@ def _curvature_to(road: Geometry, driver: Driver, ego: Ego, car: Limits, own: Ow
     delay = driver.period + car.delay
     response = max(0.25, 2.0 * delay)
     steepest = min(ego.max_heading, 0.85 * SIDEWAYS / (speed + driver.acceleration * (response + car.lag)))
-    heading = clip(line / max(3.0 * response * speed, 1.0, ego.max_heading / ego.max_curvature), (-steepest, steepest))
+    settling = max(3.0 * response * speed + SETTLING * ego.length, 1.0, ego.max_heading / ego.max_curvature)
+    heading = clip(line / settling, (-steepest, steepest))
     swerve = min(_SWERVE, _SWERVE_SHARE * car.max_lateral_acceleration)
     sharpest = min(ego.max_curvature, swerve / max(speed * speed, 1e-6))
     turn = clip((heading - ego.heading) / max(response * speed, 0.3), (-sharpest, sharpest))
@@ -227,21 +254,20 @@ def _drive(
 ) -> None:
     for i in range(len(vehicles)):
         own, car, length = vehicles[i], limits[types[i]], fleet.length[types[i]]
-        ego = _ego(road, driver, car, length, set_points[i], own)
-        on_road = _lines_on_road(road, own.along, own.across, idm_speed.preview(driver, ego.speed))
+        ego = _ego(road, driver, car, fleet, types[i], set_points[i], own)
+        on_road = _lines_on_road(road, own.along, own.across, idm_speed.preview(driver, ego.speed), ego.half_width)
 
         seen = estimates[ends[i - 1] if i else 0 : ends[i]]
         neighbours = scratch[: len(seen)]
         low, high = -math.inf, math.inf
         for k in range(len(seen)):
-            ellipse = ellipse_of(fleet, types[i], int(seen[k].type))
-            allowed = _look_at(road, driver, ego, time, own, on_road, ellipse, seen[k], neighbours[k])
+            allowed = _look_at(road, driver, ego, time, own, on_road, fleet, types[i], seen[k], neighbours[k])
             low, high = max(low, allowed[0]), min(high, allowed[1])
         line = _choose_line(driver, ego, neighbours, on_road, (low, high))
         commands[i, STEERING] = math.atan(length * _curvature_to(road, driver, ego, car, own, line))
 
         right, left = edges_at(road, own.along)
-        narrows = on_road[1] - on_road[0] < left - right - 2.0 * idm_speed.EDGE_CLEARANCE - CLEARANCE
+        narrows = on_road[1] - on_road[0] < left - right - 2.0 * (idm_speed.EDGE_CLEARANCE + ego.half_width) - CLEARANCE
         wanted = idm_speed.among_neighbours(driver, ego, neighbours, line, on_road, narrows)
         if edges_move(road):
             wanted = min(wanted, idm_speed.before_edges(road, driver, ego, own.along, own.across, line))

@@ -2,7 +2,9 @@
 
     acceleration = a [1 − (v/v₀)⁴ − (s*/s)²]      s* = s₀ + max(0, vT + v Δv / (2√(ab)))      s = Δalong − L
 
-That is the Intelligent Driver Model. The rules that keep room to steer round a vehicle or an edge are ours.
+That is the Intelligent Driver Model; between boxes s is from bumper to bumper. The rules that keep room to steer
+round a vehicle or an edge are ours.
+
 A line is an offset in `across` from the vehicle itself, and a `Span` is the least and the greatest of some lines.
 """
 
@@ -22,6 +24,7 @@ CREEP = 2.0  # m/s; so slow a vehicle can take its steepest heading, and needs t
 CLEARANCE = 0.15  # m; a line is free this far beyond a neighbour's, and is aimed at twice as far
 EDGE_CLEARANCE = 0.3  # m
 FORESIGHT = 0.7  # s for which a sideways motion is expected to go on
+SETTLING = 1.2  # lengths of a box in which it closes in on a line by a factor of e, so its front never passes that
 _LEAST_GAP = 0.01  # m
 _MERGING_GAP = 6.0  # m that it opens for a neighbour that must merge
 _MATCHING_GAIN = 4.0  # 1/s; to win back room it brakes by b/2, and by this much for each m/s at which it closes in
@@ -59,6 +62,8 @@ class Ego(NamedTuple):
     max_braking: float
     latency: float  # seconds until a command is felt
     reserve: float  # metres that it keeps for pulling out
+    length: float  # of its box; 0 for a point
+    half_width: float  # likewise, with what the front swings out in a bend
 
 
 class Neighbour:
@@ -77,6 +82,12 @@ class Neighbour:
 @inline
 def clip(value: float, span: Span) -> float:
     return min(max(value, span[0]), span[1])
+
+
+@inline
+def drift_of(ego: Ego) -> float:
+    """The line that its front is about to reach."""
+    return ego.speed * ego.heading * FORESIGHT + ego.length * ego.heading
 
 
 @inline
@@ -120,7 +131,12 @@ def clears(line: float, neighbour: Neighbour) -> bool:
 def _distance_to_shift(ego: Ego, side: float, shift: float) -> float:
     """The metres of road in which a creeping vehicle turns to one side, 1 or −1, and moves over by `shift`."""
     turn = max(ego.max_heading - side * ego.heading, 0.0)
-    return (shift + 0.5 * turn * turn / ego.max_curvature) / ego.max_heading if shift > 0.0 else 0.0
+    if not shift > 0.0:
+        return 0.0
+    distance = (shift + 0.5 * turn * turn / ego.max_curvature) / ego.max_heading
+    if ego.length > 0.0:  # The rear of a box only trails its front.
+        return max(distance, SETTLING * ego.length * math.log1p(shift / (2.0 * CLEARANCE)))
+    return distance
 
 
 @inline
@@ -199,7 +215,7 @@ def _able_to_pass(driver: Driver, ego: Ego, leader: Neighbour, line: float, on_r
 def among_neighbours(driver: Driver, ego: Ego, neighbours: Table, line: float, on_road: Span, narrows: bool) -> float:
     """The acceleration of a vehicle that steers to `line`, behind whichever neighbour demands most."""
     acceleration = free = _free_acceleration(driver, ego)
-    drift = ego.speed * ego.heading * FORESIGHT
+    drift = drift_of(ego)
     later = clip(0.0, on_road)
     for other in neighbours:
         if other.gap == math.inf:
@@ -232,7 +248,7 @@ def preview(driver: Driver, speed: float) -> float:
 def before_edges(road: Geometry, driver: Driver, ego: Ego, along: float, across: float, line: float) -> float:
     """The most acceleration where its present line leaves the road ahead, for a vehicle that steers to `line`."""
     low, high = edges_at(road, along)
-    keep = 0.5 * min(EDGE_CLEARANCE, across - low, high - across)
+    keep = ego.half_width + 0.5 * min(EDGE_CLEARANCE, across - low - ego.half_width, high - across - ego.half_width)
     near, far = 0.0, preview(driver, ego.speed)
     low, high = narrowest(road, along, along + far)
     if low + keep <= across <= high - keep:
@@ -248,6 +264,7 @@ def before_edges(road: Geometry, driver: Driver, ego: Ego, along: float, across:
             side = 1.0 if across < low + keep else -1.0
 
     # An edge may come in more steeply than a vehicle can follow.
+    near -= ego.length
     spare = near
     shift = 0.0
     longest = (road.high - road.low) / ego.max_heading

@@ -37,6 +37,13 @@ class Detection(_Measured):
 
     #: What it had broadcast last by then. This is no field, since programs unpack the nine above.
     message: Message | None = None
+    #: No field either. Setting it takes time, so a detection has its own only where it differs from this.
+    width: float = 1.8
+
+    def _replace(self, **changes: Any) -> "Detection":
+        changed = super()._replace(**changes)
+        vars(changed).update(vars(self))
+        return changed
 
     @property
     def offset(self) -> tuple[float, float]:
@@ -45,6 +52,13 @@ class Detection(_Measured):
 
 #: Makes a detection from a tuple. The constructor's checks would cost more than a simple controller.
 detection_of = partial(tuple.__new__, Detection)
+
+
+def give_widths(known: Knowledge, detections: list[Detection], table: Table) -> None:
+    """Give each detection the width of the type in its row of the table."""
+    if known.widths != {Detection.width}:
+        for detection, width in zip(detections, known.fleet.width[table["type"].astype(int)].tolist(), strict=True):
+            detection.width = width
 
 
 @dataclass(frozen=True)
@@ -84,6 +98,7 @@ class Setup:
         self.vehicle = vehicle
         self.road: Road = known.road
         self.length = float(known.fleet.length[self._type])
+        self.width = float(known.fleet.width[self._type])
         self.period: float = welcome.period
         self.set_point: float = welcome.set_points[index]
         self.interaction_radius: float = known.controller["interaction_radius"]
@@ -134,6 +149,7 @@ def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
         known.fleet.safety_distance[own_kinds, kinds].tolist(),
     )
     detections: list[Any] = list(map(detection_of, zip(*columns, strict=False)))
+    give_widths(known, detections, table)
     if turn.heard is not None:
         for detection, numbers in zip(detections, turn.heard.tolist(), strict=True):
             detection.message = tuple(number for number in numbers if number == number) or None

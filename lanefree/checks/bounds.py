@@ -123,6 +123,7 @@ def _uncovered(scenario: Scenario) -> str | None:
         settings.controller.kind: not settings.controller.traits.papers_law,
         "types with controllers of their own": len(settings.controllers) > 1,
         "vehicles with set-points of their own": settings.controller.set_point_range,
+        "boxes": scenario.fleet.boxes,
         "edges that move": scenario.road.edges_move,
         "vehicles that enter": settings.inflows,
         "events": settings.events,

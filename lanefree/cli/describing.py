@@ -46,6 +46,14 @@ def check(scenario: ScenarioName, changes: Changes = None) -> None:
         f"VALID: {len(loaded.start):,} vehicles on a {loaded.road.kind} road, {settings.steps:,} periods of "
         f"{settings.period:g} s"
     )
+    if loaded.fleet.boxes:
+        lengths, widths = (
+            " to ".join(dict.fromkeys(f"{size:g}" for size in (sizes.min(), sizes.max())))
+            for sizes in (loaded.fleet.length, loaded.fleet.width)
+        )
+        print(
+            f"The bodies are boxes, {lengths} m long and {widths} m wide. At the start none touches another or an edge."
+        )
     if lines := describe_shield(loaded):
         common.print_lines(lines)
     lines, caveat = describe_guarantees(loaded)
@@ -59,7 +67,7 @@ def design(
     heading_limit: Annotated[float, typer.Option(help="The largest heading Θ in radians.")] = 0.25,
     width: Annotated[float, typer.Option(help="The road's width 2a in metres.")] = 14.4,
 ) -> None:
-    """Print the lateral weight and safety distance that fit most vehicles abreast."""
+    """Print the lateral weight and safety distance that fit most points abreast. Boxes go by their widths."""
     from lanefree.model.body import best_lateral_weight, least_safety_distance, vehicles_abreast
 
     for flag, value in (("--length", length), ("--width", width)):

@@ -29,8 +29,9 @@ def _hidden(scenario: Scenario, state: Table, rows: dict[int, int], observer: in
     if abs(np.angle(line / facing[own])) > (sensing.field_of_view or math.tau) / 2 + _ROUNDING:
         return "outside its field of view"
     # They meet unless one of three axes parts them: the body's two, or the one across the line.
-    lengths, half = scenario.fleet.length[scenario.types[list(rows)]], scenario.settings.vehicles.width / 2
-    corners = places + facing * np.array([0 * lengths + 1j * half, 0 * lengths - 1j * half] * 2)
+    types = scenario.types[list(rows)]
+    lengths, half = scenario.fleet.length[types], scenario.fleet.width[types] / 2
+    corners = places + facing * np.array([1j * half, -1j * half] * 2)
     corners[2:] += facing * lengths
     meets = np.full(len(state), sensing.occlusion)
     for axis in facing, 1j * facing, 1j * line / abs(line):

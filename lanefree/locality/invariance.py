@@ -64,7 +64,7 @@ def _elsewhere(scenario: Scenario, segment: Segment, vehicle: int) -> Segment:
     if sensing.occlusion:
         # A body that is out of range can still stand in a line of sight.
         here, there = (_in_the_plane(scenario, state, own) for state in (segment.state, moved))
-        body = scenario.fleet.length.max() + settings.vehicles.width + 4 * road.speed_limit * settings.period
+        body = scenario.fleet.length.max() + scenario.fleet.width.max() + 4 * road.speed_limit * settings.period
         unseen &= np.minimum(here, there) > here[~unseen].max() + body
     return segment._replace(state=np.where(unseen, moved, segment.state)) if unseen.any() else segment
 

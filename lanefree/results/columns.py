@@ -14,7 +14,7 @@ COLUMNS = {
 }
 #: The table of vehicles is written once, at the end. A run without one shows NaN for what its scenario does not tell.
 VEHICLE_COLUMNS = (
-    *("vehicle", "type", "length", "set_point", "inflow"),
+    *("vehicle", "type", "length", "width", "set_point", "inflow"),
     *("arrived", "entered", "left", "removed", "distance", "delay"),
     *("peak_acceleration", "peak_lateral_acceleration", "peak_steering", "peak_jerk", "interventions"),
 )

@@ -154,6 +154,7 @@ def _initial_vehicles(scenario: Scenario) -> pa.RecordBatch:
         "vehicle": np.arange(count),
         "type": [scenario.type_names[kind] for kind in types],
         "length": scenario.fleet.length[types],
+        "width": scenario.fleet.width[types],
         "set_point": scenario.roster.set_points,
         "inflow": scenario.roster.inflows,
         "arrived": np.zeros(count),

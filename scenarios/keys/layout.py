@@ -34,9 +34,15 @@ def check_edges(settings: Settings[Any], road: Road) -> None:
     knots = np.unique([*left[:, 0], *right[:, 0]])
     along = np.append(np.linspace(knots[:-1], knots[1:], 64, axis=1), knots[-1])
     low, high = road.edges_at(along)
-    worst, width = int((high - low).argmin()), settings.vehicles.width
+    vehicles = settings.vehicles
+    widths = {
+        f"vehicles.types.{name}.width" if kind.width else "vehicles.width": kind.width or vehicles.width
+        for name, kind in vehicles.types.items()
+    }
+    widest, width = max(widths.items(), key=lambda each: each[1], default=("vehicles.width", vehicles.width))
+    worst = int((high - low).argmin())
     if (gap := high[worst] - low[worst]) < width - 1e-9:
-        what = "cross" if gap <= 0 else f"are only {gap:.3g} m apart, less than vehicles.width = {width:g},"
+        what = "cross" if gap <= 0 else f"are only {gap:.3g} m apart, less than {widest} = {width:g},"
         raise InputError(
             f"road.left_edge and road.right_edge {what} at along = {along[worst]:.6g}: the left is at "
             f"{high[worst]:.4g} and the right at {low[worst]:.4g}. Move them apart; across grows to the left."

@@ -31,7 +31,8 @@ _ID = re.compile(r"((vehicle|veh|track|car|agent)_?)?id|vehicle|name")
 class StartFile:
     sheet: Sheet
     state: Table
-    lengths: Floats | None
+    #: The columns `length` and `width`, as far as they are given.
+    sizes: dict[str, Floats]
     type_names: list[str] | None
     #: The columns that gave the poses.
     columns: tuple[str, ...]
@@ -57,20 +58,34 @@ class StartFile:
 
 
 def read_start(
-    path: str, data: bytes, road: Road, road_columns: tuple[str, ...], stored_count: int | None = None
+    path: str,
+    data: bytes,
+    road: Road,
+    road_columns: tuple[str, ...],
+    stored_count: int | None = None,
+    boxes: bool = False,
 ) -> StartFile:
-    """The start in a file. If that is a stored run's, `stored_count` is the number of vehicles that ran."""
+    """The start in a file. If that is a stored run's, `stored_count` is the number of vehicles that ran.
+
+    Only `boxes` take their widths from it.
+    """
     layouts = [columns for columns in (_PLANE, road_columns) if columns]
     headers = [(*columns, "speed") for columns in layouts]
-    sheet = Sheet(path, data, headers, _SPELLINGS)
+    dimensions = ("length", "width") if boxes else ("length",)
+    spellings = _SPELLINGS | dict.fromkeys(dimensions, ())
+    sheet = Sheet(path, data, headers, spellings)
     if stored_count is None:
         _refuse_frames(sheet)
     elif stored_count != len(sheet.rows):
-        sheet = Sheet(path, data, headers, _SPELLINGS, keep_marked=True)
+        sheet = Sheet(path, data, headers, spellings, keep_marked=True)
     if len(sheet.rows) > limits.VEHICLES:
         raise InputError(f"{sheet.name} has {len(sheet.rows):,} vehicles; the limit is {limits.VEHICLES:,}.")
     layouts = [columns for columns in layouts if sheet.has(columns)]
-    names = [name for columns in layouts for name in columns] + ["speed"] + ["length"] * sheet.has(["length"])
+    names = (
+        [name for columns in layouts for name in columns]
+        + ["speed"]
+        + [name for name in dimensions if sheet.has([name])]
+    )
     values = dict(zip(names, sheet.numbers(*names), strict=True))
     states = [_state(sheet, road, columns, values) for columns in layouts]
     differ = np.column_stack([np.abs(states[0][f] - states[-1][f]) > 1e-3 for f in ("x", "y", "relative_heading")])
@@ -79,12 +94,13 @@ def read_start(
             f"{sheet.at(int(differ.any(axis=1).argmax()))}: {','.join(_PLANE)} and {','.join(road_columns)} "
             "disagree. Keep one of the two sets of columns."
         )
-    if "length" in values and (values["length"] <= 0).any():
-        index = int(values["length"].argmin())
-        raise InputError(f"{sheet.at(index)}: length = {values['length'][index]:g}, but it must be above 0.")
+    sizes = {name: values[name] for name in dimensions if name in values}
+    for name, size in sizes.items():
+        if size.min() <= 0:
+            raise InputError(f"{sheet.at(int(size.argmin()))}: {name} = {size.min():g}, but it must be above 0.")
     ignored = [name for name in sheet.columns if name and name not in (*names, "type")]
     type_names = sheet.words("type") if sheet.has(["type"]) else None
-    return StartFile(sheet, states[0], values.get("length"), type_names, layouts[0], ignored, road.pace_unit)
+    return StartFile(sheet, states[0], sizes, type_names, layouts[0], ignored, road.pace_unit)
 
 
 def _refuse_frames(sheet: Sheet) -> None:

@@ -9,12 +9,13 @@ from lanefree.base import limits
 from lanefree.base.arrays import Floats, Ints, Table, as_table
 from lanefree.base.errors import InputError
 from lanefree.model import draws
+from lanefree.model.body import Fleet
 from lanefree.model.motion.state import STATE
 from lanefree.model.roads import Road
 from lanefree.scenarios.keys.schema import Inflow, Settings
 
 _GAPS, _TYPES, _PLACES = range(3)
-#: Metres between the places at which a vehicle tries to enter. It keeps as much beyond the safety distance.
+#: Metres between the places at which a vehicle tries to enter. It keeps as much beyond the room that it needs.
 ENTRY_SPACING = 0.25
 
 
@@ -70,12 +71,17 @@ def _poisson(seed: int, number: int, inflow: Inflow, span: float) -> Floats:
     return np.array([inflow.start + since[:count], np.full(count, number), drawn(_TYPES, count), drawn(_PLACES, count)])
 
 
-def entry_states(road: Road, inflow: Inflow, width: float) -> Table:
-    """The states in which an inflow's vehicles can enter, by rising `across`.
+def entry_states(road: Road, inflow: Inflow, fleet: Fleet, kind: int) -> Table:
+    """The states in which an inflow's vehicles of one type can enter, by rising `across`.
 
-    A body of this width keeps within the edges, where there is room.
+    The body keeps within the edges, where there is room.
     """
     low, high = road.edges_at(inflow.along)
+    length, width = float(fleet.length[kind]), float(fleet.width[kind])
+    if fleet.boxes:
+        # Its front must be on the road too, and swings out in a bend.
+        low, high = road.narrowest(inflow.along, inflow.along + length * road.geometry.progress)
+        width += 2 * ENTRY_SPACING + road.geometry.bend * length**2
     first, last = inflow.across or (low, high)
     inner = max(first, low + width / 2), min(last, high - width / 2)
     first, last = inner if inner[0] <= inner[1] else [(first + last) / 2] * 2

@@ -31,15 +31,15 @@ def design_values(vehicles: Vehicles, table: RoadTable, road: Road) -> dict[str,
 
 
 def assign_types(seed: int, vehicles: Vehicles, start: StartFile | None) -> tuple[Types, Ints]:
-    """The types, each with its length, and each vehicle's index among them."""
+    """The types, each with its length and width, and each vehicle's index among them."""
     types = {
-        name: kind.model_copy(update={"length": kind.length or vehicles.length})
+        name: kind.model_copy(update={"length": kind.length or vehicles.length, "width": kind.width or vehicles.width})
         for name, kind in vehicles.types.items()
     }
     if start and start.type_names:
         return types, _by_name(types, start)
-    if start and start.lengths is not None:
-        return _by_length(types, start)
+    if start and start.sizes:
+        return _by_size(types, start, {"length": vehicles.length, "width": vehicles.width})
     if not types:
         return {"vehicle": VehicleType(length=vehicles.length)}, np.zeros(vehicles.count, np.int64)
     return types, _by_share(seed, types, vehicles.count)
@@ -47,37 +47,44 @@ def assign_types(seed: int, vehicles: Vehicles, start: StartFile | None) -> tupl
 
 def _by_name(types: Types, start: StartFile) -> Ints:
     known = {name.casefold(): index for index, name in enumerate(types)}
-    lengths = [kind.length for kind in types.values()]
+    kinds = list(types.values())
     indices = []
     for row, name in enumerate(start.type_names or []):
         if name.casefold() not in known:
             fix = suggestion(name, types) if types else f"Add a table [vehicles.types.{name}], or remove the column."
             raise InputError(f"{start.sheet.at(row)}: type = {name!r} is not in vehicles.types. {fix}")
         indices.append(known[name.casefold()])
-        if start.lengths is not None and not math.isclose(start.lengths[row], lengths[indices[-1]] or 0):
-            raise InputError(
-                f"{start.sheet.at(row)}: length = {start.lengths[row]:g}, but a {name} is "
-                f"{lengths[indices[-1]]:g} m long. Correct it, or remove the column."
-            )
+        for key, sizes in start.sizes.items():
+            if not math.isclose(sizes[row], size := getattr(kinds[indices[-1]], key)):
+                raise InputError(
+                    f"{start.sheet.at(row)}: {key} = {sizes[row]:g}, but a {name} is {size:g} m "
+                    f"{'long' if key == 'length' else 'wide'}. Correct it, or remove the column."
+                )
     return np.array(indices, np.int64)
 
 
-def _by_length(types: Types, start: StartFile) -> tuple[Types, Ints]:
-    assert start.lengths is not None
-    lengths, rows, inverse = np.unique(start.lengths, return_index=True, return_inverse=True)
-    if len(lengths) > limits.TYPES:
-        raise InputError(f"{start.sheet.name} has {len(lengths):,} different lengths. Round them to {limits.TYPES:,}.")
+def _by_size(types: Types, start: StartFile, default: dict[str, float]) -> tuple[Types, Ints]:
+    table = np.column_stack(list(start.sizes.values()))
+    sizes, rows, inverse = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    if len(sizes) > limits.TYPES:
+        what = "sizes" if "width" in start.sizes else "lengths"
+        raise InputError(f"{start.sheet.name} has {len(sizes):,} different {what}. Round them to {limits.TYPES:,}.")
     indices = []
-    for length, row in zip(lengths.tolist(), rows.tolist(), strict=True):
-        names = [name for name, kind in types.items() if math.isclose(kind.length or 0, length)]
+    for size, row in zip(sizes.tolist(), rows.tolist(), strict=True):
+        given = dict(zip(start.sizes, size, strict=True))
+        names = [
+            name
+            for name, kind in types.items()
+            if all(math.isclose(getattr(kind, key), value) for key, value in given.items())
+        ]
         if len(names) > 1:
-            raise InputError(
-                f"{start.sheet.at(row)}: length = {length:g} fits {' and '.join(names)}. Add a type column."
-            )
-        name = names[0] if names else f"{length} m"
-        types.setdefault(name, VehicleType(length=length))
+            cells = ", ".join(f"{key} = {value:g}" for key, value in given.items())
+            raise InputError(f"{start.sheet.at(row)}: {cells} fits {' and '.join(names)}. Add a type column.")
+        length, width = (default | given).values()
+        name = names[0] if names else f"{length} x {width} m" if "width" in given else f"{length} m"
+        types.setdefault(name, VehicleType(length=length, width=width))
         indices.append(list(types).index(name))
-    return types, np.array(indices, np.int64)[inverse]
+    return types, np.array(indices, np.int64)[inverse.ravel()]
 
 
 def drawn_types(types: Types, chances: Floats) -> Ints:

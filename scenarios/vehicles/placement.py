@@ -8,17 +8,18 @@ import numpy as np
 
 from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.errors import InputError, PlacementError
-from lanefree.base.jit import kernel
+from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
 from lanefree.model.bicycle import wrap
-from lanefree.model.body import Fleet, ellipse_of, gap, reach
-from lanefree.model.motion.state import STATE, state_table
+from lanefree.model.body import Fleet, between_boxes, box_reach, ellipse_of, gap, plane_window, reach
+from lanefree.model.motion.state import STATE, State, state_table
 from lanefree.model.roads import Road, kernels
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.rules import Rules
 from lanefree.scenarios.keys.roads import RoadTable
 from lanefree.scenarios.keys.schema import Vehicles
 from lanefree.scenarios.vehicles import dense, fleets
+from lanefree.scenarios.vehicles.boxes import is_on_road, pose_at
 from lanefree.scenarios.vehicles.recoverable import scatter_recoverably
 
 _ATTEMPTS = 10_000
@@ -69,6 +70,11 @@ def placement_defaults(vehicles: Vehicles, table: RoadTable, road: Road) -> dict
     }
 
 
+@inline
+def _pose(road: Geometry, along: float, across: float, law_heading: float) -> State:
+    return pose_at(road, along, across, kernels.from_law(road, along, across, law_heading, 1.0)[0])
+
+
 @kernel
 def _scatter(
     road: Geometry,
@@ -80,6 +86,7 @@ def _scatter(
     clearance: float,
     newest: Ints,
     older: Ints,
+    heading: Floats,
     along: Floats,
     across: Floats,
 ) -> int:
@@ -96,12 +103,17 @@ def _scatter(
             along[i], stretch = share * span, min(int(share * stretches), stretches - 1)
             side = 2.0 * draws.uniform(seed, draws.PLACEMENT, attempt, i, 1) - 1.0
             across[i] = 0.5 * (road.low + road.high) + side * spread
-            free = True
+            own = _pose(road, along[i], across[i], heading[i])
+            free = not fleet.boxes or is_on_road(road, fleet, types[i], own)
             for nearby in range(stretch - 1, stretch + 2):
                 j = newest[nearby % stretches]
                 while free and j >= 0:
-                    ellipse, ahead = ellipse_of(fleet, types[i], types[j]), wrap(along[j] - along[i], road.lap)
-                    free = gap(road, ellipse, across[i], ahead, across[j] - across[i]) > clearance
+                    if fleet.boxes:
+                        other = _pose(road, along[j], across[j], heading[j])
+                        free = abs(between_boxes(road, fleet, types[i], own, types[j], other)) > clearance
+                    else:
+                        ellipse, ahead = ellipse_of(fleet, types[i], types[j]), wrap(along[j] - along[i], road.lap)
+                        free = gap(road, ellipse, across[i], ahead, across[j] - across[i]) > clearance
                     j = older[j]
             if free:
                 break
@@ -162,9 +174,11 @@ def place(
         along = np.arange(count) * (span / count) + draw(_SHIFT, -shift, shift)
         across = middle + draw(_ACROSS, -vehicles.lateral_spread, vehicles.lateral_spread)
     else:
-        along, across = _scattered(seed, vehicles, geometry, fleet, types, span)
+        along, across = _scattered(seed, vehicles, geometry, fleet, types, span, heading)
         order = np.argsort(along, kind="stable")
         along, across, types = along[order], across[order], types[order]
+        if fleet.boxes:  # A box has room only with the heading at which it was tried.
+            heading = heading[order]
     if not rules:
         _leave_law_coordinates(geometry, along, across, heading, speed)
     x, y, direction = road.to_plane(along, across)
@@ -172,19 +186,23 @@ def place(
 
 
 def _scattered(
-    seed: int, vehicles: Vehicles, road: Geometry, fleet: Fleet, types: Ints, span: float
+    seed: int, vehicles: Vehicles, road: Geometry, fleet: Fleet, types: Ints, span: float, heading: Floats
 ) -> tuple[Floats, Floats]:
     assert vehicles.lateral_spread is not None
     count, spread, clearance = vehicles.count, vehicles.lateral_spread, vehicles.clearance
-    stretches = max(1, min(count, int(span / kernels.window(road, reach(fleet) + clearance))))
+    if fleet.boxes:
+        window = plane_window(road, box_reach(fleet) + clearance)
+    else:
+        window = kernels.window(road, reach(fleet) + clearance)
+    stretches = max(1, min(count, int(span / window)))
     newest, older = np.full(stretches, -1), np.empty(count, np.int64)
     along, across = np.empty(count), np.empty(count)
-    placed = _scatter(road, fleet, types, seed, span, spread, clearance, newest, older, along, across)
+    placed = _scatter(road, fleet, types, seed, span, spread, clearance, newest, older, heading, along, across)
     if placed < count:
         raise PlacementError(
             f"vehicles.count = {count}: they do not fit; random placement found room for {placed}. Lower the "
             f"count or vehicles.clearance = {vehicles.clearance:g}, give them more room (vehicles.spacing, "
-            "vehicles.lateral_spread, the road), or place them with vehicles.file."
+            'vehicles.lateral_spread, the road), or place them with vehicles.file or vehicles.placement = "dense".'
         )
     return along, across
 

@@ -8,13 +8,14 @@ from lanefree.base.arrays import Floats, Ints, Table
 from lanefree.base.errors import PlacementError
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
-from lanefree.model.body import Fleet, distance_between, ellipse_of
+from lanefree.model.body import Fleet, between_boxes, box_reach, distance_between, ellipse_of, plane_window
 from lanefree.model.motion.state import STATE
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import start
 from lanefree.model.shield.rules import Rules, stopping
 from lanefree.model.shield.start import Fault, FirstClaim
 from lanefree.scenarios.keys.schema import Vehicles
+from lanefree.scenarios.vehicles.boxes import is_on_road, pose_at
 
 #: A vehicle tries so many places at the speed asked of it, and as many again at falling speeds.
 _ATTEMPTS = 1_000
@@ -61,11 +62,18 @@ def _scatter(road: Geometry, fleet: Fleet, rules: Rules, area: _Area, claims: Ta
             me.relative_heading, me.speed = heading, speed * min(1.5 - 0.5 * attempt / _ATTEMPTS, 1)
             stretch = min(int(share * stretches), stretches - 1)
             free = _covered_alone(road, rules, me, claims[i])
+            kind, pose = int(claims[i].type), pose_at(road, me.along, me.across, me.relative_heading)
+            free = free and (not fleet.boxes or is_on_road(road, fleet, kind, pose))
             for nearby in range(stretch - 1, stretch - 1 + min(3, stretches)):
                 j = area.newest[nearby % stretches]
                 while free and j >= 0:
-                    ellipse = ellipse_of(fleet, int(claims[i].type), int(claims[j].type))
-                    clear = distance_between(road, ellipse, me, state[j]) > ellipse.safety_distance + area.clearance
+                    other, other_kind = state[j], int(claims[j].type)
+                    if fleet.boxes:
+                        there = pose_at(road, other.along, other.across, other.relative_heading)
+                        clear = abs(between_boxes(road, fleet, kind, pose, other_kind, there)) > area.clearance
+                    else:
+                        ellipse = ellipse_of(fleet, kind, other_kind)
+                        clear = distance_between(road, ellipse, me, other) > ellipse.safety_distance + area.clearance
                     free = clear and start.covers(road, rules, claims[i], claims[j])
                     j = area.older[j]
             if free:
@@ -94,6 +102,8 @@ def scatter_recoverably(
     claims = np.empty(count, start.FIRST_CLAIM)
     claims["type"] = types
     longest = stopping(road, rules._replace(max_age=0.0), road.speed_limit) + start.slack(road, rules)
+    if fleet.boxes:
+        longest = max(longest, plane_window(road, box_reach(fleet) + vehicles.clearance))
     stretches = max(1, min(count, int(span / (longest + vehicles.clearance * road.progress))))
     for share in _SHARES:
         newest, older = np.full(stretches, -1), np.empty(count, np.int64)

@@ -24,7 +24,7 @@ class Blockers(NamedTuple):
     rows: Ints
     keys: Floats  # their x or y
     lengths: Floats  # by row of the state
-    width: float
+    widths: Floats
     reach: float  # no body reaches further from its position
 
 
@@ -36,7 +36,7 @@ def _is_blocked(blockers: Blockers, then: Table, i: int, j: int, start: complex,
     end = count_up_to(blockers.keys, here + max(step, 0.0) + blockers.reach)
     for k in blockers.rows[first:end]:
         offset = start - complex(then[k].x, then[k].y)
-        if k != i and k != j and body.blocks(offset, line, then[k].heading, blockers.lengths[k], blockers.width):
+        if k != i and k != j and body.blocks(offset, line, then[k].heading, blockers.lengths[k], blockers.widths[k]):
             return True
     return False
 
@@ -74,12 +74,12 @@ class Sight:
         self._road = scenario.road.geometry
         self._half_view = (sensing.field_of_view or math.tau) / 2
         self._occlusion = sensing.occlusion
-        self._lengths, self._width = scenario.fleet.length, float(scenario.settings.vehicles.width)
+        self._lengths, self._widths = scenario.fleet.length, scenario.fleet.width
 
     def visible(self, roster: Roster, then: Table, detections: Table) -> Table:
         by_y = bool(self._road.bend > 0 and len(then) and np.ptp(then["y"]) > np.ptp(then["x"]))
         keys = then["y" if by_y else "x"]
         rows = np.argsort(keys) if self._occlusion else np.empty(0, np.int64)
-        reach = float(self._lengths.max()) + self._width
-        blockers = Blockers(by_y, rows, keys[rows], self._lengths[roster.types], self._width, reach)
+        reach = float(self._lengths.max() + self._widths.max())
+        blockers = Blockers(by_y, rows, keys[rows], self._lengths[roster.types], self._widths[roster.types], reach)
         return detections[: _keep_visible(self._road, self._half_view, blockers, roster.ids, then, detections)]

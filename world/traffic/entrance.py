@@ -8,7 +8,7 @@ import numpy as np
 
 from lanefree.base.arrays import Ints, Table, joined, rows_of
 from lanefree.base.jit import kernel
-from lanefree.model.body import Fleet, ellipse_of, room_beside
+from lanefree.model.body import Fleet, room_abreast, room_along
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield.start import Fault, rule_out_entries
 from lanefree.scenarios.guarantee import entry_claims, rules_of, shields_sensing
@@ -28,13 +28,18 @@ def _first_free(
     for k in range(len(places)):
         free = True
         for j in range(len(state)):
-            ellipse = ellipse_of(fleet, kind, types[j])
             ahead, aside = state[j].along - places[k].along, state[j].across - places[k].across
             rear, front = (places[k].speed, state[j].speed) if ahead > 0.0 else (state[j].speed, places[k].speed)
             needed = road.progress * (rear * headway + max(rear * rear - front * front, 0.0) / (2.0 * braking))
-            if abs(ahead) <= ellipse.safety_distance + ENTRY_SPACING + needed:
+            room = room_along(fleet, kind, types[j]) if ahead > 0.0 else room_along(fleet, types[j], kind)
+            beside = room_abreast(fleet, kind, types[j])
+            if fleet.boxes:  # The front of a box is off its line, by its heading and in a bend.
+                longer = max(fleet.length[kind], fleet.length[types[j]])
+                room *= road.progress
+                beside += fleet.length[types[j]] * abs(state[j].relative_heading) + 0.5 * road.bend * longer**2
+            if abs(ahead) <= room + ENTRY_SPACING + needed:
                 later = aside + 2.0 * headway * state[j].speed * math.sin(state[j].relative_heading)
-                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= room_beside(ellipse) + ENTRY_SPACING:
+                if aside * later <= 0.0 or min(abs(aside), abs(later)) <= beside + ENTRY_SPACING:
                     free = False
                     break
         if free:
@@ -51,7 +56,12 @@ class Entrance:
         headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits["delay"] + limits["lag"]).max())
         braking = min(_BRAKING, float(limits["max_braking"].min()))
         self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
-        self._places = [entry_states(scenario.road, inflow, settings.vehicles.width) for inflow in settings.inflows]
+        #: By inflow and type.
+        self._places = {
+            (number, kind): entry_states(scenario.road, inflow, scenario.fleet, kind)
+            for number, inflow in enumerate(settings.inflows)
+            for kind in np.unique(scenario.types[len(scenario.start) :]).tolist()
+        }
         #: With a shield, by inflow and type: the first claim at each place.
         self._claims: dict[tuple[int, int], Table] = {}
         if scenario.shielded:
@@ -64,7 +74,7 @@ class Entrance:
 
     def _choices(self, number: int, arrival: int, kind: int, types: Ints, state: Table) -> Table:
         """The places that the shield allows, from the nearest to the one that this arrival would like."""
-        places = self._places[number]
+        places = self._places[number, kind]
         wanted = self._scenario.arrivals.place[arrival] * len(places) - 0.5
         order = np.argsort(np.abs(np.arange(len(places)) - wanted), kind="stable")
         if self._claims:
@@ -97,8 +107,8 @@ class Entrance:
                 states.append(places[free])
                 types, state = np.append(types, kind), joined([state, places[free : free + 1]])
             elif len(waiting) > 1:
-                kept_types = np.append(kept_types, np.full(len(self._places[number]), kind))
-                kept_places = joined([kept_places, self._places[number]])
+                kept_types = np.append(kept_types, np.full(len(self._places[number, kind]), kind))
+                kept_places = joined([kept_places, self._places[number, kind]])
             if free < 0 or not queue:
                 waiting.remove(number)
         return ids, states

@@ -224,6 +224,7 @@ class Journeys:
             "vehicle": np.arange(count),
             "type": pa.array(scenario.type_names).take(types),
             "length": scenario.fleet.length[types],
+            "width": scenario.fleet.width[types],
             "set_point": scenario.vehicles.set_points[:count],
             "inflow": scenario.vehicles.inflows[:count],
             "arrived": arrived,

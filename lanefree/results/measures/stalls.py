@@ -59,9 +59,9 @@ def _waits_behind(
         ahead = (ahead if ahead >= 0.0 else ahead + road.lap) * metres(road, state[i].across)
         if ahead > reach + _GAP_TO_STANDING:
             break
-        ellipse = body.ellipse_of(fleet, types[i], types[j])
-        if abs(state[j].across - state[i].across) < body.room_beside(ellipse):
-            near = body.gap_along(ellipse, ahead) < (_GAP_TO_STANDING if stands[j] else _GAP_TO_MOVING)
+        if abs(state[j].across - state[i].across) < body.room_abreast(fleet, types[i], types[j]):
+            gap = ahead - body.room_along(fleet, types[i], types[j])
+            near = gap < (_GAP_TO_STANDING if stands[j] else _GAP_TO_MOVING)
             return int(j if near else i)
     return int(i)
 
@@ -100,9 +100,8 @@ class Stalls:
         if not stands.any():
             return stands
         leaders, fleet = np.empty(len(state), np.int64), scenario.fleet
-        _find_leaders(
-            scenario.road.geometry, fleet, body.reach(fleet), order_for(state), roster.types, state, stands, leaders
-        )
+        reach = float(fleet.length.max()) if fleet.boxes else body.reach(fleet)
+        _find_leaders(scenario.road.geometry, fleet, reach, order_for(state), roster.types, state, stands, leaders)
         events = [event for event in scenario.events if event.start < self._time and event.end > lately]
         scripted = np.zeros(len(self._marks), bool)
         for event in events:
