@@ -14,8 +14,9 @@ COLUMNS = {
 }
 #: The table of vehicles is written once, at the end. A run without one shows NaN for what its scenario does not tell.
 VEHICLE_COLUMNS = (
-    *("vehicle", "type", "length", "width", "set_point", "inflow"),
+    *("vehicle", "type", "length", "set_point", "inflow"),
     *("arrived", "entered", "left", "removed", "distance", "delay"),
     *("peak_acceleration", "peak_lateral_acceleration", "peak_steering", "peak_jerk", "interventions"),
+    "width",  # A new column comes last, since programs may go by position.
 )
 DETECTOR_COLUMNS = ("along", "start", "end", "count", "flow", "mean_speed", "harmonic_speed")

@@ -16,7 +16,7 @@ from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import MESSAGE, SHIELDED, WANTED
 from lanefree.results import folder as run_folder
 from lanefree.results.clearances import least_clearances
-from lanefree.results.columns import COLUMNS
+from lanefree.results.columns import COLUMNS, VEHICLE_COLUMNS
 from lanefree.results.files import write_json
 from lanefree.results.measures.measure import END, Period, Stretch, stretches_of, tidy
 from lanefree.results.recording import Batches
@@ -164,7 +164,8 @@ class Recorder:
 
     def _write_whole_tables(self) -> Batches:
         vehicles = self._tallies.journeys.table()
-        tables = {"vehicles": vehicles | {"interventions": self._tallies.interventions[vehicles["vehicle"]]}}
+        vehicles["interventions"] = self._tallies.interventions[vehicles["vehicle"]]
+        tables = {"vehicles": {name: vehicles[name] for name in VEHICLE_COLUMNS}}
         tables |= {"detectors": self._tallies.detectors.table()} if self._tallies.detectors else {}
         return {name: write_table(self._folder, name, table) for name, table in tables.items()}
 
