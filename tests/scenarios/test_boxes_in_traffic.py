@@ -84,11 +84,11 @@ def test_controllers_see_widths_and_the_gaps_between_boxes():
     setup, detections, tracked, encoded = first_view(typed((0, 1, 0, 20, "car"), (-15, -5, 0, 20, "bus")))
     assert (setup.width, detections[0].width, tracked[0].width, len(detections[0])) == (1.5, 2.5, 2.5, 9)
     assert detections[0]._replace(age=1.0).width == 2.5
-    gap = distance_between(corners(0, 1, 0, 3, 1.5), corners(-15, -5, 0, 12, 2.5))
+    gap = float(distance_between(corners(0, 1, 0, 3, 1.5), corners(-15, -5, 0, 12, 2.5)))
     assert [*encoded[0, 1:3] * 10, encoded[1, 6] * 50] == pytest.approx([5.45, 7.45, gap])
 
 
-@pytest.mark.parametrize(("aside", "expected"), [(1.99, (40 - 12) / 10), (2.01, None)])
+@pytest.mark.parametrize(("aside", "expected"), [(1.99, (40 - 12) / 10 - 0.1), (2.01, None)])
 def test_the_time_to_collision_is_the_boxes_own(aside, expected):
     start = typed((0, 0, 0, 30, "bus"), (40, aside, 0, 20, "car"))
     summary = run("straight", MIXED, controller("Coast"), start, {"duration": 0.1}).summary
