@@ -8,6 +8,8 @@ from lanefree.base.jit import plain
 _HEADING_SHARE = 0.9
 #: In radians, about a car's full lock. Near rest the wanted curvature grows without bound.
 _FULL_LOCK = 0.6
+#: In m/s. A speed that decays reaches numbers so small that its path has no length.
+_AT_REST = 1e-12
 
 
 @plain
@@ -33,7 +35,7 @@ def command_for(
     """
     ahead = speed * math.cos(heading) + along * period
     following = bend * math.cos(heading)
-    if not ahead > 0.0:
+    if not ahead > _AT_REST:
         return along + 0.0 * left, math.atan(length * following)  # It halts within the period. NaN stays NaN.
     wanted = math.atan2(speed * math.sin(heading) + left * period, ahead)
     wanted = _within(wanted, _HEADING_SHARE * heading_limit)

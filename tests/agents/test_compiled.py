@@ -11,6 +11,7 @@ from support import CAR, EVERY_FAULT, assert_same, by_time, cli, outcome, python
 import lanefree
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.batches import run_together
+from lanefree.model.motion.steering import command_for
 
 TWINS = """
 import math
@@ -196,3 +197,7 @@ def test_an_edit_to_a_helper_or_to_a_value_that_it_reads_is_never_run_from_the_c
 def test_it_passes_the_audit():
     code, out, _ = cli("audit", "straight", "--set", "controller.kind=twins.py:twin", "--set", "duration=1")
     assert code == 0 and "LOCAL" in out
+
+
+def test_drive_steers_straight_at_a_speed_that_has_all_but_vanished():
+    assert command_for(1e-323, 0.01, 0.0, 4.0, 0.1, 0.25, 0.0, 0.3) == (0.0, 0.0)
