@@ -79,6 +79,8 @@ class Knowledge:
             set_points=set_points,
             commands=commands,
             blind=np.isin(ids, seen.blind) if seen.blind else np.zeros(len(own), bool),
+            missed=np.isin(ids, seen.missed) if seen.missed else np.zeros(len(own), bool),
+            promises=seen.promises,
             heard=seen.messages,
             said=None if seen.messages is None else np.full((len(own), seen.messages.shape[1]), np.nan),
             former=former,

@@ -21,6 +21,8 @@ class Turn:
     commands: Floats
     #: Whether each one's sensor is blacked out.
     blind: Flags
+    #: Whether each one's last command was lost, so that it fell back.
+    missed: Flags
     #: If the scenario allows messages: the one in each detection, and the one that each vehicle sends, or NaN.
     heard: Floats | None = None
     said: Floats | None = None
@@ -34,6 +36,9 @@ class Turn:
     #: A shield fills these in, as `protocol.tables.SHIELD_COLUMNS` says.
     shielded: Floats | None = None
     wanted: Floats | None = None
+    #: Between shields, as `protocol.tables.PROMISE_COLUMNS` says: the promise in each detection, and each one's own.
+    promises: Floats | None = None
+    promised: Floats | None = None
     #: The vehicle whose user's code is running, for whoever has to say that it hangs.
     current: int | None = None
     #: What the user should be told of this run.
@@ -73,4 +78,4 @@ class Release(Stage):
     """The last stage. A pipeline keeps its turn for a period, and the tables of links are most of a run's memory."""
 
     def act(self, turn: Turn) -> None:
-        turn.detections = turn.estimates = np.empty(0)
+        turn.detections = turn.estimates = turn.promises = np.empty(0)

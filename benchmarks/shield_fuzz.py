@@ -56,13 +56,17 @@ def _road(pick: Any) -> tuple[str, Keys]:
 
 
 def _car(pick: Any) -> Keys:
-    return {
-        "max_acceleration": pick(1.0, 3.0, 8.0),
-        "max_braking": pick(3.0, 8.0, 12.0),
-        "max_lateral_acceleration": pick(1.5, 4.0, 10.0),
-        "lag": pick(0.0, 0.0, 0.05, 0.5),
-        "delay": pick(0.0, 0.0, 0.0, 0.03, 0.2, 0.45),
-    } | pick({}, {"max_steering": 0.6})
+    return (
+        {
+            "max_acceleration": pick(1.0, 3.0, 8.0),
+            "max_braking": pick(3.0, 8.0, 12.0),
+            "max_lateral_acceleration": pick(1.5, 4.0, 10.0),
+            "lag": pick(0.0, 0.0, 0.05, 0.5),
+            "delay": pick(0.0, 0.0, 0.0, 0.03, 0.2, 0.45),
+        }
+        | pick({}, {"max_steering": 0.6})
+        | pick({"loss": 0.0}, {"loss": 0.0}, {"loss": pick(0.02, 0.2), "on_loss": "fallback"})
+    )
 
 
 def _channel(pick: Any, period: float) -> Keys:
@@ -92,7 +96,9 @@ def scenario_of(seed: int) -> lanefree.Scenario:
         keys |= {"vehicles.placement": "recoverable", "vehicles.speed_range": None, "controller.kind": "idm"}
         keys |= {"controller.shield": True, "controller.set_point": 0.01, "on_violation": "stop"}
         keys |= {"actuation": _car(pick), "sensing": _channel(pick, period)}
-        types = {"car": {"length": 4.0}, "truck": {"length": pick(5.0, 12.0), "actuation": _car(pick)}}
+        keys |= {"vehicles.body": pick("point", "box", "box")}
+        truck = {"length": pick(5.0, 12.0), "width": pick(1.0, 2.5), "actuation": _car(pick)}
+        types = {"car": {"length": 4.0}, "truck": truck}
         try:
             return lanefree.load(name, keys | pick({}, {"vehicles.types": types}))
         except lanefree.InputError:
@@ -121,11 +127,12 @@ def _broken(world: World, shield: Shield) -> str | None:
     state, types = world.state, world.roster.types
     if (state["speed"] * np.abs(np.sin(state["relative_heading"])) > SIDEWAYS).any():
         return "too fast sideways"
-    if rules.longest_delay or not np.array_equal(shield.ids, world.roster.ids):
+    if rules.longest_delay or rules.cars["loses_commands"].any() or not np.array_equal(shield.ids, world.roster.ids):
         return None
     low, high = (shield.history.status["strip"][end] for end in ("low", "high"))
     pairs = np.ix_(types, types)
-    if ((state["across"] < low - 1e-9) | (state["across"] > high + 1e-9)).any():
+    front = state["across"] + road.across_sign * rules.cars["lead"][types] * np.sin(state["relative_heading"])
+    if any(((across < low - 1e-9) | (across > high + 1e-9)).any() for across in (state["across"], front)):
         return "outside its strip"
     lead = state["along"] - state["along"][:, None]
     lead = lead % road.lap if road.lap < np.inf else np.where(lead < 0, np.inf, lead)

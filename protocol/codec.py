@@ -20,7 +20,7 @@ from lanefree.protocol.messages import (
     Saved,
     Welcome,
 )
-from lanefree.protocol.tables import DETECTION, OWN, OWN_COLUMNS, detection_columns
+from lanefree.protocol.tables import DETECTION, OWN, OWN_COLUMNS, PROMISE_COLUMNS, detection_columns
 
 _WIDEST_TABLE = 64
 #: A detection's columns without the neighbour's state, and with it.
@@ -59,6 +59,10 @@ def _observation_fields(seen: Observations) -> dict[str, Any]:
     }
     if seen.messages is not None:
         fields["messages"] = _cells(seen.messages)
+    if seen.promises is not None:
+        fields["promises"] = _cells(seen.promises)
+    if seen.missed:
+        fields["missed"] = seen.missed
     if seen.blind:
         fields["blind"] = seen.blind
     return fields
@@ -95,9 +99,12 @@ def _observations(fields: dict[str, Any]) -> Observations:
         raise TypeError("own or detections has the wrong number of columns")
     states = sent.shape[1] == _DETECTION_WIDTHS[True]
     detections = sent if states else np.hstack([sent, np.full((len(sent), 2), np.nan)])
-    blind = _checked("blind", fields["blind"], list[int]) if "blind" in fields else []
-    heard = _matrix(fields["messages"]) if "messages" in fields else None
-    return Observations(step, time, as_table(own, OWN), as_table(detections, DETECTION), blind, heard, states)
+    blind, missed = (_checked(name, fields.get(name, []), list[int]) for name in ("blind", "missed"))
+    heard, promises = (_matrix(fields[name]) if name in fields else None for name in ("messages", "promises"))
+    if promises is not None and promises.shape != (len(sent), len(PROMISE_COLUMNS)):
+        raise TypeError("promises must have a row of three columns for each detection")
+    tables = as_table(own, OWN), as_table(detections, DETECTION)
+    return Observations(step, time, *tables, blind, heard, states, promises, missed)
 
 
 def _commands(fields: dict[str, Any]) -> Commands:

@@ -39,7 +39,7 @@ def _printable(text: str) -> str:
 
 def largest_message(vehicles: int, message_length: int = 0) -> int:
     """Return the most bytes that an agent's message may have. A hello or a shielded command for each vehicle fits."""
-    return 65_536 + (48 + 8 * message_length) * vehicles
+    return 65_536 + (72 + 8 * message_length) * vehicles
 
 
 def even_groups(vehicles: int, groups: int, in_turn: bool = False) -> list[range]:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints, Table, rows_of
-from lanefree.protocol.tables import COMMAND_COLUMNS, SHIELD_COLUMNS
+from lanefree.base.arrays import Flags, Floats, Ints, Table, rows_of
+from lanefree.protocol.tables import COMMAND_COLUMNS, PROMISE_COLUMNS, SHIELD_COLUMNS
 
 VERSION = 1
 SECRET_BYTES = 16
@@ -97,12 +97,17 @@ class Welcome(NamedTuple):
         return int(self.sensing["message_length"])
 
     @property
+    def shields(self) -> list[bool]:
+        """Whether each type has a shield."""
+        return [bool(self.controllers.get(name, self.controller).get("shield")) for name in self.fleet["names"]]
+
+    @property
     def shielded(self) -> bool:
-        return any(self.controllers.get(name, self.controller).get("shield") for name in self.fleet["names"])
+        return any(self.shields)
 
     @property
     def command_columns(self) -> int:
-        return len(COMMAND_COLUMNS) + self.message_length + len(SHIELD_COLUMNS) * self.shielded
+        return len(COMMAND_COLUMNS) + self.message_length + len(PROMISE_COLUMNS + SHIELD_COLUMNS) * self.shielded
 
 
 class Ready(NamedTuple):
@@ -117,6 +122,8 @@ class Observations(NamedTuple):
     blind: Sequence[int] = ()  # the vehicles whose sensor is blacked out
     messages: Floats | None = None  # a row for each detection, if the scenario allows any
     states: bool = True  # the detections' speed and heading are sent, as NaN to an observer from whom they are withheld
+    promises: Floats | None = None  # a row for each detection, where there is a shield
+    missed: Sequence[int] = ()  # the vehicles whose last command was lost, and that fall back in its place
 
     def rows(self, vehicles: Selection) -> slice | Ints:
         """Where these vehicles stand in `own`."""
@@ -124,11 +131,14 @@ class Observations(NamedTuple):
 
     def of(self, vehicles: Selection) -> "Observations":
         """The part that belongs to these vehicles."""
-        seen = _rows(self.detections["observer"], vehicles)
-        own, detections = rows_of(self.own, self.rows(vehicles)), rows_of(self.detections, seen)
-        blind = [vehicle for vehicle in self.blind if vehicle in vehicles]
-        heard = None if self.messages is None else self.messages[seen]
-        return Observations(self.step, self.time, own, detections, blind, heard, self.states)
+        blind, missed = ([vehicle for vehicle in listed if vehicle in vehicles] for listed in (self.blind, self.missed))
+        seen = self.only_detections(_rows(self.detections["observer"], vehicles))
+        return seen._replace(own=rows_of(self.own, self.rows(vehicles)), blind=blind, missed=missed)
+
+    def only_detections(self, rows: slice | Ints | Flags) -> "Observations":
+        """With only these rows of the detections, and of what travels with them."""
+        messages, promises = (None if table is None else table[rows] for table in (self.messages, self.promises))
+        return self._replace(detections=rows_of(self.detections, rows), messages=messages, promises=promises)
 
 
 class Commands(NamedTuple):

@@ -42,6 +42,11 @@ ACCELERATION, STEERING = range(2)
 #: The numbers of a message follow from here, if the scenario allows any. NaN is no number.
 MESSAGE = 2
 
+#: Where there is a shield, these come before its last three: the band that it promises, and until when. They also
+#: travel with each detection of that vehicle. NaN stands for no promise.
+PROMISE_COLUMNS = ("promised_low", "promised_high", "promised_until")
+PROMISE = slice(-6, -3)
+
 #: These columns come last where there is a shield, and are NaN if it let the command pass. The first is the id of the
 #: neighbour that it stepped in for, or −1 if that was for no neighbour. The others are the command that it replaced.
 SHIELD_COLUMNS = ("shielded", "wanted_acceleration", "wanted_steering")
@@ -53,6 +58,13 @@ def messages_in(commands: Floats, length: int) -> Floats:
     if commands.shape[1] < MESSAGE + length:
         return np.full((len(commands), length), np.nan)
     return commands[:, MESSAGE : MESSAGE + length]
+
+
+def promises_in(commands: Floats, message_length: int) -> Floats:
+    """The promises in a matrix of commands, or NaN if it leaves them out."""
+    if commands.shape[1] < MESSAGE + message_length + len(PROMISE_COLUMNS + SHIELD_COLUMNS):
+        return np.full((len(commands), len(PROMISE_COLUMNS)), np.nan)
+    return commands[:, PROMISE]
 
 
 def detection_columns(states: bool) -> tuple[str, ...]:

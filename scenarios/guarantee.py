@@ -27,6 +27,11 @@ _LIMITS = ("max_acceleration", "max_braking", "max_lateral_acceleration")
 def check_needs(settings: Settings[Any], names: list[str]) -> None:
     """Refuse a shield, or a start for one, that lacks what its argument rests on."""
     placed = settings.vehicles.placement == "recoverable" and not settings.vehicles.file
+    asked = any(settings.actuation_of(name).on_loss == "fallback" for name in names)
+    if asked and not any(settings.controller_of(name).shield for name in names):
+        raise InputError(
+            'actuation.on_loss = "fallback" runs the shield\'s fallback. Set controller.shield, or use "hold".'
+        )
     for name in names:
         shielded, actuation = settings.controller_of(name).shield, settings.actuation_of(name)
         missing = [f"actuation.{key}" for key in _LIMITS if getattr(actuation, key) is None]
@@ -70,7 +75,12 @@ def shields_sensing(settings: Settings[Any], names: Sequence[str]) -> Sensing:
 
 def rules_for(settings: Settings[Any], road: Road, fleet: Fleet, names: Sequence[str]) -> Rules:
     table = limits.limits_table([settings.actuation_of(name).model_dump(exclude_none=True) for name in names])
-    return make_rules(road.geometry, fleet, table, shields_sensing(settings, names).model_dump(), settings.period)
+    shielded = [settings.controller_of(name).shield for name in names]
+    # A start can be placed for shields that are off.
+    shielded = shielded if any(shielded) else [True] * len(names)
+    return make_rules(
+        road.geometry, fleet, table, shields_sensing(settings, names).model_dump(), settings.period, shielded
+    )
 
 
 def rules_of(scenario: Scenario) -> Rules:
@@ -133,8 +143,6 @@ def beyond_the_proof(scenario: Scenario) -> str | None:
     for kind in np.unique(scenario.types).tolist():
         if not settings.controller_of(scenario.type_names[kind]).shield:
             return f"vehicles of type {scenario.type_names[kind]} have no shield"
-    if scenario.fleet.boxes:
-        return "it keeps points apart, and not boxes"
     if key := hiding(shields_sensing(settings, scenario.type_names).model_dump()):
         return f"{key} can hide a neighbour for any length of time"
     gap = 2 * body.overhang(scenario.road.geometry, scenario.fleet)
@@ -158,8 +166,11 @@ def shield_notes(scenario: Scenario) -> list[str]:
     elif reason := start_not_covered(scenario, rules):
         fix = 'vehicles.placement = "recoverable" gives starts that it covers.'
         notes.append(f"The shield cannot guarantee this run: {reason}. {fix}")
-    if scenario.limits["loss"].any():
-        notes.append("The shield cannot cover actuation.loss: its guarantee ends with the first lost command.")
+    if (rules.cars["shielded"] * scenario.limits["loss"] * ~scenario.falls_back).any():
+        notes.append(
+            "The shield cannot cover a lost command that is held: its guarantee ends with the first. It covers "
+            'actuation.on_loss = "fallback".'
+        )
     if (speed := fastest(road, rules)) < road.speed_limit:
         notes.append(
             f"On this channel the shield may hold vehicles to {speed:.3g} m/s. The speed limit needs "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from lanefree.base.arrays import Ints, Table
+from lanefree.base.arrays import Flags, Ints, Table
 from lanefree.model.body import Fleet
 from lanefree.model.energy.potentials import Gains
 from lanefree.model.motion.limits import limits_table
@@ -82,7 +82,16 @@ class Scenario:
     @property
     def actuation(self) -> list[dict[str, float]]:
         """The keys of each type's actuation."""
-        return [self.settings.actuation_of(name).model_dump(exclude_none=True) for name in self.type_names]
+        tables = map(self.settings.actuation_of, self.type_names)
+        return [table.model_dump(exclude={"on_loss"}, exclude_none=True) for table in tables]
+
+    @property
+    def falls_back(self) -> Flags:
+        """Whether each type runs its shield's fallback in place of a lost command."""
+        settings, names = self.settings, self.type_names
+        return np.array(
+            [settings.controller_of(n).shield and settings.actuation_of(n).on_loss == "fallback" for n in names]
+        )
 
     @property
     def limits(self) -> Table:

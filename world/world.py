@@ -13,9 +13,10 @@ from lanefree.protocol.tables import messages_in
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.actuators import Actuators
 from lanefree.world.safety.assumptions import Assumptions
+from lanefree.world.safety.fault import Judge
 from lanefree.world.safety.monitor import Monitor, Violation
 from lanefree.world.sensing.sensors import Sensors
-from lanefree.world.traffic.register import Change, Register, Traffic, without
+from lanefree.world.traffic.register import Change, Register, Traffic, shields_at_fault, without
 
 
 class Account(NamedTuple):
@@ -54,6 +55,7 @@ class World:
         self._actuators = Actuators(scenario)
         self._monitor = Monitor(scenario)
         self._assumptions = Assumptions(scenario) if scenario.shielded else None
+        self._judge = Judge(scenario) if scenario.shielded else None
 
     @property
     def violation(self) -> Violation | None:
@@ -73,7 +75,7 @@ class World:
         seen = self._sensor.observe(self.step, self.roster, self.state)
         if self._assumptions:
             self._assumptions.watch(seen, self.roster, self.state, self._sensor.worst_noise)
-        return seen
+        return seen._replace(missed=self._actuators.missed) if self._actuators.missed else seen
 
     def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
         """Move every vehicle through one period, or to a violation that ends its run. Returns how they moved."""
@@ -105,6 +107,9 @@ class World:
         segment, violations = self._monitor.move(self.roster, self.state, self.controls, self.time, offset, span)
         self._actuators.moved(segment)
         self.state = segment.end
+        if judge := self._judge:
+            judge.moved(self.time + offset, segment)
+            violations = [violation._replace(at_fault=judge.at_fault(violation)) for violation in violations]
         for violation in violations:
             self._traffic.note(violation, self.roster, self.state)
         if violations and self._on_violation == "stop":
@@ -138,7 +143,8 @@ class World:
         """The world's part of a run's summary."""
         scenario, register = self.scenario.members[run], self.registers[run]
         violation = register.first_violation
-        found = {"violation": violation and violation._asdict(), **self._monitor.report(run)}
+        first = violation and {name: value for name, value in violation._asdict().items() if value is not None}
+        found = {"violation": first, **self._monitor.report(run)}
         for event in (found["violation"], found["closest"]):
             if event and len(scenario.type_names) > 1:
                 event["types"] = [scenario.type_names[kind] for kind in scenario.types[event["vehicles"]]]
@@ -148,5 +154,6 @@ class World:
             "peak_commanded_acceleration": float(self._actuators.tally[run].asked) if self.step else None,
             "detections": self._sensor.report(run),
             "commands": self._actuators.report(run),
-            "shield": self._assumptions and self._assumptions.report(run),
+            "shield": self._assumptions
+            and self._assumptions.report(run) | {"at_fault": shields_at_fault(scenario, register)},
         }

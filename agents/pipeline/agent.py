@@ -14,7 +14,7 @@ from lanefree.agents.knowledge import Knowledge
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Floats, Ints
 from lanefree.protocol.messages import ROSTER, Observations, Selection, Welcome, selection
-from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, SHIELDED, WANTED
+from lanefree.protocol.tables import DETECTION, MESSAGE, OWN, PROMISE, SHIELDED, WANTED
 
 AnyStage = TypeVar("AnyStage", bound=Stage)
 
@@ -67,6 +67,7 @@ class Pipeline:
         if turn.said is not None:
             out[self._rows, MESSAGE : MESSAGE + turn.said.shape[1]] = turn.said
         if self._shielded:
+            out[self._rows, PROMISE] = np.nan if turn.promised is None else turn.promised
             out[self._rows, SHIELDED] = np.nan if turn.shielded is None else turn.shielded
             out[self._rows, WANTED] = np.nan if turn.wanted is None else turn.wanted
 

@@ -11,7 +11,7 @@ from lanefree.model.bicycle import along_arc
 from lanefree.model.links import Link, next_link
 from lanefree.model.motion.drivetrain import travel
 from lanefree.model.roads.geometry import Geometry
-from lanefree.model.roads.kernels import locate, metres, place
+from lanefree.model.roads.kernels import across_sign, locate, metres, place
 from lanefree.model.shield import plans
 from lanefree.model.shield.invariant import Strip, store_strip
 from lanefree.model.shield.plans import Pose
@@ -26,9 +26,14 @@ class Sighting:
     id: float
     type: float
     measured: float  # the time
+    expires: float  # the time after which it has been out of range since, if nothing newer has come
+    lead: float  # its `along` less the observer's, then
     along: float  # its place on the road then
     across: float
+    heading: float  # towards growing `across`
     speed: float
+    promised: Strip
+    promised_until: float  # NaN if it has promised nothing
 
 
 class Status:
@@ -36,11 +41,13 @@ class Status:
 
     begun: float  # 0 until its first turn
     strip: Strip  # of its last claim
-    recovering: float  # for so many more periods, it falls back because of a blackout
     known_at: float  # the time by which all have heard that it entered
     acceleration: float  # its drivetrain's
+    speed: float  # in the last period
     along: float
     odometer: float  # the `along` that it has covered
+    looks: float  # the periods in which its sensor was not blacked out
+    trusted: float  # the odometer of A ago, counting only those periods
 
 
 class Sent:
@@ -48,9 +55,11 @@ class Sent:
 
     acceleration: float
     curvature: float
+    strip: Strip
+    fallback: float  # the curvature that takes its place if it is lost
 
 
-SIGHTING, STATUS, SENT = dtype_of(Sighting), dtype_of(Status), dtype_of(Sent)
+SIGHTING, STATUS, SENT, STRIP = dtype_of(Sighting), dtype_of(Status), dtype_of(Sent), dtype_of(Strip)
 
 
 class History(NamedTuple):
@@ -58,34 +67,55 @@ class History(NamedTuple):
 
     status: Table
     sent: Table  # its last commands, the newest first
-    odometers: Floats  # in each of the last periods, as a ring buffer
+    promised: Table  # the bands of its promises that have not run out, the newest first
+    odometers: Floats  # at each of its last looks, as a ring buffer
 
 
 def empty_history(rules: Rules) -> History:
-    commands = _in_flight(rules.period, rules.longest_delay)[0] + 1
+    commands = _in_flight(rules.period, rules.longest_delay)[0] + 2
     periods = math.ceil(unheard_for(rules) / rules.period)
-    return History(np.empty(0, STATUS), np.empty((0, commands), SENT), np.empty((0, periods)))
+    promised = np.empty((0, rules.promised_periods), STRIP)
+    return History(np.empty(0, STATUS), np.empty((0, commands), SENT), promised, np.empty((0, periods)))
+
+
+class News(NamedTuple):
+    """What the vehicles of a batch have just been sent of their neighbours."""
+
+    time: float
+    detections: Table
+    promises: Floats  # a row for each detection
+
+
+@inline
+def _sight(road: Geometry, news: News, k: int, own: Own, row: Sighting) -> None:
+    seen = news.detections[k]
+    row.observer, row.id, row.type = seen.observer, seen.id, seen.type
+    row.measured, row.lead = news.time - seen.age, seen.along
+    row.along = own.along - seen.moved_along + seen.along
+    row.across = own.across - seen.moved_across + seen.across
+    row.heading, row.speed = across_sign(road) * seen.heading, seen.speed
+    store_strip(Strip(news.promises[k, 0], news.promises[k, 1]), row.promised)
+    row.promised_until = news.promises[k, 2]
 
 
 @inline
 def merge(
-    rules: Rules, time: float, own: Own, detections: Table, old: Table, link: Link, new: Table
+    road: Geometry, rules: Rules, news: News, own: Own, blind: bool, old: Table, link: Link, new: Table
 ) -> tuple[Link, int]:
     """Fill in one vehicle's `new` sightings, from `link` on. Returns the link after them, and their number."""
-    count = 0
+    count, detections = 0, news.detections
     while link.observer < own.vehicle:  # These observers have left.
         link = next_link(old, detections, link)
     while link.observer == own.vehicle:
-        if link.in_new and (not link.in_old or time - detections[link.new].age >= old[link.old].measured):
-            seen, row = detections[link.new], new[count]
-            row.observer, row.id, row.type = seen.observer, seen.id, seen.type
-            row.measured = time - seen.age
-            row.along = own.along - seen.moved_along + seen.along
-            row.across = own.across - seen.moved_across + seen.across
-            row.speed = seen.speed
+        # A blackout stops the clock by which A is counted.
+        expires = old[link.old].expires + blind * rules.period if link.in_old else -math.inf
+        if link.in_new and (not link.in_old or news.time - detections[link.new].age >= old[link.old].measured):
+            _sight(road, news, link.new, own, new[count])
+            new[count].expires = max(expires, new[count].measured + rules.max_age)
             count += 1
-        elif time - old[link.old].measured <= rules.max_age + 1e-6:
+        elif news.time <= expires + 1e-6:
             new[count] = old[link.old]
+            new[count].expires = expires
             count += 1
         link = next_link(old, detections, link)
     return link, count
@@ -104,7 +134,9 @@ def _forward(road: Geometry, start: float, end: float) -> float:
 
 
 @kernel
-def begin(road: Geometry, rules: Rules, car: Car, time: float, own: Own, status: Status, sent: Table) -> None:
+def begin(
+    road: Geometry, rules: Rules, car: Car, time: float, own: Own, status: Status, sent: Table, promised: Table
+) -> None:
     """Start a vehicle's rows, which are 0, on its first plan."""
     pose = plans.pose_of(road, own.along, own.across, own.heading, own.speed, 0.0)
     status.begun = True
@@ -113,6 +145,26 @@ def begin(road: Geometry, rules: Rules, car: Car, time: float, own: Own, status:
     status.along = own.along
     for command in sent:
         command.curvature = pose.lane_curvature
+        store_strip(status.strip, command.strip)
+    for band in promised:
+        store_strip(Strip(-math.inf, math.inf), band)
+
+
+@kernel
+def catch_up(rules: Rules, car: Car, missed: bool, status: Status, sent: Table) -> None:
+    """Follow the drivetrain through the last period. If its command was `missed`, the fallback has taken its place."""
+    if missed:
+        sent[0].acceleration, sent[0].curvature = -car.braking, sent[0].fallback
+        store_strip(sent[1].strip, status.strip)
+        store_strip(sent[1].strip, sent[0].strip)
+    if car.lag > 0.0:
+        whole, rest = _in_flight(rules.period, car.delay)
+        _, speed, acceleration = travel(
+            status.speed, status.acceleration, sent[whole + 1].acceleration, car.lag, rest, True
+        )
+        _, _, status.acceleration = travel(
+            speed, acceleration, sent[whole].acceleration, car.lag, rules.period - rest, True
+        )
 
 
 @kernel
@@ -135,31 +187,28 @@ def next_pose(road: Geometry, rules: Rules, car: Car, own: Own, status: Status, 
 
 
 @inline
-def sight(road: Geometry, rules: Rules, car: Car, time: float, own: Own, pose: Pose, history: History, i: int) -> float:
+def sight(road: Geometry, rules: Rules, car: Car, own: Own, blind: bool, pose: Pose, history: History, i: int) -> float:
     """Advance the ith vehicle's odometer, and return how far from the `pose` rule 4 lets a plan go."""
     status = history.status[i]
     status.odometer += _forward(road, status.along, own.along)
     status.along = own.along
-    left = rules.sight - _forward(road, own.along, pose.along)
     # Those whose commands act later must be able to count on it too.
     periods = math.ceil((unheard_for(rules) - car.delay) / rules.period - 1e-9)
-    if periods == 0:
-        return left
-    slot = int(time / rules.period + 0.5) % periods
-    then, history.odometers[i, slot] = history.odometers[i, slot], status.odometer
-    return left - (status.odometer - then)
+    if not blind and periods == 0:
+        status.trusted = status.odometer
+    elif not blind:
+        slot = int(status.looks) % periods
+        status.trusted, history.odometers[i, slot] = history.odometers[i, slot], status.odometer
+        status.looks += 1.0
+    return rules.sight - _forward(road, own.along, pose.along) - (status.odometer - status.trusted)
 
 
 @inline
-def send(rules: Rules, car: Car, speed: float, command: tuple[float, float], status: Status, sent: Table) -> None:
-    """Remember an acceleration and a curvature, and follow the drivetrain to the next period."""
-    whole, rest = _in_flight(rules.period, car.delay)
-    ending = sent[whole].acceleration
-    for k in range(whole, 0, -1):
+def send(command: tuple[float, float], strip: Strip, fallback: float, status: Status, sent: Table) -> None:
+    """Remember an acceleration and a curvature, and the strip that was claimed for them."""
+    for k in range(len(sent) - 1, 0, -1):
         sent[k] = sent[k - 1]
     sent[0].acceleration, sent[0].curvature = command
-    if car.lag > 0.0:
-        _, speed, acceleration = travel(speed, status.acceleration, ending, car.lag, rest, True)
-        status.acceleration = travel(speed, acceleration, sent[whole].acceleration, car.lag, rules.period - rest, True)[
-            2
-        ]
+    sent[0].fallback = fallback
+    store_strip(strip, sent[0].strip)
+    store_strip(strip, status.strip)

@@ -7,18 +7,17 @@ import math
 from typing import NamedTuple
 
 from lanefree.agents.shield.claims import Claim, Claimant, Neighbour
+from lanefree.agents.shield.manners import NOBODY
 from lanefree.base.arrays import Table
 from lanefree.base.jit import inline, kernel
 from lanefree.model.roads.edges import edges_at, edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign
 from lanefree.model.shield import plans
-from lanefree.model.shield.invariant import Strip, behind
+from lanefree.model.shield.invariant import Strip, behind, beside, common, hull
 from lanefree.model.shield.plans import Plan, Pose
 from lanefree.model.shield.rules import ROUNDING, Car, Rules
 
-#: This stands for the road, a vehicle's own limits or the unseen, where a neighbour's id would.
-NOBODY = -1.0
 _HALVINGS = 9
 #: Metres that a mended steering leaves to a wall. Pressed against one, a vehicle could not gather speed.
 _CUSHION = 0.04
@@ -67,7 +66,7 @@ def _walls_alongside(me: Claimant, neighbours: Table) -> _Walls:
 
 
 @inline
-def _walls_ahead(road: Geometry, pose: Pose, plan: Plan, neighbours: Table, walls: _Walls) -> _Walls:
+def _walls_ahead(road: Geometry, car: Car, pose: Pose, plan: Plan, neighbours: Table, walls: _Walls) -> _Walls:
     """The walls for one plan. It stays on the road, and Beside each neighbour ahead that it is not surely Behind."""
     for other in neighbours:
         if other.ahead and not behind(plan.course, other.hindmost, other.room_behind):
@@ -75,17 +74,18 @@ def _walls_ahead(road: Geometry, pose: Pose, plan: Plan, neighbours: Table, wall
                 walls = _narrowed(walls, _barred(other).high, math.inf, other.id)
             else:
                 walls = _narrowed(walls, -math.inf, _barred(other).low, other.id)
-    low, high = narrowest(road, pose.along, pose.along + plan.course.stop)
+    low, high = plans.between_edges(road, car, pose, plan)
     return _narrowed(walls, low + ROUNDING, high - ROUNDING, NOBODY)
 
 
 @inline
-def _passable(road: Geometry, start: float, end: float) -> tuple[float, float]:
+def _passable(road: Geometry, car: Car, start: float, end: float) -> tuple[float, float]:
     """The lines that can be driven from `start` to `end`. The very line of an edge that comes in is not one of them."""
-    low, high = narrowest(road, start, end)
+    low, high = narrowest(road, start, end + car.to_front)
     low_here, high_here = edges_at(road, start)
     cushion = min(_CUSHION, 0.25 * (high - low))
-    return low + cushion if low > low_here else low, high - cushion if high < high_here else high
+    room = cushion + car.to_edge
+    return low + room if low > low_here else low, high - room if high < high_here else high
 
 
 @kernel
@@ -93,11 +93,11 @@ def _closing_side(road: Geometry, rules: Rules, car: Car, pose: Pose, stop: floa
     """1 if the high edge would shut in a vehicle that stopped `stop` further along its line, −1 if the low, else 0."""
     slope = _SLOPE * rules.heading_limit
     start = pose.along + stop + _STANDOFF + slope / car.curvature
-    low, high = _passable(road, pose.along, start + (road.high - road.low) / slope)
+    low, high = _passable(road, car, pose.along, start + (road.high - road.low) / slope)
     depth = max(pose.across - high, low - pose.across)
     for sample in range(_SAMPLES if depth > 0.0 else 0):
         shift = depth * sample / _SAMPLES
-        low, high = _passable(road, pose.along, start + shift / slope)
+        low, high = _passable(road, car, pose.along, start + shift / slope)
         if not low <= pose.across + shift or not pose.across - shift <= high:
             return 1.0 if pose.across - high > low - pose.across else -1.0
     return 0.0
@@ -130,7 +130,10 @@ def _steepest_within(plan: Plan, start: float, room: float) -> float:
     if room < 0.0:
         return room / max(3.0 * plan.stride, 0.5) - plan.heading_error
     half = 0.5 * (plan.length + plan.stride)
-    return plan.straightening * (math.sqrt(half * half + 2.0 * room / plan.straightening) - half) - plan.heading_error
+    steepest = plan.straightening * (math.sqrt(half * half + 2.0 * room / plan.straightening) - half)
+    if plan.lead:
+        steepest = min(steepest, (room - plan.front_drift) / (plan.lead + half + 0.5 * steepest / plan.straightening))
+    return steepest - plan.heading_error
 
 
 @inline
@@ -154,6 +157,21 @@ def _steer(
 
 
 @inline
+def _not_towards_the_unshielded(
+    road: Geometry, me: Claimant, plan: Plan, neighbours: Table, curvature: float
+) -> tuple[float, float]:
+    """The nearest curvature that ends pointing at no unshielded neighbour whom it may meet, and for whom it differs."""
+    blame = NOBODY
+    for other in neighbours:
+        if other.unshielded:
+            end = plans.heading_after(road, me.pose, plan, curvature)
+            towards = (other.below and end < 0.0) or (other.above and end > 0.0)
+            if towards and not beside(plans.swept(me.pose, plan, end), _barred(other), 0.0):
+                curvature, blame = plans.curvature_for(road, me.pose, plan.length, 0.0, plan.max_curvature), other.id
+    return curvature, blame
+
+
+@inline
 def _attempt(road: Geometry, rules: Rules, me: Claimant, neighbours: Table, walls: _Walls, wanted: Claim) -> Proposal:
     """Look for a claim with the wanted acceleration."""
     car, pose = rules.cars[me.type], me.pose
@@ -161,19 +179,33 @@ def _attempt(road: Geometry, rules: Rules, me: Claimant, neighbours: Table, wall
     possible = plan.starts_within_limits and plan.max_heading > 0.0
     if not (possible and plans.follows_bend(plan) and plans.stops_in_sight(plan, me.sight)):
         return Proposal(False, wanted, NOBODY)
-    walls = _walls_ahead(road, pose, plan, neighbours, walls)
+    walls = _walls_ahead(road, car, pose, plan, neighbours, walls)
     # Nothing reverses, so a vehicle that stopped against a narrowing would stay there. It turns away in time, and if a
     # neighbour keeps it from that, it waits while there is room.
     side = _closing_side(road, rules, car, pose, plan.course.stop) if edges_move(road) else 0.0
     curvature = _away_from(road, rules, pose, plan, side, wanted.curvature) if side else wanted.curvature
     found, curvature, blame = _steer(road, rules, pose, plan, walls, curvature)
     waits = side != 0.0 and blame != NOBODY
-    return Proposal(found and not waits, Claim(wanted.acceleration, curvature, Strip(walls.low, walls.high)), blame)
+    curvature, unshielded = _not_towards_the_unshielded(road, me, plan, neighbours, curvature)
+    path = plans.swept(pose, plan, plans.heading_after(road, pose, plan, curvature))
+    strip = hull(path, common(Strip(walls.low, walls.high), wanted.strip))
+    for other in neighbours:
+        if other.unshielded and beside(path, _barred(other), 0.0):
+            strip = common(
+                strip,
+                Strip(_barred(other).high, math.inf)
+                if other.across < pose.across
+                else Strip(-math.inf, _barred(other).low),
+            )
+    return Proposal(found and not waits, Claim(wanted.acceleration, curvature, strip), max(blame, unshielded))
 
 
 @kernel
 def propose(road: Geometry, rules: Rules, me: Claimant, neighbours: Table, wanted: Claim) -> Proposal:
-    """Try the wanted acceleration, then full braking, and then bisect between the two."""
+    """Try the wanted acceleration, then full braking, and then bisect between the two.
+
+    The strip is as much of the wanted one as can pass, and wider where the path needs it.
+    """
     walls = _walls_alongside(me, neighbours)
     braking = -rules.cars[me.type].braking
     best, blame = wanted, NOBODY

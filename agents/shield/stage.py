@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lanefree.agents.knowledge import Knowledge
-from lanefree.agents.shield import memory
-from lanefree.agents.shield.claims import NEIGHBOUR, Claim, Claimant, passes, survey, widest_strip
-from lanefree.agents.shield.memory import SENT, SIGHTING, STATUS, History, Status
-from lanefree.agents.shield.search import NOBODY, propose
+from lanefree.agents.shield import memory, promises
+from lanefree.agents.shield.claims import NEIGHBOUR, Claim, Claimant, passes, widest_strip
+from lanefree.agents.shield.manners import Manners, manners
+from lanefree.agents.shield.memory import SIGHTING, History, News
+from lanefree.agents.shield.search import propose
+from lanefree.agents.shield.survey import survey
 from lanefree.agents.stage import Memory, Stage, Turn
 from lanefree.base.arrays import Flags, Floats, Ints, Table, as_matrix, as_table
 from lanefree.base.jit import inline, kernel
@@ -17,50 +19,56 @@ from lanefree.model.links import first_link
 from lanefree.model.motion.roster import carried, former_rows
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.shield import plans
-from lanefree.model.shield.invariant import Strip, store_strip
+from lanefree.model.shield.invariant import Strip, common, hull, spine, widened
 from lanefree.model.shield.plans import Pose
-from lanefree.model.shield.rules import WIDEST_STEERING, Car, Rules, make_rules
-from lanefree.protocol.tables import ACCELERATION, STEERING
+from lanefree.model.shield.rules import WIDEST_STEERING, Car, Rules, make_rules, reach_at
+from lanefree.protocol.tables import ACCELERATION, PROMISE_COLUMNS, STEERING
 
 
 class _Batch(NamedTuple):
     """A turn, as the kernel sees it."""
 
-    time: float
+    news: News
     own: Table
     types: Ints
     blind: Flags
-    detections: Table
+    missed: Flags
     commands: Floats
     shielded: Floats  # is filled in for each command that is changed
+    promised: Floats  # is filled in
 
 
 @inline
-def _claimant(
-    road: Geometry, rules: Rules, kind: int, time: float, pose: Pose, sight: float, status: Status
+def claimant(
+    road: Geometry, rules: Rules, kind: int, time: float, pose: Pose, sight: float, history: History, i: int
 ) -> Claimant:
-    car = rules.cars[kind]
+    car, status = rules.cars[kind], history.status[i]
+    here = Strip(pose.across, pose.across)
     # A vehicle is outside its strip only if an assumption has broken.
-    low = max(min(status.strip.low, pose.across), pose.across - rules.reach)
-    high = min(max(status.strip.high, pose.across), pose.across + rules.reach)
-    widest = widest_strip(road, rules, pose.across)
+    strip = common(
+        hull(spine(car, pose.across, math.sin(pose.heading)), status.strip),
+        widened(here, reach_at(rules, car, pose.speed)),
+    )
+    widest = common(widest_strip(road, rules, car, pose), promises.standing(history.promised[i]))
     bend, longest = plans.bend_before(road, rules, car, pose, rules.period)
     unheard = max(status.known_at - (time + car.delay), 0.0)
-    return Claimant(kind, pose, Strip(low, high), widest, bend, longest / bend.short, sight, time + car.delay, unheard)
+    sideways_for = plans.sideways_for(rules, car, pose, bend)
+    return Claimant(
+        kind, pose, strip, widest, bend, longest / bend.short, sight, time + car.delay, unheard, sideways_for
+    )
 
 
 @inline
 def _decide(
-    road: Geometry, rules: Rules, me: Claimant, recovering: bool, sightings: Table, neighbours: Table, wanted: Claim
-) -> tuple[Claim, float]:
-    """A claim that passes or else the fallback, and the neighbour for whom that may differ from what was wanted."""
-    car, blame = rules.cars[me.type], NOBODY
-    if not recovering:
-        neighbours = neighbours[: survey(road, rules, me, sightings, neighbours)]
-        found, claim, blame = propose(road, rules, me, neighbours, wanted)
-        if found and passes(road, rules, me, neighbours, claim):
-            return claim, blame
-    return Claim(-car.braking, plans.fallback_curvature(road, rules, car, me.pose), me.strip), blame
+    road: Geometry, rules: Rules, me: Claimant, sightings: Table, neighbours: Table, wanted: Claim, polite: Manners
+) -> tuple[bool, Claim, float]:
+    """Whether a claim passes, that claim, and the neighbour for whom it may differ from what was wanted."""
+    neighbours = neighbours[: survey(road, rules, me, sightings, neighbours)]
+    gentle = Claim(min(wanted.acceleration, polite.acceleration), wanted.curvature, polite.share)
+    found, claim, blame = propose(road, rules, me, neighbours, gentle)
+    if found and claim.acceleration == gentle.acceleration < wanted.acceleration:
+        blame = polite.blame
+    return found and passes(road, rules, me, neighbours, claim), claim, blame
 
 
 @inline
@@ -88,43 +96,63 @@ def _differs(car: Car, command: Floats, wanted: Claim, claim: Claim) -> bool:
 
 @kernel
 def _shield(
-    road: Geometry, rules: Rules, batch: _Batch, history: History, old: Table, new: Table, scratch: Table
+    road: Geometry, rules: Rules, batch: _Batch, history: History, old: Table, new: Table, scratch: Table, keeps: bool
 ) -> int:
     """Mend the commands in place. Returns how many of the `new` sightings are to be the next period's `old` ones."""
-    link = first_link(old, batch.detections)
+    time, link = batch.news.time, first_link(old, batch.news.detections)
     kept = 0
     for i in range(len(batch.own)):
         own, car, command = batch.own[i], rules.cars[batch.types[i]], batch.commands[i]
-        status, sent = history.status[i], history.sent[i]
-        if not status.begun:
-            memory.begin(road, rules, car, batch.time, own, status, sent)
-        link, count = memory.merge(rules, batch.time, own, batch.detections, old, link, new[kept:])
-        status.recovering = rules.recovery + 1 if batch.blind[i] else max(status.recovering - 1.0, 0.0)
+        status, sent, promised = history.status[i], history.sent[i], history.promised[i]
+        if status.begun:
+            memory.catch_up(rules, car, batch.missed[i], status, sent)
+        else:
+            memory.begin(road, rules, car, time, own, status, sent, promised)
+        link, count = memory.merge(road, rules, batch.news, own, batch.blind[i], old, link, new[kept:])
+        sightings = new[kept : kept + count]
         pose = memory.next_pose(road, rules, car, own, status, sent)
-        sight = memory.sight(road, rules, car, batch.time, own, pose, history, i)
-        me = _claimant(road, rules, batch.types[i], batch.time, pose, sight, status)
+        sight = memory.sight(road, rules, car, own, batch.blind[i], pose, history, i)
+        me = claimant(road, rules, batch.types[i], time, pose, sight, history, i)
+        polite = manners(road, rules, me, sightings, sent[0].acceleration)
+        fallback = Claim(-car.braking, plans.fallback_curvature(road, rules, car, pose), me.strip)
 
         claim = wanted = _wanted(car, command, me.strip)
         if _needs_test(car, pose, command):
-            claim, blame = _decide(road, rules, me, status.recovering > 0.0, new[kept : kept + count], scratch, wanted)
+            passed, claim, blame = _decide(road, rules, me, sightings, scratch, wanted, polite)
+            claim = claim if passed else fallback
             if _differs(car, command, wanted, claim):
                 command[ACCELERATION], command[STEERING] = claim.acceleration, math.atan(claim.curvature * car.length)
                 batch.shielded[i] = blame
+        elif pose.speed == 0.0:
+            # A vehicle that stands gives up the rest of its strip, which would hinder its neighbours for ever.
+            needed = hull(spine(car, pose.across, pose.heading), polite.share)
+            claim = Claim(wanted.acceleration, wanted.curvature, common(me.strip, needed))
 
-        store_strip(claim.strip, status.strip)
-        memory.send(rules, car, own.speed, (claim.acceleration, claim.curvature), status, sent)
-        # A channel that needs no recovery delivers everything again in each period.
-        kept += count if rules.recovery else 0
+        status.speed = own.speed
+        memory.send((claim.acceleration, claim.curvature), claim.strip, fallback.curvature, status, sent)
+        promises.promise(road, rules, car, me.time, polite.share, sent, promised, batch.promised[i])
+        kept += count if keeps else 0
     return kept
+
+
+def _flat(table: Table) -> Floats:
+    """A table as a matrix with a row for each vehicle. NumPy picks rows from that several times faster."""
+    return table.view(float).reshape(len(table), math.prod(table.shape[1:]) * table.itemsize // 8)
+
+
+def _like(table: Table, matrix: Floats) -> Table:
+    return np.ascontiguousarray(matrix).view(table.dtype).reshape(len(matrix), *table.shape[1:])
 
 
 class Shield(Stage):
     def __init__(self, known: Knowledge) -> None:
-        self._road = known.road.geometry
+        self._road, welcome = known.road.geometry, known.welcome
         if Shield not in known.shared:
-            rules = make_rules(self._road, known.fleet, known.limits, known.welcome.sensing, known.welcome.period)
+            rules = make_rules(self._road, known.fleet, known.limits, welcome.sensing, welcome.period, welcome.shields)
             known.shared[Shield] = rules._replace(exit=known.road.end)
         self.rules: Rules = known.shared[Shield]
+        #: A complete channel delivers everything again in each period, so no sighting need be kept.
+        self._keeps = not welcome.complete
         self.ids: Ints = np.empty(0, np.int64)
         self.history = memory.empty_history(self.rules)
         self._sightings: Table = np.empty(0, SIGHTING)
@@ -133,31 +161,32 @@ class Shield(Stage):
     def act(self, turn: Turn) -> None:
         if turn.ids is not self.ids:
             former = former_rows(self.ids, turn.ids)
-            # NumPy picks rows from a matrix several times faster than from records.
-            status, sent, odometers = self.history
-            status = as_table(carried(as_matrix(status), former, 0.0), STATUS)
-            sent = carried(sent.view(float), former, 0.0).view(SENT)
-            self.history = History(status, sent, carried(odometers, former, 0.0))
+            self.history = History(*(_like(table, carried(_flat(table), former, 0.0)) for table in self.history))
             self.ids = turn.ids
-        turn.shielded = np.full(len(turn.own), np.nan)
-        batch = _Batch(turn.time, turn.own, turn.types, turn.blind, turn.detections, turn.commands, turn.shielded)
+        count, heard = len(turn.own), turn.promises
+        if heard is None:
+            heard = np.full((len(turn.detections), len(PROMISE_COLUMNS)), np.nan)
+        turn.shielded, turn.promised = np.full(count, np.nan), np.empty((count, len(PROMISE_COLUMNS)))
+        news = News(turn.time, turn.detections, heard)
+        batch = _Batch(news, turn.own, turn.types, turn.blind, turn.missed, turn.commands, turn.shielded, turn.promised)
         rows = len(self._sightings) + len(turn.detections)
         new = np.empty(rows, SIGHTING)
         if len(self._neighbours) < rows:
             self._neighbours = np.empty(2 * rows, NEIGHBOUR)
         turn.wanted = turn.commands.copy()
-        kept = _shield(self._road, self.rules, batch, self.history, self._sightings, new, self._neighbours)
+        kept = _shield(self._road, self.rules, batch, self.history, self._sightings, new, self._neighbours, self._keeps)
         turn.wanted[np.isnan(turn.shielded)] = np.nan
         self._sightings = new[:kept]
 
     def save(self, last: Turn) -> Memory:
-        status, sent, odometers = self.history
-        rows = np.column_stack([self.ids, as_matrix(status), sent.view(float), odometers])
-        return {"shield": rows, "sightings": as_matrix(self._sightings)}
+        return {
+            "shield": np.column_stack([self.ids, *map(_flat, self.history)]),
+            "sightings": as_matrix(self._sightings),
+        }
 
     def load(self, last: Turn, memory: Memory) -> None:
         self.ids = last.ids
         self._sightings = as_table(memory["sightings"], SIGHTING)
-        widths = [1, as_matrix(self.history.status).shape[1], self.history.sent.view(float).shape[1]]
-        _, status, sent, odometers = (part.copy() for part in np.hsplit(memory["shield"], np.cumsum(widths)))
-        self.history = History(as_table(status, STATUS), sent.view(SENT), odometers)
+        ends = np.cumsum([1, *(_flat(table).shape[1] for table in self.history)])
+        parts = np.hsplit(memory["shield"], ends)[1:-1]
+        self.history = History(*(_like(table, part.copy()) for table, part in zip(self.history, parts, strict=True)))

@@ -1,7 +1,9 @@
 """Check 1: the bytes delivered, read without the codec and held against the true motion."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -41,31 +43,29 @@ def _hidden(scenario: Scenario, state: Table, rows: dict[int, int], observer: in
     return f"behind vehicle {list(rows)[meets.argmax()]}" if meets.any() else None
 
 
-def _boards(scenario: Scenario, recording: Recording) -> list[dict[int, Floats]]:
+def _boards(recording: Recording, said_in: Callable[[Floats], Floats]) -> list[dict[int, Floats]]:
     """For each step, what each vehicle had said last before it."""
     boards: list[dict[int, Floats]] = [{}]
     for commands, segments in zip(recording.commands, recording.motion, strict=True):
-        said = zip(
-            segments[0].roster.ids.tolist(),
-            t.messages_in(commands, scenario.settings.sensing.message_length),
-            strict=True,
-        )
+        said = zip(segments[0].roster.ids.tolist(), said_in(commands), strict=True)
         boards.append(boards[-1] | {vehicle: row for vehicle, row in said if not math.isnan(row[0])})
     return boards
 
 
-def _said(scenario: Scenario, boards: list[dict[int, Floats]], time: float, seen: Table) -> bytes:
-    """The cells of the messages that these detections should carry."""
-    length, period = scenario.settings.sensing.message_length, scenario.settings.period
-    table = np.full((len(seen), length), np.nan)
+def _carries(boards: list[dict[int, Floats]], period: float, time: float, seen: Table, sent: list[Any]) -> bool:
+    """Whether a table that was sent has just what these detections should carry."""
+    table = np.full((len(seen), sent[0]), np.nan)
     for row, (other, age) in enumerate(seen[:, [_ID, _AGE]].tolist()):
         table[row] = boards[math.floor((time - age) / period + 1e-6)].get(other, np.nan)
-    return table.tobytes()
+    return np.array_equal(table.ravel(), np.frombuffer(sent[1], "<f8"), equal_nan=True)
 
 
 def check_delivered(scenario: Scenario, recording: Recording) -> Check:
     tables, period, road = scenario.sensing, scenario.settings.period, scenario.road.geometry
-    with_messages = bool(scenario.settings.sensing.message_length)
+    length = scenario.settings.sensing.message_length
+    boards = {"messages": _boards(recording, lambda commands: t.messages_in(commands, length))} if length else {}
+    if scenario.shielded:
+        boards["promises"] = _boards(recording, lambda commands: t.promises_in(commands, length))
 
     @lru_cache(maxsize=256)
     def state_at(time: float) -> tuple[Table, dict[int, int]]:
@@ -76,9 +76,8 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
         roster, state = segment.at(road, within - segment.offset)
         return state, {vehicle: row for row, vehicle in enumerate(roster.ids.tolist())}
 
-    count, keys = 0, _KEYS | ({"messages"} if with_messages else set())
+    count, keys = 0, _KEYS | set(boards)
     farthest: dict[float, float] = {}  # by radius
-    boards = _boards(scenario, recording) if with_messages else []
     for step, messages in enumerate(recording.messages):
         time = step * period
         for vehicle, data in messages.items():
@@ -88,11 +87,20 @@ def check_delivered(scenario: Scenario, recording: Recording) -> Check:
             own, seen = (
                 np.frombuffer(message[key][1], "<f8").reshape(-1, message[key][0]) for key in ("own", "detections")
             )
-            if message.keys() - {"blind"} != keys or seen.shape[1] != columns or own.shape[1] != len(t.OWN_COLUMNS):
+            if (
+                message.keys() - {"blind", "missed"} != keys
+                or seen.shape[1] != columns
+                or own.shape[1] != len(t.OWN_COLUMNS)
+            ):
                 return Check(_NAME, False, "was sent a field that should be withheld", vehicle, time)
-            if len(own) != 1 or {*own[:, 0], *seen[:, _OBSERVER], *message.get("blind", ())} != {vehicle}:
+            if len(own) != 1 or {
+                *own[:, 0],
+                *seen[:, _OBSERVER],
+                *message.get("blind", ()),
+                *message.get("missed", ()),
+            } != {vehicle}:
                 return Check(_NAME, False, "was sent another vehicle's observation", vehicle, time)
-            if with_messages and message["messages"][1] != _said(scenario, boards, time, seen):
+            if not all(_carries(said, period, time, seen, message[name]) for name, said in boards.items()):
                 return Check(_NAME, False, "was sent a message that its detection did not carry", vehicle, time)
             for other, age in seen[:, [_ID, _AGE]].tolist():
                 ellipse = ellipse_of(scenario.fleet, scenario.types[vehicle], scenario.types[int(other)])

@@ -74,7 +74,9 @@ def _probe(scenario: Scenario, recording: Recording, vehicle: int) -> tuple[floa
     motion = [[_elsewhere(scenario, segment, vehicle) for segment in segments] for segments in recording.motion]
     driver, compared = recording.driver(scenario), 0
     # With the messages as recorded, since what a neighbour passes on of those further away is local.
-    for observations in sensed(replace(scenario, start=motion[0][0].state), motion, recording.commands):
+    for observations in sensed(
+        replace(scenario, start=motion[0][0].state), motion, recording.commands, recording.missed
+    ):
         step, time = observations.step, observations.time
         try:
             commands = driver(observations)[0][observations.rows(range(vehicle, vehicle + 1))]

@@ -1,7 +1,7 @@
 """The run that is audited: all controllers in one process, where sharing is easiest, and every message kept."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 
@@ -48,6 +48,7 @@ class Recording:
     #: These lists have an item for each step. A step's messages are by id, for the vehicles on the road.
     messages: list[dict[int, bytes]] = field(default_factory=list)
     commands: list[Floats] = field(default_factory=list)
+    missed: list[Sequence[int]] = field(default_factory=list)
     motion: list[list[Segment]] = field(default_factory=list)
     time: float = 0.0
     violation: bool = False
@@ -75,11 +76,15 @@ def same(commands: Floats, others: Floats) -> bool:
     return np.array_equal(commands, others, equal_nan=True)
 
 
-def sensed(scenario: Scenario, motion: list[list[Segment]], commands: list[Floats]) -> Iterator[Observations]:
+def sensed(
+    scenario: Scenario, motion: list[list[Segment]], commands: list[Floats], missed: Sequence[Sequence[int]] = ()
+) -> Iterator[Observations]:
     """What the scenario's sensors make of some motion, and of the messages that left with these commands."""
     sensor = Sensors(scenario)
     for step, segments in enumerate(motion):
-        yield sensor.observe(step, segments[0].roster, segments[0].state)
+        yield sensor.observe(step, segments[0].roster, segments[0].state)._replace(
+            missed=missed[step] if missed else ()
+        )
         sensor.moved(segments, commands[step])
 
 
@@ -110,6 +115,7 @@ def record(scenario: Scenario, timeout: float) -> Recording:
     def overheard(observations: Observations) -> tuple[Floats, None]:
         sent = {seat.selection[0]: data for seat, data in exchange.open_period(observations)}
         recording.messages.append({vehicle: sent[vehicle] for vehicle in stepper.world.roster.ids.tolist()})
+        recording.missed.append(observations.missed)
         recording.commands.append(driver(observations)[0].copy())
         if observations.step == 0:
             recording.variables.clear()

@@ -37,9 +37,7 @@ def _silenced(seen: Observations) -> Observations:
 
 
 def _within(reach: float, seen: Observations) -> Observations:
-    near = seen.detections["distance"] <= reach
-    heard = None if seen.messages is None else seen.messages[near]
-    return seen._replace(detections=seen.detections[near], messages=heard)
+    return seen.only_detections(seen.detections["distance"] <= reach)
 
 
 def _fields(scenario: Scenario) -> dict[str, list[Change]]:
@@ -65,7 +63,7 @@ class _Offer:
     ) -> None:
         self._scenario = replace(scenario, settings=settings)
         self._recording, self._clean = recording, clean
-        self._seen = list(sensed(self._scenario, recording.motion, recording.commands))
+        self._seen = list(sensed(self._scenario, recording.motion, recording.commands, recording.missed))
         distances = np.unique(np.concatenate([seen.detections["distance"] for seen in self._seen]))
         self.distances: list[float] = [0.0, *distances.tolist()]
         self._expected = clean.call(lambda: list(self._commands(lambda seen: seen)))

@@ -26,6 +26,8 @@ class Row(NamedTuple):
     across: float = math.nan
     x: float = math.nan
     y: float = math.nan
+    #: "vehicle", "other" or "both". It is empty where there is no shield, whose rules it is judged by.
+    at_fault: str = ""
 
 
 _TYPES = {float: pa.float64(), int: pa.int64(), str: pa.string()}
@@ -64,4 +66,7 @@ class ViolationLog:
         foremost = states[-1 if lead > 0 else 0]
         place = {name: float(foremost[name]) for name in ("along", "across", "x", "y")}
         vehicle, other = [*violation.vehicles, -1][:2]
-        return Row(violation.time, violation.kind, vehicle, other, **place)
+        at_fault = {(vehicle,): "vehicle", (other,): "other", (vehicle, other): "both"}.get(
+            (*(violation.at_fault or ()),), ""
+        )
+        return Row(violation.time, violation.kind, vehicle, other, **place, at_fault=at_fault)

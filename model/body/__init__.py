@@ -64,12 +64,6 @@ def ellipse_of(fleet: Fleet, kind: int, other: int) -> Ellipse:
 
 
 @inline
-def gap_along(ellipse: Ellipse, ahead: float) -> float:
-    """The gap to a vehicle in the same line whose position is so many metres ahead."""
-    return ahead - ellipse.safety_distance
-
-
-@inline
 def room_beside(ellipse: Ellipse) -> float:
     """L/√p: the distance across the road at which two vehicles can drive abreast."""
     return ellipse.safety_distance / math.sqrt(ellipse.lateral_weight)
@@ -173,18 +167,6 @@ def touching_gap(road: Geometry, fleet: Fleet, distortion: float) -> float:
     longer = np.maximum.outer(fleet.length, fleet.length)
     touching = np.vectorize(touching_distance)(longer, fleet.lateral_weight, road.heading_limit, 2 * road.bend)
     return float((distortion * touching - fleet.safety_distance).max())
-
-
-def rooms(road: Geometry, fleet: Fleet) -> tuple[Floats, Floats]:
-    """The room along and beside for each pair of types: L and L/√p, or more where their bodies could touch at that."""
-
-    def touching(weight: float) -> Floats:
-        each = [touching_distance(length, weight, road.heading_limit, road.bend) for length in fleet.length.tolist()]
-        return np.maximum.outer(each, each) / math.sqrt(weight)
-
-    # With p = 1 the distance is that of the plane, and with a huge p only `across` counts.
-    along = np.maximum(fleet.safety_distance, touching(1.0) * road.progress * roads.metres(road, road.low))
-    return along, np.maximum(fleet.safety_distance / np.sqrt(fleet.lateral_weight), touching(1e12))
 
 
 def overhang(road: Geometry, fleet: Fleet) -> float:

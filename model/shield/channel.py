@@ -9,6 +9,8 @@ import numpy as np
 #: The chance that a link stays silent for longer than is assumed, from any one measurement on.
 _SILENCE = 1e-9
 _LONGEST_SILENCE = 60.0
+#: A longer silence than the usual one has this chance. It costs comfort, and never safety.
+USUAL = 1e-3
 
 
 def by_distance(sensing: Mapping[str, Any]) -> bool:
@@ -30,22 +32,22 @@ def _most_within(radius: float, table: Sequence[Sequence[float]] | None) -> floa
     return float(np.interp([radius, *distances[distances < radius]], distances, values).max())
 
 
-def _lost_in_a_row(sensing: Mapping[str, Any], radius: float) -> float:
+def _lost_in_a_row(sensing: Mapping[str, Any], radius: float, chance: float) -> float:
     loss = 1 - (1 - sensing["loss"]) * (1 - _most_within(radius, sensing["loss_by_distance"]))
     burst = sensing.get("burst")
     if loss <= 0:
         return 0.0
     again = max(1 - 1 / burst, 2 - 1 / loss, _SILENCE) if burst else loss
-    return 1 + max(math.log(_SILENCE / loss) / math.log(again), 0) if again < 1 else math.inf
+    return 1 + max(math.log(chance / loss) / math.log(again), 0) if again < 1 else math.inf
 
 
-def silent_periods(sensing: Mapping[str, Any], radius: float, period: float) -> int:
+def silent_periods(sensing: Mapping[str, Any], radius: float, period: float, chance: float | None = None) -> int:
     """For how many periods, beyond `sensing.delay`, a link no longer than `radius` may carry nothing.
 
     It is 0 only if the channel delivers all that is in range in every period. Otherwise the world checks it.
     """
     every = round((sensing.get("period") or period) / period)
-    lost = math.ceil(min(_lost_in_a_row(sensing, radius), _LONGEST_SILENCE / (every * period)))
+    lost = math.ceil(min(_lost_in_a_row(sensing, radius, chance or _SILENCE), _LONGEST_SILENCE / (every * period)))
     held = math.floor(sensing["jitter"] / period) + 1 if sensing["jitter"] else 0
     late = held + math.ceil(_most_within(radius, sensing.get("delay_by_distance")) / period - 1e-9)
     silent = late + lost * every + every - 1

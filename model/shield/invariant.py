@@ -1,5 +1,6 @@
 """The invariant: two vehicles are Beside each other, or one is Behind the other. These are its terms."""
 
+import math
 from typing import Any, NamedTuple
 
 from lanefree.base.jit import inline
@@ -54,7 +55,7 @@ def room_behind(road: Geometry, rules: Rules, rear: int, front: int, low: float,
 
 @inline
 def store_strip(strip: Strip, record: Any) -> None:
-    record.low, record.high = strip
+    record.low, record.high = strip.low, strip.high
 
 
 @inline
@@ -65,6 +66,28 @@ def store_course(course: Course, record: Any) -> None:
 @inline
 def widened(strip: Strip, by: float) -> Strip:
     return Strip(strip.low - by, strip.high + by)
+
+
+@inline
+def holds(outer: Strip, inner: Strip) -> bool:
+    return outer.low <= inner.low and inner.high <= outer.high
+
+
+@inline
+def common(one: Strip, other: Strip) -> Strip:
+    return Strip(max(one.low, other.low), min(one.high, other.high))
+
+
+@inline
+def hull(one: Strip, other: Strip) -> Strip:
+    return Strip(min(one.low, other.low), max(one.high, other.high))
+
+
+@inline
+def spine(car: Car, across: float, heading: float) -> Strip:
+    """The strip that a body needs where it is. The heading counts towards growing `across`."""
+    front = across + car.lead * heading
+    return Strip(min(across, front), max(across, front))
 
 
 @inline
@@ -92,12 +115,29 @@ def _accelerated(speed: float, acceleration: float, limit: float, time: float) -
 
 
 @inline
+def _lost_sideways(rules: Rules, speed: float) -> float:
+    """The most forward speed that moving sideways can cost on average, while braking from this speed.
+
+    By rule 1 the forward speed is at least √(v² − w²), and at least v cos Θ. This is the mean of the loss down to rest.
+    """
+    slow = SIDEWAYS / rules.sin
+    if speed <= slow:
+        return speed * (1.0 - rules.cos)
+    return SIDEWAYS * SIDEWAYS * (1.0 + math.log(speed / slow)) / ((1.0 + rules.cos) * speed)
+
+
+@inline
 def hindmost(
     road: Geometry, rules: Rules, car: Car, along: float, across: Strip, speed: float, age: float, span: float
 ) -> Course:
     """The least progress, whatever it does, of a vehicle that had at least this `along` and `speed` `age` ago."""
-    aside = min(SIDEWAYS, 0.5 * rules.sin * speed) * speed / car.braking
-    rate = rules.cos / anywhere(road, rules.bends, across.low - aside, across.high + aside).long
+    if car.shielded:
+        aside = min(SIDEWAYS, 0.5 * rules.sin * speed) * speed / car.braking
+        share, speed = 1.0, speed - _lost_sideways(rules, speed)
+    else:
+        aside = road.heading_limit * speed * speed / (2.0 * car.braking)
+        share = math.cos(road.heading_limit)
+    rate = share / anywhere(road, rules.bends, across.low - aside, across.high + aside).long
     now, later = _braked(speed, car.braking, age), _braked(speed, car.braking, age + span)
     return course_of(along, rate, now, later, max(speed - car.braking * (age + span), 0.0), car.braking)
 

@@ -42,6 +42,8 @@ class Plan(NamedTuple):
     stride: float  # no period of the fallback is longer than this
     straightening: float  # the fallback's heading falls by at least this in a metre
     bend_drift: float  # how far the changes of a bend can move the fallback sideways
+    front_drift: float  # how much further they can move the front of a box
+    lead: float  # the length of a box's spine
     spare_grip: float  # what the bend leaves of its share of the grip
     starts_within_limits: bool  # the part of rule 1 that no steering changes
 
@@ -53,14 +55,21 @@ def keeps_limits(rules: Rules, plan: Plan, end: float) -> bool:
     The span ends with the heading `end`. The fallback must also be able to straighten up from that within B.
     """
     within = plan.starts_within_limits and abs(end) <= plan.max_heading
-    return within and _fallback_excursion(plan, abs(end)) <= rules.reach
+    return within and _fallback_excursion(plan, abs(end), 0.0) <= rules.reach
 
 
 @inline
-def on_road(road: Geometry, pose: Pose, plan: Plan, strip: Strip) -> bool:
-    """Rule 2, for the edges: "Its strip lies on the road from here to its stopping point." """
-    low, high = narrowest(road, pose.along, pose.along + plan.course.stop)
-    return low < strip.low <= strip.high < high
+def between_edges(road: Geometry, car: Car, pose: Pose, plan: Plan) -> Strip:
+    """A strip within this one keeps the whole body on the road, from here to the stopping point."""
+    low, high = narrowest(road, pose.along - car.to_back, pose.along + plan.course.stop + car.to_front)
+    return Strip(low + car.to_edge, high - car.to_edge)
+
+
+@inline
+def on_road(road: Geometry, car: Car, pose: Pose, plan: Plan, strip: Strip) -> bool:
+    """Rule 2, for the edges: "Its strip keeps its body on the road from here to its stopping point." """
+    edges = between_edges(road, car, pose, plan)
+    return edges.low < strip.low <= strip.high < edges.high
 
 
 @inline
@@ -123,6 +132,8 @@ def plan_of(road: Geometry, rules: Rules, car: Car, pose: Pose, bend: Bend, acce
         stride=stride,
         straightening=_max_curvature(car, after) - bend.curvature - drift,
         bend_drift=drift * stride * virtual * virtual / (2.0 * car.braking),
+        front_drift=drift * stride * car.lead,
+        lead=car.lead,
         spare_grip=BEND_SHARE * car.grip - after * after * bend.curvature,
         starts_within_limits=(
             after <= max(road.speed_limit - ROUNDING, before)
@@ -133,26 +144,54 @@ def plan_of(road: Geometry, rules: Rules, car: Car, pose: Pose, bend: Bend, acce
 
 
 @inline
-def _fallback_excursion(plan: Plan, heading: float) -> float:
-    """How far towards growing `across` the fallback can go, after a span that was to end with this heading."""
+def _fallback_excursion(plan: Plan, heading: float, lead: float) -> float:
+    """How far towards growing `across` the fallback can take a point `lead` ahead of the position.
+
+    The span was to end with this heading. The point stands `lead` times the heading to the side, and as the vehicle
+    straightens up it swings back. So it moves on only while the heading exceeds `lead` times the curvature.
+    """
     heading = max(heading + plan.heading_error, 0.0)
-    return 0.5 * heading * (heading / plan.straightening + plan.stride) + plan.bend_drift
+    excess = max(heading - lead * plan.straightening, 0.0)
+    moved = 0.5 * (excess * excess / plan.straightening + heading * max(plan.stride - lead, 0.0))
+    return lead * heading + moved + plan.bend_drift + (plan.front_drift if lead else 0.0)
 
 
 @inline
-def _excursion(plan: Plan, start: float, end: float) -> float:
-    """How far towards growing `across` a plan can go, if the heading goes from `start` to `end` in its span."""
+def _excursion(plan: Plan, start: float, end: float, lead: float) -> float:
+    """The same for a whole plan, if the heading goes from `start` to `end` in its span."""
     steepest = max(abs(start), abs(end)) + plan.heading_error
     moved = plan.length * (0.5 * (start + end) + steepest * steepest * steepest / 6.0)
-    crest = 0.5 * plan.length * start * start / (start - end) if start > 0.0 > end else 0.0
-    return max(crest, moved + _fallback_excursion(plan, end)) + plan.heading_error * plan.length
+    crest = lead * max(start, 0.0)
+    turn = (start - end) / plan.length if plan.length > 0.0 else 0.0
+    if start > lead * turn > end:
+        crest += 0.5 * (start - lead * turn) ** 2 / turn
+    return (
+        max(crest + lead * plan.heading_error, moved + _fallback_excursion(plan, end, lead))
+        + plan.heading_error * plan.length
+    )
 
 
 @inline
 def swept(pose: Pose, plan: Plan, end: float) -> Strip:
-    """A strip that holds the whole path of a plan that follows the bend, and whose span ends with this heading."""
-    below, above = _excursion(plan, -pose.heading, -end), _excursion(plan, pose.heading, end)
+    """A strip that holds the spine throughout a plan that follows the bend, and whose span ends with this heading."""
+    below, above = _excursion(plan, -pose.heading, -end, 0.0), _excursion(plan, pose.heading, end, 0.0)
+    if plan.lead:
+        below = max(below, _excursion(plan, -pose.heading, -end, plan.lead))
+        above = max(above, _excursion(plan, pose.heading, end, plan.lead))
     return Strip(pose.across - below, pose.across + above)
+
+
+@inline
+def sideways_for(rules: Rules, car: Car, pose: Pose, bend: Bend) -> float:
+    """The longest that any plan from this pose can take until it has straightened up or stands."""
+    top = coasting_speed(car, pose.speed, pose.acceleration) + car.acceleration * rules.period
+    heading = min(abs(pose.heading) + _max_curvature(car, pose.speed) * top * rules.period, rules.heading_limit)
+    way = heading / max(_max_curvature(car, top) - bend.curvature, 1e-12) + top * rules.period
+    slow = max(pose.speed - car.braking * rules.period, 0.0)
+    spare = slow * slow - 2.0 * car.braking * way
+    if spare > 0.0:
+        return rules.period + (slow - math.sqrt(spare)) / car.braking
+    return rules.period + top / car.braking + car.lag * (1.0 + car.acceleration / car.braking)
 
 
 @inline

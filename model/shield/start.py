@@ -13,7 +13,7 @@ from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import window
 from lanefree.model.shield import invariant, plans
 from lanefree.model.shield.invariant import Course, Strip, behind, beside, foremost, hindmost, max_drift, room_behind
-from lanefree.model.shield.rules import ROUNDING, Rules, unheard_for
+from lanefree.model.shield.rules import ROUNDING, Car, Rules, reach_at, unheard_for
 
 
 class Fault(IntEnum):
@@ -48,8 +48,8 @@ def slack(road: Geometry, rules: Rules) -> float:
 
 
 @kernel
-def _keeps_rules_1_and_3(rules: Rules, pose: plans.Pose, plan: plans.Plan, strip: Strip) -> bool:
-    within_reach = max(strip.high - pose.across, pose.across - strip.low) <= rules.reach
+def _keeps_rules_1_and_3(rules: Rules, car: Car, pose: plans.Pose, plan: plans.Plan, strip: Strip) -> bool:
+    within_reach = max(strip.high - pose.across, pose.across - strip.low) <= reach_at(rules, car, pose.speed)
     return plans.follows_bend(plan) and plans.keeps_limits(rules, plan, pose.heading) and within_reach
 
 
@@ -62,11 +62,11 @@ def first_claim(road: Geometry, rules: Rules, state: State, claim: FirstClaim) -
     claim.along, claim.across, claim.speed = state.along, state.across, state.speed
     invariant.store_course(plan.course, claim.course)
     invariant.store_strip(strip, claim.strip)
-    if not _keeps_rules_1_and_3(rules, pose, plan, strip):
+    if not _keeps_rules_1_and_3(rules, car, pose, plan, strip):
         aligned = plans.pose_of(road, state.along, state.across, 0.0, state.speed, 0.0)
         plan, strip = plans.first_plan(road, rules, car, aligned)
-        return Fault.SIDEWAYS if _keeps_rules_1_and_3(rules, aligned, plan, strip) else Fault.BEND
-    if not plans.on_road(road, pose, plan, strip):
+        return Fault.SIDEWAYS if _keeps_rules_1_and_3(rules, car, aligned, plan, strip) else Fault.BEND
+    if not plans.on_road(road, car, pose, plan, strip):
         return Fault.EDGE
     return Fault.NONE if plans.stops_in_sight(plan, rules.sight) else Fault.SIGHT
 
@@ -129,10 +129,11 @@ def rule_out_entries(
     for j in range(len(state)):
         other, car = state[j], rules.cars[types[j]]
         lead = other.along - entrant.along
-        aside = max_drift(rules, car, other.speed, unheard_for(rules)) + rules.reach
+        slowest = other.speed - car.braking * unheard_for(rules) - car.acceleration * max(rules.period, car.delay)
+        aside = max_drift(rules, car, other.speed, unheard_for(rules)) + reach_at(rules, car, slowest)
         strip = Strip(other.across - aside, other.across + aside)
         course = foremost(road, rules, car, lead, strip, other.speed, unheard_for(rules))
-        if behind(course, mine, rules.room_along[kind, types[j]] + ROUNDING):
+        if behind(course, mine, rules.room_along[types[j], kind] + ROUNDING):
             continue
         lead -= (entrant.speed * headway + error) * road.progress
         for k in range(len(claims)):

@@ -63,6 +63,7 @@ class Actuation(Table):
     max_steering: Annotated[float, Field(gt=0, lt=math.pi / 2)] | None = None
     max_lateral_acceleration: Positive | None = None
     lag: NonNegative = 0.0
+    on_loss: Literal["hold", "fallback"] = "hold"
 
 
 class Blackout(Table):

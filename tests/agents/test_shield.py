@@ -14,7 +14,7 @@ from support import cli, controller, flags, run
 
 import lanefree
 from lanefree.agents.pipeline.stages import stand_in
-from lanefree.agents.shield import claims, stage
+from lanefree.agents.shield import claims, stage, survey
 from lanefree.agents.shield.memory import SIGHTING
 from lanefree.model.motion.state import state_table
 from lanefree.model.roads.bends import Bend
@@ -100,10 +100,12 @@ def proposed(neighbour, claim):
     scenario = lanefree.load("straight", SHIELDED | {"vehicles.count": 2})
     road, rules = scenario.road.geometry, rules_of(scenario)
     pose = Pose(0.0, 0.0, 0.0, 30.0, 0.0, 0.0)
-    widest = claims.widest_strip(road, rules, 0.0)
-    me = claims.Claimant(0, pose, Strip(-0.1, 0.1), widest, Bend(1.0, 1.0, 0.0, 0.0), 70.0, 150.0, 0.0, 0.0)
+    widest = claims.widest_strip(road, rules, rules.cars[0], pose)
+    me = claims.Claimant(0, pose, Strip(-0.1, 0.1), widest, Bend(1.0, 1.0, 0.0, 0.0), 70.0, 150.0, 0.0, 0.0, 0.0)
     neighbours = np.empty(1, claims.NEIGHBOUR)
-    count = claims.survey(road, rules, me, np.array([(0, 1, 0, 0.0, *neighbour)], SIGHTING), neighbours)
+    seen = np.zeros(1, SIGHTING)
+    seen["id"], seen["promised_until"], (seen["along"], seen["across"], seen["speed"]) = 1, np.nan, neighbour
+    count = survey.survey(road, rules, me, seen, neighbours)
     return claims.passes(road, rules, me, neighbours[:count], claims.Claim(*claim[:2], Strip(*claim[2:])))
 
 

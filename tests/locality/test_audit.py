@@ -60,7 +60,9 @@ def test_a_world_that_leaks_fails_the_first_check(radius, states, part):
     scenario = lanefree.load("straight", SHORT)
     with (
         mock.patch("lanefree.world.sensing.sensor.Scanner", lambda *given: Scanner(*given[:2], radius, states)),
-        mock.patch("lanefree.world.sensing.sensor.Observations", lambda *given: Observations(*given[:-1], states)),
+        mock.patch(
+            "lanefree.world.sensing.sensor.Observations", lambda *given: Observations(*given)._replace(states=states)
+        ),
     ):
         check = check_delivered(scenario, record(scenario, 30))
     assert check.passed is False and part in check.detail

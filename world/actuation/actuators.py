@@ -12,8 +12,10 @@ from lanefree.model.motion.roster import Roster, carried
 from lanefree.model.motion.state import CONTROLS
 from lanefree.protocol.commands import check_commands
 from lanefree.protocol.tables import COMMAND_COLUMNS, MESSAGE
+from lanefree.scenarios.guarantee import rules_of
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.actuation.controls import engage, first_controls, follow_drivetrain
+from lanefree.world.actuation.fallback import FALLBACK, fall_back
 
 
 class Counts:
@@ -21,6 +23,7 @@ class Counts:
 
     sent: float
     lost: float
+    held: float  # lost, with the last command held in its place
     late: float
     saturated: float
     asked: float  # the largest acceleration that one has asked of a vehicle
@@ -38,6 +41,10 @@ class Actuators:
         self._road, self._lengths, self._limits = scenario.road.geometry, scenario.fleet.length, limits
         self._runs = scenario.runs
         self._lossy = bool(limits["loss"].any())
+        self._falls_back = scenario.falls_back
+        self._rules = rules_of(scenario) if self._falls_back.any() else None
+        #: The vehicles that fall back in place of the last step's command. Each is told so in the next.
+        self.missed: list[int] = []
         #: Otherwise an acceleration stays as it is until the next command.
         self._accelerations_change = self._road.standstill or bool(limits["lag"].any())
         self._delays = [
@@ -66,8 +73,11 @@ class Actuators:
         if self._lossy:
             chances = self._runs.draw_for_each(draws.COMMAND_LOSS, step, roster.ids)
             lost = (chances < self._limits["loss"][roster.types]) & ~np.isnan(commands[:, 0])
-            commands[lost] = np.nan
+            falls_back = lost & self._falls_back[roster.types]
+            commands[lost], commands[falls_back] = np.nan, FALLBACK
+            self.missed = roster.ids[falls_back].tolist()
             self._count("lost", roster.runs[lost])
+            self._count("held", roster.runs[lost & ~falls_back])
         self._sent.append(commands)
 
     def _count(self, name: str, runs: Ints) -> None:
@@ -76,6 +86,9 @@ class Actuators:
     def receive(self, offset: float, span: float, roster: Roster, state: Table) -> None:
         """Put in force the commands that arrive at this time of the period, for the `span` until the next do."""
         due, self.controls = self._due(offset, roster), copy_of(self.controls)
+        if self._rules:
+            due = due.copy()
+            fall_back(self._road, self._rules, roster.types, state, self.controls, due)
         engage(self._road.standstill, self._lengths, self._limits, roster, state, span, due, self.controls, self.tally)
 
     def moved(self, segment: Segment) -> None:
@@ -86,6 +99,7 @@ class Actuators:
     def regroup(self, former: Ints, roster: Roster, state: Table) -> None:
         """Follow vehicles' entering and leaving."""
         fresh = former < 0
+        self.missed = np.intersect1d(self.missed, roster.ids).astype(int).tolist() if self.missed else []
         self.controls = carried(self.controls, former, 0.0)
         self.controls[fresh] = self._first_controls(roster.types[fresh], state[fresh])
         self._sent = deque((carried(commands, former, np.nan) for commands in self._sent), self._sent.maxlen)

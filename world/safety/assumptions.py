@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Ints, Table, dtype_of
+from lanefree.base.arrays import Flags, Floats, Ints, Table, dtype_of
 from lanefree.base.jit import kernel
 from lanefree.model import body
 from lanefree.model.body import Fleet
@@ -40,6 +40,7 @@ class _Period(NamedTuple):
     state: Table
     near: Neighbours
     told: Table
+    blind: Flags  # by row
 
 
 @kernel
@@ -49,7 +50,6 @@ def _renew(
     rules: Rules,
     now: _Period,
     first: Ints,
-    excused: Ints,
     old: Table,
     new: Table,
     silent: Ints,
@@ -69,10 +69,11 @@ def _renew(
             if body.distance_between(road, ellipse, now.state[i], now.state[j]) <= rules.radius:
                 before, known = find(old, before, observer, ids[j])
                 heard, told = find(now.told, heard, observer, ids[j])
-                last = old[before].last if known else out_of_range
+                # A blackout stops the clock by which the age is counted.
+                last = (old[before].last if known else out_of_range) + now.blind[i] * rules.period
                 if told:
                     last = max(last, now.time - now.told[heard].age)
-                if now.time - last > rules.max_age + 1e-7 and now.step >= excused[observer]:
+                if now.time - last > rules.max_age + 1e-7:
                     silent[run] = min(silent[run], count)
                 new[count].observer, new[count].id, new[count].last = observer, ids[j], last
                 count += 1
@@ -90,8 +91,6 @@ class Assumptions:
         self._road, self._fleet = scenario.road.geometry, scenario.fleet
         self._window = window(self._road, float(rules.radius))
         self._order: Order | None = None
-        #: By id, the step until which a vehicle falls back after a blackout, and so need not have heard.
-        self._excused = np.zeros(len(scenario.types), np.int64)
         #: By id, the step of its first look.
         self._first = np.full(len(scenario.types), np.iinfo(np.int64).max)
         self._contacts: Table = np.empty(0, _CONTACT)
@@ -101,17 +100,16 @@ class Assumptions:
         rules, step, time = self._rules, seen.step, seen.time
         for run in np.flatnonzero(noise > DEVIATIONS):
             self._broke(run, time, f"a measurement was off by more than {DEVIATIONS:g} standard deviations")
-        # With no periods to recover in, the channel delivers all that is in range, and on time.
-        if all(self._reasons) or not rules.recovery:
+        # Where no silence is allowed for, the channel delivers all that is in range, and on time.
+        if all(self._reasons) or not rules.silence:
             return
         self._order = order_for(state, self._order, roster.runs)
         near = neighbours_within(self._order, state, self._road.lap, self._window)
-        self._excused[list(seen.blind)] = step + 1 + rules.recovery
         self._first[roster.ids] = np.minimum(self._first[roster.ids], step)
-        now = _Period(step, time, roster, state, near, seen.detections)
+        now = _Period(step, time, roster, state, near, seen.detections, np.isin(roster.ids, seen.blind))
         old, new = self._contacts, np.empty(len(near.rows), _CONTACT)
         silent = np.full(len(self._reasons), len(new))
-        count = _renew(self._road, self._fleet, rules, now, self._first, self._excused, old, new, silent)
+        count = _renew(self._road, self._fleet, rules, now, self._first, old, new, silent)
         self._contacts = new[:count]
         for run in np.flatnonzero(silent < count):
             observer, other = (int(new[silent[run]][name]) % self._runs.size for name in ("observer", "id"))
@@ -120,8 +118,8 @@ class Assumptions:
 
     def sent(self, time: float, tally: Table) -> None:
         """Take in what has become of each run's commands so far."""
-        for run in np.flatnonzero(tally["lost"] + tally["late"]):
-            self._broke(run, time, f"a command was {'lost' if tally[run].lost else 'late'}")
+        for run in np.flatnonzero(tally["held"] + tally["late"]):
+            self._broke(run, time, f"a command was {'lost' if tally[run].held else 'late'}")
 
     def _broke(self, run: Any, time: float, what: str) -> None:
         self._reasons[run] = self._reasons[run] or f"at t = {time:.6g} s {what}"

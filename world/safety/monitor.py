@@ -28,6 +28,7 @@ class Violation(NamedTuple):
     kind: str
     time: float
     vehicles: list[int]
+    at_fault: list[int] | None = None  # judged only where there is a shield
 
 
 def _violation(breach: Breach, roster: Roster, clock: float) -> Violation:

@@ -6,7 +6,7 @@ from lanefree.base.arrays import Flags, Floats, Ints, Table, joined, rows_of
 from lanefree.model.motion.past import Past, Segment
 from lanefree.model.motion.roster import Roster, former_rows
 from lanefree.protocol.messages import Observations
-from lanefree.protocol.tables import DETECTION, messages_in
+from lanefree.protocol.tables import DETECTION, PROMISE_COLUMNS, messages_in, promises_in
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.broadcasts import Broadcasts
 from lanefree.world.sensing.first_looks import FirstLooks
@@ -47,13 +47,16 @@ class Sensor:
         held = sensing.jitter or sensing.extra_delay
         self._jitter = Jitter(runs, sensing, settings.period, self._road.lap, tally.table) if held else None
         self._first_looks = FirstLooks()
-        self._broadcasts = Broadcasts(settings) if sensing.message_length else None
+        self._broadcasts = Broadcasts(settings, sensing.message_length) if sensing.message_length else None
+        self._promises = Broadcasts(settings, len(PROMISE_COLUMNS)) if scenario.shielded else None
 
     def moved(self, segments: list[Segment], commands: Floats) -> None:
         """Take in a period's motion, and the messages that left with its commands."""
         self._past.add(segments)
         if self._broadcasts:
             self._broadcasts.say(segments[0].roster.ids, messages_in(commands, self._sensing.message_length))
+        if self._promises:
+            self._promises.say(segments[0].roster.ids, promises_in(commands, self._sensing.message_length))
 
     def observe(self, step: int, roster: Roster, now: Table) -> Observations:
         """The observations of this step. Call it once for each step."""
@@ -83,7 +86,8 @@ class Sensor:
         if measured is not None:
             self._tally.add_ages(measured, age * measured.astype(np.float64), age)
         heard = self._broadcasts.heard(detections) if self._broadcasts else None
-        return Observations(step, time, own, detections, blind, heard, bool(self._sensing.states))
+        promises = self._promises.heard(detections) if self._promises else None
+        return Observations(step, time, own, detections, blind, heard, bool(self._sensing.states), promises)
 
     def _measure(
         self, step: int, roster: Roster, now: Table, own: Table, age: float, entrants: list[int]

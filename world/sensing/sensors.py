@@ -46,11 +46,13 @@ class Sensors:
         detections = joined([part.detections for part in parts])
         order = np.argsort(detections["observer"], kind="stable")
         heard = [part.messages for part in parts if part.messages is not None]
+        promises = [part.promises for part in parts if part.promises is not None]
         return parts[0]._replace(
             own=own_states(roster.ids, now),
             detections=rows_of(detections, order),
             blind=sorted(vehicle for part in parts for vehicle in part.blind),
             messages=np.concatenate(heard)[order] if heard else None,
+            promises=np.concatenate(promises)[order] if promises else None,
             states=any(part.states for part in parts),
         )
 

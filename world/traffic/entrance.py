@@ -9,7 +9,9 @@ import numpy as np
 from lanefree.base.arrays import Ints, Table, joined, rows_of
 from lanefree.base.jit import kernel
 from lanefree.model.body import Fleet, room_abreast, room_along
+from lanefree.model.motion.roster import Roster
 from lanefree.model.roads.geometry import Geometry
+from lanefree.model.shield.rules import unheard_for
 from lanefree.model.shield.start import Fault, rule_out_entries
 from lanefree.scenarios.guarantee import entry_claims, rules_of, shields_sensing
 from lanefree.scenarios.scenario import Scenario
@@ -65,7 +67,7 @@ class Entrance:
         #: With a shield, by inflow and type: the first claim at each place.
         self._claims: dict[tuple[int, int], Table] = {}
         if scenario.shielded:
-            rules = rules_of(scenario)
+            self._rules = rules = rules_of(scenario)
             self._claims = entry_claims(scenario, rules)
             delay = shields_sensing(settings, scenario.type_names).delay
             self._rule_out = partial(rule_out_entries, scenario.road.geometry, rules, delay + 2 * rules.period)
@@ -84,14 +86,28 @@ class Entrance:
             order = order[free[order]]
         return rows_of(places, order)
 
-    def admit(self, time: float, types: Ints, state: Table) -> tuple[list[int], list[Table]]:
-        """The ids and states of those who enter now, among vehicles of these types and states."""
+    def _goes_unseen(self, time: float, along: float, ids: list[int], state: Table) -> bool:
+        """Whether a blackout would keep a vehicle in range from hearing of an entrant in time."""
+        near = np.array(ids, np.int64)[np.abs(state["along"] - along) <= self._rules.radius]
+        for kind, sensing in enumerate(self._scenario.sensing):
+            observers = near[self._scenario.types[near] == kind]
+            for blackout in sensing.blackouts:
+                soon = blackout.start <= time + unheard_for(self._rules) + self._rules.period and time < blackout.end
+                if soon and len(
+                    observers if blackout.vehicles is None else np.intersect1d(observers, blackout.vehicles)
+                ):
+                    return True
+        return False
+
+    def admit(self, time: float, roster: Roster, state: Table) -> tuple[list[int], list[Table]]:
+        """The ids and states of those who enter now, among these vehicles."""
         scenario, arrivals = self._scenario, self._scenario.arrivals
-        first = len(scenario.start)
+        first, types = len(scenario.start), roster.types
         while self._arrived < len(arrivals.time) and arrivals.time[self._arrived] <= time:
             self._queues[arrivals.inflow[self._arrived]].append(self._arrived)
             self._arrived += 1
-        ids, states = [], []
+        ids: list[int] = []
+        states = []
         # Whoever has waited longest goes first. If it finds no room, later arrivals keep clear of all its places, or
         # an inflow that needs less room would take every gap.
         kept_types, kept_places = types[:0], state[:0]
@@ -102,6 +118,8 @@ class Entrance:
             kind = int(scenario.types[first + queue[0]])
             places = self._choices(number, queue[0], kind, types, state)
             free = self._first_free(kind, places, np.append(types, kept_types), joined([state, kept_places]))
+            if free >= 0 and self._claims and self._goes_unseen(time, places[free].along, [*roster.ids, *ids], state):
+                free = -1
             if free >= 0:
                 ids.append(first + queue.popleft())
                 states.append(places[free])

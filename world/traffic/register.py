@@ -43,8 +43,9 @@ class Traffic:
     def note(self, violation: Violation, roster: Roster, state: Table) -> None:
         register = self.registers[violation.vehicles[0] // self._size]
         vehicles = [vehicle % self._size for vehicle in violation.vehicles]
+        at_fault = violation.at_fault and [vehicle % self._size for vehicle in violation.at_fault]
         along = float(state["along"][roster.rows(violation.vehicles)].max())
-        register.violations.append((violation._replace(vehicles=vehicles), along))
+        register.violations.append((violation._replace(vehicles=vehicles, at_fault=at_fault), along))
         register.first_violation = register.violations[0][0]
         if self._removes:
             register.left[vehicles] = violation.time
@@ -55,7 +56,7 @@ class Traffic:
         if self._exit == math.inf and not self._entrance:
             return None
         time, stays = float(f"{time:.15g}"), state["along"] < self._exit
-        ids, states = self._entrance.admit(time, roster.types, state) if self._entrance and more else ([], [])
+        ids, states = self._entrance.admit(time, roster, state) if self._entrance and more else ([], [])
         if not ids and stays.all():
             return None
         for vehicle in roster.ids[~stays].tolist():
@@ -73,3 +74,9 @@ def without(gone: Flags, roster: Roster, state: Table) -> Change:
     """The change by which some rows leave the road."""
     rows = np.flatnonzero(~gone)
     return roster.only(rows), rows_of(state, rows), rows
+
+
+def shields_at_fault(scenario: Scenario, register: Register) -> int:
+    """The number of a run's violations for which a shielded vehicle is at fault."""
+    shielded = np.array([scenario.settings.controller_of(name).shield for name in scenario.type_names])
+    return sum(bool(shielded[scenario.types[each.at_fault or []]].any()) for each, _ in register.violations)
