@@ -36,7 +36,7 @@ FIGURES = {
     **_inside("traffic", "outflow", "mean_delay", "violations", "violation_rate", "stalled", "stalled_since"),
     **_inside("traffic", "flow_trend", "flow_trend_error"),
     **_top("violations"),
-    **_inside("shield", "interventions", "guaranteed", "reason"),
+    **_inside("shield", "interventions", "guaranteed", "reason", "at_fault"),
     **_top("missing", "error", "cause", "lanefree_version"),
 }
 _WORDS = {"status", "violation_kind", "violation_vehicles", "shield_reason"}

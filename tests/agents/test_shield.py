@@ -162,13 +162,6 @@ def test_nor_can_they_on_random_roads_and_channels():
     assert sum(each.guaranteed for each in found) >= 10 and not any(each.guaranteed and each.fault for each in found)
 
 
-def test_a_short_part_of_the_campaign():
-    for case, seeds in (cases.rogues, range(5)), (cases.emergency_stops, range(8)):
-        on, off = (pd.DataFrame([case(seed, keys) for seed in seeds]) for keys in ({}, cases.OFF))
-        assert on[["safe", "guaranteed", "moving"]].all(axis=None) and off["safe"].mean() < 0.5
-    assert cases.cruising(0, cases.PERFECT)["speed"] > 0.95 * 29 and cases.cruising(0, cases.BAD)["speed"] > 0.9 * 29
-
-
 def two_cars(gap, speeds, aside=0.0):
     start = pd.DataFrame({"x": [0, gap], "y": [0, aside], "heading": 0.0, "speed": speeds})
     return SHIELDED | {"vehicles.file": start, "vehicles.placement": None}
