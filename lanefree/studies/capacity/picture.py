@@ -1,6 +1,7 @@
 """The flow-density diagram, with the violations beneath it."""
 
 import math
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -31,13 +32,14 @@ _MARKS: dict[str, dict[str, Any]] = {
     "some run had a violation": {"marker": "x", "markersize": 8, "color": UNSAFE},
     "some run stalled": {"marker": "v", "markersize": 12, "color": UNFINISHED},
 }
+_CAPTION_WIDTH = 100
 _UNSETTLED = "not settled"
 _LEFT_OUT = "left out: runs unplaced or failed"
 
 
 @own_settings()
 def plot_capacity(curves: list[Curve], title: str, seeds: int) -> Figure:
-    size = 8.0, min(6.0 + 0.2 * len(curves), 60)
+    size = 8.0, min(6.0 + 0.35 * len(curves), 60)
     figure, (flows, violations) = new_figure(2, 1, size, title, sharex=True, height_ratios=(3, 1))
     handles, used = [], set()
     for index, curve in enumerate(curves):
@@ -50,7 +52,9 @@ def plot_capacity(curves: list[Curve], title: str, seeds: int) -> Figure:
         handles.append(Line2D([], [], label=_caption(curve), **line))
     label(flows, f"mean of {seeds} seeds, with its 95% interval" if seeds > 1 else "one seed", y="flow (vehicles/h)")
     label(violations, x="density (vehicles/km)", y="violations a run")
-    flows.set(xlim=(0, None), ylim=(0, 1.05 * flows.get_ylim()[1]))
+    # With few seeds an interval can be many times its flow, and would flatten every curve.
+    highest = max((point.flow for curve in curves for point in curve.points if point.complete), default=0)
+    flows.set(xlim=(0, None), ylim=(0, min(1.05 * flows.get_ylim()[1], 1.4 * highest or math.inf)))
     most = max((point.violations for curve in curves for point in curve.points if point.complete), default=0)
     if most > 20:
         violations.set_yscale("symlog", linthresh=1)
@@ -77,7 +81,7 @@ def _caption(curve: Curve) -> str:
         found += "" if math.isnan(row["low"]) else f" ({row['low']:,.0f} to {row['high']:,.0f})"
         found += " vehicles/h" + ", not settled" * (row["settled"] is False)
         found += f"; safe {row['safe_capacity']:,.0f}" if curve.safe_peak else "; no density safe"
-    return f"{named}: {found}" if named else found
+    return "\n".join([*textwrap.wrap(f"{named}:", _CAPTION_WIDTH), found]) if named else found
 
 
 def _draw(flows: Axes, violations: Axes, curve: Curve, line: dict[str, Any]) -> set[str]:
