@@ -1,8 +1,10 @@
 """Tries to break the shield: random roads, cars and channels, and rogues who see the true state.
 
     python benchmarks/shield_fuzz.py --runs 1000
+    python benchmarks/shield_fuzz.py --runs 200 --unshielded
 
-Exits 1 if a run that is guaranteed has a violation, or breaks the invariant of docs/shield.md.
+Exits 1 if a run that is guaranteed has a violation, or breaks a promise or the invariant of docs/shield.md.
+With --unshielded some rogues have no shield, and it exits 1 if one with a shield is ever at fault.
 """
 
 import argparse
@@ -11,12 +13,12 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from shield_witness import Witness
 
 import lanefree
 from lanefree.agents.pipeline.stages import stand_in
-from lanefree.agents.shield.stage import Shield
 from lanefree.base.arrays import Floats
-from lanefree.model.shield.rules import SIDEWAYS
+from lanefree.model.roads.kernels import lane_curvature
 from lanefree.world.serving.welcome import Welcomer
 from lanefree.world.world import World
 
@@ -28,6 +30,7 @@ class Outcome(NamedTuple):
     guaranteed: bool
     fault: str | None
     speed: float  # the mean, as a share of the limit
+    violations: int
 
 
 def _road(pick: Any) -> tuple[str, Keys]:
@@ -78,12 +81,13 @@ def _channel(pick: Any, period: float) -> Keys:
         {"loss_by_distance": [[0, 0], [100, 0.1], [300, 0.9]]},
         {"position_noise": pick(0.01, 0.2), "speed_noise": pick(0.0, 0.3), "heading_noise": 0.05},
         {"blackouts": [{"start": 5.0, "end": pick(5.3, 9.0), "vehicles": [0, 1]}, {"start": 20.0, "end": 20.6}]},
+        {"blackouts": [{"start": pick(0.0, 1.0, 8.0), "end": pick(8.2, 25.0), "vehicles": pick([0], [1], None)}]},
     ):
         keys |= pick(fault, {}, {}, {})
     return keys
 
 
-def scenario_of(seed: int) -> lanefree.Scenario:
+def scenario_of(seed: int, unshielded: bool = False) -> lanefree.Scenario:
     """The first of this seed's draws that is not refused."""
     rng = np.random.default_rng(seed)
 
@@ -99,14 +103,22 @@ def scenario_of(seed: int) -> lanefree.Scenario:
         keys |= {"vehicles.body": pick("point", "box", "box")}
         truck = {"length": pick(5.0, 12.0), "width": pick(1.0, 2.5), "actuation": _car(pick)}
         types = {"car": {"length": 4.0}, "truck": truck}
+        if unshielded:
+            types["truck"] = truck | {"length": pick(4.0, 10.0), "controller": {"shield": False}}
+            keys |= {"vehicles.types": types, "on_violation": "count"}
+        else:
+            keys |= pick({}, {"vehicles.types": types})
+        if pick(True, False, False):  # A dense start, from rest.
+            keys |= {"vehicles.speed_range": [0.0, 0.0], "vehicles.clearance": 0.0}
+            keys |= {"vehicles.spacing": pick(2.0, 5.0)} if name == "straight" and "road.length" not in keys else {}
         try:
-            return lanefree.load(name, keys | pick({}, {"vehicles.types": types}))
+            return lanefree.load(name, keys)
         except lanefree.InputError:
             continue
 
 
-def _wanted(world: World, moods: Floats) -> Floats:
-    """Each goes for the nearest vehicle, or to one side, and with full throttle or full brakes."""
+def _wanted(world: World, moods: Floats, paces: Floats) -> Floats:
+    """Each goes for the nearest vehicle, or to one side, and with full throttle up to its pace or full brakes."""
     road, state = world.scenario.road, world.state
     ahead, aside = (state[name] - state[name][:, None] for name in ("along", "across"))
     if road.lap < np.inf:
@@ -117,66 +129,71 @@ def _wanted(world: World, moods: Floats) -> Floats:
     brakes = (throttle < 0.08) | ((throttle < 0.3) & (ahead < 0) & (np.abs(aside) < 3))
     level = np.sign(ahead + 2 * (state["speed"][nearest] - state["speed"]) + 1)
     acceleration = np.where(brakes, -20.0, np.where(throttle > 0.8, 20.0 * level, 20.0))
+    acceleration = np.where(state["speed"] > paces, -20.0, acceleration)
     side = np.where(turn < 0.6, np.sign(aside) * road.across_sign, np.sign(turn - 0.8))
-    return np.column_stack([acceleration, side * 1.55 * size**3])
+    commands = np.column_stack([acceleration, side * 1.55 * size**3])
+    for i, kind in enumerate(world.roster.types.tolist()):
+        if not world.scenario.settings.controller_of(world.scenario.type_names[kind]).shield:
+            commands[i] = _within_the_road(world, i, acceleration[i], side[i] * size[i])
+    return commands
 
 
-def _broken(world: World, shield: Shield) -> str | None:
-    """What the invariant implies of the true state after a period, where commands act at once."""
-    rules, road = shield.rules, world.scenario.road
-    state, types = world.state, world.roster.types
-    if (state["speed"] * np.abs(np.sin(state["relative_heading"])) > SIDEWAYS).any():
-        return "too fast sideways"
-    if rules.longest_delay or rules.cars["loses_commands"].any() or not np.array_equal(shield.ids, world.roster.ids):
-        return None
-    low, high = (shield.history.status["strip"][end] for end in ("low", "high"))
-    pairs = np.ix_(types, types)
-    front = state["across"] + road.across_sign * rules.cars["lead"][types] * np.sin(state["relative_heading"])
-    if any(((across < low - 1e-9) | (across > high + 1e-9)).any() for across in (state["across"], front)):
-        return "outside its strip"
-    lead = state["along"] - state["along"][:, None]
-    lead = lead % road.lap if road.lap < np.inf else np.where(lead < 0, np.inf, lead)
-    if road.kind == "straight":
-        stop = state["speed"] ** 2 / (2 * rules.cars["braking"][types]) * rules.cos
-        lead = lead + np.minimum(stop[None, :] - stop[:, None], 0)
-    behind = lead * road.metres(road.edges[1]) > rules.room_along[pairs]
-    beside = np.maximum(low[None, :] - high[:, None], low[:, None] - high[None, :]) > rules.room_beside[pairs]
-    return None if (behind | beside | np.eye(len(state), dtype=bool)).all() else "neither Beside nor Behind"
+def _within_the_road(world: World, i: int, acceleration: float, side: float) -> tuple[float, float]:
+    """A rogue without a shield tries to keep the road's limits, so that it stays among the others."""
+    scenario, own, kind = world.scenario, world.state[i], world.roster.types[i]
+    road, limits = scenario.road.geometry, scenario.limits[kind]
+    late = 2 * (scenario["period"] + limits["delay"])
+    speed, grip = max(own["speed"], 1.0), limits["max_lateral_acceleration"]
+    top = min(road.speed_limit, np.sqrt(0.6 * grip / max(road.bend, 1e-9)))
+    if own["speed"] + limits["max_acceleration"] * (late + limits["lag"]) > top:
+        acceleration = -20.0
+    sign = scenario.road.across_sign
+    room = (road.high - own["across"] if side * sign > 0 else own["across"] - road.low) - 2.0
+    heading = np.sign(side) * np.clip(room / (speed * (1 + 2 * late)), -0.05, 0.6 * abs(side) * road.heading_limit)
+    turn = (heading - own["relative_heading"]) / ((speed + limits["max_acceleration"] * late) * late)
+    curvature = lane_curvature(road, own["along"], own["across"]) + turn
+    return acceleration, float(np.arctan(curvature * scenario.fleet.length[kind]))
 
 
-def attack(scenario: lanefree.Scenario, seed: int) -> Outcome:
+def attack(scenario: lanefree.Scenario, seed: int, slow: bool = False) -> Outcome:
+    """With `slow`, some rogues crawl or stand for a while, and the others squeeze past them."""
     rng = np.random.default_rng(seed)
     world = World(scenario)
     count = len(scenario.types)
     agent = stand_in(Welcomer(scenario)(list(range(count))))
-    shield = agent.pipelines[0].stage(Shield)
-    moods = rng.random((count, 3))
+    witness = Witness(world, agent)
+    moods, paces = rng.random((count, 3)), np.full(count, np.inf)
     fickle = rng.choice([0.2, 1.0, 5.0])  # changes of mood in a second
     fault, speeds = None, [np.zeros(1)]
     while not (world.over or fault):
         moods = np.where(rng.random(moods.shape) < fickle * scenario["period"], rng.random(moods.shape), moods)
-        given = _wanted(world, moods[world.roster.ids]) if len(world.state) else np.empty((0, 2))
-        world.advance(agent.act(world.observe(), given))
-        fault = world.violation.kind if world.violation else _broken(world, shield)
+        if slow and world.step % round(10 / scenario["period"]) == 0:
+            paces = rng.choice([0.0, 0.5, 3.0, np.inf], count)
+        ids = world.roster.ids
+        fault = witness.step(_wanted(world, moods[ids], paces[ids]) if len(ids) else np.empty((0, 2)))
         speeds.append(world.state["speed"])
-    speed = float(np.concatenate(speeds).mean()) / scenario.road.speed_limit
-    return Outcome(world.report()["shield"]["guaranteed"], fault and f"{fault} at t = {world.time:g} s", speed)
+    speed, report = float(np.concatenate(speeds).mean()) / scenario.road.speed_limit, world.report()
+    fault = fault and f"{fault} at t = {world.time:g} s"
+    return Outcome(report["shield"]["guaranteed"], fault, speed, len(world.registers[0].violations))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--unshielded", action="store_true", help="some rogues have no shield")
     arguments, counts = parser.parse_args(), Counter[str]()
     for seed in range(arguments.first, arguments.first + arguments.runs):
-        found = attack(scenario_of(seed), seed)
-        counts.update(
-            guaranteed=found.guaranteed, broken=found.guaranteed and bool(found.fault), slow=found.speed < 0.05
-        )
-        if found.fault or not found.guaranteed or found.speed < 0.05:
+        slow = seed % 3 == 2
+        found = attack(scenario_of(seed, arguments.unshielded), seed, slow)
+        covered = found.guaranteed or arguments.unshielded
+        counts.update(covered=covered, broken=covered and bool(found.fault), violations=found.violations)
+        counts.update(slow=found.speed < 0.05 and not slow)
+        if found.fault or not covered:
             print(f"seed {seed}: {found}", flush=True)
-    print(f"{arguments.runs} runs: {counts['guaranteed']} guaranteed, of which {counts['broken']} broke.")
-    print(f"In {counts['slow']} the mean speed was below a twentieth of the limit.")
+    print(f"{arguments.runs} runs with {counts['violations']} violations: {counts['covered']} covered, ", end="")
+    print(f"of which {counts['broken']} broke.")
+    print(f"In {counts['slow']} the mean speed was below a twentieth of the limit, though no rogue chose to crawl.")
     return 1 if counts["broken"] else 0
 
 

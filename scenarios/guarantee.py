@@ -154,6 +154,21 @@ def beyond_the_proof(scenario: Scenario) -> str | None:
     return None
 
 
+def _among_unshielded(scenario: Scenario, rules: Rules) -> str:
+    """What is still promised where some vehicles have no shield, as sentences that follow another."""
+    settings = scenario.settings
+    others = [scenario.type_names[kind] for kind in np.unique(scenario.types) if not rules.cars[kind].shielded]
+    if not others or hiding(shields_sensing(settings, scenario.type_names).model_dump()):
+        return ""
+    promise = "no vehicle with a shield is at fault for a violation (shield.at_fault)"
+    for name in others:
+        if missing := [f"actuation.{key}" for key in _LIMITS if getattr(settings.actuation_of(name), key) is None]:
+            return f" Set {', '.join(missing)} for the type {name}, and it can still promise that {promise}."
+    if reason := start_not_covered(scenario, rules):
+        return f" From a start that it covers it would still promise that {promise}, but {reason}."
+    return f" The others' limits are stated, so it still promises that {promise}."
+
+
 def shield_notes(scenario: Scenario) -> list[str]:
     """What the shield cannot cover, and what it will cost."""
     if not scenario.shielded:
@@ -162,7 +177,7 @@ def shield_notes(scenario: Scenario) -> list[str]:
     entry_claims(scenario, rules)
     notes = []
     if reason := beyond_the_proof(scenario):
-        notes.append(f"The shield cannot guarantee this run: {reason}.")
+        notes.append(f"The shield cannot guarantee this run: {reason}.{_among_unshielded(scenario, rules)}")
     elif reason := start_not_covered(scenario, rules):
         fix = 'vehicles.placement = "recoverable" gives starts that it covers.'
         notes.append(f"The shield cannot guarantee this run: {reason}. {fix}")

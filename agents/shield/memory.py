@@ -13,7 +13,7 @@ from lanefree.model.motion.drivetrain import travel
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign, locate, metres, place
 from lanefree.model.shield import plans
-from lanefree.model.shield.invariant import Strip, store_strip
+from lanefree.model.shield.invariant import Strip, behind, foremost, hindmost, store_strip
 from lanefree.model.shield.plans import Pose
 from lanefree.model.shield.rules import Car, Rules, unheard_for
 from lanefree.protocol.tables import Own
@@ -48,6 +48,7 @@ class Status:
     odometer: float  # the `along` that it has covered
     looks: float  # the periods in which its sensor was not blacked out
     trusted: float  # the odometer of A ago, counting only those periods
+    trusted_at: float  # the time of that reading
 
 
 class Sent:
@@ -57,6 +58,7 @@ class Sent:
     curvature: float
     strip: Strip
     fallback: float  # the curvature that takes its place if it is lost
+    kept: Strip  # and the strip
 
 
 SIGHTING, STATUS, SENT, STRIP = dtype_of(Sighting), dtype_of(Status), dtype_of(Sent), dtype_of(Strip)
@@ -69,13 +71,15 @@ class History(NamedTuple):
     sent: Table  # its last commands, the newest first
     promised: Table  # the bands of its promises that have not run out, the newest first
     odometers: Floats  # at each of its last looks, as a ring buffer
+    looked_at: Floats  # the times of those looks
 
 
 def empty_history(rules: Rules) -> History:
     commands = _in_flight(rules.period, rules.longest_delay)[0] + 2
     periods = math.ceil(unheard_for(rules) / rules.period)
     promised = np.empty((0, rules.promised_periods), STRIP)
-    return History(np.empty(0, STATUS), np.empty((0, commands), SENT), promised, np.empty((0, periods)))
+    odometers, looked_at = np.empty((0, periods)), np.empty((0, periods))
+    return History(np.empty(0, STATUS), np.empty((0, commands), SENT), promised, odometers, looked_at)
 
 
 class News(NamedTuple):
@@ -155,8 +159,8 @@ def catch_up(rules: Rules, car: Car, missed: bool, status: Status, sent: Table) 
     """Follow the drivetrain through the last period. If its command was `missed`, the fallback has taken its place."""
     if missed:
         sent[0].acceleration, sent[0].curvature = -car.braking, sent[0].fallback
-        store_strip(sent[1].strip, status.strip)
-        store_strip(sent[1].strip, sent[0].strip)
+        store_strip(sent[0].kept, status.strip)
+        store_strip(sent[0].kept, sent[0].strip)
     if car.lag > 0.0:
         whole, rest = _in_flight(rules.period, car.delay)
         _, speed, acceleration = travel(
@@ -187,7 +191,25 @@ def next_pose(road: Geometry, rules: Rules, car: Car, own: Own, status: Status, 
 
 
 @inline
-def sight(road: Geometry, rules: Rules, car: Car, own: Own, blind: bool, pose: Pose, history: History, i: int) -> float:
+def _unheard_are_behind(road: Geometry, rules: Rules, car: Car, pose: Pose, covered: float, age: float) -> bool:
+    """Whether all are surely Behind a vehicle that were out of range behind it `age` ago, when it was `covered` back.
+
+    Their rule 4 counts real seconds. So after a blackout they may come alongside, or cut in, before they are heard of.
+    """
+    here, whole = Strip(pose.across, pose.across), Strip(road.low, road.high)
+    mine = hindmost(road, rules, car, 0.0, here, pose.speed, 0.0, rules.period)
+    for other in rules.cars:
+        # The room along has been taken off `rules.sight`.
+        course = foremost(road, rules, other, -rules.sight - covered, whole, road.speed_limit, age)
+        if not behind(course, mine, 0.125 * other.braking * rules.period**2 * road.progress):
+            return False
+    return True
+
+
+@inline
+def sight(
+    road: Geometry, rules: Rules, car: Car, time: float, own: Own, blind: bool, pose: Pose, history: History, i: int
+) -> float:
     """Advance the ith vehicle's odometer, and return how far from the `pose` rule 4 lets a plan go."""
     status = history.status[i]
     status.odometer += _forward(road, status.along, own.along)
@@ -195,20 +217,26 @@ def sight(road: Geometry, rules: Rules, car: Car, own: Own, blind: bool, pose: P
     # Those whose commands act later must be able to count on it too.
     periods = math.ceil((unheard_for(rules) - car.delay) / rules.period - 1e-9)
     if not blind and periods == 0:
-        status.trusted = status.odometer
+        status.trusted, status.trusted_at = status.odometer, time
     elif not blind:
         slot = int(status.looks) % periods
         status.trusted, history.odometers[i, slot] = history.odometers[i, slot], status.odometer
+        status.trusted_at, history.looked_at[i, slot] = history.looked_at[i, slot], time
         status.looks += 1.0
-    return rules.sight - _forward(road, own.along, pose.along) - (status.odometer - status.trusted)
+    covered, age = _forward(road, own.along, pose.along) + (status.odometer - status.trusted), time - status.trusted_at
+    clock_stopped = age > (periods + 0.5) * rules.period
+    if clock_stopped and not _unheard_are_behind(road, rules, car, pose, covered, age + car.delay):
+        return -1.0  # No plan passes.
+    return rules.sight - covered
 
 
 @inline
-def send(command: tuple[float, float], strip: Strip, fallback: float, status: Status, sent: Table) -> None:
-    """Remember an acceleration and a curvature, and the strip that was claimed for them."""
+def send(command: tuple[float, float], strip: Strip, fallback: float, kept: Strip, status: Status, sent: Table) -> None:
+    """Remember an acceleration and a curvature, the strip that was claimed for them, and the fallback's."""
     for k in range(len(sent) - 1, 0, -1):
         sent[k] = sent[k - 1]
     sent[0].acceleration, sent[0].curvature = command
     sent[0].fallback = fallback
+    store_strip(kept, sent[0].kept)
     store_strip(strip, sent[0].strip)
     store_strip(strip, status.strip)

@@ -108,10 +108,11 @@ def _shield(
             memory.catch_up(rules, car, batch.missed[i], status, sent)
         else:
             memory.begin(road, rules, car, time, own, status, sent, promised)
+            history.looked_at[i, :] = time
         link, count = memory.merge(road, rules, batch.news, own, batch.blind[i], old, link, new[kept:])
         sightings = new[kept : kept + count]
         pose = memory.next_pose(road, rules, car, own, status, sent)
-        sight = memory.sight(road, rules, car, own, batch.blind[i], pose, history, i)
+        sight = memory.sight(road, rules, car, time, own, batch.blind[i], pose, history, i)
         me = claimant(road, rules, batch.types[i], time, pose, sight, history, i)
         polite = manners(road, rules, me, sightings, sent[0].acceleration)
         fallback = Claim(-car.braking, plans.fallback_curvature(road, rules, car, pose), me.strip)
@@ -129,7 +130,7 @@ def _shield(
             claim = Claim(wanted.acceleration, wanted.curvature, common(me.strip, needed))
 
         status.speed = own.speed
-        memory.send((claim.acceleration, claim.curvature), claim.strip, fallback.curvature, status, sent)
+        memory.send((claim.acceleration, claim.curvature), claim.strip, fallback.curvature, me.strip, status, sent)
         promises.promise(road, rules, car, me.time, polite.share, sent, promised, batch.promised[i])
         kept += count if keeps else 0
     return kept

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
-from lanefree.model.body import ellipse_of
+from lanefree.base.arrays import Flags, Floats
+from lanefree.model.body import ellipse_of, room_to_edge
 from lanefree.model.roads.bends import anywhere
 from lanefree.model.roads.kernels import across_sign, metres
 from lanefree.model.shield.rules import Rules, fastest, needed_radius
@@ -39,24 +39,51 @@ def _reachable(scenario: Scenario, rules: Rules, vehicle: int) -> tuple[Floats, 
     return summed(slow) * math.cos(road.heading_limit) / bend.long, summed(fast) / bend.short, low, high
 
 
+def _steepest(scenario: Scenario, rules: Rules, vehicle: int) -> Floats:
+    """The largest heading that a vehicle can have had by each of _TIMES."""
+    road, state, car = scenario.road.geometry, scenario.start[vehicle], rules.cars[scenario.types[vehicle]]
+    slow = np.maximum(state.speed - car.braking * _TIMES, 1e-9)
+    turned = (car.grip / slow + 2.0 * road.bend * road.speed_limit) * _TIMES
+    return np.asarray(np.minimum(abs(state.relative_heading) + turned, min(road.heading_limit, 0.5 * math.pi)))
+
+
+def _meet(scenario: Scenario, rules: Rules, rear: int, front: int, ahead: Floats, aside: Floats) -> Flags:
+    """By which of _TIMES two bodies have met, if their positions are at most so far apart along and across."""
+    fleet, kinds = scenario.fleet, scenario.types[[rear, front]]
+    if not fleet.boxes:
+        safety, weight = ellipse_of(fleet, *kinds.tolist())
+        return np.asarray(np.hypot(np.maximum(ahead, 0.0), aside * math.sqrt(weight)) < safety)
+    # Boxes touch if the largest discs in the rear one's front and in the front one's rear do.
+    lengths = fleet.length[kinds]
+    radii = 0.5 * np.minimum(fleet.width[kinds], lengths)
+    nose, tail, bent = lengths[0] - radii[0], radii[1], scenario.road.geometry.bend * lengths.sum() ** 2
+    turned, front_turned = (_steepest(scenario, rules, each) for each in (rear, front))
+    ahead = ahead + tail - nose * np.cos(turned) + bent
+    aside = aside + nose * np.sin(turned) + tail * np.sin(front_turned) + bent
+    # A nose that has passed the other's tail at the start need never come level with it.
+    return np.asarray((np.hypot(np.maximum(ahead, 0.0), aside) < radii.sum()) & (ahead[0] > 2.0 * bent))
+
+
 def _doomed(scenario: Scenario, rules: Rules) -> str | None:
     """A violation that no commands can avoid. Some that this does not find may be unavoidable too."""
     road, state = scenario.road.geometry, scenario.start
     faults, pairs = faults_at_start(scenario, rules)
     for pair in pairs[:_MOST_SUSPECTS].tolist():
-        safety, weight = ellipse_of(scenario.fleet, *scenario.types[pair].tolist())
         for rear, front in (pair, pair[::-1]):
             lead = state[front].along - state[rear].along
             if (lead := lead % road.lap if road.lap < math.inf else lead) < 0:
                 continue
             (least, _, *one), (_, most, *other) = (_reachable(scenario, rules, each) for each in (rear, front))
             aside = np.maximum.accumulate(np.maximum(one[1] - other[0], other[1] - one[0]))
-            ahead = np.maximum(lead + most - least, 0.0) * metres(road, road.high)
-            if (hit := np.hypot(ahead, aside * math.sqrt(weight)) < safety).any():
+            ahead = (lead + most - least) * metres(road, road.high)
+            if (hit := _meet(scenario, rules, rear, front, ahead, aside)).any():
                 return f"vehicle {rear} runs into vehicle {front} within {_TIMES[hit][0]:.3g} s"
     for vehicle in np.flatnonzero(faults)[:_MOST_SUSPECTS].tolist():
         _, _, low, high = _reachable(scenario, rules, vehicle)
-        if (off := (low > road.high) | (high < road.low)).any():
+        # The rear corners of a box stand to either side of its position.
+        corner = room_to_edge(scenario.fleet, scenario.types[vehicle])
+        half = np.maximum(corner * np.cos(_steepest(scenario, rules, vehicle)) - road.bend * corner**2, 0.0)
+        if (off := (low + half > road.high) | (high - half < road.low)).any():
             return f"vehicle {vehicle} leaves the road within {_TIMES[off][0]:.3g} s"
     return None
 

@@ -80,6 +80,8 @@ def details(summary: dict[str, Any], pace_unit: str) -> list[tuple[str, str]]:
 
 
 def _violations(summary: dict[str, Any]) -> Lines:
+    if guilty := (summary["violation"] or {}).get("at_fault"):
+        yield "at fault", _names(guilty) + (", in the first violation" if summary["violations"] > 1 else "")
     if summary["violation"] and summary.get("on_violation") == "count":
         yield "violations", f"{_kinds(summary)}; nobody was removed, so vehicles that met drove through each other"
     elif summary["violation"] and summary.get("on_violation") == "remove":
@@ -156,6 +158,10 @@ def _shield(summary: dict[str, Any]) -> Lines:
     changed = f"changed {shield['interventions']:,} of {summary['commands']['sent']:,} commands"
     if not shield["guaranteed"]:
         yield "shield", f"{changed}; NOT GUARANTEED: {shield['reason']}"
+        # Releases 1 and 2 judged no fault.
+        if summary["violation"] and (ours := shield.get("at_fault")) is not None:
+            share = f"{ours:,} of {_counted(summary['violations'], 'violation')}"
+            yield "shield's fault", f"a vehicle with a shield was at fault in {share}"
         return
     yield "shield", f"{changed}; guaranteed, since all that its proof assumes has held"
     if summary["violation"]:

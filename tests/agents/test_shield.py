@@ -69,7 +69,11 @@ def check_one_period(mutation=lambda rules: rules):
         swept = y + np.sign(heading) * speed**2 / 4.0 * (1 - np.cos(heading))
         assert not world.violation and (low <= np.minimum(y, swept)).all() and (np.maximum(y, swept) <= high).all()
         rear, front = np.argsort(x)
-        stops = x[rear] + speed[rear] ** 2 / (2 * BRAKING), x[front] + np.cos(0.25) * speed[front] ** 2 / (2 * BRAKING)
+        # The front one brakes in full, and moves sideways at 1 m/s or at its widest heading.
+        slowing = np.linspace(0, speed[front], 2001)
+        forward = np.maximum(np.sqrt(np.maximum(slowing**2 - 1, 0)), np.cos(0.25) * slowing)
+        least = (forward[1:] + forward[:-1]).sum() / 2 * slowing[1] / BRAKING
+        stops = x[rear] + speed[rear] ** 2 / (2 * BRAKING), x[front] + least
         behind = min(x[front] - x[rear], stops[1] - stops[0]) > L
         assert behind or max(low[0] - high[1], low[1] - high[0]) > BESIDE, "neither Behind nor Beside"
 
@@ -84,7 +88,7 @@ def test_from_its_boundary_the_invariant_outlasts_a_period_of_any_commands():
 @pytest.mark.parametrize(
     "mutation",
     [
-        lambda rules: rules._replace(cos=1.0),
+        lambda rules: rules._replace(cos=1.0, sin=1e-9),
         lambda rules: rules._replace(room_along=rules.room_along - 0.3),
         lambda rules: rules._replace(room_beside=rules.room_beside - 0.4),
     ],
@@ -184,7 +188,7 @@ def test_a_safe_command_passes_unchanged_and_one_given_by_hand_is_held_back_for_
             simulation.step({0: (3.0, 0.0), 1: (0.0, 0.0)})
     result = simulation.result()
     assert result.summary["status"] == "ok" and L < result.summary["min_distance"] < L + 0.1
-    assert set(result.interventions["neighbour"]) == {-1, 1}
+    assert set(result.interventions["neighbour"]) == {1}
     assert result.vehicles["interventions"].tolist() == [len(result.interventions), 0]
     changed = result.interventions.merge(result.trajectory, on=["time", "vehicle"]).query("speed > 1")
     assert (changed[["wanted_acceleration", "wanted_steering"]] == [3, 0]).all(axis=None) and len(changed) > 10

@@ -2,24 +2,25 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from lanefree.base.arrays import Table
-from lanefree.base.jit import kernel
+from lanefree.base.jit import inline, kernel
 from lanefree.model.bicycle import wrap
 from lanefree.model.motion.past import Segment
-from lanefree.model.motion.state import state_after
+from lanefree.model.motion.state import State, state_after
 from lanefree.model.roads.bends import spacing
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign
 from lanefree.model.shield import plans
 from lanefree.model.shield.invariant import Strip, behind, beside, hindmost, spine
-from lanefree.model.shield.rules import Rules, stopping
+from lanefree.model.shield.rules import Car, Rules, stopping
 from lanefree.scenarios.guarantee import rules_of
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.safety.monitor import Violation
 
-#: Seconds. A danger that has lasted for longer is the rear one's fault, since it could have braked.
+#: Seconds. A danger that has lasted for longer is the rear one's fault, unless it has stood all that time.
 _LOOK_BACK = 15.0
 #: The look back is shorter where it would take more rows than this.
 _MOST_ROWS = 2_000_000
@@ -35,6 +36,13 @@ class _Pair(NamedTuple):
     rear_speed: float
     rear_brakes: bool  # in full, or it stands
     spines: tuple[Strip, Strip]
+    strays: tuple[bool, bool]  # it has no shield, and is beyond the road's limits
+
+
+@inline
+def _strays(road: Geometry, car: Car, state: State) -> bool:
+    within = abs(state.relative_heading) < road.heading_limit and state.speed <= road.speed_limit
+    return not car.shielded and not (within and road.low <= state.across <= road.high)
 
 
 @kernel
@@ -59,9 +67,9 @@ def _pair_at(road: Geometry, rules: Rules, motion: Segment, i: int, j: int, elap
     )
     too_near = not behind(plan.course, ahead, spacing(road, rules.room_along[types[r], types[f]], room, rear.across))
     brakes = rear.speed == 0.0 or controls[r].target <= -car.braking
-    return _Pair(
-        not beside(spines[0], spines[1], room), too_near, 0 if lead > 0.0 else 1, abs(lead), rear.speed, brakes, spines
-    )
+    strays = _strays(road, rules.cars[types[i]], one), _strays(road, rules.cars[types[j]], other)
+    in_line = not beside(spines[0], spines[1], room)
+    return _Pair(in_line, too_near, 0 if lead > 0.0 else 1, abs(lead), rear.speed, brakes, spines, strays)
 
 
 def _moved_in(before: _Pair, after: _Pair) -> int:
@@ -128,6 +136,12 @@ class Judge:
         # "Whoever began that danger is at fault."
         cut_in = before is not None and not before.in_line and not self._out_of_sight(first, vehicles[first.rear])
         guilty = {_moved_in(before, first) if before and cut_in else first.rear}
+        earlier = takewhile(lambda moment: moment[0] >= began - self._response - 1e-9, moments)
+        lately = [first, *([before] if before else []), *(pair for _, pair in earlier)]
+        if strays := {index for pair in lately for index in (0, 1) if pair.strays[index]}:
+            guilty = strays  # Nobody can allow for one that does not keep the road's limits.
+        elif before is None and all(pair.rear == first.rear and pair.rear_speed == 0.0 for _, pair in danger):
+            guilty = {1 - first.rear}
         # "The rear one is also at fault if it did not brake in full from a response time after that."
         late = (pair for time, pair in danger if time > began + self._response + 1e-9)
         guilty |= {pair.rear for pair in late if not pair.rear_brakes and pair.rear == first.rear}
