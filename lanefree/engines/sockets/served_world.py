@@ -49,7 +49,8 @@ def _with_events_and_shields(scenario: Scenario, outside: Driver) -> Driver:
     agent = stand_in(welcome)
 
     def driver(observations: Observations) -> tuple[Floats, Ints | None]:
-        commands, late = outside(observations)
+        # Promises pass between shields, and an outside agent's shield runs here.
+        commands, late = outside(observations._replace(promises=None))
         check_commands(commands, observations.own["vehicle"], observations.time)
         return agent.act(observations, commands), late
 
