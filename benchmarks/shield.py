@@ -65,11 +65,14 @@ def blackout(targets: Targets, seeds: Seeds) -> None:
 
 
 def ncc(targets: Targets, seeds: Seeds) -> None:
+    # Unshielded runs crash on the bad channel, so the yardstick for both channels is from the perfect one.
+    unshielded = [over(cases.cruising, seeds(40), cases.PERFECT, keys) for keys in (cases.OFF, cases.FREE)]
+    yardstick = max(runs["speed"][runs["safe"]].mean() for runs in unshielded if runs["safe"].any())
+    targets.report("the NCC's mean speed without the shield, perfect channel, in m/s", yardstick)
     for name, channel, least in ("perfect", cases.PERFECT, 0.95), ("bad", cases.BAD, 0.9):
-        # Unshielded runs with limits crash early, so the yardstick is the faster of those and of unlimited ones.
-        on, *off = (over(cases.cruising, seeds(40), channel, keys) for keys in ({}, cases.OFF, cases.FREE))
-        ratio = on["speed"].mean() / max(runs["speed"].mean() for runs in off)
-        targets.at_least(f"the NCC's mean speed over that without the shield, {name} channel", ratio, least)
+        on = over(cases.cruising, seeds(40), channel)
+        ratio = on["speed"].mean() / yardstick
+        targets.at_least(f"its mean speed with the shield over that, {name} channel", ratio, least)
         targets.at_most(
             f"  full brakings a vehicle-km, in {len(on)} runs", on["full_brakings"].sum() / on["km"].sum(), 1
         )
