@@ -12,6 +12,7 @@ from lanefree.base.arrays import Floats, Ints
 from lanefree.base.jit import inline, kernel
 
 PLACEMENT, TYPES, LOSS, JITTER, COMMAND_LOSS, POSITION_NOISE, STATE_NOISE, SET_POINTS, ARRIVALS = range(9)
+TRACE = 9
 
 
 @inline
