@@ -30,8 +30,13 @@ def batch_size(scenario: Scenario) -> int:
     return 1 if alone else max(min(_VEHICLES // vehicles, _VEHICLE_STEPS // max(vehicles * settings.steps, 1)), 1)
 
 
+def told_complete(scenario: Scenario) -> list[bool]:
+    """What each type is told of its channel. Drops can change it, and the runs of a batch must agree on it."""
+    return [scenario.settings.as_sensed_by(name).complete for name in scenario.type_names]
+
+
 def together(members: Sequence[Scenario]) -> Scenario:
-    """One scenario of some that differ only in their seeds."""
+    """One scenario of some that differ only in their seeds and `sensing.drops`, and agree in `told_complete`."""
     first = members[0]
     size = len(first.start)
     ids = np.arange(len(members) * size)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from lanefree.base import limits
 from lanefree.base.errors import InputError, PlacementError
@@ -15,15 +16,15 @@ from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Road
-from lanefree.scenarios import code, guarantee
+from lanefree.scenarios import code, dotted, guarantee
 from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.defaults import with_inherited_sensing
 from lanefree.scenarios.keys.fields import Table
-from lanefree.scenarios.keys.schema import Settings
+from lanefree.scenarios.keys.schema import Drop, Settings
 from lanefree.scenarios.keys.validation import validate
 from lanefree.scenarios.readers.starts import StartFile, check_vehicles, read_start
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
-from lanefree.scenarios.source import Source
+from lanefree.scenarios.source import Source, plain
 from lanefree.scenarios.vehicles import fleets
 from lanefree.scenarios.vehicles.arrivals import arrivals_of
 from lanefree.scenarios.vehicles.boxes import check_boxes, check_entries
@@ -36,6 +37,7 @@ AnyTable = TypeVar("AnyTable", bound=Table)
 
 #: Beliefs are recorded by default up to this many vehicles.
 _BELIEFS_UP_TO = 200
+_DROPS = TypeAdapter(list[Drop])
 
 
 def load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -86,6 +88,26 @@ class Design(NamedTuple):
             changes=source.changes | {"seed": str(seed)},
         )
         return self._replace(source=source, settings=self.settings.model_copy(update={"seed": seed}))
+
+    def with_drops(self, given: Any) -> "Design":
+        """The design with another `sensing.drops`, which nothing else in it depends on."""
+        data = self.source.data | {"sensing": self.source.data.get("sensing", {}) | {"drops": plain(given)}}
+        try:
+            drops = _DROPS.validate_python(data["sensing"]["drops"])
+        except ValidationError:
+            drops = validate(data).sensing.drops  # This words the refusal.
+        own = {names[2] for names, _ in dotted.find(data, "vehicles.types.*.sensing.drops")}
+        types = {
+            name: kind.model_copy(update={"sensing": kind.sensing.model_copy(update={"drops": drops})})
+            if kind.sensing and name not in own
+            else kind
+            for name, kind in self.settings.vehicles.types.items()
+        }
+        changed = {
+            "sensing": self.settings.sensing.model_copy(update={"drops": drops}),
+            "vehicles": self.settings.vehicles.model_copy(update={"types": types}),
+        }
+        return self._replace(source=replace(self.source, data=data), settings=self.settings.model_copy(update=changed))
 
 
 def build(source: Source, with_code: bool = True) -> Scenario:

@@ -58,8 +58,8 @@ def shields_sensing(settings: Settings[Any], names: Sequence[str]) -> Sensing:
     """
     shielded = [name for name in names if settings.controller_of(name).shield]
     first, *others = shielded or names
-    # A vehicle can tell a blackout, so the rules do not depend on those.
-    channel = settings.sensing_of(first).model_dump(exclude={"blackouts"})
+    # A vehicle can tell a blackout, so the rules do not depend on those. Nor do they foresee scripted drops.
+    channel = settings.sensing_of(first).model_dump(exclude={"blackouts", "drops", "drops_only"})
     for name in others:
         if differing := [key for key, value in channel.items() if settings.sensing_of(name).model_dump()[key] != value]:
             if not shielded:

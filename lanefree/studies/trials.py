@@ -20,7 +20,7 @@ from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.batches import run_together
 from lanefree.engines.stepping.local import run_quietly
 from lanefree.scenarios import dotted
-from lanefree.scenarios.batches import batch_size
+from lanefree.scenarios.batches import batch_size, told_complete
 from lanefree.scenarios.building import build, design_of, populate
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
@@ -36,6 +36,7 @@ from lanefree.usercode.fingerprints import (
 )
 
 MOST_RUNS = 1_000_000
+_DROPS = "sensing.drops"
 #: A cell counts as unplaced if none of so many seeds can be placed, or of those that can be tried in so many seconds.
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
 
@@ -45,12 +46,14 @@ class Item(NamedTuple):
 
     source: int
     changes: dict[str, Any]
-    #: How many runs that differ from it only in their seeds should step together.
+    #: How many runs that differ from it only in `seed` and `sensing.drops` should step together.
     batch_size: int = 1
 
     def cell(self) -> tuple[Any, ...]:
-        values = (value for key, value in self.changes.items() if key != "seed")
-        return self.source, *(value if isinstance(value, str | int | float) else id(value) for value in values)
+        own = ("seed", _DROPS) if self.changes.get(_DROPS) is not None else ("seed",)
+        shared = ((key, value) for key, value in self.changes.items() if key not in own)
+        values = ((key, value if isinstance(value, str | int | float) else id(value)) for key, value in shared)
+        return self.source, own, *values
 
 
 def seed_list(seeds: int | Iterable[int], sources: Sequence[Source] = ()) -> list[int]:
@@ -175,6 +178,11 @@ class Trial:
     def _summaries(self, scenarios: list[Scenario], interrupts: Interrupts) -> list[dict[str, Any] | Exception]:
         """Each run's summary, or the error that came before it had one."""
         if len(scenarios) > 1 and all(batch_size(scenario) > 1 for scenario in scenarios):
+            told = [told_complete(scenario) for scenario in scenarios]
+            if not all(alike := [each == told[0] for each in told]):
+                parts = [[each for each, same in zip(scenarios, alike, strict=True) if same == side] for side in (0, 1)]
+                summaries = [iter(self._summaries(part, interrupts)) for part in parts]
+                return [next(summaries[same]) for same in alike]
             try:
                 return [*run_together(scenarios, self.timeout, interrupts)]
             except MachineryError:
@@ -199,7 +207,8 @@ def _built(source: Source, items: Sequence[Item]) -> list[Scenario | Exception]:
     for item in items:
         try:
             design = design or design_of(source.changed({**item.changes, "output.every": 0}))
-            scenario = populate(design.with_seed(item.changes["seed"]))
+            own = design if item.changes.get(_DROPS) is None else design.with_drops(item.changes[_DROPS])
+            scenario = populate(own.with_seed(item.changes["seed"]))
             # Asking for the free memory takes as long as a small run, and the runs of a batch are alike.
             if not fits:
                 capacity.check_fits(scenario, None)

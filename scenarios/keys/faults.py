@@ -46,6 +46,7 @@ def _check_table(
             )
     _check_loss(sensing, table)
     _check_timing(settings, table)
+    _check_drops(sensing, table, vehicles)
     for blackout in sensing.blackouts:
         if blackout.end <= blackout.start:
             raise InputError(f"{table}.blackouts: end = {blackout.end:g} must come after start = {blackout.start:g}.")
@@ -75,6 +76,22 @@ def _check_timing(settings: Settings[Any], table: str) -> None:
         raise InputError(
             f"{table}.delay_by_distance = {sensing.delay_by_distance}: write [distance, delay] with rising distances."
         )
+
+
+def _check_drops(sensing: Sensing, table: str, vehicles: int) -> None:
+    for number, drop in enumerate(sensing.drops):
+        if drop.end <= drop.start:
+            raise InputError(f"{table}.drops.{number}: end = {drop.end:g} must come after start = {drop.start:g}.")
+        for name, vehicle in ("observer", drop.observer), ("target", drop.target):
+            if vehicle is not None and vehicle >= vehicles:
+                raise InputError(
+                    f"{table}.drops.{number}: {name} = {vehicle}, but ids run from 0 to {vehicles - 1}. Use those."
+                )
+        if drop.observer is not None and drop.observer == drop.target:
+            raise InputError(
+                f"{table}.drops.{number}: observer and target are both {drop.target}, and a vehicle always knows its "
+                "own state. Name two vehicles, or leave one out."
+            )
 
 
 def _check_loss(sensing: Sensing, table: str) -> None:

@@ -72,6 +72,13 @@ class Blackout(Table):
     vehicles: list[Whole] | None = None
 
 
+class Drop(Table):
+    start: NonNegative
+    end: Positive
+    observer: Whole | None = None
+    target: Whole | None = None
+
+
 class Sensing(Table):
     radius: NonNegative | None = None
     states: bool | None = None
@@ -85,6 +92,8 @@ class Sensing(Table):
     burst: Annotated[float, Field(ge=1, le=limits.MAGNITUDE)] | None = None
     loss_by_distance: list[Pair] = Field(default=[])
     blackouts: list[Blackout] = Field(default=[])
+    drops: list[Drop] = Field(default=[])
+    drops_only: bool | None = None
     position_noise: NonNegative = 0.0
     speed_noise: NonNegative = 0.0
     heading_noise: NonNegative = 0.0
@@ -243,7 +252,8 @@ class Settings(Table, Generic[AnyRoad]):
         radius = sensing.radius or 0.0
         distances = [0.0, radius, *(distance for distance, _ in table if distance < radius)]
         lossy = sensing.loss or (table and np.interp(distances, *np.transpose(table)).any())
-        gaps = sensing.hides or sensing.extra_delay or self.steps_in_a_measurement > 1
+        # Any drop counts, so that a tracker does the same wherever it lies, and however early the run is ended.
+        gaps = sensing.drops or sensing.hides or sensing.extra_delay or self.steps_in_a_measurement > 1
         return not (lossy or gaps or sensing.jitter or any(map(self._strikes, sensing.blackouts)))
 
     def _strikes(self, blackout: Blackout) -> bool:

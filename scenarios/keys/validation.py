@@ -23,6 +23,7 @@ _SHAPES = {
     "events": "Write [{start = 5, end = 10, vehicles = [-1], acceleration = -6}], or in place of acceleration "
     'speed = "trace.csv" or speed = {mean = 25, amplitude = 2, frequency = 0.2}.',
     "sensing.blackouts": "Write [{start = 2.0, end = 3.5, vehicles = [0, 1]}]; vehicles is optional.",
+    "sensing.drops": "Write [{start = 2.0, end = 3.5, observer = 0, target = 1}]; an id left out means all.",
     "sensing.loss_by_distance": "Write pairs of distance and loss: [[0, 0.0], [25, 0.4]].",
     "sensing.delay_by_distance": "Write pairs of distance and delay: [[0, 0.0], [200, 0.3]].",
     "sensing.field_of_view": "Give the full angle in radians: 90° is 1.5708.",

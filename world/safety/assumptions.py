@@ -86,6 +86,7 @@ class Assumptions:
     def __init__(self, scenario: Scenario) -> None:
         self._rules = rules = rules_of(scenario)
         self._runs = scenario.runs
+        self._drops = any(sensing.drops for member in scenario.members for sensing in member.sensing)
         #: By run, the first assumption that broke.
         self._reasons = [beyond_the_proof(each) or start_not_covered(each, rules) for each in scenario.members]
         self._road, self._fleet = scenario.road.geometry, scenario.fleet
@@ -100,8 +101,8 @@ class Assumptions:
         rules, step, time = self._rules, seen.step, seen.time
         for run in np.flatnonzero(noise > DEVIATIONS):
             self._broke(run, time, f"a measurement was off by more than {DEVIATIONS:g} standard deviations")
-        # Where no silence is allowed for, the channel delivers all that is in range, and on time.
-        if all(self._reasons) or not rules.silence:
+        # Where no silence is allowed for, the channel delivers all that is in range, and on time, but for drops.
+        if all(self._reasons) or not (rules.silence or self._drops):
             return
         self._order = order_for(state, self._order, roster.runs)
         near = neighbours_within(self._order, state, self._road.lap, self._window)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lanefree.base.arrays import Floats, Table, count_up_to, dtype_of
+from lanefree.base.arrays import Flags, Floats, Table, count_up_to, dtype_of
 from lanefree.base.jit import inline, kernel
 from lanefree.model import draws
 from lanefree.model.links import find
@@ -19,6 +19,7 @@ class LinkState:
     observer: float
     id: float
     lost: float  # 1 if its last detection was lost
+    drawn: float  # 1 if the draws alone would have lost it. Bursts go by this, so a drop changes no draw
     newest: float  # when the newest detection that it delivered was measured; −∞ if there was none
 
 
@@ -63,6 +64,7 @@ def _lose(
     old: Table,
     new: Table,
     detections: Table,
+    dropped: Flags,
 ) -> int:
     """Fill in each detection's link, move the survivors to the top, and return their number."""
     row = before = survivors = 0
@@ -78,9 +80,10 @@ def _lose(
             chance = _mean_loss(loss, by_distance, seen)
             # The first measurement is never lost, so a chain starts from its long-run distribution at the second.
             if burst > 0.0 and known and number > 1:
-                chance = _bursty_loss(chance, burst, was_lost)
-            lost = number > 0 and draws.uniform(seed, draws.LOSS, number, own, int(seen.id) - first_id) < chance
-            state.observer, state.id, state.lost = observer, seen.id, lost
+                chance = _bursty_loss(chance, burst, old[before].drawn > 0.0)
+            drawn = number > 0 and draws.uniform(seed, draws.LOSS, number, own, int(seen.id) - first_id) < chance
+            lost = drawn or (number > 0 and len(dropped) > 0 and dropped[row])
+            state.observer, state.id, state.lost, state.drawn = observer, seen.id, lost, drawn
             state.newest = old[before].newest if known else -math.inf
             counts.lost += lost
             counts.bursts += lost & (not was_lost)
@@ -116,12 +119,19 @@ class Loss:
         self._tally = tally
         by_distance = np.array(sensing.loss_by_distance, float).reshape(-1, 2)
         self._channel = float(sensing.loss), float(sensing.burst or 0.0), by_distance
+        if sensing.drops_only:
+            self._channel = 0.0, 0.0, np.empty((0, 2))
         self._links: Table = np.empty(0, _LINK_STATE)
 
-    def lose(self, number: int, detections: Table) -> Table:
-        """The detections of the measurement with this number that survive."""
+    def lose(self, number: int, detections: Table, dropped: Flags) -> Table:
+        """The survivors of the measurement with this number. `dropped` marks those lost for sure, or is empty."""
         old, self._links = self._links, np.empty(len(detections), _LINK_STATE)
-        return detections[: _lose(self._runs, *self._channel, self._tally, number, old, self._links, detections)]
+        links = self._links
+        return detections[: _lose(self._runs, *self._channel, self._tally, number, old, links, detections, dropped)]
+
+    def last_lost(self) -> Table:
+        """The links, with `observer` and `id`, whose last measurement was lost."""
+        return self._links[self._links["lost"] > 0.0]
 
     def deliver(self, time: float, delivered: Table) -> None:
         """Note the detections that reach their observers now, and count the age of each link's information."""

@@ -1,4 +1,4 @@
-"""From the true state to what each vehicle is told: scan, sight, loss, noise, jitter, blackout, messages."""
+"""From the true state to what each vehicle is told: scan, sight, loss, drops, noise, jitter, blackout, messages."""
 
 import numpy as np
 
@@ -7,8 +7,10 @@ from lanefree.model.motion.past import Past, Segment
 from lanefree.model.motion.roster import Roster, former_rows
 from lanefree.protocol.messages import Observations
 from lanefree.protocol.tables import DETECTION, PROMISE_COLUMNS, messages_in, promises_in
+from lanefree.scenarios.keys.schema import Drop
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.sensing.broadcasts import Broadcasts
+from lanefree.world.sensing.drops import Drops
 from lanefree.world.sensing.first_looks import FirstLooks
 from lanefree.world.sensing.jitter import Jitter
 from lanefree.world.sensing.loss import Loss
@@ -21,10 +23,11 @@ from lanefree.world.sensing.tally import Tally
 class Sensor:
     """The sensors of the vehicles with one `sensing` table, which is this scenario's. A fault that it lacks is None.
 
-    `serves` says of each type whether its vehicles are among these observers, and is None if all are.
+    `serves` says of each type whether its vehicles are among these observers, and is None if all are. `drops`
+    has those of each run.
     """
 
-    def __init__(self, scenario: Scenario, tally: Tally, serves: Flags | None) -> None:
+    def __init__(self, scenario: Scenario, tally: Tally, serves: Flags | None, drops: list[list[Drop]]) -> None:
         settings, sensing = scenario.settings, scenario.settings.sensing
         assert sensing.radius is not None
         self._road, self._fleet = scenario.road.geometry, scenario.fleet
@@ -42,6 +45,7 @@ class Sensor:
         self._scanner = Scanner(self._road, self._fleet, sensing.radius, bool(sensing.states))
         self._sight = Sight(scenario) if sensing.hides else None
         self._loss = None if settings.complete else Loss(runs, sensing, tally.table)
+        self._drops = Drops(drops, runs.size, settings.period) if any(drops) else None
         deviations = sensing.position_noise, sensing.speed_noise, sensing.heading_noise
         self._deviations = deviations if any(deviations) else None
         held = sensing.jitter or sensing.extra_delay
@@ -103,7 +107,8 @@ class Sensor:
         # Draws go by the measurement's number, so that a sensor does the same at any control period.
         number = step // self._steps_in_a_measurement
         if self._loss:
-            detections = self._loss.lose(number, detections)
+            dropped = self._drops.struck(step * self._period - age, detections) if self._drops else np.empty(0, bool)
+            detections = self._loss.lose(number, detections, dropped)
         # The hold goes by the true distance, so it is drawn before the noise.
         holds = self._jitter.holds(number, detections) if self._jitter else np.empty(0)
         # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
@@ -157,6 +162,13 @@ class Sensor:
             if blackout.start <= time + 1e-9 * self._period < blackout.end:
                 blind |= blackout.vehicles is None or np.isin(ids % self._runs.size, blackout.vehicles)
         return [vehicle for vehicle in ids[blind].tolist() if vehicle not in spared]
+
+    def lost_in(self, step: int) -> list[tuple[float, int, int]]:
+        """What was lost in the step that was just observed: when it was measured, its observer and its target."""
+        if not self._loss or step % self._steps_in_a_measurement:
+            return []
+        made = max(step * self._period - self._sensing.delay, 0.0)
+        return [(made, int(link["observer"]), int(link["id"])) for link in self._loss.last_lost()]
 
     def in_flight(self, run: int) -> int:
         """How many of a run's detections are still held back."""

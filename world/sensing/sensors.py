@@ -20,13 +20,14 @@ class Sensors:
 
     def __init__(self, scenario: Scenario) -> None:
         self._tally = Tally(len(scenario.members))
-        tables = [sensing.model_dump() for sensing in scenario.sensing]
+        drops = [[run.settings.sensing_of(name).drops for run in scenario.members] for name in scenario.type_names]
+        tables = [(each.model_dump(exclude={"drops"}), own) for each, own in zip(scenario.sensing, drops, strict=True)]
         first_alike = np.array([tables.index(table) for table in tables])
         self._sensors: list[Sensor] = []
         for kind in np.unique(first_alike).tolist():
             settings = scenario.settings.as_sensed_by(scenario.type_names[kind])
             serves = first_alike == kind if first_alike.any() else None
-            self._sensors.append(Sensor(replace(scenario, settings=settings), self._tally, serves))
+            self._sensors.append(Sensor(replace(scenario, settings=settings), self._tally, serves, drops[kind]))
 
     @property
     def worst_noise(self) -> Floats:
@@ -55,6 +56,10 @@ class Sensors:
             promises=np.concatenate(promises)[order] if promises else None,
             states=any(part.states for part in parts),
         )
+
+    def lost_in(self, step: int) -> list[tuple[float, int, int]]:
+        """What was lost in the step that was just observed: when it was measured, its observer and its target."""
+        return [lost for sensor in self._sensors for lost in sensor.lost_in(step)]
 
     def report(self, run: int) -> dict[str, Any]:
         return self._tally.report(run, sum(sensor.in_flight(run) for sensor in self._sensors))
