@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from lanefree.scenarios.scenario import Scenario
     from lanefree.studies.capacity.study import capacity, open_capacity
     from lanefree.studies.margins import margin
+    from lanefree.studies.risk.study import risk
     from lanefree.studies.sweeps import open_sweep, sweep
     from lanefree.usercode.compiled import compiled
 
@@ -52,6 +53,7 @@ __all__ = [
     "open_sweep",
     "parallel_env",
     "resume",
+    "risk",
     "run",
     "sweep",
     "uniform",
@@ -76,6 +78,7 @@ _HOMES = {
     "scenarios.scenario": ("Scenario",),
     "studies.capacity.study": ("capacity", "open_capacity"),
     "studies.margins": ("margin",),
+    "studies.risk.study": ("risk",),
     "studies.sweeps": ("open_sweep", "sweep"),
 }
 

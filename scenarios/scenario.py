@@ -21,6 +21,7 @@ from lanefree.scenarios.keys.schema import Sensing, Settings
 from lanefree.scenarios.source import CODE_KEYS, DATA_KEYS, TABLE_KEYS, Source
 from lanefree.scenarios.vehicles.arrivals import Arrivals
 from lanefree.scenarios.vehicles.events import Script
+from lanefree.scenarios.watch import Watch
 from lanefree.usercode import UserCode
 
 #: A copy keeps these suffixes, and any other becomes .csv. The readers go by content.
@@ -51,6 +52,8 @@ class Scenario:
     notes: tuple[str, ...]
     #: The scenarios that step together in this one, if it is a batch.
     batched: tuple["Scenario", ...] = ()
+    #: With this, the summary has the random losses as `outages`.
+    watch: Watch | None = None
 
     @property
     def members(self) -> tuple["Scenario", ...]:

@@ -148,6 +148,8 @@ class World:
         for event in (found["violation"], found["closest"]):
             if event and len(scenario.type_names) > 1:
                 event["types"] = [scenario.type_names[kind] for kind in scenario.types[event["vehicles"]]]
+        if self._sensor.log:
+            found["outages"] = self._sensor.log.report(run)
         return {
             **found,
             "violations": len(register.violations),

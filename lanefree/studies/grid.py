@@ -162,7 +162,7 @@ class Grid:
         return self.labels_of(self.runs[run])
 
     def labels_of(self, item: Item) -> dict[str, Any]:
-        index, changes, _ = item
+        index, changes = item.source, item.changes
         named = {"scenario": self.sources[index].name} if "scenario" in self.axes else {}
         return named | {key: _label(value) for key, value in changes.items()}
 

@@ -14,6 +14,9 @@ SAFETY = "safety"
 FLOW_DENSITY = "flow-density"
 CAPACITY = "capacity"
 CURVE = "curve"
+RISK = "risk"
+OUTAGES = "outages"
+CRASHES = "crashes"
 _FORMATS = ("png", "pdf")
 
 
@@ -27,6 +30,7 @@ def is_reserved(name: str) -> bool:
     first = Path(Path(name).parts[0])
     own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, RUNS, SHARES)
     drawn = first.stem in (SAFETY, FLOW_DENSITY, CAPACITY, CURVE, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
+    drawn |= first.stem in (RISK, OUTAGES, CRASHES) and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
 
 

@@ -28,7 +28,10 @@ from lanefree.studies.grid import Grid
 from lanefree.studies.ledger import Ledger
 from lanefree.studies.resuming import Completion
 from lanefree.studies.sweeps import complete
-from lanefree.studies.trials import Item
+from lanefree.studies.trials import Item, Probe
+
+#: Makes a run's probe from its text.
+Probes = Callable[[str], Probe]
 
 
 class Run(NamedTuple):
@@ -37,12 +40,15 @@ class Run(NamedTuple):
     cell: int
     changes: dict[str, Any]
     batch_size: int = 1
+    #: The text from which the study's `probes` make this run's. The folder stores each such text once.
+    probe: str | None = None
 
-    def key(self) -> str:
-        return json.dumps([self.cell, self.changes], sort_keys=True)
+    def key(self) -> tuple[str, str | None]:
+        return json.dumps([self.cell, self.changes], sort_keys=True), self.probe
 
-    def item(self, cells: list[Item]) -> Item:
-        return Item(cells[self.cell].source, cells[self.cell].changes | self.changes, self.batch_size)
+    def item(self, cells: list[Item], probes: Probes | None = None) -> Item:
+        probe = probes(self.probe) if probes and self.probe else None
+        return Item(cells[self.cell].source, cells[self.cell].changes | self.changes, self.batch_size, probe)
 
 
 #: Gives the row of each run. They start in the order given, so put the longest first, and a cell's seeds together.
@@ -72,11 +78,12 @@ def run_rounds(
     address: str | None,
     timeout: float,
     progress: Progress,
+    probes: Probes | None = None,
 ) -> Outcome:
     """Carry out a search. `write` makes the folder's tables and pictures, also of a study that was interrupted."""
     folder = folder and folder.expanduser()
     ledger = complete(
-        lambda: _Ledger(grid, folder, progress, study, search),
+        lambda: _Ledger(grid, folder, progress, study, search, probes),
         grid,
         folder,
         lambda folder, ledger: write(folder, ledger.outcome()),
@@ -105,7 +112,8 @@ class _Rounds(Completion):
     search: Search
     cells: list[Item]
     #: The number of each run so far, by its key.
-    numbers: dict[str, int]
+    numbers: dict[tuple[str, str | None], int]
+    probes: Probes | None
 
     def _run_the_rest(self) -> None:
         self._send(("answer", self.search(self._run_round)))
@@ -116,7 +124,7 @@ class _Rounds(Completion):
         for run in runs:
             if (key := run.key()) not in self.numbers:
                 number = self.numbers[key] = first + len(new)
-                new[number], self.items[number] = run, run.item(self.cells)
+                new[number], self.items[number] = run, run.item(self.cells, self.probes)
         if new:
             self._send(("asked", new))
             self._run(list(new))
@@ -126,13 +134,29 @@ class _Rounds(Completion):
 
 class _Ledger(Ledger):
     def __init__(
-        self, grid: Grid, folder: Path | None, progress: Progress, study: dict[str, Any], search: Search
+        self,
+        grid: Grid,
+        folder: Path | None,
+        progress: Progress,
+        study: dict[str, Any],
+        search: Search,
+        probes: Probes | None,
     ) -> None:
         super().__init__(grid, folder, progress, study)
         self._study, self._search, self._cells = study, search, grid.cells
-        self._runs = {number: Run(row["cell"], row["changes"]) for number, row in self._stored.items()}
+        self._probes = probes
         #: The number of `runs` and the `answer`, which are None until the search has ended.
         self._ending = store.read_manifest(folder) if folder else {"runs": None}
+        self._texts: list[str | None] = self._ending.get("probes", [None])
+        self._runs = {
+            number: Run(
+                row["cell"],
+                row["changes"],
+                grid.cells[row["cell"]].batch_size if probes else 1,
+                self._texts[row.get("probe", 0)],
+            )
+            for number, row in self._stored.items()
+        }
 
     def plan(self) -> Completion | None:
         grid, stored = self._grid, self._stored
@@ -142,16 +166,27 @@ class _Ledger(Ledger):
         if same and self._ending["runs"] == len(stored):
             self.checked = True
             return None
-        items = {number: run.item(self._cells) for number, run in self._runs.items()}
+        items = {number: run.item(self._cells, self._probes) for number, run in self._runs.items()}
         numbers = {run.key(): number for number, run in self._runs.items()}
         return _Rounds(
-            items, len(grid.seeds), stored, reads, [*changed], grid.has_users_code, self._search, self._cells, numbers
+            items,
+            len(grid.seeds),
+            stored,
+            reads,
+            [*changed],
+            grid.has_users_code,
+            self._search,
+            self._cells,
+            numbers,
+            self._probes,
         )
 
     def hear(self, event: tuple[Any, ...]) -> None:
         match event:
             case "asked", runs:
                 self._runs |= runs
+                self._texts = list(dict.fromkeys([*self._texts, *(run.probe for run in runs.values())]))
+                self._ending |= {"probes": self._texts} if self._probes else {}
                 self._end(None, None)
             case "answer", answer:
                 self._end(len(self.rows), answer)
@@ -165,7 +200,8 @@ class _Ledger(Ledger):
 
     def _labels(self, run: int) -> dict[str, Any]:
         asked = self._runs[run]
-        return self._grid.labels_of(asked.item(self._cells)) | {"cell": asked.cell, "changes": asked.changes}
+        probe = {"probe": self._texts.index(asked.probe)} if asked.probe else {}
+        return self._grid.labels_of(asked.item(self._cells)) | {"cell": asked.cell, "changes": asked.changes} | probe
 
     def _rerun(self, run: int) -> str:
         return self._grid.rerun_of(self._runs[run].item(self._cells))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import groupby, islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,14 @@ _DROPS = "sensing.drops"
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
 
 
+class Probe(Protocol):
+    """Adds a study's own figures to a run's row. It changes nothing in the run."""
+
+    def prepared(self, scenario: Scenario) -> Scenario: ...
+
+    def figures(self, scenario: Scenario, summary: dict[str, Any]) -> Row: ...
+
+
 class Item(NamedTuple):
     """A run that is to be done."""
 
@@ -48,12 +56,13 @@ class Item(NamedTuple):
     changes: dict[str, Any]
     #: How many runs that differ from it only in `seed` and `sensing.drops` should step together.
     batch_size: int = 1
+    probe: Probe | None = None
 
     def cell(self) -> tuple[Any, ...]:
         own = ("seed", _DROPS) if self.changes.get(_DROPS) is not None else ("seed",)
         shared = ((key, value) for key, value in self.changes.items() if key not in own)
         values = ((key, value if isinstance(value, str | int | float) else id(value)) for key, value in shared)
-        return self.source, own, *values
+        return self.source, self.probe, own, *values
 
 
 def seed_list(seeds: int | Iterable[int], sources: Sequence[Source] = ()) -> list[int]:
@@ -166,13 +175,14 @@ class Trial:
             reads |= {each: fingerprint(each) for each in imported_modules(source.files)}
         seconds = (time.monotonic() - began) / len(items)
         results = []
-        for each in built:
+        for item, each in zip(items, built, strict=True):
             outcome = next(outcomes) if isinstance(each, Scenario) else each
             if isinstance(outcome, Exception):
                 results.append(done(outcome))
             else:
                 notes = tuple(note for note in outcome["notes"] if note not in getattr(each, "notes", ()))
-                results.append(Done(row_of(outcome), reads, seconds, notes))
+                own = item.probe.figures(each, outcome) if item.probe and isinstance(each, Scenario) else {}
+                results.append(Done(row_of(outcome) | own, reads, seconds, notes))
         return results
 
     def _summaries(self, scenarios: list[Scenario], interrupts: Interrupts) -> list[dict[str, Any] | Exception]:
@@ -213,7 +223,7 @@ def _built(source: Source, items: Sequence[Item]) -> list[Scenario | Exception]:
             if not fits:
                 capacity.check_fits(scenario, None)
                 fits = True
-            built.append(scenario)
+            built.append(item.probe.prepared(scenario) if item.probe else scenario)
         except (InputError, RunError) as error:
             built.append(error)
     return built

@@ -46,7 +46,7 @@ def _check_table(
             )
     _check_loss(sensing, table)
     _check_timing(settings, table)
-    _check_drops(sensing, table, vehicles)
+    _check_drops(sensing, table, vehicles, bool(settings.inflows))
     for blackout in sensing.blackouts:
         if blackout.end <= blackout.start:
             raise InputError(f"{table}.blackouts: end = {blackout.end:g} must come after start = {blackout.start:g}.")
@@ -78,12 +78,13 @@ def _check_timing(settings: Settings[Any], table: str) -> None:
         )
 
 
-def _check_drops(sensing: Sensing, table: str, vehicles: int) -> None:
+def _check_drops(sensing: Sensing, table: str, vehicles: int, inflows: bool) -> None:
     for number, drop in enumerate(sensing.drops):
         if drop.end <= drop.start:
             raise InputError(f"{table}.drops.{number}: end = {drop.end:g} must come after start = {drop.start:g}.")
         for name, vehicle in ("observer", drop.observer), ("target", drop.target):
-            if vehicle is not None and vehicle >= vehicles:
+            # A study forces an outage before it knows how many vehicles the seed brings.
+            if vehicle is not None and vehicle >= vehicles and not (drop.drawn and inflows):
                 raise InputError(
                     f"{table}.drops.{number}: {name} = {vehicle}, but ids run from 0 to {vehicles - 1}. Use those."
                 )

@@ -77,6 +77,7 @@ class Drop(Table):
     end: Positive
     observer: Whole | None = None
     target: Whole | None = None
+    drawn: bool | None = None
 
 
 class Sensing(Table):
@@ -253,7 +254,9 @@ class Settings(Table, Generic[AnyRoad]):
         distances = [0.0, radius, *(distance for distance, _ in table if distance < radius)]
         lossy = sensing.loss or (table and np.interp(distances, *np.transpose(table)).any())
         # Any drop counts, so that a tracker does the same wherever it lies, and however early the run is ended.
-        gaps = sensing.drops or sensing.hides or sensing.extra_delay or self.steps_in_a_measurement > 1
+        # One that is `drawn` strikes only where there is random loss anyway.
+        scripted = any(not drop.drawn for drop in sensing.drops)
+        gaps = scripted or sensing.hides or sensing.extra_delay or self.steps_in_a_measurement > 1
         return not (lossy or gaps or sensing.jitter or any(map(self._strikes, sensing.blackouts)))
 
     def _strikes(self, blackout: Blackout) -> bool:

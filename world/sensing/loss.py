@@ -20,6 +20,7 @@ class LinkState:
     id: float
     lost: float  # 1 if its last detection was lost
     drawn: float  # 1 if the draws alone would have lost it. Bursts go by this, so a drop changes no draw
+    chance: float  # the chance of that, as it stood
     newest: float  # when the newest detection that it delivered was measured; −∞ if there was none
 
 
@@ -65,6 +66,7 @@ def _lose(
     new: Table,
     detections: Table,
     dropped: Flags,
+    forced: Flags,
 ) -> int:
     """Fill in each detection's link, move the survivors to the top, and return their number."""
     row = before = survivors = 0
@@ -82,8 +84,11 @@ def _lose(
             if burst > 0.0 and known and number > 1:
                 chance = _bursty_loss(chance, burst, old[before].drawn > 0.0)
             drawn = number > 0 and draws.uniform(seed, draws.LOSS, number, own, int(seen.id) - first_id) < chance
+            if len(forced) > 0 and forced[row]:
+                drawn = number > 0 and chance > 0.0
             lost = drawn or (number > 0 and len(dropped) > 0 and dropped[row])
             state.observer, state.id, state.lost, state.drawn = observer, seen.id, lost, drawn
+            state.chance = chance
             state.newest = old[before].newest if known else -math.inf
             counts.lost += lost
             counts.bursts += lost & (not was_lost)
@@ -123,11 +128,19 @@ class Loss:
             self._channel = 0.0, 0.0, np.empty((0, 2))
         self._links: Table = np.empty(0, _LINK_STATE)
 
-    def lose(self, number: int, detections: Table, dropped: Flags) -> Table:
-        """The survivors of the measurement with this number. `dropped` marks those lost for sure, or is empty."""
+    @property
+    def links(self) -> Table:
+        """The `LinkState` of each link of the last measurement."""
+        return self._links
+
+    def lose(self, number: int, detections: Table, dropped: Flags, forced: Flags) -> Table:
+        """The survivors of the measurement with this number.
+
+        `dropped` marks those lost for sure, and `forced` those whose draw is to be a loss. Either may be empty.
+        """
         old, self._links = self._links, np.empty(len(detections), _LINK_STATE)
-        links = self._links
-        return detections[: _lose(self._runs, *self._channel, self._tally, number, old, links, detections, dropped)]
+        tables = old, self._links, detections
+        return detections[: _lose(self._runs, *self._channel, self._tally, number, *tables, dropped, forced)]
 
     def last_lost(self) -> Table:
         """The links, with `observer` and `id`, whose last measurement was lost."""

@@ -15,6 +15,7 @@ from lanefree.world.sensing.first_looks import FirstLooks
 from lanefree.world.sensing.jitter import Jitter
 from lanefree.world.sensing.loss import Loss
 from lanefree.world.sensing.noise import add_noise
+from lanefree.world.sensing.outages import OutageLog
 from lanefree.world.sensing.scan import Scanner, own_states
 from lanefree.world.sensing.sight import Sight
 from lanefree.world.sensing.tally import Tally
@@ -45,7 +46,12 @@ class Sensor:
         self._scanner = Scanner(self._road, self._fleet, sensing.radius, bool(sensing.states))
         self._sight = Sight(scenario) if sensing.hides else None
         self._loss = None if settings.complete else Loss(runs, sensing, tally.table)
-        self._drops = Drops(drops, runs.size, settings.period) if any(drops) else None
+        scripted = [[drop for drop in own if not drop.drawn] for own in drops]
+        forced = [[drop for drop in own if drop.drawn] for own in drops]
+        self._drops = Drops(scripted, runs.size, settings.period) if any(scripted) else None
+        self._forced = Drops(forced, runs.size, settings.period) if any(forced) else None
+        #: All sensors write to one log, if a study has asked for it.
+        self.log: OutageLog | None = None
         deviations = sensing.position_noise, sensing.speed_noise, sensing.heading_noise
         self._deviations = deviations if any(deviations) else None
         held = sensing.jitter or sensing.extra_delay
@@ -108,7 +114,12 @@ class Sensor:
         number = step // self._steps_in_a_measurement
         if self._loss:
             dropped = self._drops.struck(step * self._period - age, detections) if self._drops else np.empty(0, bool)
-            detections = self._loss.lose(number, detections, dropped)
+            made = step * self._period - age
+            forced = self._forced.struck(made, detections) if self._forced else np.empty(0, bool)
+            targets = (detections["along"].copy(), detections["distance"].copy()) if self.log else ()
+            detections = self._loss.lose(number, detections, dropped, forced)
+            if self.log:
+                self.log.note(made, self._loss.links, *targets)
         # The hold goes by the true distance, so it is drawn before the noise.
         holds = self._jitter.holds(number, detections) if self._jitter else np.empty(0)
         # Until the delay has passed, the measurement of time 0 is repeated, with its noise.

@@ -10,6 +10,7 @@ from lanefree.model.motion.past import Segment
 from lanefree.model.motion.roster import Roster
 from lanefree.protocol.messages import Observations
 from lanefree.scenarios.scenario import Scenario
+from lanefree.world.sensing.outages import OutageLog
 from lanefree.world.sensing.scan import own_states
 from lanefree.world.sensing.sensor import Sensor
 from lanefree.world.sensing.tally import Tally
@@ -28,6 +29,9 @@ class Sensors:
             settings = scenario.settings.as_sensed_by(scenario.type_names[kind])
             serves = first_alike == kind if first_alike.any() else None
             self._sensors.append(Sensor(replace(scenario, settings=settings), self._tally, serves, drops[kind]))
+        self.log = OutageLog(scenario.watch, scenario.runs, scenario.settings.period) if scenario.watch else None
+        for sensor in self._sensors:
+            sensor.log = self.log
 
     @property
     def worst_noise(self) -> Floats:

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -121,8 +122,8 @@ def run_risk(
 def _rounds(outcome: Outcome) -> list[list[Row]]:
     """The rows of each round. Seeds rise from round to round, so they tell a run's place also after resuming."""
     by_seed = {row["seed"]: row for row in outcome.rows}
-    ends = (outcome.study["seed"] + np.cumsum([0, *outcome.answer["rounds"]], dtype=object)).tolist()
-    return [[by_seed[seed] for seed in range(first, end)] for first, end in zip(ends, ends[1:], strict=False)]
+    ends = accumulate(outcome.answer["rounds"], initial=outcome.study["seed"])
+    return [[by_seed[seed] for seed in range(first, end)] for first, end in pairwise(ends)]
 
 
 def _concluded(outcome: Outcome) -> Risk:
@@ -146,7 +147,9 @@ def _concluded(outcome: Outcome) -> Risk:
                 f"gives {estimate.largest:.0%} of it. It may be well off, and its interval too. Raise --runs."
             )
     if not estimate.runs:
-        raise InputError("no run had a start with a vehicle in it, so there is no risk to estimate. Check the scenario.")
+        raise InputError(
+            "no run had a start with a vehicle in it, so there is no risk to estimate. Check the scenario."
+        )
     high = estimate.high
     if pilots and (pilot := _of_pilots(pilots)).low > high:
         high = pilot.high
@@ -155,7 +158,9 @@ def _concluded(outcome: Outcome) -> Risk:
             "theirs. A cause other than one long outage is likely. Raise --runs."
         )
     if not estimate.crashes:
-        warnings.append(f"No counted run crashed. That does not make the risk 0: it is only known to be below {high:.2g}.")
+        warnings.append(
+            f"No counted run crashed. That does not make the risk 0: it is only known to be below {high:.2g}."
+        )
     any_cause = max(bound.high, high)
     caveat = (
         "Plain runs see every cause, so the interval holds for all that the seed draws, and for nothing outside the "
