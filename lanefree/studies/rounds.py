@@ -146,7 +146,7 @@ class _Ledger(Ledger):
         self._study, self._search, self._cells = study, search, grid.cells
         self._probes = probes
         #: The number of `runs` and the `answer`, which are None until the search has ended.
-        self._ending = store.read_manifest(folder) if folder else {"runs": None}
+        self._ending: dict[str, Any] = store.read_manifest(folder) if folder else {"runs": None}
         self._texts: list[str | None] = self._ending.get("probes", [None])
         self._runs = {
             number: Run(
