@@ -16,7 +16,7 @@ from lanefree.model.energy.potentials import Gains
 from lanefree.model.energy.survey import survey_of
 from lanefree.model.motion.roster import Roster
 from lanefree.model.roads import Road
-from lanefree.scenarios import code, dotted, guarantee
+from lanefree.scenarios import channels, code, dotted, guarantee
 from lanefree.scenarios.keys import faults, layout
 from lanefree.scenarios.keys.defaults import with_inherited_sensing
 from lanefree.scenarios.keys.fields import Table
@@ -145,7 +145,8 @@ def design_of(source: Source, with_code: bool = True) -> Design:
             "output": _filled(settings.output, {"beliefs": vehicles.count <= _BELIEFS_UP_TO and not settings.inflows}),
         }
     )
-    settings = with_inherited_sensing(settings)
+    settings, trace_notes = channels.with_traces(with_inherited_sensing(settings), source)
+    notes += trace_notes
     gains = Gains.from_settings(controller.model_dump())
     return Design(source, settings, road, fleet, start_file, gains, found, viscous, tuple(notes))
 

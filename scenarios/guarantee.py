@@ -61,7 +61,11 @@ def shields_sensing(settings: Settings[Any], names: Sequence[str]) -> Sensing:
     # A vehicle can tell a blackout, so the rules do not depend on those. Nor do they foresee scripted drops.
     channel = settings.sensing_of(first).model_dump(exclude={"blackouts", "drops", "drops_only"})
     for name in others:
-        if differing := [key for key, value in channel.items() if settings.sensing_of(name).model_dump()[key] != value]:
+        other = settings.sensing_of(name).model_dump()
+        # A trace that is switched off is the same as none.
+        if differing := [
+            key for key, value in channel.items() if other[key] != value and (other[key] or value or key != "trace")
+        ]:
             if not shielded:
                 return settings.sensing
             keys = (f"{_sensing_key(settings, each)}.{differing[0]}" for each in (first, name))
@@ -78,9 +82,8 @@ def rules_for(settings: Settings[Any], road: Road, fleet: Fleet, names: Sequence
     shielded = [settings.controller_of(name).shield for name in names]
     # A start can be placed for shields that are off.
     shielded = shielded if any(shielded) else [True] * len(names)
-    return make_rules(
-        road.geometry, fleet, table, shields_sensing(settings, names).model_dump(), settings.period, shielded
-    )
+    sensing = shields_sensing(settings, names)
+    return make_rules(road.geometry, fleet, table, sensing.public(sensing.model_dump()), settings.period, shielded)
 
 
 def rules_of(scenario: Scenario) -> Rules:

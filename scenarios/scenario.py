@@ -176,7 +176,11 @@ class Scenario:
             for names, path in list(dotted.find(tables, pattern)):
                 if isinstance(path, str):
                     suffix = Path(path).suffix.lower()
-                    name = "-".join([stem, *names[1:-1]]) + (suffix if suffix in _SUFFIXES else ".csv")
+                    # A type's name may be no name for a file, so its number stands for it.
+                    by_type = names[:2] == ("vehicles", "types")
+                    place = [str(list(tables["vehicles"]["types"]).index(names[2]))] if by_type else names[1:-1]
+                    name = "-".join([stem, *(part for part in place if part.isdecimal())])
+                    name += suffix if suffix in _SUFFIXES else ".csv"
                     files[name] = self.source.files[path]
                     dotted.assign(tables, names, name)
         # Code from two folders stays apart, since each file imports what lies beside it.

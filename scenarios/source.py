@@ -25,7 +25,11 @@ TABLE_KEYS = {
     "vehicles.file": ("start", ("x", "y", "heading", "speed")),
     "road.centreline": ("centreline", ("x", "y")),
     "events.*.speed": ("trace", ("time", "speed")),
+    "sensing.trace.file": ("channel", ("time", "delay")),
+    "vehicles.types.*.sensing.trace.file": ("channel", ("time", "delay")),
 }
+#: A file given for one of these tables is its key `file`.
+_TRACE_KEYS = ("sensing.trace", "vehicles.types.*.sensing.trace")
 CODE_KEYS = tuple(f"{table}controller.{key}" for table in ("", "vehicles.types.*.") for key in ("kind", "functions"))
 DATA_KEYS = ("controller.files.*", "vehicles.types.*.controller.files.*")
 #: Where tables from Python seem to lie. They are in `Source.files` only.
@@ -101,6 +105,9 @@ class Source:
             ) from None
         if not data:
             raise InputError(f"{path.name} has no keys. `lanefree show straight` prints a scenario to start from.")
+        for names, value in _traces(data):
+            if isinstance(value, str):
+                dotted.assign(data, names, {"file": value})
         for names, value in _references(data):
             dotted.assign(data, names, _anchored(names, value, path.parent))
         return Source(name, data)
@@ -113,6 +120,11 @@ class Source:
         if flat.get(("vehicles", "file")) is not None:
             flat.setdefault(("vehicles", "count"), None)
         for names, value in flat.items():
+            if _is_trace(names) and not isinstance(value, int | float | Mapping | None):
+                names = (*names, "file")
+            # A trace that was switched off is no table yet.
+            if _is_trace(names[:-1]) and (names[:-1], False) in _traces(data):
+                dotted.assign(data, names[:-1], None)
             key = ".".join(names)
             for old in [old for old in live if f"{old}.".startswith(f"{key}.")]:
                 del live[old]
@@ -168,6 +180,14 @@ def _in_words(value: Any) -> str:
 
 def _is_code(names: Names) -> bool:
     return any(dotted.matches(names, pattern) for pattern in CODE_KEYS)
+
+
+def _is_trace(names: Names) -> bool:
+    return any(dotted.matches(names, pattern) for pattern in _TRACE_KEYS)
+
+
+def _traces(data: dict[str, Any]) -> list[tuple[Names, Any]]:
+    return [found for pattern in _TRACE_KEYS for found in dotted.find(data, pattern)]
 
 
 def _is_data(names: Names) -> bool:

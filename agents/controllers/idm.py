@@ -284,6 +284,7 @@ class IntelligentDriver(Stage):
     def __init__(self, known: Knowledge, _code: None = None) -> None:
         keys, sensing, period = known.controller, known.welcome.sensing, known.welcome.period
         extra = max(sensing.get("period", period) - period, *(delay for _, delay in sensing["delay_by_distance"]), 0.0)
+        extra += sensing["trace"]["usual"] * period if "trace" in sensing else 0.0
         lossy = bool(sensing["loss"] or sensing["loss_by_distance"] or sensing["jitter"])
         driver = Driver(
             time_gap=float(keys["time_gap"]),

@@ -39,6 +39,7 @@ def check(scenario: ScenarioName, changes: Changes = None) -> None:
     """Validate a scenario without running it, and print what its energy or its shield guarantees."""
     from lanefree.checks.bounds import describe_guarantees
     from lanefree.checks.shield import describe_shield
+    from lanefree.checks.trace import describe_traces
 
     loaded = common.load_scenario(scenario, changes)
     settings = loaded.settings
@@ -54,7 +55,7 @@ def check(scenario: ScenarioName, changes: Changes = None) -> None:
         print(
             f"The bodies are boxes, {lengths} m long and {widths} m wide. At the start none touches another or an edge."
         )
-    if lines := describe_shield(loaded):
+    if lines := describe_traces(loaded) + describe_shield(loaded):
         common.print_lines(lines)
     lines, caveat = describe_guarantees(loaded)
     if lines:

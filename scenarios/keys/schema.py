@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from lanefree.base import limits
 from lanefree.model.controllers import LAWS, Kind, kind_of
+from lanefree.model.shield.channel import TraceBounds
 from lanefree.scenarios.keys.fields import Integer, NonNegative, Number, NumberPair, Pair, Positive, Share, Table, Whole
 from lanefree.scenarios.keys.roads import RoadTable
 
@@ -80,6 +81,27 @@ class Drop(Table):
     drawn: bool | None = None
 
 
+class Trace(Table):
+    file: str
+    per: Literal["vehicle", "link", "all"] = "vehicle"
+    offset: NonNegative | None = None
+    scale: Positive = 1.0
+    column: str | None = None
+    interval: Positive | None = None
+    #: The `TraceBounds` of the file, once it has been read.
+    _bounds: TraceBounds | None = PrivateAttr(None)
+
+    @property
+    def bounds(self) -> TraceBounds:
+        assert self._bounds
+        return self._bounds
+
+    def with_bounds(self, bounds: TraceBounds) -> "Trace":
+        copy = self.model_copy()
+        copy._bounds = bounds
+        return copy
+
+
 class Sensing(Table):
     radius: NonNegative | None = None
     states: bool | None = None
@@ -89,6 +111,13 @@ class Sensing(Table):
     delay: NonNegative = 0.0
     delay_by_distance: list[Pair] = Field(default=[])
     jitter: NonNegative = 0.0
+    trace: (
+        Annotated[
+            Annotated[Trace, Tag("<table>")] | Annotated[Literal[False], Tag("<off>")],
+            Discriminator(lambda value: "<off>" if value is False else "<table>"),
+        ]
+        | None
+    ) = None
     loss: Share = 0.0
     burst: Annotated[float, Field(ge=1, le=limits.MAGNITUDE)] | None = None
     loss_by_distance: list[Pair] = Field(default=[])
@@ -104,6 +133,16 @@ class Sensing(Table):
     def hides(self) -> bool:
         """Whether a neighbour in range can be out of sight."""
         return self.occlusion or (self.field_of_view or math.tau) < math.tau
+
+    @property
+    def usual_hold(self) -> int:
+        """The periods that the trace seldom adds more than to the age of data."""
+        return self.trace.bounds["usual"] if self.trace else 0
+
+    def public(self, table: dict[str, Any]) -> dict[str, Any]:
+        """A dump of this table as vehicles may know it: of a trace, only the bounds."""
+        table = {key: value for key, value in table.items() if key != "trace"}
+        return table | {"trace": self.trace.bounds} if self.trace else table
 
     @property
     def extra_delay(self) -> float:
@@ -255,7 +294,7 @@ class Settings(Table, Generic[AnyRoad]):
         lossy = sensing.loss or (table and np.interp(distances, *np.transpose(table)).any())
         # Any drop counts, so that a tracker does the same wherever it lies, and however early the run is ended.
         # One that is `drawn` strikes only where there is random loss anyway.
-        scripted = any(not drop.drawn for drop in sensing.drops)
+        scripted = sensing.trace or any(not drop.drawn for drop in sensing.drops)
         gaps = scripted or sensing.hides or sensing.extra_delay or self.steps_in_a_measurement > 1
         return not (lossy or gaps or sensing.jitter or any(map(self._strikes, sensing.blackouts)))
 

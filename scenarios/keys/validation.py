@@ -26,6 +26,7 @@ _SHAPES = {
     "sensing.drops": "Write [{start = 2.0, end = 3.5, observer = 0, target = 1}]; an id left out means all.",
     "sensing.loss_by_distance": "Write pairs of distance and loss: [[0, 0.0], [25, 0.4]].",
     "sensing.delay_by_distance": "Write pairs of distance and delay: [[0, 0.0], [200, 0.3]].",
+    "sensing.trace": 'Write a file, or {file = "ping.txt", scale = 0.5}, or false for none.',
     "sensing.field_of_view": "Give the full angle in radians: 90° is 1.5708.",
     "controller.process_noise": "Write the densities along and across the road, in m²/s³: [0.5, 0.25].",
     "controller.files": 'Write a list of files and folders: ["weights.npz", "maps"].',
@@ -87,7 +88,7 @@ def _keys(annotation: Any, prefix: str = "") -> Iterator[str]:
 
 
 def _explain(model: type[BaseModel], road: str, problem: Any) -> tuple[str, str]:
-    branch = ("constrained-", "literal[", "list[", "<table>", "<file>")
+    branch = ("constrained-", "literal[", "list[", "<table>", "<file>", "<off>")
     key = ".".join(str(part) for part in problem["loc"] if not str(part).startswith(branch))
     value = problem["input"]
     if problem["type"] == "extra_forbidden":

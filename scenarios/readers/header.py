@@ -108,6 +108,16 @@ def _loosely(column: Column) -> tuple[str, str]:
     return name, match[0] if match else ""
 
 
+def name_and_unit(given: str) -> tuple[str, str]:
+    return _loosely(_column(given))
+
+
+def is_called(given: str, name: str) -> bool:
+    """Whether a user's name means this column. It may leave out a unit in brackets."""
+    column = _column(given)
+    return _column(name)[:2] in (column[:2], (column.name, ""))
+
+
 def _respelt(header: list[Column], spellings: Spellings, taken: Sequence[str]) -> list[Column]:
     """The header, with the wanted names in place of their other spellings."""
     header, loose = list(header), [_loosely(column) for column in header]
@@ -133,7 +143,7 @@ def _named(header: list[Column], spellings: Spellings, chosen: Chosen) -> list[C
         if name:
             # The whole name goes first, since two columns may differ only in their units.
             ours = [column for column in header if column.given.casefold() == tidy(name).casefold()]
-            ours = ours or [column for column in header if _column(name)[:2] in (column[:2], (column.name, ""))]
+            ours = ours or [column for column in header if is_called(column.given, name)]
             others = [column._replace(name="") if column.name == wanted else column for column in header]
             header = [
                 Column(wanted, _loosely(column)[1], column.given) if column in ours else other
@@ -150,11 +160,17 @@ def _split(line: str, delimiter: str) -> list[Column]:
 
 
 def find_header(
-    name: str, text: str, layouts: Sequence[Sequence[str]], spellings: Spellings, bare: Sequence[str], chosen: Chosen
+    name: str,
+    text: str,
+    layouts: Sequence[Sequence[str]],
+    spellings: Spellings,
+    bare: Sequence[str],
+    chosen: Chosen,
+    choice: str,
 ) -> tuple[str, int, list[Column]]:
     """The delimiter, the row and the columns of the first line that has one of the layouts.
 
-    A table of numbers alone gets the columns `bare`, if there are any.
+    A table of numbers alone gets the columns `bare`, if there are any. `choice` is the key that names a column.
     """
     if not text.strip():
         raise InputError(f"{name} is empty. Export it again.")
@@ -200,8 +216,9 @@ def find_header(
     _, row, missing, header = max(nearest, key=lambda candidate: candidate[0])
     present = ", ".join(column.given for column in header[:20] if column.given)
     lacking = ", ".join(chosen.get(column) or column for column in missing)
-    keys = " and ".join(f"{column}_column" for column in missing if column in chosen)
-    fix = f"Name one of these in the event's {keys}." if keys else f"It needs the columns {wanted}."
+    keys = " and ".join(choice.format(column) for column in missing if column in chosen)
+    keys = keys.replace(" and the event's ", " and ")
+    fix = f"Name one of these in {keys}." if keys else f"It needs the columns {wanted}."
     raise InputError(f"{name}, row {row}: the header lacks {lacking}; it has {present}. {fix}")
 
 

@@ -106,6 +106,9 @@ class Sheet:
     With `keep_marked`, a row of numbers behind a # is a record, as it was in stored runs of version 1.0.
     """
 
+    #: The key that names a column, for messages.
+    choice = "the event's {}_column"
+
     def __init__(
         self,
         path: str,
@@ -121,7 +124,7 @@ class Sheet:
         text = decode(self.name, data)
         try:
             self._delimiter, self._header_row, header = find_header(
-                self.name, text, layouts, spellings, bare, self._chosen
+                self.name, text, layouts, spellings, bare, self._chosen, self.choice
             )
             body = [
                 (row, cells)
@@ -192,7 +195,7 @@ class Sheet:
         names = [repr(self._given[place]) for place in self._places(column)]
         times = "twice" if len(names) == 2 else f"{len(names)} times"
         can_choose = column in self._chosen and len(set(names)) > 1
-        fix = f"Name one in the event's {column}_column." if can_choose else "Keep only one."
+        fix = f"Name one in {self.choice.format(column)}." if can_choose else "Keep only one."
         raise InputError(
             f"{self.name}, row {self._header_row}: the column {column} appears {times}, as "
             f"{' and '.join(names[:20])}. {fix}"

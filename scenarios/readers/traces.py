@@ -1,6 +1,7 @@
 """Speed traces, as loggers save them."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -45,7 +46,7 @@ def read_trace(
     """Seconds from the first row, strictly rising, and speeds in m/s. The arrays are shared, so read-only."""
     sheet = Sheet(path, data, [("time", "speed")], _SPELLINGS, chosen={"time": time_column, "speed": speed_column})
     words = [word.removeprefix("'") for word in sheet.words("time")]
-    times = _from_clock(sheet, words) if ":" in words[0] else _from_numbers(sheet)
+    times = from_clock(sheet.at, sheet.unit("time"), words) if ":" in words[0] else _from_numbers(sheet)
     (speeds,) = sheet.numbers("speed")
     if speeds.min() < 0:
         i = int(speeds.argmin())
@@ -71,13 +72,17 @@ def read_trace(
     return times, speeds
 
 
+def unit_since_1970(stamp: float) -> str:
+    """The unit in which this is a time of our days, if there is one."""
+    return next((name for name in ("s", "ms", "us", "ns") if 5e8 < stamp * TIME[name] < 5e9), "")
+
+
 def _from_numbers(sheet: Sheet) -> Floats:
     # Seconds since 1970 leave a float too few digits for their fraction.
     stamps = sheet.decimals("time")
     unit = sheet.unit("time")
     if unit in ("", "utc", "unix", "epoch"):
-        since_1970 = [name for name in ("s", "ms", "us", "ns") if 5e8 < float(stamps[0]) * TIME[name] < 5e9]
-        unit = since_1970[0] if since_1970 else ""
+        unit = unit_since_1970(float(stamps[0]))
     elif unit not in TIME:
         raise InputError(f"{sheet.name}: time is in {unit!r}. Use one of s, ms, us, ns, min, h, days.")
     factor = Decimal(str(TIME.get(unit, 1)))
@@ -93,16 +98,17 @@ def _from_numbers(sheet: Sheet) -> Floats:
     return times
 
 
-def _from_clock(sheet: Sheet, words: list[str]) -> Floats:
+def from_clock(at: Callable[[int], str], unit: str, words: list[str]) -> Floats:
+    """Clock times, in seconds from the first. `at` says where a word stands."""
     stamps: list[Decimal] = []
     wrapped, date = 0, None
     for i, word in enumerate(words):
         match = _CLOCK.fullmatch(word)
         if not match:
-            raise InputError(f"{sheet.at(i)}: time = {word[:40]!r} is not a clock time. Write it as 12:03:04.5.")
-        if match["h"] is None and (match["date"] or (match["s"].isdigit() and sheet.unit("time") != "mm:ss")):
+            raise InputError(f"{at(i)}: time = {word[:40]!r} is not a clock time. Write it as 12:03:04.5.")
+        if match["h"] is None and (match["date"] or (match["s"].isdigit() and unit != "mm:ss")):
             raise InputError(
-                f"{sheet.at(i)}: time = {word} may be hours and minutes, or minutes and seconds. Write all "
+                f"{at(i)}: time = {word} may be hours and minutes, or minutes and seconds. Write all "
                 "three, or name the column 'time (mm:ss)'."
             )
         hours = int(match["h"] or 0)
@@ -112,22 +118,22 @@ def _from_clock(sheet: Sheet, words: list[str]) -> Floats:
         if zone := (match["zone"] or "").replace(":", ""):
             stamp -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0))
         if re.match(r"\d{4}", match["date"] or ""):
-            stamp += _midnight(sheet, i, match["date"])
+            stamp += _midnight(at, i, match["date"])
         else:
             # 01/02/2024 has two readings, and neither is needed: the clock shows when a day ends.
             turn = _DAY if match["h"] else 3600
             if stamps and stamp + wrapped < stamps[-1] - Decimal("0.9") * turn:
                 wrapped += turn
             elif stamps and match["date"] != date:
-                raise InputError(f"{sheet.at(i)}: the date changes, but not at midnight. Write it as year-month-day.")
+                raise InputError(f"{at(i)}: the date changes, but not at midnight. Write it as year-month-day.")
             stamp, date = stamp + wrapped, match["date"]
         stamps.append(stamp)
     return np.array([float(stamp - stamps[0]) for stamp in stamps])
 
 
-def _midnight(sheet: Sheet, index: int, date: str) -> int:
+def _midnight(at: Callable[[int], str], index: int, date: str) -> int:
     year, month, day = map(int, re.split(r"\D", date))
     try:
         return int(datetime(year, month, day, tzinfo=UTC).timestamp())
     except ValueError:
-        raise InputError(f"{sheet.at(index)}: {date} is not a date. Write year-month-day.") from None
+        raise InputError(f"{at(index)}: {date} is not a date. Write year-month-day.") from None

@@ -26,6 +26,7 @@ CASES = {
     "a shield": ("emergency-stop", SHIELDED | {"actuation.loss": 0.001, "sensing.position_noise": 0.05}),
     "every fault": ("ring-trucks", EVERY_FAULT | {"duration": 8, "sensing.field_of_view": 5}),
     "sensing by type": ("ring-trucks", EVERY_FAULT | {"duration": 3, "vehicles.types.truck.sensing.jitter": 0}),
+    "a trace": ("synthetic-trace", {"sensing.trace.per": "link", "sensing.trace.scale": 4, "duration": 4}),
     "a filter": ("circuit", EVERY_FAULT | {"duration": 4, "controller.tracking": "filter", "sensing.states": True}),
 }
 

@@ -33,6 +33,7 @@ class Broadcasts:
     def __init__(self, settings: Settings[Any], length: int) -> None:
         sensing, self._period = settings.sensing, settings.period
         late = math.ceil((sensing.delay + sensing.jitter + sensing.extra_delay) / self._period)
+        late += sensing.trace.bounds["held"] if sensing.trace else 0
         # An entrant's first look is repeated until its sensor's next measurement, and ages meanwhile.
         oldest = min(late + settings.steps_in_a_measurement - 1, settings.steps)
         #: For each of the last steps, the ids and the messages that stood when it began. NaN is no number.

@@ -1,4 +1,4 @@
-"""Detections that are held back for some periods beyond the common delay: at random, or by their distance."""
+"""Detections that are held back for some periods beyond the common delay: at random, by distance or by a trace."""
 
 import math
 from typing import NamedTuple
@@ -46,9 +46,10 @@ def _queue(rows: int) -> Queue:
 def _draw_holds(
     runs: Runs, period: float, jitter: float, by_distance: Floats, number: int, fresh: Table, out: Floats
 ) -> None:
+    """`out` comes with each detection's delay in the trace, and leaves with its hold."""
     for row in range(len(fresh)):
         seen = fresh[row]
-        late = at_distance(by_distance, seen.distance)
+        late = at_distance(by_distance, seen.distance) + out[row]
         if jitter > 0.0 and number > 0:
             seed, observer, target = draw_key(runs, seen.observer, seen.id)
             draw = draws.uniform(seed, draws.JITTER, number, observer, target)
@@ -141,9 +142,9 @@ class Jitter:
         of_run = self._queue.detections["observer"] // self._runs.size == run
         return int(np.count_nonzero(self._queue.schedules["sent"][of_run]))
 
-    def holds(self, number: int, fresh: Table) -> Floats:
-        """For how many periods each detection of the measurement with this number is held."""
-        out = np.empty(len(fresh))
+    def holds(self, number: int, fresh: Table, traced: Floats | None) -> Floats:
+        """For how many periods each detection of the measurement with this number is held. `traced` adds seconds."""
+        out = np.zeros(len(fresh)) if traced is None else traced.copy()
         _draw_holds(self._runs, self._period, self._jitter, self._by_distance, number, fresh, out)
         return out
 

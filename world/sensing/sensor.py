@@ -1,4 +1,4 @@
-"""From the true state to what each vehicle is told: scan, sight, loss, drops, noise, jitter, blackout, messages."""
+"""From the true state to what each vehicle is told: scan, sight, loss, noise, delays, blackout, messages."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from lanefree.world.sensing.outages import OutageLog
 from lanefree.world.sensing.scan import Scanner, own_states
 from lanefree.world.sensing.sight import Sight
 from lanefree.world.sensing.tally import Tally
+from lanefree.world.sensing.trace import Replay
 
 
 class Sensor:
@@ -54,7 +55,8 @@ class Sensor:
         self.log: OutageLog | None = None
         deviations = sensing.position_noise, sensing.speed_noise, sensing.heading_noise
         self._deviations = deviations if any(deviations) else None
-        held = sensing.jitter or sensing.extra_delay
+        self._trace = Replay(scenario, sensing.trace) if sensing.trace else None
+        held = sensing.trace or sensing.jitter or sensing.extra_delay
         self._jitter = Jitter(runs, sensing, settings.period, self._road.lap, tally.table) if held else None
         self._first_looks = FirstLooks()
         self._broadcasts = Broadcasts(settings, sensing.message_length) if sensing.message_length else None
@@ -112,18 +114,22 @@ class Sensor:
             self._tally.add("exempt", self._runs.count_links(detections))
         # Draws go by the measurement's number, so that a sensor does the same at any control period.
         number = step // self._steps_in_a_measurement
+        # Until the delay has passed, the measurement of time 0 is repeated, with its noise. No trace touches it.
+        repeated = age >= step * self._period * (1 - 1e-9)
+        made, trace = step * self._period - age, None if repeated else self._trace
         if self._loss:
-            dropped = self._drops.struck(step * self._period - age, detections) if self._drops else np.empty(0, bool)
-            made = step * self._period - age
+            dropped = self._drops.struck(made, detections) if self._drops else np.empty(0, bool)
+            if trace:
+                lost = np.isinf(trace.delays(made, detections))
+                dropped = lost | dropped if self._drops else lost
             forced = self._forced.struck(made, detections) if self._forced else np.empty(0, bool)
             targets = (detections["along"].copy(), detections["distance"].copy()) if self.log else ()
             detections = self._loss.lose(number, detections, dropped, forced)
             if self.log:
                 self.log.note(made, self._loss.links, *targets)
         # The hold goes by the true distance, so it is drawn before the noise.
-        holds = self._jitter.holds(number, detections) if self._jitter else np.empty(0)
-        # Until the delay has passed, the measurement of time 0 is repeated, with its noise.
-        repeated = age >= step * self._period * (1 - 1e-9)
+        traced = trace.delays(made, detections) if trace else None
+        holds = self._jitter.holds(number, detections, traced) if self._jitter else np.empty(0)
         self._add_noise(earlier, then, 0 if repeated else number, detections)
         return detections, holds
 

@@ -19,7 +19,9 @@ def _told(controller: Controller) -> dict[str, Any]:
 
 
 def _sensing(settings: Settings[Any]) -> dict[str, Any]:
-    table = settings.sensing.model_dump(exclude={"blackouts", "drops", "drops_only"}, exclude_none=True)
+    table = settings.sensing.public(
+        settings.sensing.model_dump(exclude={"blackouts", "drops", "drops_only"}, exclude_none=True)
+    )
     return {"states": bool(settings.sensing.states), "complete": settings.complete, "sensing": table}
 
 

@@ -54,8 +54,10 @@ class Entrance:
         self._scenario = scenario
         settings, limits = scenario.settings, scenario.limits
         # The vehicle behind an entrant may be of any type, so the slowest channel counts.
-        sensing = max(scenario.sensing, key=lambda sensing: sensing.delay + sensing.jitter)
-        headway = _HEADWAY + sensing.delay + sensing.jitter + float((limits["delay"] + limits["lag"]).max())
+        slowest = max(
+            _HEADWAY + each.delay + each.jitter + each.usual_hold * settings.period for each in scenario.sensing
+        )
+        headway = slowest + float((limits["delay"] + limits["lag"]).max())
         braking = min(_BRAKING, float(limits["max_braking"].min()))
         self._first_free = partial(_first_free, scenario.road.geometry, scenario.fleet, headway, braking)
         #: By inflow and type.

@@ -46,7 +46,9 @@ def _bytes_with(scenario: Scenario, sensing: Sensing) -> float:
     neighbours_ahead = np.searchsorted(along, along + reach) - np.arange(count) - 1
     detections = 2 * float(neighbours_ahead.sum())
     periods_past = min((sensing.delay + scenario.limits["delay"].max()) / settings.period, settings.steps)
-    periods_queued = min((sensing.jitter / 2 + sensing.extra_delay) / settings.period, settings.steps)
+    periods_queued = min(
+        (sensing.jitter / 2 + sensing.extra_delay) / settings.period + sensing.usual_hold / 2, settings.steps
+    )
     vehicle_bytes = _VEHICLE_BYTES + _PAST_BYTES * periods_past
     return float(count * vehicle_bytes + detections * _DETECTION_BYTES * (1 + periods_queued))
 
