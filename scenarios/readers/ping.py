@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanefree.base.arrays import Floats
+from lanefree.base.arrays import Floats, Ints
 from lanefree.base.errors import InputError
 
 _NUMBERED = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})\b")
@@ -63,7 +63,7 @@ def read_ping(name: str, text: str, interval: float | None) -> Pings:
         interval = int(totals[2]) / 1000 / (int(totals[1]) - 1)
     if not interval and (option := _OPTION.search(text)):
         interval = float(option[1])
-    return Pings((numbers - first) * (interval or 1.0), delays, "" if interval else "a request each second")
+    return Pings(np.arange(len(numbers), dtype=np.float64) * (interval or 1.0), delays, "" if interval else "a request each second")
 
 
 def _replies(name: str, text: str) -> tuple[dict[int, float], dict[int, Decimal], list[int]]:
@@ -95,7 +95,7 @@ def _replies(name: str, text: str) -> tuple[dict[int, float], dict[int, Decimal]
     return replies, sent, seen
 
 
-def _stamped(name: str, numbers: Floats, sent: dict[int, Decimal]) -> Floats:
+def _stamped(name: str, numbers: Ints, sent: dict[int, Decimal]) -> Floats:
     """The requests without a reply were sent evenly between their neighbours, and at the usual pace beyond them."""
     known = np.array(sorted(sent))
     times = np.array([float(sent[number] - sent[known[0]]) for number in known.tolist()])

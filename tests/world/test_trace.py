@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import assert_same, cli, observations_of, run, start_file
+from test_resuming_runs import Killed, assert_resumed, stopped_at
 
 import lanefree
 from lanefree.scenarios.guarantee import rules_of
@@ -98,9 +99,13 @@ def test_a_runs_folder_repeats_it_without_the_files():
     assert run("moved").summary["detections"] == first.summary["detections"]
 
 
-def test_ray_gives_the_same_bits():
+def test_the_bits_are_the_same_on_ray_and_after_a_checkpoint():
     keys = {"duration": 3, "sensing.trace.scale": 3}
-    assert_same(run("synthetic-trace", keys), run("synthetic-trace", keys, engine="ray", actors=2))
+    whole = run("synthetic-trace", keys)
+    assert_same(run("synthetic-trace", keys, engine="ray", actors=2), whole)
+    with stopped_at(13, Killed), pytest.raises(Killed):
+        run("synthetic-trace", keys, out="run", checkpoint=1e-9)
+    assert_resumed(lanefree.resume("run"), whole)
 
 
 def test_check_prints_what_the_trace_holds():
