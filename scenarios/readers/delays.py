@@ -31,6 +31,8 @@ _LAYOUTS = [("time", "delay"), ("sent", "received"), ("sent", "delay"), ("receiv
 _LOST = {"lost", "loss", "drop", "dropped", "timeout", "timed out", "failed"}
 _NO_VALUE = _LOST | {"", "-", "*", "nan", "nat", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "-1", "-1.0"}
 _YES, _NO = {"1", "1.0", "true", "yes", "y", "wahr"}, {"0", "0.0", "false", "no", "n", "falsch"}
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+_QUOTED = re.compile(r'"[^"]*"')
 #: Seconds. A longer delay is a mistake of unit or column.
 _LONGEST = 3600.0
 
@@ -47,7 +49,7 @@ class Log(NamedTuple):
 @lru_cache(maxsize=8)
 def read_delays(path: str, data: bytes, column: str | None = None, interval: float | None = None) -> Log:
     name, notes = Path(path).name, []
-    if is_ping(text := decode(name, data)):
+    if is_ping(text := tidy(_COLOUR.sub("", decode(name, data)))):
         if column:
             raise InputError(f"{name} is the output of ping, which has no column {column!r}. Remove that key.")
         times, delays, assumed = read_ping(name, text, interval)
@@ -59,6 +61,9 @@ def read_delays(path: str, data: bytes, column: str | None = None, interval: flo
     elif interval:
         raise InputError(f"{name} has its own times, and interval is for the output of ping. Remove that key.")
     else:
+        # A spreadsheet that did not part the cells may save each row as one, in quotes.
+        if all(_QUOTED.fullmatch(line) for line in text.split("\n") if line):
+            data = text.replace('"', "").encode()
         times, delays = _Table(path, data, column).read()
     if not np.isfinite(delays).any():
         raise InputError(f"{name} has no message that arrived. Check the file; sensing.loss = 1 loses everything.")

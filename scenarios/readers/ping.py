@@ -63,7 +63,11 @@ def read_ping(name: str, text: str, interval: float | None) -> Pings:
         interval = int(totals[2]) / 1000 / (int(totals[1]) - 1)
     if not interval and (option := _OPTION.search(text)):
         interval = float(option[1])
-    return Pings(np.arange(len(numbers), dtype=np.float64) * (interval or 1.0), delays, "" if interval else "a request each second")
+    return Pings(
+        np.arange(len(numbers), dtype=np.float64) * (interval or 1.0),
+        delays,
+        "" if interval else "a request each second",
+    )
 
 
 def _replies(name: str, text: str) -> tuple[dict[int, float], dict[int, Decimal], list[int]]:

@@ -36,6 +36,7 @@ SAME = {
     "ping -D": HEAD + reply(1, 30, "[17.030000] ") + reply(4, 20, "[17.620000] ") + reply(2, 450, "[17.650000] "),
     "a wrap": "$ ping -i 0.2 host\n" + reply(65534, 30) + reply(1, 20) + reply(65535, 450),
 }
+SAME["from a terminal"] = SAME["ping"].replace(" ", "\xa0").replace("=", "=\x1b[32m")
 
 
 def read(text, encoding="utf-8", **keys):

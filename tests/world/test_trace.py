@@ -69,16 +69,16 @@ def test_the_shields_age_is_the_worst_from_any_place_and_a_spare_period(every, s
     assert rules_of(lanefree.load("synthetic-trace", keys)).silence == max(ages) + 1
 
 
-@pytest.mark.parametrize("others", [{}, {"loss": 0.1, "burst": 1.0, "jitter": 0.15, "delay": 0.05}])
+@pytest.mark.parametrize("others", [{"delay": 0.05}, {"loss": 0.1, "burst": 1.0, "jitter": 0.15, "delay": 0.05}])
 def test_shielded_runs_on_a_trace_are_guaranteed(others):
-    keys = {"sensing": others, "sensing.trace.per": "link", "sensing.trace.scale": 2, "duration": 16}
-    runs = lanefree.sweep(lanefree.load("synthetic-trace", keys), {}, 8, engine="local").runs
+    keys = log() | {"sensing": others, "sensing.trace.per": "link", "sensing.trace.scale": 2, "duration": 16}
+    runs = lanefree.sweep(lanefree.load("synthetic-trace", keys), {}, 8, engine="local")
     assert runs["guaranteed"].all() and (runs["status"] == "ok").all()
 
 
 def test_promises_travel_through_a_long_stall_and_the_audit_passes():
     stall = log([(100 * i, 8000 - 100 * i if 5 <= i < 80 else 20) for i in range(200)])
-    stall |= {"sensing.trace.offset": 0, "vehicles.count": 2, "duration": 9}
+    stall |= {"sensing.trace.offset": 0, "vehicles.count": 3, "vehicles.spacing": 130, "duration": 9}
     assert lanefree.audit(lanefree.load("synthetic-trace", stall)).passed
 
 
