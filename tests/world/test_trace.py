@@ -73,7 +73,7 @@ def test_the_shields_age_is_the_worst_from_any_place_and_a_spare_period(every, s
 def test_shielded_runs_on_a_trace_are_guaranteed(others):
     keys = log() | {"sensing": others, "sensing.trace.per": "link", "sensing.trace.scale": 2, "duration": 16}
     runs = lanefree.sweep(lanefree.load("synthetic-trace", keys), {}, 8, engine="local")
-    assert runs["guaranteed"].all() and (runs["status"] == "ok").all()
+    assert runs["shield_guaranteed"].all() and (runs["status"] == "ok").all()
 
 
 def test_promises_travel_through_a_long_stall_and_the_audit_passes():
