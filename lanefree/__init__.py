@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from lanefree.scenarios.building import load
     from lanefree.scenarios.scenario import Scenario
     from lanefree.studies.capacity.study import capacity, open_capacity
+    from lanefree.studies.explain.study import explain
     from lanefree.studies.margins import margin
     from lanefree.studies.risk.study import risk
     from lanefree.studies.sweeps import open_sweep, sweep
@@ -45,6 +46,7 @@ __all__ = [
     "capacity",
     "compiled",
     "drive",
+    "explain",
     "load",
     "margin",
     "normal",
@@ -77,6 +79,7 @@ _HOMES = {
     "scenarios.building": ("load",),
     "scenarios.scenario": ("Scenario",),
     "studies.capacity.study": ("capacity", "open_capacity"),
+    "studies.explain.study": ("explain",),
     "studies.margins": ("margin",),
     "studies.risk.study": ("risk",),
     "studies.sweeps": ("open_sweep", "sweep"),

@@ -77,6 +77,10 @@ class World:
             self._assumptions.watch(seen, self.roster, self.state, self._sensor.worst_noise)
         return seen._replace(missed=self._actuators.missed) if self._actuators.missed else seen
 
+    def lost_messages(self) -> list[tuple[float, int, int]]:
+        """What this period's observations lost: when each was measured, its observer and its target."""
+        return self._sensor.lost_in(self.step)
+
     def advance(self, commands: Floats, late: Ints | None = None) -> list[Segment]:
         """Move every vehicle through one period, or to a violation that ends its run. Returns how they moved."""
         self._actuators.send(self.step, self.time, self.roster, commands, late)

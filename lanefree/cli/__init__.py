@@ -9,7 +9,7 @@ import typer
 import lanefree
 from lanefree.base.caches import in_home, in_temporary
 from lanefree.base.errors import InputError, RunError
-from lanefree.cli import capacity, describing, risk, running, studying, viewing
+from lanefree.cli import capacity, describing, explain, risk, running, studying, viewing
 from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
 from lanefree.engines.processes.interrupts import interrupt_on_signals, received_signals
 
@@ -33,6 +33,7 @@ app.command()(studying.sweep)
 app.command()(studying.margin)
 app.command()(capacity.capacity)
 app.command()(risk.risk)
+app.command()(explain.explain)
 app.command()(describing.audit)
 app.command()(viewing.report)
 app.command()(viewing.export)

@@ -26,10 +26,11 @@ from lanefree.results.files import finite, replacing
 from lanefree.results.folder import REPORT
 from lanefree.results.recording import Recording, scenario_of
 from lanefree.results.verdict import details, headline
+from lanefree.scenarios.keys.schema import Sensing
 from lanefree.scenarios.vehicles.events import Script
 
 _SCRIPTS = (
-    "data road sight knowledge journey roadside camera labels scene marks strip folded "
+    "data road sight knowledge journey roadside camera labels scene marks drops strip folded "
     "readouts charts timespace panel jumps main"
 )
 #: Points in a chart: at most, in each line; at least; and in all its lines together.
@@ -55,6 +56,7 @@ def page_data(result: Recording) -> dict[str, Any]:
     settings, focus = scenario.settings, focus_of(summary)
     frames, shapes = Frames(result), Shapes(scenario)
     charts = history_charts(result, _MOST_POINTS) + flow_charts(result, _MOST_POINTS)
+    drops = [_drops(sensing, summary["time"]) for sensing in scenario.sensing]
     film = None
     notes: list[str] = []
     crosses = crosses_of(result, frames, shapes)
@@ -83,8 +85,11 @@ def page_data(result: Recording) -> dict[str, Any]:
         "radius": max(sensing.radius or 0.0 for sensing in scenario.sensing),
         "sensing": [
             {"radius": sensing.radius, "view": sensing.field_of_view or math.tau, "occlusion": sensing.occlusion}
-            for sensing in scenario.sensing
+            | {"delay": sensing.delay, "drops": drops.index(own)}
+            for sensing, own in zip(scenario.sensing, drops, strict=True)
         ],
+        # Types with the same drops share the first one's list.
+        "drops": [own if drops.index(own) == kind else [] for kind, own in enumerate(drops)],
         "fleet": {"names": scenario.type_names, "length": scenario.fleet.length, "width": scenario.fleet.width},
         "bodies": shapes.bodies._asdict() | {"boxes": shapes.boxes},
         "road": _road(shapes),
@@ -97,6 +102,15 @@ def page_data(result: Recording) -> dict[str, Any]:
         "diagram": _diagram(time_space(frames, shapes, crosses, 1000, 120)),
         "charts": [_chart(chart) for chart in charts],
     }
+
+
+def _drops(sensing: Sensing, until: float) -> list[list[float]]:
+    """The start, end, observer and target of each drop that had begun. An id of −1 stands for all."""
+    return [
+        [drop.start, drop.end, *(-1 if vehicle is None else vehicle for vehicle in (drop.observer, drop.target))]
+        for drop in sensing.drops
+        if drop.start <= until
+    ]
 
 
 def _crosses(crosses: Rows) -> dict[str, Any]:

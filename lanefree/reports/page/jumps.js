@@ -112,6 +112,7 @@ function addJumps() {
   if (marked && run.counted) addViolationJumps();
   else if (marked) addJump("go-removal", "Next removal", goToRemoval);
   if (anyShield) addJump("go-shield", "Next intervention", goToIntervention, "shield");
+  addDropJumps();
   run.events.slice(0, EVENT_BUTTONS).forEach((event, number) => {
     const { start, vehicles: [id] } = event;
     const frame = Math.min(lastAtMost(times, start - 1e-9) + (start > 0), LAST);

@@ -19,6 +19,7 @@ function writeKey() {
   for (const [shown, sign, className, text] of [
     [stops, "■", "", "stopped"],
     [run.events.length, "◇", "event", "event"],
+    [run.drops.some((drops) => drops.length), "▽", "missing", "misses a message"],
     [anyShield, "⬡", "shield", "shield"],
     [anyShield, "▬", "shield", "shield, in charts"],
     [run.crosses.time.length, "✕", "removed", run.counted ? "violation" : "removed"],

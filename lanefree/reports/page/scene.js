@@ -114,6 +114,7 @@ function drawScene(vehicles, own, rows) {
     }
   }
   for (const vehicle of near) drawMarks(vehicle, vehicles, !own || vehicle === own);
+  for (const vehicle of near) drawDrops(vehicle, vehicles, !own || vehicle === own);
   if (rows) rows.forEach((row) => drawBelief(row, own));
   for (const { along, across } of recentCrosses()) drawCross(toPixels(toPlane(unrolled(along), across)), 7);
   ringViolation(vehicles);
