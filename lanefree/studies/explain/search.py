@@ -5,7 +5,7 @@ batch. A case is only ever replaced by one that was seen to have the violation, 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -86,7 +86,7 @@ def violation_in(row: Row) -> Violation | None:
 class _Search:
     def __init__(self, question: Question, run_round: RunRound) -> None:
         self._question, self._run_round = question, run_round
-        self._asked: set[str] = set()
+        self._asked: set[Hashable] = set()
         self._until = question.duration
         #: The smallest so far that has the violation.
         self.case = Case(tuple(question.faults))
