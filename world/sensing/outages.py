@@ -48,12 +48,12 @@ class OutageLog:
             self._look(tick, states, along, distance)
 
     def _look(self, tick: int, states: Table, along: Floats, distance: Floats) -> None:
-        """A link's nearness falls with its rank by distance on its side, and those behind count half."""
+        """A link's nearness falls with its rank by distance on its side, and those behind count a quarter."""
         sides = 2 * states["observer"] + (along < 0)
         order = np.lexsort((distance, sides))
         ranks = np.arange(len(order)) - np.searchsorted(sides[order], sides[order]) + 1
         near = (ranks <= _RANKS) & (states["chance"][order] > 0)
-        nearness = np.where(along[order] < 0, 0.5, 1.0) / ranks**3
+        nearness = np.where(along[order] < 0, 0.25, 1.0) / ranks**3
         columns = (states[name][order][near].tolist() for name in ("observer", "id", "chance"))
         for observer, target, chance, score in zip(*columns, nearness[near].tolist(), strict=True):
             run, own = divmod(int(observer), self._size)

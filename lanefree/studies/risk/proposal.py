@@ -18,11 +18,11 @@ from lanefree.base.arrays import Floats
 #: No more links are watched than this, nor more than fill a table of so many links and ticks.
 MOST_LINKS, _MOST_PLACES = 256, 2_000_000
 #: Lengths go up to the one that a run has with this chance, within these limits in ticks.
-_RAREST, _LENGTHS = 1e-12, (4, 400)
+_RAREST, _LENGTHS = 1e-18, (4, 400)
 #: The shares of q that stay even, and that cross the links of the pilot's crashes with their moments.
 _EVEN, _CROSSED = 0.2, 0.3
 #: The pilot's weights are flattened until this share of its crashes counts.
-_COUNTING = 0.25
+_COUNTING = 0.1
 
 #: A link's number, the first and the last tick at which an outage may start, and the weight that those share.
 Span = tuple[int, int, int, float]
@@ -84,11 +84,14 @@ class Proposal:
         found = np.array([each.length for each in crashes])
         # A slightly shorter outage may crash too, with other losses near it, and is far likelier.
         shorter = found[:, None] - np.arange(1, len(self.lengths) + 1)
-        kernels = np.exp(-np.where(shorter < 0, -2.0, 1.0) * shorter / (1.5 * max(self.decay, 1.0)))
+        widths = np.maximum(0.35 * found, 1.5 * max(self.decay, 1.0))
+        kernels = np.exp(-np.where(shorter < 0, -2.0, 1.0) * shorter / widths[:, None])
         learned = weights @ (kernels / kernels.sum(axis=1, keepdims=True))
         lengths = _EVEN / len(learned) + (1 - _EVEN) * learned
         # The part of a long outage that mattered may have begun anywhere in it.
-        shortest, margin = int(found.min()), 2 + self.ticks // 100
+        shortest, margin = int(found.min()) // 2, 2 + self.ticks // 100
+        # Every crash keeps some weight, since a shorter outage at its place may not have been tried yet.
+        weights = 0.7 * weights + 0.3 / len(weights)
         spans = [
             (link, first - margin, first + length - shortest + margin, float(f"{weight:.3g}"))
             for (link, first, length), weight in zip(crashes, weights, strict=True)
@@ -101,13 +104,13 @@ def _flattened(weights: Floats) -> Floats:
     logs = np.log(np.maximum(weights, 1e-300))
     for power in [*0.8 ** np.arange(30), 0.0]:
         flat = np.exp(power * (logs - logs.max()))
-        if flat.sum() ** 2 / (flat**2).sum() >= max(_COUNTING * len(flat), min(len(flat) / 2, 15)):
+        if flat.sum() ** 2 / (flat**2).sum() >= max(_COUNTING * len(flat), min(len(flat) / 2, 10)):
             break
     return np.asarray(flat / flat.sum())
 
 
 def even_proposal(tick: float, ticks: int, near: list[list[float]], goes_on: float) -> Proposal:
-    """Even in time and length, on the links that were near.
+    """Even in time, on the links that were near. Most of its outages are long, to find the places that matter.
 
     `near` has rows of observer, target, first tick, last tick and nearness. An outage goes on for another tick with
     about the chance `goes_on`.
@@ -131,4 +134,7 @@ def even_proposal(tick: float, ticks: int, near: list[list[float]], goes_on: flo
     decay = -1 / math.log(min(max(goes_on, 1e-6), 0.99))
     longest = math.ceil(decay * math.log(len(links) * ticks / _RAREST))
     longest = min(max(longest, _LENGTHS[0]), _LENGTHS[1], ticks - 1)
-    return Proposal(tick, ticks, links, spans, [], [1 / longest] * longest, decay)
+    lengths = np.full(longest, _EVEN / longest)
+    long = lengths[3 * longest // 4 :]
+    long += (1 - _EVEN) / len(long)
+    return Proposal(tick, ticks, links, spans, [], lengths.tolist(), decay)

@@ -1,4 +1,4 @@
-"""The rounds of a study of risk: plain runs, three pilots that improve the proposal, and the runs that count."""
+"""The rounds of a study of risk: plain runs, pilots that improve the proposal, and the runs that count."""
 
 import json
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from lanefree.studies.risk.proposal import Outage, Proposal, even_proposal
 from lanefree.studies.rounds import Run, RunRound
 
 #: The shares of all runs that the first plain round and each pilot take.
-_SURVEY, _PILOTS = 0.05, (0.1, 0.075, 0.075)
+_SURVEY, _PILOTS = 0.05, (0.12, 0.04, 0.04, 0.05, 0.05)
 #: Crashes are common if this share of the first round has one, and at least so many runs.
 _COMMON, _SEVERAL = 0.02, 4
 

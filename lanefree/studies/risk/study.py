@@ -85,7 +85,7 @@ def plan_risk(source: Source, runs: int) -> tuple[Grid, Outages]:
     steps = math.gcd(*(each.steps_in_a_measurement for each in lossy)) or 1
     ticks = math.ceil(settings.steps / steps)
     reason = None
-    if any(getattr(each.sensing, "trace", None) for each in types):
+    if any(each.sensing.trace for each in types):
         reason = "the losses of a trace have no known chance"
     elif not lossy or ticks < 2:
         reason = "there is no random loss"
