@@ -133,7 +133,7 @@ def hindmost(
     """The least progress, whatever it does, of a vehicle that had at least this `along` and `speed` `age` ago."""
     if car.shielded:
         aside = min(SIDEWAYS, 0.5 * rules.sin * speed) * speed / car.braking
-        share, speed = 1.0, speed - _lost_sideways(rules, speed)
+        share, speed = (rules.cos, speed) if rules.widest_heading else (1.0, speed - _lost_sideways(rules, speed))
     else:
         aside = road.heading_limit * speed * speed / (2.0 * car.braking)
         share = math.cos(road.heading_limit)

@@ -70,6 +70,8 @@ class Rules(NamedTuple):
     room_beside: Floats
     bends: Floats
     exit: float = math.inf  # the `along` beyond which a neighbour is known to have left
+    #: Take a hindmost course at its widest heading throughout, which is looser. Seeded starts are placed by that.
+    widest_heading: bool = False
 
 
 @inline

@@ -97,7 +97,7 @@ def scatter_recoverably(
     speed: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Return along, across, heading and speed. The headings and speeds are those asked for, where there is room."""
-    count = len(types)
+    count, rules = len(types), rules._replace(widest_heading=True)
     state = np.zeros(count, STATE)
     claims = np.empty(count, start.FIRST_CLAIM)
     claims["type"] = types

@@ -241,3 +241,9 @@ def test_check_tells_covered_from_doomed_and_what_radius_is_needed():
 def test_a_shield_without_what_it_rests_on_is_refused():
     with pytest.raises(lanefree.InputError, match=r"needs actuation.max_acceleration, .*road.standstill = true"):
         lanefree.load("straight", {"controller.shield": True})
+
+
+def test_a_recoverable_start_is_that_of_release_2():
+    keys = cases.SHIELDED | {"controller.shield": False, "vehicles.count": 16, "sensing.radius": None, "seed": 1}
+    start = lanefree.load("ring-ncc", keys).start
+    assert sum(start[name].sum() for name in ("x", "y", "speed")) == pytest.approx(143.69218, abs=1e-5)

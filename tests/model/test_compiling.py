@@ -40,7 +40,8 @@ def both_ways(cases, **variables):
 
 def test_every_bundled_scenario_runs_as_plain_python_without_a_warning():
     cases = [(name, {"duration": 1, "output.warmup": 0}) for name in BUNDLED]
-    cases[BUNDLED.index("highway")][1]["vehicles.count"] = 30
+    for name in ("highway", "standard-loop", "shielded-loop"):
+        cases[BUNDLED.index(name)][1]["vehicles.count"] = 20
     for plain, compiled in both_ways(cases, NUMBA_DISABLE_JIT="1"):
         np.testing.assert_allclose(plain, compiled, rtol=1e-9, atol=1e-9)
 

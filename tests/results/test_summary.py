@@ -91,7 +91,8 @@ def test_no_figure_could_be_a_constant(runs):
 def test_the_vehicles_and_the_history_follow_from_the_trajectory(runs, case):
     result, oracle = runs[case]
     table, expected = result.vehicles, oracle.vehicles()
-    assert set(table) == {"type", *expected} and list(table["type"]) == oracle.names
+    assert set(table["width"]) == {1.8}
+    assert set(table) == {"type", "width", *expected} and list(table["type"]) == oracle.names
     for name, values in expected.items():
         np.testing.assert_allclose(table[name], values, rtol=1e-8, atol=1e-10, err_msg=name)
     np.testing.assert_allclose(result.history["energy"][:-1], oracle.energy()[:-1], rtol=1e-8)
