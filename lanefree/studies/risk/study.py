@@ -80,7 +80,7 @@ def plan_risk(source: Source, runs: int) -> tuple[Grid, Outages]:
     # The grid needs only enough seeds to find one that gives a start.
     grid = Grid([source], {}, seed_list(min(runs, _FEWEST), [source]))
     settings = design_of(source).settings
-    types = [settings.as_sensed_by(name) for name in settings.vehicles.types] or [settings]
+    types = [settings, *map(settings.as_sensed_by, settings.vehicles.types)]
     lossy = [each for each in types if _loses(each.sensing)]
     steps = math.gcd(*(each.steps_in_a_measurement for each in lossy)) or 1
     ticks = math.ceil(settings.steps / steps)
