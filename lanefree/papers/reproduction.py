@@ -12,6 +12,7 @@ import lanefree
 from lanefree.base.errors import InputError, RunError
 from lanefree.base.progress import Note, Progress
 from lanefree.engines.arguments import check_engine
+from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.papers.claims import judge
 from lanefree.papers.experiments import (
@@ -28,6 +29,7 @@ from lanefree.papers.ring_figures import ring_figures
 from lanefree.papers.straight_figures import straight_figures
 from lanefree.reports.style import own_settings, save
 from lanefree.results.files import contents, held, replacing
+from lanefree.results.versions import Environment, add_versions, environment
 from lanefree.studies.pool import Map, carry_out
 from lanefree.studies.trials import seed_list
 
@@ -36,11 +38,15 @@ Item = tuple[str, int | None, float]
 _CROSS_CHECKED = (STRAIGHT, *(ring(law, q2) for law in ("ncc", "prcc") for q2 in (0.0, VISCOSITIES[-1])))
 
 
+def _run(interrupts: Interrupts, item: Item) -> tuple[Any, Environment]:
+    return run_experiment(interrupts, item), environment()
+
+
 def _plan(items: list[Item], run_all: Map, send: Callable[[Any], None]) -> None:
     for index, outcome in run_all(items):
         if isinstance(outcome, RunError):
             raise RunError(f"{items[index][0]}: {outcome}")
-        send((items[index], outcome))
+        send((items[index], *outcome))
 
 
 def _departure(fine: Observed, coarse: Observed) -> float:
@@ -64,18 +70,22 @@ def reproduce_papers(
             raise InputError(f"{folder} already holds files. Nothing was changed. Choose another --out.")
         compile_law(scenario_for(*items[0]))
         done: dict[Item, Any] = {}
+        environments = [environment()]
 
-        def keep(event: tuple[Item, Any]) -> None:
-            done[event[0]] = event[1]
+        def keep(event: tuple[Item, Any, Environment]) -> None:
+            item, outcome, of_worker = event
+            done[item] = outcome
+            environments.append(of_worker)
             progress(len(done))
 
         progress(Note(f"{len(items)} runs at a period of {period:g} s"))
-        carry_out(partial(_plan, items), run_experiment, engine, address, keep)
+        carry_out(partial(_plan, items), _run, engine, address, keep)
         progress("drawing the figures")
         measured = pd.DataFrame(
             [{"experiment": item[0], "seed": item[1]} | done[item] for item in items if item[1] is not None]
         )
         claims = judge(measured)
+        add_versions(folder, environments)
         _write(folder / "measurements.csv", measured.to_csv(index=False))
         _write(folder / "claims.csv", claims.to_csv(index=False))
         runs = {name: done[name, None, period] for name in EXPERIMENTS | EXTRAS}
@@ -114,7 +124,8 @@ def _page(claims: pd.DataFrame, seeds: int, period: float, departures: dict[str,
             "# The papers, reproduced\n",
             f"Made by lanefree {lanefree.__version__} with `lanefree reproduce --seeds {seeds} --period {period:g}`. "
             "The papers give no initial states, so the figures match in kind, not point by point, and each claim "
-            f"is tried on the seeds 0 to {seeds - 1}. `measurements.csv` has a row for each run.\n",
+            f"is tried on the seeds 0 to {seeds - 1}. `measurements.csv` has a row for each run, and "
+            "`versions.json` lists the packages.\n",
             *("| " + " | ".join(row) + " |" for row in rows),
             "\nThe paper claims the final strip as a limit. Its edge potential is a fourth power and nearly flat just "
             "outside the strip, so a vehicle that was pushed out returns far more slowly than a run lasts.",

@@ -10,8 +10,8 @@ from lanefree.reports.style import new_figure
 from lanefree.scenarios.scenario import Scenario
 
 _LABELS = {
-    "set_point_error": "largest |ω − ω*| (rad/s)",
-    "acceleration": "largest |F| (m/s²)",
+    "set_point_error": "largest error in angular speed |ω − ω*| (rad/s)",
+    "acceleration": "largest acceleration |F| (m/s²)",
     "min_distance": "least distance d (m)",
 }
 #: The start is where the laws differ, and is over in seconds.
@@ -26,7 +26,7 @@ def _paths(run: Observed, scenario: Scenario) -> Figure:
         plot.plot(x, y, f"C{i}", lw=0.6)
         plot.plot(x[0], y[0], f"C{i}o", fillstyle="none")
         plot.plot(x[-1], y[-1], f"C{i}o")
-    plot.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    plot.set(aspect="equal", xlabel="position x (m)", ylabel="position y (m)")
     return figure
 
 
@@ -36,7 +36,7 @@ def _compared(runs: Mapping[str, Observed], column: str, safety: float | None = 
         for label, run in runs.items():
             plot.plot(run.time[run.time <= until], run.history[column][run.time <= until], lw=1.2, label=label)
         if safety:
-            plot.axhline(safety, color="black", ls="--", lw=1, label="L")
+            plot.axhline(safety, color="black", ls="--", lw=1, label="safety distance L")
         plot.set(xlabel="time (s)", ylabel=_LABELS[column], yscale="linear" if safety else "log")
     plot.legend()
     return figure
@@ -50,8 +50,8 @@ def _energies(runs: Mapping[str, Observed]) -> Figure:
         whole.plot(run.time, run.history["energy"], lw=1.2, label=label)
         both = min(len(run.time), len(base.time))
         ratios.plot(run.time[:both], (run.history["energy"] / base.history["energy"])[:both], lw=1.2)
-    whole.set(xlabel="time (s)", ylabel="H", yscale="log")
-    ratios.set(xlabel="time (s)", ylabel=f"H / H with {base_label}")
+    whole.set(xlabel="time (s)", ylabel="energy H", yscale="log")
+    ratios.set(xlabel="time (s)", ylabel=f"energy relative to {base_label}")
     whole.legend()
     return figure
 
@@ -66,8 +66,8 @@ def ring_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterator[t
         yield first + 1, f"{name}: convergence to the set-point", _compared(both, "set_point_error")
         yield first + 2, f"{name}: acceleration", _compared(both, "acceleration")
         yield first + 3, f"{name}: the least distance", _compared(both, "min_distance", safety)
-        by_viscosity = {f"q₂ = {q2:g}": runs[ring(law, q2)] for q2 in VISCOSITIES}
+        by_viscosity = {f"viscosity q₂ = {q2:g}": runs[ring(law, q2)] for q2 in VISCOSITIES}
         yield first + 4, f"{name}: the energy for several viscosities", _energies(by_viscosity)
         if law == "ncc":
-            by_repulsion = {f"q₁ = {q1:g}": runs[ring(law, 0.0, q1)] for q1 in REPULSIONS}
+            by_repulsion = {f"repulsion q₁ = {q1:g}": runs[ring(law, 0.0, q1)] for q1 in REPULSIONS}
             yield 6, "NCC: the energy for several repulsions", _energies(by_repulsion)

@@ -38,10 +38,10 @@ def _snapshots(run: Observed, scenario: Scenario) -> Figure:
             plot.axhline(side * scenario.road.width / 2, color="black", lw=1)
             plot.axhline(side * STRIP, color="grey", lw=0.6, ls=":")
         middle = (xs.min() + xs.max()) / 2
-        plot.set(aspect="equal", xlim=(middle - half, middle + half), ylim=(-9, 9), ylabel="y (m)")
+        plot.set(aspect="equal", xlim=(middle - half, middle + half), ylim=(-9, 9), ylabel="across (m)")
         plot.set_title(f"t = {run.time[frame]:g} s", loc="left", fontsize="medium")
         plot.grid(False)
-    plot.set_xlabel("x (m)")
+    plot.set_xlabel("position along the road (m)")
     figure.legend(*plot.get_legend_handles_labels(), loc="outside lower center", ncols=len(xs), title="vehicle")
     return figure
 
@@ -85,14 +85,17 @@ def straight_figures(runs: Mapping[str, Observed], scenario: Scenario) -> Iterat
         return _panels(run.time, curves, run.time <= _SHOWN)[0]
 
     yield 3, "Snapshots, with the ellipses d = L and d = λ, and the final strip dotted", _snapshots(run, scenario)
-    yield 4, "Longitudinal speed and acceleration", early({"ẋ (m/s)": v * c, "F (m/s²)": acceleration})
+    along = {"longitudinal speed ẋ (m/s)": v * c, "acceleration F (m/s²)": acceleration}
+    yield 4, "Longitudinal speed and acceleration", early(along)
     yield 5, "Nudging", _nudging(run, scenario)
-    yield 6, "Lateral speed and acceleration", early({"ẏ (m/s)": v * s, "ÿ (m/s²)": acceleration * s + v * c * turn})
-    yield 7, "Rotation rate and heading", early({"dθ/dt (rad/s)": turn, "θ (rad)": heading})
+    across = {"lateral speed ẏ (m/s)": v * s, "lateral acceleration ÿ (m/s²)": acceleration * s + v * c * turn}
+    yield 6, "Lateral speed and acceleration", early(across)
+    yield 7, "Rotation rate and heading", early({"rotation rate dθ/dt (rad/s)": turn, "heading θ (rad)": heading})
     figure, (plot,) = new_figure(size=(6.4, 4))
     for name in (STRAIGHT, WIDE):
-        plot.plot(runs[name].time, runs[name].history["min_distance"], label=name.removeprefix("straight, "))
-    plot.axhline(scenario.fleet.safety_distance.item(), color="black", ls="--", lw=1, label="L")
+        words = f"interaction radius {name.removeprefix('straight, ')} m"
+        plot.plot(runs[name].time, runs[name].history["min_distance"], label=words)
+    plot.axhline(scenario.fleet.safety_distance.item(), color="black", ls="--", lw=1, label="safety distance L")
     plot.set(xlabel="time (s)", ylabel="least distance d (m)")
     plot.legend()
     yield 8, "The least distance between vehicles, for two values of λ", figure

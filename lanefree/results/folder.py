@@ -10,6 +10,7 @@ from typing import Any
 from lanefree.base.errors import InputError
 from lanefree.results.files import contents, read_versioned, replacing, sync, write_json
 from lanefree.results.tables import JOURNAL
+from lanefree.results.versions import VERSIONS, add_versions, environment
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -19,7 +20,7 @@ REPORT = "report.html"
 PLAN = "resume.pickle"
 CHECKPOINT = "checkpoint.pickle"
 TABLES = ("trajectory", "history", "beliefs", "vehicles", "detectors", "interventions", "violations")
-_OUTPUTS = {SUMMARY, OVERVIEW, REPORT, PLAN, CHECKPOINT} | {
+_OUTPUTS = {SUMMARY, VERSIONS, OVERVIEW, REPORT, PLAN, CHECKPOINT} | {
     name + end for name in TABLES for end in (".parquet", JOURNAL)
 }
 _STAGING = ".inputs.partial"
@@ -87,7 +88,7 @@ def _scenario_last(names: Iterable[str]) -> list[str]:
 def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], plan: bytes | None) -> None:
     """Replace the run in a folder, and nothing else, by a first summary and copies of the inputs: all or none."""
     staging = folder / _STAGING
-    old = _own_files(folder) - {SUMMARY}
+    old = _own_files(folder) - {SUMMARY, VERSIONS}
     plan_file = {PLAN: plan} if plan else {}
     shutil.rmtree(staging, ignore_errors=True)
     if bad := [name for name in inputs if not _inside(staging, name) or Path(name).parts[0] in _OUTPUTS]:
@@ -97,13 +98,14 @@ def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], pl
     try:
         staging.mkdir()
         write_json(staging / SUMMARY, summary)
+        add_versions(staging, [environment()])
         for name, data in {**inputs, **plan_file}.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(data)
             sync(staging / name)
         _remove(folder, old - set(inputs))
         sync(folder)  # No old table may come back beside the new summary.
-        for name in *plan_file, SUMMARY, *_scenario_last(inputs):
+        for name in *plan_file, SUMMARY, VERSIONS, *_scenario_last(inputs):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
         for changed in {".", *(parent for name in inputs for parent in _parents(name))}:
@@ -115,6 +117,7 @@ def begin(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes], pl
 def begin_again(folder: Path, summary: dict[str, Any], inputs: Mapping[str, bytes]) -> None:
     """Make a run unfinished again. What it would have written at its end goes, and a copy that it lacks is made."""
     write_json(folder / SUMMARY, summary)
+    add_versions(folder, [environment()])
     _remove(folder, (OVERVIEW, REPORT, "vehicles.parquet", "detectors.parquet", "violations.parquet"))
     for name in _scenario_last(inputs):
         if not (folder / name).exists():

@@ -5,6 +5,7 @@ from typing import Any
 
 from lanefree.base.errors import InputError, MachineryError
 from lanefree.base.progress import Note, Progress
+from lanefree.results.versions import add_versions, environment
 from lanefree.studies import outputs, store
 from lanefree.studies.figures import FIGURES, ran
 from lanefree.studies.grid import Grid
@@ -66,6 +67,9 @@ class Ledger:
                 self.checked = True
                 self._forget_failures()
                 self._keep_reads(reads)
+            case "environment", of_worker if self._folder:
+                # This process counts too, since it makes the tables and the pictures.
+                add_versions(self._folder, [environment(), of_worker])
             case "row", run, row:
                 rerun = self._rerun(run) + self._lacking if self._folder else None
                 self.rows[run] = self._labels(run) | row | {"rerun": rerun}

@@ -47,7 +47,7 @@ class Search:
         def verdicts_of(values: Sequence[Any]) -> list[bool | None]:
             changes = [{self.key: value, "seed": seed} for value in values for seed in self.seeds]
             for index, result in run_all([Item(0, each, self.batch_size) for each in changes]):
-                row, read, _, notes = done(result)
+                row, read, _, notes, _ = done(result)
                 for note in notes:
                     send(Note(note))
                 edited.extend(must_not_change(merge(reads, read)))

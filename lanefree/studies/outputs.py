@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from lanefree.results.versions import VERSIONS
 from lanefree.studies import store
 from lanefree.studies.figures import NUMBERS, figure_named, ran, why_missing
 from lanefree.studies.statistics import means, shares
@@ -28,7 +29,7 @@ def figures_to_plot(plot: str | Iterable[str] | None) -> list[str]:
 def is_reserved(name: str) -> bool:
     """Whether the folder has a use of its own for this path."""
     first = Path(Path(name).parts[0])
-    own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, RUNS, SHARES)
+    own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, VERSIONS, RUNS, SHARES)
     drawn = first.stem in (SAFETY, FLOW_DENSITY, CAPACITY, CURVE, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
     drawn |= first.stem in (RISK, OUTAGES, CRASHES) and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
@@ -68,6 +69,7 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     from lanefree.studies.plots import plot_flow_density, plot_means, plot_shares
 
     manifest = store.read_manifest(folder)
+    labels = store.read_labels(folder)
     notes = []
     keys = list(manifest["vary"])
     name = "" if "scenario" in keys else manifest.get("names", [folder.absolute().name])[0]
@@ -80,7 +82,8 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     remarks = [f"UNFINISHED: {len(rows)} of {manifest['runs']} runs"] if len(rows) < manifest["runs"] else []
     for figure in figures:
         if figure == SAFETY:
-            picture = plot_shares(shares(table, list(axes)), axes, name, [f"{len(manifest['seeds'])} seeds", *remarks])
+            seeds = f"{len(manifest['seeds'])} seeds"
+            picture = plot_shares(shares(table, list(axes)), axes, labels, name, [seeds, *remarks])
         elif figure == FLOW_DENSITY:
             if table["traffic_flow"].isna().all():
                 why = next(iter(_reasons(rows, figure)), "only a road with a length has a flow and a density")
@@ -89,7 +92,7 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
             store.write_csv(
                 folder / f"{figure}.csv", table[[*axes, "seed", "status", "traffic_density", "traffic_flow"]]
             )
-            picture = plot_flow_density(table, axes, name, remarks)
+            picture = plot_flow_density(table, axes, labels, name, remarks)
         elif table[figure].isna().all():
             old = any(figure not in row for row in rows.values())
             why = (
@@ -102,7 +105,7 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
         else:
             cells = means(table, list(axes), figure)
             store.write_csv(folder / f"{figure}.csv", cells)
-            picture = plot_means(cells, axes, name, figure, remarks)
+            picture = plot_means(cells, axes, labels, name, figure, remarks)
         for ending in _FORMATS:
             save(picture, folder / f"{figure}.{ending}")
     return notes

@@ -13,27 +13,10 @@ from matplotlib.ticker import PercentFormatter
 
 from lanefree.reports.style import MUTED, colour, label, new_figure, plain
 from lanefree.studies.figures import HORIZON, NO_EVIDENCE
+from lanefree.studies.labels import Labels, value_text
+from lanefree.studies.quantities import COLUMNS
 from lanefree.studies.statistics import reached_end
 
-_KEY_UNITS = {
-    **dict.fromkeys(("delay", "jitter", "period", "duration", "track_timeout", "lag", "time_gap"), "s"),
-    **dict.fromkeys(("radius", "interaction_radius", "position_noise", "width", "length", "safety_distance"), "m"),
-    **dict.fromkeys(("speed_noise", "speed_limit"), "m/s"),
-    **dict.fromkeys(("heading_noise", "heading_limit", "max_steering"), "rad"),
-    **dict.fromkeys(("max_acceleration", "max_braking", "max_lateral_acceleration", "acceleration"), "m/s²"),
-}
-_FIGURE_UNITS = {
-    **dict.fromkeys(("time", "violation_time", "settling_time", "min_time_to_collision"), "s"),
-    **dict.fromkeys(("detections_mean_age", "detections_worst_age"), "s"),
-    **dict.fromkeys(("min_distance", "min_gap", "min_clearance"), "m"),
-    **dict.fromkeys(("peak_steering", "final_heading"), "rad"),
-    **{f"{which}_acceleration": "m/s²" for which in ("peak", "peak_commanded", "peak_lateral", "final")},
-    **{"peak_jerk": "m/s³", "traffic_mean_speed": "m/s", "traffic_distance": "km"},
-    **{"traffic_flow": "vehicles/h", "traffic_density": "vehicles/km"},
-    **dict.fromkeys(("traffic_flow_trend", "traffic_flow_trend_error"), "vehicles/h"),
-    **{"traffic_outflow": "vehicles/h", "traffic_mean_delay": "s"},
-    **{"traffic_violation_rate": "1/km", "traffic_stalled_since": "s"},
-}
 #: These keys set how much traffic there is. They move a run along its curve of flow against density.
 _DEMAND = ("vehicles.count", ".rate", "road.length", "vehicles.spacing")
 _MOST_CURVES = 8
@@ -44,14 +27,12 @@ _MOST_NUMBERED_POINTS = 15
 Varied = dict[str, list[Any]]
 
 
-def key_title(key: str) -> str:
-    unit = None if ".params." in key else _KEY_UNITS.get(key.rpartition(".")[2])
-    return f"{key} ({unit})" if unit else key
-
-
 def tick(value: Any) -> str:
-    text = f"{value:g}" if isinstance(value, float) else "default" if value is None else str(value)
-    return plain(text, 40).replace("$", r"\$")
+    return plain(value_text(value), 40).replace("$", r"\$")
+
+
+def legend_text(labels: Labels, values: dict[str, Any]) -> str:
+    return plain(labels.cell(values), 80, 3).replace("$", r"\$")
 
 
 def _is_numeric(values: list[Any]) -> bool:
@@ -94,7 +75,7 @@ def _lay_along(plot: Axes, values: list[Any]) -> list[Any]:
     return values
 
 
-def plot_shares(cells: pd.DataFrame, axes: Varied, name: str, remarks: list[str]) -> Figure:
+def plot_shares(cells: pd.DataFrame, axes: Varied, labels: Labels, name: str, remarks: list[str]) -> Figure:
     """Curves for one key, and heat maps for more. `axes` has at least one."""
     axes = _in_order(axes)
     keys = [key for key in axes if key != "scenario"] or ["scenario"]
@@ -107,10 +88,12 @@ def plot_shares(cells: pd.DataFrame, axes: Varied, name: str, remarks: list[str]
     }
     remarks = remarks + [text.format(cells[column].sum()) for column, text in caveats.items() if cells[column].any()]
     title = _title(name, "share of safe runs", remarks)
-    return _share_curves(cells, axes, keys[0], title) if len(keys) == 1 else _heat_maps(cells, axes, keys, title)
+    if len(keys) == 1:
+        return _share_curves(cells, axes, labels, keys[0], title)
+    return _heat_maps(cells, axes, labels, keys, title)
 
 
-def _share_curves(cells: pd.DataFrame, axes: Varied, key: str, title: str) -> Figure:
+def _share_curves(cells: pd.DataFrame, axes: Varied, labels: Labels, key: str, title: str) -> Figure:
     figure, (plot,) = new_figure(size=(6.4, 4.2), title=title)
     values = axes[key]
     places = _lay_along(plot, values)
@@ -123,7 +106,7 @@ def _share_curves(cells: pd.DataFrame, axes: Varied, key: str, title: str) -> Fi
         errors = np.maximum([share - low, high - share], 0)
         line = "o-" if _is_numeric(values) else "o"
         plot.errorbar(x, share, errors, fmt=line, capsize=3, elinewidth=0.8, label=tick(name))
-    label(plot, x=key_title(key), y="safe runs, with 95% Wilson interval")
+    label(plot, x=labels.key(key), y="safe runs, with 95% Wilson interval")
     plot.set_ylim(-0.03, 1.03)
     plot.yaxis.set_major_formatter(PercentFormatter(1))
     if len(names) > 1:
@@ -131,7 +114,7 @@ def _share_curves(cells: pd.DataFrame, axes: Varied, key: str, title: str) -> Fi
     return figure
 
 
-def _heat_maps(cells: pd.DataFrame, axes: Varied, keys: list[str], title: str) -> Figure:
+def _heat_maps(cells: pd.DataFrame, axes: Varied, labels: Labels, keys: list[str], title: str) -> Figure:
     across, up = sorted(keys, key=lambda key: not _is_numeric(axes[key]))[:2]
     others = [key for key in axes if key not in (across, up)]
     panels = _panels(axes, others)
@@ -145,8 +128,7 @@ def _heat_maps(cells: pd.DataFrame, axes: Varied, keys: list[str], title: str) -
         plot = plots[index % rows * columns + index // rows]
         own = _where(cells, panel)
         image = _heat_map(plot, own, {across: axes[across], up: axes[up]})
-        named = [v if isinstance(v, str) else f"{k} = {v}" for k, v in panel.items()]
-        label(plot, plain(", ".join(named), int(12 * width), 2), key_title(across), key_title(up))
+        label(plot, plain(labels.cell(panel), int(12 * width), 3), labels.key(across), labels.key(up))
         plot.label_outer()
     figure.colorbar(image, ax=plots, format=PercentFormatter(1), label="safe runs", aspect=30)
     return figure
@@ -167,7 +149,7 @@ def _heat_map(plot: Axes, cells: pd.DataFrame, axes: Varied) -> Any:
     return plot.imshow(grid, origin="lower", aspect="auto", vmin=0, vmax=1, cmap="viridis")
 
 
-def plot_means(cells: pd.DataFrame, axes: Varied, name: str, figure: str, remarks: list[str]) -> Figure:
+def plot_means(cells: pd.DataFrame, axes: Varied, labels: Labels, name: str, figure: str, remarks: list[str]) -> Figure:
     """The first numeric key lies along the x axis, another gets a curve for each value, and the rest get panels."""
     axes = _in_order(axes)
     along, *others = sorted(axes, key=lambda key: (len(axes[key]) == 1, key == "scenario", not _is_numeric(axes[key])))
@@ -176,7 +158,7 @@ def plot_means(cells: pd.DataFrame, axes: Varied, name: str, figure: str, remark
     panels = _panels(axes, others)
     columns = math.ceil(math.sqrt(len(panels))) if len(panels) > 3 else len(panels)
     rows = math.ceil(len(panels) / columns)
-    title = _title(name, figure, remarks)
+    title = _title(name, COLUMNS[figure].words, remarks)
     size = min(3.6 + 3.6 * columns, 60), min(2.0 + 2.8 * rows, 60)
     picture, plots = new_figure(rows, columns, size, title, sharey=True)
     for plot in plots[len(panels) :]:
@@ -186,14 +168,14 @@ def plot_means(cells: pd.DataFrame, axes: Varied, name: str, figure: str, remark
         places = _lay_along(plot, axes[along])
         for index, value in enumerate(axes[curves] if curves else [None]):
             _mean_curve(plot, _where(own, {curves: value}) if curves else own, along, axes[along], places, index)
-        named = ", ".join(f"{key} = {value}" for key, value in panel.items())
-        unit = f" ({_FIGURE_UNITS[figure]})" if figure in _FIGURE_UNITS else ""
-        label(plot, plain(named, 45, 2), key_title(along), f"{figure}{unit}" * (number % columns == 0))
+        label(
+            plot, plain(labels.cell(panel), 45, 3), labels.key(along), labels.figure(figure) * (number % columns == 0)
+        )
     if cells[["ended_early", "without_figure", "failed"]].any(axis=None):
         low, high = plots[0].get_ylim()
         plots[0].set_ylim(low, high + 0.05 * (high - low) * (len(axes[curves]) if curves else 1))
-    values = enumerate(axes[curves] if curves else [])
-    handles = [Line2D([], [], color=colour(index), label=f"{tick(curves)} = {tick(value)}") for index, value in values]
+    named = enumerate(_panels(axes, [curves]) if curves else [])
+    handles = [Line2D([], [], color=colour(index), label=legend_text(labels, curve)) for index, curve in named]
     picture.legend(
         handles=handles + _legend_entries(cells), loc="outside lower center", ncols=2, fontsize=8, frameon=False
     )
@@ -239,7 +221,7 @@ def _legend_entries(cells: pd.DataFrame) -> list[Line2D]:
     ]
 
 
-def plot_flow_density(runs: pd.DataFrame, axes: Varied, name: str, remarks: list[str]) -> Figure:
+def plot_flow_density(runs: pd.DataFrame, axes: Varied, labels: Labels, name: str, remarks: list[str]) -> Figure:
     """The fundamental diagram, with a point for each run that reached its end.
 
     Each combination of the keys that do not set the demand is a series. Those that one panel cannot tell apart by
@@ -258,10 +240,11 @@ def plot_flow_density(runs: pd.DataFrame, axes: Varied, name: str, remarks: list
     for plot, panel in zip(plots, panels, strict=False):
         for index, values in enumerate(panel):
             own, total = _where(runs[drawn], values), len(_where(runs, values))
-            named = ", ".join(f"{tick(key)} = {tick(value)}" for key, value in values.items()) or "a run"
+            named = legend_text(labels, values) or "a run"
             named += f" ({len(own)} of {total} runs)" * (len(own) < total)
             plot.plot(own["traffic_density"], own["traffic_flow"], "o", color=colour(index), ms=4.5, label=named)
-        label(plot, "Edie's measures on the road, after the warm-up", "density (vehicles/km)", "flow (vehicles/h)")
+        x, y = labels.figure("traffic_density"), labels.figure("traffic_flow")
+        label(plot, "Edie's measures on the road, after the warm-up", x, y)
         plot.legend(fontsize=7, frameon=True)
     for plot in plots[len(panels) :]:
         plot.set_visible(False)

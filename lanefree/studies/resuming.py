@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lanefree.base.progress import Note
+from lanefree.results.versions import Environment
 from lanefree.studies.figures import Row, difference, ran
 from lanefree.studies.pool import Map
 from lanefree.studies.trials import Done, Item, done
@@ -65,6 +66,7 @@ class Completion:
     def __call__(self, run_all: Map, send: Send) -> tuple[str, str] | None:
         self._run_all, self._send, self._repeats = run_all, send, True
         self._new: dict[int, Row] = {}
+        self._environments: list[Environment] = []
         self._changed_meanwhile: set[Dependency] = set()
         try:
             if self.stored:
@@ -131,6 +133,9 @@ class Completion:
             self._send(("reads", self.reads))
         for note in new.notes:
             self._send(("say", Note(note)))
+        if new.environment and new.environment not in self._environments:
+            self._environments.append(new.environment)
+            self._send(("environment", new.environment))
         self._send(("row", run, new.row | {"seconds": round(new.seconds, 4)}))
         return changed
 

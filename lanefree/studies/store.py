@@ -3,7 +3,9 @@
 import hashlib
 import json
 import re
+import tomllib
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from lanefree.base.errors import InputError
 from lanefree.results.files import contents, read_versioned, replacing, sync, write_json
 from lanefree.studies.figures import FIGURES, Row, marked_if_empty
 from lanefree.studies.grid import Grid
+from lanefree.studies.labels import Labels
 from lanefree.usercode.fingerprints import Dependency, Fingerprints
 
 FORMAT_VERSION = 1
@@ -28,6 +31,15 @@ _CHECKSUM = re.compile(rb', "crc32": "([^"]*)"}$')
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / MANIFEST, FORMAT_VERSION, "a sweep's folder")
+
+
+def read_labels(folder: Path) -> Labels:
+    """The labels for the pictures of the study in a folder."""
+    scenarios = []
+    for path in folder.glob("scenario*.toml"):
+        with suppress(OSError, ValueError):
+            scenarios.append(tomllib.loads(path.read_text("utf-8")))
+    return Labels(scenarios, read_manifest(folder)["vary"])
 
 
 def _cause_from_text(error: str) -> str:

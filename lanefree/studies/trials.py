@@ -19,6 +19,7 @@ from lanefree.engines.ray.placement import Needs, greatest
 from lanefree.engines.stepping import capacity
 from lanefree.engines.stepping.batches import run_together
 from lanefree.engines.stepping.local import run_quietly
+from lanefree.results.versions import Environment, environment
 from lanefree.scenarios import dotted
 from lanefree.scenarios.batches import batch_size, told_complete
 from lanefree.scenarios.building import build, design_of, populate
@@ -131,6 +132,8 @@ class Done(NamedTuple):
     seconds: float
     #: What the run remarked beyond its scenario.
     notes: tuple[str, ...] = ()
+    #: That of the process which did the run.
+    environment: Environment | None = None
 
 
 def done(result: Done | Exception) -> Done:
@@ -174,7 +177,7 @@ class Trial:
         if users_code:
             reads |= {each: fingerprint(each) for each in imported_modules(source.files)}
         seconds = (time.monotonic() - began) / len(items)
-        results = []
+        results, here = [], environment()
         for item, each in zip(items, built, strict=True):
             outcome = next(outcomes) if isinstance(each, Scenario) else each
             if isinstance(outcome, Exception):
@@ -182,7 +185,7 @@ class Trial:
             else:
                 notes = tuple(note for note in outcome["notes"] if note not in getattr(each, "notes", ()))
                 own = item.probe.figures(each, outcome) if item.probe and isinstance(each, Scenario) else {}
-                results.append(Done(row_of(outcome) | own, reads, seconds, notes))
+                results.append(Done(row_of(outcome) | own, reads, seconds, notes, here))
         return results
 
     def _summaries(self, scenarios: list[Scenario], interrupts: Interrupts) -> list[dict[str, Any] | Exception]:

@@ -7,6 +7,7 @@ from support import cli
 
 from lanefree.papers.claims import judge
 from lanefree.reports.style import save
+from lanefree.results.versions import environment, read_versions
 
 
 def test_every_figure_is_drawn_and_each_verdict_follows_from_the_measurements(monkeypatch):
@@ -26,6 +27,7 @@ def test_every_figure_is_drawn_and_each_verdict_follows_from_the_measurements(mo
     assert Path("papers/straight-03.pdf").read_bytes().startswith(b"%PDF")
     assert all(name in Path("papers/README.md").read_text() for name in figures)
     assert cli(*arguments).code == 2
+    assert read_versions(Path("papers")) == [environment()]
 
     measured = pd.read_csv("papers/measurements.csv")
     pd.testing.assert_frame_equal(judge(measured), pd.read_csv("papers/claims.csv"))

@@ -33,7 +33,7 @@ def test_a_new_run_removes_the_old_copies_and_keeps_what_others_put_beside_them(
         with pytest.raises(lanefree.InputError, match=r"holds helpers/mine\.py, which no run wrote"):
             check_writable(tmp_path, [name], True)
     start(tmp_path, {"scenario.toml": b"c"})
-    assert set(tree(tmp_path)) == {"summary.json", "scenario.toml", "helpers", "helpers/mine.py"}
+    assert set(tree(tmp_path)) == {"summary.json", "versions.json", "scenario.toml", "helpers", "helpers/mine.py"}
 
 
 def test_nothing_outside_the_folder_is_removed_or_written(tmp_path):

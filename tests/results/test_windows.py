@@ -7,6 +7,7 @@ from support import controller, run
 import lanefree
 from lanefree.results.verdict import details, headline
 from lanefree.studies.figures import row_of
+from lanefree.studies.labels import Labels
 from lanefree.studies.plots import plot_flow_density
 from lanefree.studies.statistics import means, shares
 
@@ -120,7 +121,7 @@ def test_a_cell_that_does_not_fit_is_unplaced_and_flow_density_has_a_series_for_
     vary = {"vehicles.count": [2, 500], "sensing.delay": [0, 0.1, 0.2], "controller.viscosity": [0, 0.1, 0.2]}
     runs = lanefree.sweep(scenario, vary, 1, engine="local")
     assert shares(runs, ["vehicles.count"])["unplaced"].tolist() == [0, 9]
-    picture = plot_flow_density(runs, vary, "", [])
+    picture = plot_flow_density(runs, vary, Labels(), "", [])
     series = {line.get_label(): len(line.get_xdata()) for plot in picture.axes for line in plot.lines}
     assert list(series.values()) == [1] * 9 and all("1 of 2 runs" in name for name in series)
     assert picture.get_supxlabel() == "left out: 9 unplaced"

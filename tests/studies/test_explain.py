@@ -107,7 +107,7 @@ def test_the_command_writes_a_folder_that_repeats_the_violation_and_resumes(brit
     printed = CliRunner().invoke(app, ["explain", str(tmp_path / "crash"), "--out", str(out), "--engine", "local"])
     assert "four times" in printed.output, printed.exception
     assert status(out / "scenario.toml") == "violation"
-    assert {"explanation.png", "report.html"} < {path.name for path in out.iterdir()}
+    assert {"explanation.png", "report.html", "versions.json"} < {path.name for path in out.iterdir()}
     with mock.patch.object(trials, "run_together", wraps=trials.run_together) as together:
         again = explain(tmp_path / "crash", out=out)
     assert sum(len(call.args[0]) for call in together.call_args_list) < again.runs / 4

@@ -1,7 +1,6 @@
 """The flow-density diagram, with the violations beneath it."""
 
 import math
-import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -22,7 +21,8 @@ from lanefree.reports.style import (
     own_settings,
 )
 from lanefree.studies.capacity.curve import Curve
-from lanefree.studies.plots import key_title, tick
+from lanefree.studies.labels import Labels
+from lanefree.studies.plots import legend_text
 
 _DASHES = ("-", "--", "-.", ":")
 #: The marks that a point can get, by their words in the legend.
@@ -32,13 +32,12 @@ _MARKS: dict[str, dict[str, Any]] = {
     "some run had a violation": {"marker": "x", "markersize": 8, "color": UNSAFE},
     "some run stalled": {"marker": "v", "markersize": 12, "color": UNFINISHED},
 }
-_CAPTION_WIDTH = 100
 _UNSETTLED = "not settled"
 _LEFT_OUT = "left out: runs unplaced or failed"
 
 
 @own_settings()
-def plot_capacity(curves: list[Curve], title: str, seeds: int) -> Figure:
+def plot_capacity(curves: list[Curve], labels: Labels, title: str, seeds: int) -> Figure:
     size = 8.0, min(6.0 + 0.35 * len(curves), 60)
     figure, (flows, violations) = new_figure(2, 1, size, title, sharex=True, height_ratios=(3, 1))
     handles, used = [], set()
@@ -49,9 +48,10 @@ def plot_capacity(curves: list[Curve], title: str, seeds: int) -> Figure:
             "linewidth": 1.3,
         }
         used |= _draw(flows, violations, curve, line)
-        handles.append(Line2D([], [], label=_caption(curve), **line))
-    label(flows, f"mean of {seeds} seeds, with its 95% interval" if seeds > 1 else "one seed", y="flow (vehicles/h)")
-    label(violations, x="density (vehicles/km)", y="violations a run")
+        handles.append(Line2D([], [], label=_caption(curve, labels), **line))
+    subject = f"mean of {seeds} seeds, with its 95% interval" if seeds > 1 else "one seed"
+    label(flows, subject, y=labels.figure("traffic_flow"))
+    label(violations, x=labels.figure("traffic_density"), y="violations per run")
     # With few seeds an interval can be many times its flow, and would flatten every curve.
     highest = max((point.flow for curve in curves for point in curve.points if point.complete), default=0)
     flows.set(xlim=(0, None), ylim=(0, min(1.05 * flows.get_ylim()[1], 1.4 * highest or math.inf)))
@@ -72,16 +72,16 @@ def plot_capacity(curves: list[Curve], title: str, seeds: int) -> Figure:
     return figure
 
 
-def _caption(curve: Curve) -> str:
+def _caption(curve: Curve, labels: Labels) -> str:
     row = curve.row()
-    named = ", ".join(f"{tick(key_title(key))} = {tick(value)}" for key, value in curve.cell.labels.items())
+    named = legend_text(labels, curve.cell.labels)
     found = "no capacity"
     if curve.peak:
         found = f"capacity {'at least ' * bool(row['at_end'])}{row['capacity']:,.0f}"
         found += "" if math.isnan(row["low"]) else f" ({row['low']:,.0f} to {row['high']:,.0f})"
         found += " vehicles/h" + ", not settled" * (row["settled"] is False)
         found += f"; safe {row['safe_capacity']:,.0f}" if curve.safe_peak else "; no density safe"
-    return "\n".join([*textwrap.wrap(f"{named}:", _CAPTION_WIDTH), found]) if named else found
+    return f"{named}\n{found}" if named else found
 
 
 def _draw(flows: Axes, violations: Axes, curve: Curve, line: dict[str, Any]) -> set[str]:

@@ -180,6 +180,6 @@ def _write(folder: Path, outcome: Outcome) -> None:
     points = pd.DataFrame(table.attrs["curve"], columns=[*_keys(outcome), *Point._fields])
     store.write_csv(folder / f"{CURVE}.csv", points)
     title = f"{outcome.study['name']}: flow against density" + " (UNFINISHED)" * (not outcome.finished)
-    picture = plot_capacity(_curves(outcome), title, outcome.study["seeds"])
+    picture = plot_capacity(_curves(outcome), store.read_labels(folder), title, outcome.study["seeds"])
     for ending in ("png", "pdf"):
         save(picture, folder / f"{CAPACITY}.{ending}")

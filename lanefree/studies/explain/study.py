@@ -16,6 +16,7 @@ from lanefree.reports.result import Result, open_run
 from lanefree.results.files import contents
 from lanefree.results.folder import REPORT, SUMMARY
 from lanefree.results.recording import scenario_of
+from lanefree.results.versions import add_versions, environment, read_versions
 from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.building import build, load, source_of
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
@@ -166,7 +167,7 @@ def explain_run(
     )
     if folder:
         progress("drawing")
-        _write(folder, found, case, heard, words.finding(case, needed, answer)[-1])
+        _write(folder, found, case, heard, words.title(case, needed, answer))
     return found
 
 
@@ -233,6 +234,7 @@ def _write(folder: Path, found: Explanation, case: Case, heard: Heard, title: st
     from lanefree.studies.explain.picture import plot_explanation
 
     store.write_copies(folder, found.scenario.files() | {TEXT: f"{found}\n".encode()})
+    add_versions(folder, [*read_versions(folder / SEARCH), environment()])
     store.write_csv(folder / TABLE, found.drops)
     picture = plot_explanation(found.result, case.messages or (), heard.messages, title)
     for ending in ("png", "pdf"):

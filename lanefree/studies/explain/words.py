@@ -7,6 +7,7 @@ from typing import Any
 from lanefree.studies.explain.faults import LOSS, LOSSY, TRACE
 from lanefree.studies.explain.losses import MOST_MESSAGES, Heard, Message
 from lanefree.studies.explain.search import Case
+from lanefree.studies.labels import Labels
 
 _TIMES = ("once", "twice", *(f"{n} times" for n in ["three", "four", "five", "six", "seven", "eight", "nine", "ten"]))
 _MOST_LINKS = 5
@@ -57,6 +58,16 @@ def finding(case: Case, needed: list[str], answer: dict[str, Any]) -> list[str]:
     elif others := [name for name in needed if name in answer["dispensable"]]:
         sentences.append(f"With the run's other faults it also happens without {' or without '.join(others)}.")
     return [*sentences, *filter(None, [_on_messages(case, verified)])]
+
+
+def title(case: Case, needed: list[str], answer: dict[str, Any]) -> str:
+    """The finding's last sentence, with the faults in words and not as keys."""
+
+    def in_words(keys: list[str]) -> list[str]:
+        return [f"the {Labels().words(key)}" for key in keys]
+
+    named = {part: in_words(answer[part]) for part in ("sufficient", "dispensable")}
+    return finding(case, in_words(needed), answer | named)[-1]
 
 
 def doubts(case: Case, needed: list[str], answer: dict[str, Any], heard: Heard, limit: int) -> list[str]:
