@@ -169,7 +169,7 @@ def plot_means(cells: pd.DataFrame, axes: Varied, labels: Labels, name: str, fig
         for index, value in enumerate(axes[curves] if curves else [None]):
             _mean_curve(plot, _where(own, {curves: value}) if curves else own, along, axes[along], places, index)
         label(
-            plot, plain(labels.cell(panel), 45, 3), labels.key(along), labels.figure(figure) * (number % columns == 0)
+            plot, plain(labels.cell(panel), 50, 3), labels.key(along), labels.figure(figure) * (number % columns == 0)
         )
     if cells[["ended_early", "without_figure", "failed"]].any(axis=None):
         low, high = plots[0].get_ylim()
