@@ -4,10 +4,9 @@ Numba freezes the values that a function names, and its cache notices neither th
 machine code is filed under a digest of all of that.
 """
 
-import dis
 import enum
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -17,6 +16,7 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from lanefree.base.errors import InputError
+from lanefree.usercode.bytecode import place_of, steps_of, unset_reads
 from lanefree.usercode.copies import digest_of
 from lanefree.usercode.imports import is_users_module
 from lanefree.usercode.loading import PrivateModules
@@ -24,8 +24,18 @@ from lanefree.usercode.objects import names_in
 
 #: These generators have no seed in compiled code, and all vehicles would share them.
 _UNSEEDED = ("random", "numpy.random")
-#: What Numba says, and the same in plain words.
+#: Numba checks no index that goes through one of these, so it could reach another vehicle's rows.
+_UNCHECKED = ("flat", "ctypes", "as_strided")
+_LOOK_UPS = ("LOAD_ATTR", "LOAD_METHOD")
+#: What Numba says, and the same in plain words. The group `name` is a name or an instruction that shows the line.
 _REASONS = (
+    (r"opcode \((?P<name>STORE_GLOBAL)", "it assigns to a global. Keep what must last in memory"),
+    (r"opcode \((?P<name>IMPORT_NAME)", "it imports a module. Do that at the top of the file"),
+    (r"yield in a closure", "Numba cannot compile a generator. Put it in square brackets, or write a loop"),
+    (r"reflected (\w+).* variable '(?P<name>\w+)' in globals", r"'\2' is a \1. Make it a tuple or an array"),
+    (r"setitem\(readonly", "it changes a global array. Keep what must last in memory"),
+    (r"load_from_data_pointer", "Numba cannot sort rows. Take their order from np.argsort(neighbours.distance)"),
+    (r"'with \(context manager\)", "Numba cannot compile a with statement. Read files at the top of the file"),
     (r"No field '(?P<name>\w+)'", r"me, a neighbour, params or memory has no '\1'. Correct the name, or declare it"),
     (r"NameError: name '(?P<name>\w+)' is not defined", r"'\1' is not defined"),
     (r"Untyped global name '(?P<name>\w+)'", r"Numba cannot use '\1'. Keep to numbers, tuples, arrays and functions"),
@@ -52,6 +62,27 @@ class Closure:
         #: Whether the digest covers all that Numba will freeze, so that the machine code may be kept.
         self.known = True
         self.digest = digest_of(repr(self._describe(function, [])).encode())
+        self._codes = [each.__code__ for each in self.functions]
+
+    def check(self, declared: Collection[str]) -> None:
+        """Refuse what would compile to something else than it says. `declared` are the names of its own numbers."""
+        for code, step in steps_of(self._codes):
+            if step.opname in _LOOK_UPS and step.argval in _UNCHECKED and step.argval not in declared:
+                raise InputError(
+                    f"{place_of(code, step)}: Numba checks no index into '{step.argval}'. Index the array itself."
+                )
+        for code in self._codes:
+            if code.co_kwonlyargcount:
+                raise InputError(f"{place_of(code)}: Numba takes no keyword-only arguments. Remove the *.")
+
+    def doubts(self) -> list[str]:
+        """Notes on what compiles, but where Python would raise an error."""
+        return [
+            f"{place_of(code, step)}: '{step.argval}' may be read before it is set, and is then 0 with no error. "
+            "Give it a value before the loop or the branch."
+            for code in self._codes
+            for step in unset_reads(code)
+        ]
 
     def _is_users(self, thing: Any) -> bool:
         if isinstance(thing, ModuleType):
@@ -106,6 +137,8 @@ class Closure:
         made: dict[Any, Any] = {module: ModuleType(module.__name__) for module in self._modules}
 
         def swapped(thing: Any) -> Any:
+            if type(thing) is tuple:
+                return tuple(map(swapped, thing))
             plain = getattr(thing, "py_func", thing)
             return made.get(plain, thing) if isinstance(plain, FunctionType | ModuleType) else thing
 
@@ -141,14 +174,12 @@ class Closure:
                 break
         if isinstance(error, NumbaError) and places and not place:
             return None
-        return f"{place}: {reason}" if place else reason
+        place = place or f"in the function at {place_of(self._function.__code__)}"
+        return f"{place}: {reason}"
 
     def _first_use(self, name: str | None) -> str | None:
-        for function in self.functions if name else ():
-            for step in dis.get_instructions(function):
-                if step.argval == name and step.positions:
-                    return f"{Path(function.__code__.co_filename).name}, line {step.positions.lineno}"
-        return None
+        uses = (place_of(code, step) for code, step in steps_of(self._codes) if name in (step.argval, step.opname))
+        return next(uses, None) if name else None
 
 
 def _has(module: ModuleType, name: str) -> bool:

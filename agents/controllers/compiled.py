@@ -49,6 +49,11 @@ def _loop_around(function: Any) -> FunctionType:
     return FunctionType(_each.__code__, {"controller": function, "__name__": __name__})
 
 
+def _in_python(function: Callable[..., Any], me: Any, neighbours: Table, params: Any, memory: Any) -> Any:
+    """Call the function uncompiled. As in Numba, a column of the neighbours is then an attribute too."""
+    return function(me, neighbours.view(np.recarray), params, memory)
+
+
 def _record(numbers: Mapping[str, Any], kind: type | None = None) -> Table:
     """A table of one row with these fields. Numba needs at least one."""
     values = {name: np.asarray(value, kind) for name, value in (numbers or {"nothing": 0.0}).items()}
@@ -80,16 +85,17 @@ class CompiledFunction(Stage):
         self._apart = Apart() if code and not numba.config.DISABLE_JIT else None  # type: ignore[attr-defined]
         try:
             self._closure = Closure(function)
+            self._closure.check([*declared.params, *declared.memory])
         except InputError as error:
             raise InputError(f"{known.key}.kind = {self._name}: {error}") from None
         blind = not known.welcome.states and _reads_states(function, function.__code__.co_varnames[0])
-        self._notes = (_WITHHELD.format(function.__name__),) * blind
+        self._notes = (_WITHHELD.format(function.__name__),) * blind + tuple(self._closure.doubts())
         self._loop = self._compiled(self._closure)
 
     def _compiled(self, closure: Closure) -> Callable[..., None]:
         """The loop, ready to run. No vehicle is given to it here, so the function is not called."""
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            return _loop_around(self._function)
+            return _loop_around(partial(_in_python, self._function))
         nobody = self._known.turn(Observations(0, 0.0, np.empty(0, OWN), np.empty(0, DETECTION)))
         nobody.estimates, nobody.ends = np.empty(0, ESTIMATE), nobody.ids
         rows = self._rows(nobody, np.empty(0, self._me))
@@ -174,7 +180,8 @@ class CompiledFunction(Stage):
         try:
             with np.errstate(divide="raise", invalid="raise"):
                 mine = neighbours[turn.ends[i - 1] if i else 0 : turn.ends[i]]
-                self._closure.in_python()(me[i], mine, self._params[0], self._memory[i])
+                if _in_python(self._closure.in_python(), me[i], mine, self._params[0], self._memory[i]) is None:
+                    text = "TypeError: it returned None. Return acceleration and steering on every path"
         except Exception as again:
             text = describe_exception(again) if isinstance(again, type(error) | FloatingPointError) else text
         if isinstance(error, IndexError) and "message" in self._function.__code__.co_names:

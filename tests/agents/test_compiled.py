@@ -138,6 +138,12 @@ def test_drive_starts_from_rest_within_the_heading_limit():
         ("x = 1\nreturn me.sped, 0.0", "", "mine.py, line 6: me, a neighbour, params or memory has no 'sped'"),
         ("return TABLE['a'], 0.0", "TABLE = {'a': 1}", "line 5: Numba cannot use 'TABLE'"),
         ("return helper(), 0.0", "def helper(): return nothing", "line 2: 'nothing' is not defined"),
+        ("global TOTAL\nTOTAL = 1.0\nreturn 0.0, 0.0", "", "mine.py, line 6: it assigns to a global"),
+        ("return sum(GAINS), 0.0", "GAINS = [1.0]", "line 5: 'GAINS' is a list. Make it a tuple"),
+        ("return min(each.age for each in neighbours), 0.0", "", "line 5: Numba cannot compile a generator"),
+        ("with open('a') as file:\n    return 0.0, 0.0", "", "mine.py, line 3: Numba cannot compile a with"),
+        ("return helper(), 0.0", "def helper(*, k=1.0): return k", "line 2: Numba takes no keyword-only"),
+        ("return neighbours.along.flat[99], 0.0", "", "line 5: Numba checks no index into 'flat'"),
         ("return 1.0", "", "must return two numbers"),
         ("return np.random.rand(), 0.0", "import numpy as np", "lanefree.uniform(me)"),
         ("return gauss(0, 1), 0.0", "from random import gauss", "lanefree.uniform(me)"),
@@ -149,10 +155,22 @@ def test_a_function_that_numba_rejects_gets_its_line_and_a_reason(body, top, sai
     assert said in str(error.value) and "\n" not in str(error.value)
 
 
-def test_an_index_beyond_its_own_rows_is_an_error_also_in_a_helper_that_asks_for_no_checks():
-    top = "import numba; after = numba.njit(lambda rows: rows[len(rows)].along)"
+@pytest.mark.parametrize("index", ["len(rows)", "-len(rows) - 1"])
+def test_an_index_beyond_its_own_rows_is_an_error_also_in_a_helper_that_asks_for_no_checks(index):
+    top = f"import numba; helpers = (numba.njit(lambda rows: rows.along[{index}]),)"
     with pytest.raises(lanefree.RunError, match=r"vehicle 1 at t = 0 s: .*IndexError.*mine.py, line"):
-        run("straight", written("return after(neighbours) if me.vehicle == 1 else 0.0, 0.0", top))
+        run("straight", written("return helpers[0](neighbours) if me.vehicle == 1 else 0.0, 0.0", top))
+
+
+def test_a_path_that_returns_nothing_is_named():
+    with pytest.raises(lanefree.RunError, match=r"vehicle 2 at t = 0 s: .*it returned None"):
+        run("straight", written("if me.vehicle < 2:\n    return 0.0, 0.0"))
+
+
+def test_a_variable_that_may_be_read_before_it_is_set_is_noted():
+    body = "for other in neighbours:\n    gap = other.distance\nif me.speed > 1:\n    a = 0.0\nelse:\n    a = 1.0\n"
+    notes = run("straight", written(f"{body}return a * gap, 0.0")).summary["notes"]
+    assert [note.partition(" may be read")[0] for note in notes] == ["mine.py, line 11: 'gap'"]
 
 
 def test_it_may_allocate_and_a_division_by_zero_is_named():
