@@ -27,6 +27,9 @@ _NAMES = {
     "lost": r"(is_|packet_)?(lost|loss|drop|dropped|timeout|timed_out) .*",
     "delivered": r"(is_)?(delivered|success|ok|status) .*",
 }
+#: Columns that are not read, but can show that the log is not what it is taken for.
+_COUNTER = re.compile(r"(icmp_|msg_|packet_)?seq(uence)?(_?(no|nr|num|number|id))?")
+_LINK = re.compile(r"(vehicle|sender|source|src|receiver|dst|link|node|station|ue|host)(_?id)?")
 _LAYOUTS = [("time", "delay"), ("sent", "received"), ("sent", "delay"), ("received", "delay")]
 _LOST = {"lost", "loss", "drop", "dropped", "timeout", "timed out", "failed"}
 _NO_VALUE = _LOST | {"", "-", "*", "nan", "nat", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "-1", "-1.0"}
@@ -64,7 +67,9 @@ def read_delays(path: str, data: bytes, column: str | None = None, interval: flo
         # A spreadsheet that did not part the cells may save each row as one, in quotes.
         if all(_QUOTED.fullmatch(line) for line in text.split("\n") if line):
             data = text.replace('"', "").encode()
-        times, delays = _Table(path, data, column).read()
+        table = _Table(path, data, column)
+        times, delays = table.read()
+        notes += table.doubts()
     if not np.isfinite(delays).any():
         raise InputError(f"{name} has no message that arrived. Check the file; sensing.loss = 1 loses everything.")
     order = np.argsort(times, kind="stable")
@@ -154,6 +159,25 @@ class _Table(Sheet):
                 raise InputError(f"{self.at(int(np.isnan(delays).argmax()))}: a lost message needs a column 'sent'.")
             times = times - delays
         return times, np.where(np.isnan(delays), math.inf, delays)
+
+    def doubts(self) -> list[str]:
+        """Notes on messages that have no row, and on rows of several links."""
+        notes = []
+        for place, given in enumerate(self._given):
+            name, values = name_and_unit(given)[0], set(self._column(place)) - {""}
+            if _COUNTER.fullmatch(name) and values and all(re.fullmatch(r"[0-9]{1,18}", each) for each in values):
+                numbers = set(map(int, values))
+                if skipped := max(numbers) - min(numbers) + 1 - len(numbers):
+                    notes.append(
+                        f"{self.name}: {given} skips {skipped:,} of its numbers, but a missing row is no loss. "
+                        "If those messages were lost, give each a row with its time and no delay."
+                    )
+            elif _LINK.fullmatch(name) and len(values) > 1:
+                notes.append(
+                    f"{self.name} has {len(values):,} values of {given}, but all its rows are replayed as one link's. "
+                    "If they are of several links, keep the rows of one."
+                )
+        return notes
 
     def _values(self, role: str, skipped: Flags | None = None) -> list[Decimal | None]:
         return [

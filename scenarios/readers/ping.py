@@ -19,6 +19,8 @@ _OPTION = re.compile(r"\bping6? (?:.* )?-[A-Za-z]*i ?(\d{0,6}\.?\d+)")
 _WINDOWS = re.compile(r"Reply from \S+:|Request timed out|General failure|Destination \w+ unreachable")
 #: icmp_seq has 16 bits.
 _WRAP = 65_536
+#: A reply that seems to come this many requests late is no late one.
+_LATEST = 10_000
 #: Seconds for which Windows waits for a reply, unless it is told otherwise.
 _WINDOWS_TIMEOUT = 4.0
 _MOST_REQUESTS = 50_000_000
@@ -82,6 +84,11 @@ def _replies(name: str, text: str) -> tuple[dict[int, float], dict[int, Decimal]
         number = int(numbered[1])
         if seen:  # Of the numbers with these 16 bits, it is the nearest to the last.
             number = seen[-1] + (number - seen[-1] + _WRAP // 2) % _WRAP - _WRAP // 2
+            if number < seen[-1] - _LATEST:
+                raise InputError(
+                    f"{name}, row {row}: icmp_seq jumps from {seen[-1] % _WRAP} to {number % _WRAP}, which may be a "
+                    "new ping or a very long outage. Keep the part before or after it."
+                )
         seen.append(number)
         if not (trip := _ROUND_TRIP.search(line)):
             if "bytes from" in line and "ttl=" in line and row <= text.rstrip().count("\n"):

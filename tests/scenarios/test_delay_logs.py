@@ -64,6 +64,12 @@ def test_a_ping_without_times_says_what_it_assumes():
     assert (read(windows).times.tolist(), read(windows).delays.tolist()) == ([0, 1, 5], [0.014, LOST, 0.001])
 
 
+def test_a_note_points_out_skipped_numbers_and_rows_of_several_links():
+    (skips,) = read("Seq,time,delay,sender\n1,0,0.02,a\n2,0.1,0.02,a\n5,0.4,0.02,a\n4,0.3,0.02,a\n").notes
+    (links,) = read("seq,time,delay,Vehicle ID\n1,0,0.02,a\n1,0.05,0.5,b\n2,0.1,0.02,a\n").notes
+    assert "Seq skips 1 of" in skips and "2 values of Vehicle ID" in links
+
+
 def test_a_column_can_be_named():
     assert read("time,up (ms),down (ms)\n0,1,2\n1,3,4\n", column="down").delays.tolist() == [0.002, 0.004]
 
@@ -84,6 +90,7 @@ def test_a_column_can_be_named():
         ("time,delay\n0,lost\n1,lost\n", "no message that arrived"),
         ("time,delay\n0,0.1\n", "two rows"),
         (2 * (HEAD + reply(1, 30)), "several pings"),
+        (HEAD + reply(1, 30) + reply(2, 30) + reply(40_002, 30), "row 4: icmp_seq jumps from 2 to 40002"),
     ],
 )
 def test_what_is_ambiguous_is_refused_by_name(text, words):
