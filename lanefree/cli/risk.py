@@ -53,11 +53,21 @@ def risk(
         _judge(result, below)
 
 
+def _told_apart(*numbers: float) -> list[str]:
+    """The numbers with two digits, or with as many as keep unequal ones from looking equal."""
+    for digits in range(2, 18):
+        texts = [f"{number:.{digits}g}" for number in numbers]
+        if len(set(texts)) == len(set(numbers)):
+            break
+    return texts
+
+
 def _print(result: "Risk", folder: Path) -> None:
     from lanefree.studies.outputs import CRASHES, OUTAGES, RISK, RUNS
 
     if len(result.crashes):
-        print(f"RISK {result.probability:.2g} a run, with a 95% interval from {result.low:.2g} to {result.high:.2g}")
+        probability, low, high = _told_apart(result.probability, result.low, result.high)
+        print(f"RISK {probability} a run, with a 95% interval from {low} to {high}")
     else:
         print(f"RISK below {result.high:.2g} a run, the upper end of a 95% interval")
     lines = [("method", f"{result.runs:,} runs; {result.method}")]

@@ -111,3 +111,10 @@ def test_the_command_judges_resumes_and_repeats_its_crashes(tmp_path):
 
     command = next(line for line in first.stdout.splitlines() if "lanefree run" in line)
     assert CliRunner().invoke(app, [*shlex.split(command)[1:], "--out", str(tmp_path / "run")]).exit_code == 3
+
+
+def test_an_interval_is_not_rounded_to_a_point(tmp_path):
+    for name, data in toy(5, 0.0, {"controller.params.doomed": 1.0, "sensing.position_noise": 0.1}).files().items():
+        (tmp_path / name).write_bytes(data)
+    words = f"risk {tmp_path / 'scenario.toml'} --runs 800 --engine local --out {tmp_path / 'out'}"
+    assert f"from {0.025 ** (1 / 800):.3f} to 1" in CliRunner().invoke(app, words.split()).stdout
