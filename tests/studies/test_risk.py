@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import lanefree
 from lanefree.cli import app
+from lanefree.cli.risk import _told_apart
 from lanefree.studies.risk.estimate import counted, weighed
 from lanefree.studies.risk.probe import likelihood_ratio
 
@@ -113,8 +114,6 @@ def test_the_command_judges_resumes_and_repeats_its_crashes(tmp_path):
     assert CliRunner().invoke(app, [*shlex.split(command)[1:], "--out", str(tmp_path / "run")]).exit_code == 3
 
 
-def test_an_interval_is_not_rounded_to_a_point(tmp_path):
-    for name, data in toy(5, 0.0, {"controller.params.doomed": 1.0, "sensing.position_noise": 0.1}).files().items():
-        (tmp_path / name).write_bytes(data)
-    words = f"risk {tmp_path / 'scenario.toml'} --runs 800 --engine local --out {tmp_path / 'out'}"
-    assert f"from {0.025 ** (1 / 800):.3f} to 1" in CliRunner().invoke(app, words.split()).stdout
+def test_an_interval_is_not_rounded_to_a_point():
+    assert _told_apart(1.0, 0.9974, 1.0) == ["1", "0.997", "1"]
+    assert _told_apart(9.81e-6, 8.6e-6, 1.13e-5) == ["9.8e-06", "8.6e-06", "1.1e-05"]
