@@ -10,7 +10,7 @@ from lanefree.reports.style import new_figure
 from lanefree.scenarios.scenario import Scenario
 
 _LABELS = {
-    "set_point_error": "largest error in angular speed |ω − ω*| (rad/s)",
+    "set_point_error": "largest error in angular speed\n|ω − ω*| (rad/s)",
     "acceleration": "largest acceleration |F| (m/s²)",
     "min_distance": "least distance d (m)",
 }

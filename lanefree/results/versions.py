@@ -44,6 +44,8 @@ def environment() -> Environment:
 @lru_cache(maxsize=256)
 def _packages_in(folder: str, _changed: int) -> dict[str, str]:
     """A folder is listed again once it has changed, since a notebook can install a package between two runs."""
+    if Path(folder, "..", "__init__.py").exists():
+        return {}  # A package's private copies of others, which Ray puts on the path, are part of that package.
     records = filter(None, map(_RECORD.fullmatch, sorted(os.listdir(folder))))
     return {re.sub(r"[_.]+", "-", each[1]).lower(): each[2] or _version_in(Path(folder, each[0])) for each in records}
 

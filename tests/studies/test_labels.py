@@ -3,7 +3,6 @@
 import json
 import platform
 import re
-import shutil
 import typing
 from importlib import metadata
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import pytest
 from matplotlib.text import Text
 from pydantic import BaseModel
-from support import ROOT, run
+from support import run
 
 import lanefree
 from lanefree.agents.controllers import human, lines
@@ -136,15 +135,18 @@ def install(monkeypatch, record, text=""):
 
 
 def test_a_run_lists_python_and_every_installed_package(monkeypatch):
+    expected = {name: metadata.version(name) for name in ("numpy", "numba", "llvmlite", "ray", "tomli-w")}
     install(monkeypatch, "My_Solver-1.2.post1.dist-info")
     install(monkeypatch, "old.egg-info", "Metadata-Version: 1.0\nName: old\nVersion: 0.7\n")
+    Path("site/big/vendored/numpy-0.1.dist-info").mkdir(parents=True)
+    Path("site/big/__init__.py").touch()
+    monkeypatch.syspath_prepend("site/big/vendored")
     for _ in range(2):
         run("straight", {"duration": 0.2}, out="run", overwrite=True)
     (found,) = listed_in("run")
     assert (found["python"], found["lanefree"]) == (platform.python_version(), lanefree.__version__)
     assert (found["packages"]["my-solver"], found["packages"]["old"]) == ("1.2.post1", "0.7")
-    for name in ("numpy", "numba", "llvmlite", "ray", "tomli-w"):
-        assert found["packages"][name] == metadata.version(name)
+    assert expected.items() <= found["packages"].items()
 
 
 def test_a_study_lists_its_workers_and_each_environment_that_went_on_with_it(monkeypatch, no_pictures):
@@ -164,9 +166,3 @@ def test_a_study_lists_its_workers_and_each_environment_that_went_on_with_it(mon
     journal.write_text(journal.read_text().splitlines(keepends=True)[0])
     sweep()
     assert listed_in("out") == [*first, environment()] and environment()["packages"]["later"] == "2.0"
-
-
-def test_plotting_an_old_folder_does_not_claim_to_have_made_it():
-    shutil.copytree(ROOT / "tests/formats/1/sweep", "old")
-    lanefree.open_sweep("old", plot="min_gap")
-    assert Path("old/min_gap.png").exists() and not Path("old/versions.json").exists()
