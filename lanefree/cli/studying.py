@@ -1,5 +1,6 @@
 """`lanefree sweep`, `margin` and `reproduce`."""
 
+import math
 import os
 import shlex
 import sys
@@ -13,7 +14,7 @@ import typer
 from lanefree.base.errors import InputError
 from lanefree.cli import common
 from lanefree.cli.common import Address, Changes, Out, ScenarioName, Timeout
-from lanefree.cli.varying import bracket_hint, parse_vary
+from lanefree.cli.varying import bracket_hint, parse_against, parse_vary
 from lanefree.engines.processes import TIMEOUT
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="FIGURE", help="Also plot this column. Given only a sweep's folder, nothing is run."),
     ] = None,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Give each cell's difference from this one, paired by seed."),
+    ] = None,
     out: Out = None,
     engine: Engine = "ray",
     address: Address = None,
@@ -51,13 +56,19 @@ def sweep(
     """Cross keys with seeds, and plot the share of safe runs. Repeat the command to resume."""
     from lanefree.scenarios.source import Source
     from lanefree.studies import outputs, store, sweeps
+    from lanefree.studies.differences import baseline_of
     from lanefree.studies.grid import Grid
 
     figures = outputs.figures_to_plot(",".join(plot) if plot else None)
     first = Path(scenarios[0]).expanduser()
-    if figures and not (vary or changes or out or scenarios[1:]) and os.path.isfile(first / store.MANIFEST):
-        sweeps.open_sweep(first, plot=figures)
-        common.print_lines(_plotted(first, figures))
+    asked = parse_against(against)
+    is_stored = not (vary or changes or out or scenarios[1:]) and os.path.isfile(first / store.MANIFEST)
+    if is_stored and (figures or asked):
+        runs = sweeps.redraw(first, figures, asked)
+        if not runs.attrs["finished"]:
+            print(f"UNFINISHED: the folder has {len(runs):,} of its runs. Repeat the sweep's command to resume it.")
+        _print_differences(runs, asked)
+        common.print_lines(_plotted(first, [*figures, outputs.DIFFERENCES]))
         return
     fixed = common.parse_changes(changes)
     values = parse_vary(vary or [], scenarios, fixed)
@@ -68,27 +79,29 @@ def sweep(
         grid = Grid(sources, values, chosen)
     except InputError as error:
         raise InputError(f"{error}\n{hint}" if hint else str(error)) from None
+    baseline = baseline_of(asked, grid.axes)
     common.print_notes([*grid.notes, hint] if hint else grid.notes)
     with common.output_folder(out, f"{grid.sources[0].name}-sweep") as folder:
         try:
             with common.progress_bar(len(grid.runs), "runs") as progress:
-                runs = sweeps.run_grid(grid, folder, figures, engine, address, timeout, progress)
+                runs = sweeps.run_grid(grid, folder, figures, engine, address, timeout, progress, baseline)
         except KeyboardInterrupt:
             print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
             raise
     _print_counts(runs, list(grid.axes))
+    _print_differences(runs, asked)
     for key in runs.attrs["changed_nothing"]:
         print(f"{key}: this key changed nothing, so the table says nothing about it.")
     if (runs["cause"] == "machinery").any():
         print(f"The same command with --out {shlex.quote(str(folder))} runs the unfinished ones again.")
     written = [("runs", folder / outputs.RUNS), ("picture", folder / f"{outputs.SAFETY}.png")]
-    common.print_lines(written + _plotted(folder, list(dict.fromkeys([*figures, outputs.FLOW_DENSITY]))))
+    common.print_lines(written + _plotted(folder, [*figures, outputs.FLOW_DENSITY, outputs.DIFFERENCES]))
     if runs["cause"].notna().all():
         raise typer.Exit(common.complain("no run came to a verdict.", common.FAULT))
 
 
 def _plotted(folder: Path, figures: list[str]) -> list[tuple[str, Any]]:
-    drawn = [name for name in figures if (folder.expanduser() / f"{name}.png").exists()]
+    drawn = [name for name in dict.fromkeys(figures) if (folder.expanduser() / f"{name}.png").exists()]
     return [(name, f"{folder / name}.png, and .csv") for name in drawn]
 
 
@@ -115,6 +128,36 @@ def _print_counts(runs: "DataFrame", keys: list[str]) -> None:
     for cause, what in (("controller", "crash"), ("machinery", "unfinished run"), ("placement", "unplaced start")):
         for error in runs["error"][runs["cause"] == cause][:1]:
             print(f"The first {what}: {error}")
+
+
+def _print_differences(runs: "DataFrame", against: dict[str, Any] | None) -> None:
+    import pandas as pd
+
+    from lanefree.studies.differences import LOST, caveats
+
+    if not against:
+        return
+    records = runs.attrs["differences"]
+    keys = list(runs.columns[: runs.columns.get_loc("seed")])
+    named = ", ".join(f"{key} = {value}" for key, value in against.items())
+    print(f"Differences from {named}, paired by seed, with 95% intervals:")
+    lines = [
+        {key: "none" if record[key] is None else record[key] for key in keys}
+        | {"figure": record["figure"], "pairs": record["pairs"], "lost": sum(record[reason] for reason in LOST)}
+        | {name: _number(record[name], ".5g") for name in ("baseline", "mean")}
+        | {name: _number(record[name], "+.4g") for name in ("difference", "low", "high")}
+        for record in records
+    ]
+    if len({tuple(record[key] for key in keys) for record in records}) <= _MOST_CELLS_PRINTED:
+        print(pd.DataFrame(lines).to_string(index=False))
+    else:
+        print(f"They have {len(lines):,} rows, which are in differences.csv.")
+    for sentence in caveats(records):
+        print(sentence)
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form) if value else "0"
 
 
 def _listed(values: Iterable[float]) -> str:

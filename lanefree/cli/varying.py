@@ -1,4 +1,4 @@
-"""Reads `--vary KEY=A,B,C`, and shows that form to whoever wrote another."""
+"""Reads `--vary KEY=A,B,C` and `--against KEY=VALUE`, and shows those forms to whoever wrote another."""
 
 import os
 import re
@@ -22,6 +22,18 @@ def parse_vary(texts: list[str], scenarios: list[str], fixed: dict[str, Any]) ->
         key, text = next((pair for pair in pairs if "," not in pair[1].rstrip(",")), pairs[-1])
         raise _write_instead(key, " ".join([text, *stray]), [part.strip("[],") for part in (text, *stray)])
     return {key: _values(key, text.strip()) for key, text in pairs}
+
+
+def parse_against(texts: list[str] | None) -> dict[str, Any] | None:
+    from lanefree.scenarios.source import parse_value
+
+    against: dict[str, Any] = {}
+    for key, text in (split_assignment("--against", each) for each in texts or []):
+        if key in against:
+            raise InputError(f"--against {key} is given twice. Give the one value that the others are compared with.")
+        # A scenario is known by its file's name, and that may look like a number.
+        against[key] = os.path.basename(text.strip()).removesuffix(".toml") if key == "scenario" else parse_value(text)
+    return against or None
 
 
 def _write_instead(key: str, text: str, values: list[str]) -> InputError:

@@ -47,7 +47,7 @@ def set_flags(changes: Mapping[str, Any]) -> str:
     return " ".join(f"--set {shlex.quote(f'{key}={text(value)}')}" for key, value in changes.items())
 
 
-def _label(value: Any) -> Any:
+def as_label(value: Any) -> Any:
     """A value as a table's cell."""
     if isinstance(value, DataFrame):
         return f"table {digest_of(value.to_csv().encode())[:8]}"
@@ -82,7 +82,7 @@ class Grid:
             raise InputError(f"the scenarios {', '.join(names)} need different names. Rename a file.")
         #: The columns that tell cells apart, and their values.
         self.axes = ({"scenario": names} if len(names) > 1 else {}) | {
-            key: [_label(value) for value in values] for key, values in self._values.items()
+            key: [as_label(value) for value in values] for key, values in self._values.items()
         }
         runs = len(sources) * math.prod(map(len, self._values.values())) * len(seeds)
         if runs > MOST_RUNS:
@@ -117,7 +117,7 @@ class Grid:
         )
         if single or not (listed := list(islice(values, MOST_RUNS + 1))):
             raise InputError(f"--vary {key}: give a list of at least one value.")
-        labels = [_label(value) for value in listed]
+        labels = [as_label(value) for value in listed]
         if len(set(labels)) < len(labels):
             raise InputError(f"--vary {key}: a value appears twice in {labels[:20]}. Remove one.")
         return listed
@@ -164,7 +164,7 @@ class Grid:
     def labels_of(self, item: Item) -> dict[str, Any]:
         index, changes = item.source, item.changes
         named = {"scenario": self.sources[index].name} if "scenario" in self.axes else {}
-        return named | {key: _label(value) for key, value in changes.items()}
+        return named | {key: as_label(value) for key, value in changes.items()}
 
     def _file_name(self, index: int) -> str:
         return f"scenario-{self.sources[index].name}.toml" if "scenario" in self.axes else "scenario.toml"

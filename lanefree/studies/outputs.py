@@ -1,18 +1,22 @@
 """The tables and pictures in a sweep's folder, all of which derive from its journal."""
 
-import math
+import json
 from collections.abc import Iterable
 from pathlib import Path
 
+import pandas as pd
+
 from lanefree.results.versions import VERSIONS
 from lanefree.studies import store
-from lanefree.studies.figures import NUMBERS, figure_named, ran, why_missing
+from lanefree.studies.differences import differences
+from lanefree.studies.figures import NUMBERS, figure_named, why_missing
 from lanefree.studies.statistics import means, shares
 
 RUNS = "runs.csv"
 SHARES = "shares.csv"
 SAFETY = "safety"
 FLOW_DENSITY = "flow-density"
+DIFFERENCES = "differences"
 CAPACITY = "capacity"
 CURVE = "curve"
 RISK = "risk"
@@ -32,13 +36,25 @@ def is_reserved(name: str) -> bool:
     own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, VERSIONS, RUNS, SHARES)
     drawn = first.stem in (SAFETY, FLOW_DENSITY, CAPACITY, CURVE, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
     drawn |= first.stem in (RISK, OUTAGES, CRASHES) and first.suffix[1:] in ("csv", *_FORMATS)
+    drawn |= first.stem == DIFFERENCES and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
+
+
+def with_earlier(folder: Path, figures: list[str]) -> list[str]:
+    """These figures, and those that the folder has a plot of."""
+    earlier = [name for name in (*NUMBERS, FLOW_DENSITY) if (folder / f"{name}.csv").exists()]
+    return list(dict.fromkeys([*figures, *earlier]))
+
+
+def comparable(figures: list[str]) -> list[str]:
+    return [name for name in figures if name in NUMBERS]
 
 
 def write_all(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     """Write the tables and pictures, also those of figures that were plotted before, and return notes on them."""
-    figures = [name for name in (*NUMBERS, FLOW_DENSITY) if name in figures or (folder / f"{name}.csv").exists()]
-    for name in (RUNS, SHARES, *(f"{stem}.{end}" for stem in (SAFETY, *figures) for end in ("csv", *_FORMATS))):
+    figures = with_earlier(folder, figures)
+    stems = SAFETY, DIFFERENCES, *figures
+    for name in (RUNS, SHARES, *(f"{stem}.{end}" for stem in stems for end in ("csv", *_FORMATS))):
         (folder / name).unlink(missing_ok=True)
     if not rows:
         return []
@@ -64,9 +80,9 @@ def _reasons(rows: store.Rows, figure: str) -> list[str]:
 
 
 def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
-    """Draw these figures, and return a note for each that no run has."""
+    """Draw these figures, and the differences if the sweep has a baseline. Return a note for each that no run has."""
     from lanefree.reports.style import save
-    from lanefree.studies.plots import plot_flow_density, plot_means, plot_shares
+    from lanefree.studies.plots import plot_differences, plot_flow_density, plot_means, plot_shares
 
     manifest = store.read_manifest(folder)
     labels = store.read_labels(folder)
@@ -74,10 +90,7 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     keys = list(manifest["vary"])
     name = "" if "scenario" in keys else manifest.get("names", [folder.absolute().name])[0]
     axes = manifest["vary"] or {"scenario": [name]}
-    # An old row lacks the column; in a new one, null means that no collision was in sight.
-    far = "min_time_to_collision"
-    rows = {run: row | {far: math.inf} if ran(row) and row.get(far, 0) is None else row for run, row in rows.items()}
-    table = store.table_of(rows, keys)
+    table = store.numbers_of(rows, keys)
     table = table if keys else table.assign(scenario=name)
     remarks = [f"UNFINISHED: {len(rows)} of {manifest['runs']} runs"] if len(rows) < manifest["runs"] else []
     for figure in figures:
@@ -108,4 +121,10 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
             picture = plot_means(cells, axes, labels, name, figure, remarks)
         for ending in _FORMATS:
             save(picture, folder / f"{figure}.{ending}")
+    if baseline := manifest.get("against"):
+        records = differences(rows, axes, manifest["seeds"], baseline, comparable(with_earlier(folder, figures)))
+        store.write_csv(folder / f"{DIFFERENCES}.csv", pd.DataFrame(records).assign(against=json.dumps(baseline)))
+        picture = plot_differences(records, axes, baseline, labels, name, remarks)
+        for ending in _FORMATS:
+            save(picture, folder / f"{DIFFERENCES}.{ending}")
     return notes

@@ -1,4 +1,4 @@
-"""The pictures of a sweep: the share of safe runs, the mean of a figure, and flow against density."""
+"""The pictures of a sweep: the share of safe runs, the mean of a figure, differences, and flow against density."""
 
 import math
 from itertools import product
@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import offset_copy
 
-from lanefree.reports.style import MUTED, colour, label, new_figure, plain
-from lanefree.studies.figures import HORIZON, NO_EVIDENCE
+from lanefree.reports.style import INK, MUTED, colour, label, new_figure, plain
+from lanefree.studies.differences import LOST, SAFE_SHARE
+from lanefree.studies.figures import HORIZON, NO_EVIDENCE, Row
 from lanefree.studies.labels import Labels, value_text
 from lanefree.studies.quantities import COLUMNS
 from lanefree.studies.statistics import reached_end
@@ -20,6 +22,7 @@ from lanefree.studies.statistics import reached_end
 #: These keys set how much traffic there is. They move a run along its curve of flow against density.
 _DEMAND = ("vehicles.count", ".rate", "road.length", "vehicles.spacing")
 _MOST_CURVES = 8
+_MOST_SIDE_BY_SIDE = 4
 #: Counts of runs are written into a heat map up to so many cells, and above a curve up to so many points.
 _MOST_NUMBERED_CELLS = 150
 _MOST_NUMBERED_POINTS = 15
@@ -62,6 +65,10 @@ def _title(name: str, subject: str, remarks: list[str]) -> str:
 
 def _in_order(axes: Varied) -> Varied:
     return {key: sorted(values) if _is_numeric(values) else values for key, values in axes.items()}
+
+
+def _best_along_first(axes: Varied) -> list[str]:
+    return sorted(axes, key=lambda key: (len(axes[key]) == 1, key == "scenario", not _is_numeric(axes[key])))
 
 
 def _lay_along(plot: Axes, values: list[Any]) -> list[Any]:
@@ -152,7 +159,7 @@ def _heat_map(plot: Axes, cells: pd.DataFrame, axes: Varied) -> Any:
 def plot_means(cells: pd.DataFrame, axes: Varied, labels: Labels, name: str, figure: str, remarks: list[str]) -> Figure:
     """The first numeric key lies along the x axis, another gets a curve for each value, and the rest get panels."""
     axes = _in_order(axes)
-    along, *others = sorted(axes, key=lambda key: (len(axes[key]) == 1, key == "scenario", not _is_numeric(axes[key])))
+    along, *others = _best_along_first(axes)
     curves = next((key for key in reversed(others) if 1 < len(axes[key]) <= _MOST_CURVES), None)
     others = [key for key in others if key != curves]
     panels = _panels(axes, others)
@@ -219,6 +226,64 @@ def _legend_entries(cells: pd.DataFrame) -> list[Line2D]:
         for shown, marker, face, text in entries
         if shown
     ]
+
+
+def plot_differences(
+    records: list[Row], axes: Varied, baseline: dict[str, Any], labels: Labels, name: str, remarks: list[str]
+) -> Figure:
+    """A row of panels for each figure. One key lies along the x axis, and each combination of the others is a series.
+
+    Series that one panel has no room for go on in the next.
+    """
+    cells = pd.DataFrame(records, dtype=object)
+    axes = _in_order({key: [each for each in axes[key] if len(_where(cells, {key: each}))] for key in axes})
+    along, *others = _best_along_first(axes)
+    series = [values for values in _panels(axes, others) if len(_where(cells, values))]
+    each = math.ceil(len(series) / math.ceil(len(series) / _MOST_SIDE_BY_SIDE))
+    panels = [series[first : first + each] for first in range(0, len(series), each)]
+    figures = list(dict.fromkeys(cells["figure"]))
+    size = min(1.6 + 5.6 * len(panels), 60), min(1.4 + 3.0 * len(figures) + 0.2 * len(panels[0]), 60)
+    title = _title(name, f"difference from {labels.cell(baseline)}", remarks)
+    picture, plots = new_figure(len(figures), len(panels), size, title, sharex=True, sharey="row")
+    for plot, (figure, panel) in zip(plots, product(figures, panels), strict=True):
+        plot.axhline(0, color=INK, linewidth=0.8)
+        places = _lay_along(plot, axes[along])
+        plot.update_datalim([(x, 0) for x in places])
+        for index, values in enumerate(panel):
+            points = _points(_where(cells, values | {"figure": figure}), along, axes[along], places)
+            _difference_marks(plot, points, index, len(panel), 100 if figure == SAFE_SHARE else 1)
+        words = "safe runs (percentage points)" if figure == SAFE_SHARE else labels.figure(figure)
+        label(plot, x=labels.key(along), y=f"difference in\n{words}")
+        plot.label_outer()
+    if others:
+        for plot, panel in zip(plots, panels, strict=False):
+            named = enumerate(legend_text(labels, values) for values in panel)
+            handles = [Line2D([], [], ls="", marker="o", color=colour(index), label=text) for index, text in named]
+            plot.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, frameon=False)
+    legend = ["Means over pairs of runs with the same seed, with 95% intervals."]
+    if cells[list(LOST)].any(axis=None):
+        legend.append("A hollow mark has lost pairs, and shows how many are left. With none left, there is no mark.")
+    if cells["capped"].any():
+        legend.append(f"No collision within {HORIZON:g} s counts as {HORIZON:g} s.")
+    picture.supxlabel("\n".join(legend), fontsize=8, color=MUTED)
+    return picture
+
+
+def _difference_marks(plot: Axes, points: list[tuple[Any, Any]], index: int, count: int, scale: float) -> None:
+    """Draw one of `count` series, a little to the side, so that its intervals hide no other's."""
+    ink, shift = colour(index), 5.0 * (index - (count - 1) / 2)
+    beside = offset_copy(plot.transData, plot.figure, shift, 0, "points")  # type: ignore[arg-type]
+    for x, cell in points:
+        if not cell.pairs:
+            continue
+        low, middle, high = (scale * value for value in (cell.low, cell.difference, cell.high))
+        whole = not any(getattr(cell, reason) for reason in LOST)
+        plot.update_datalim([(x, low), (x, middle), (x, high)])
+        plot.plot([x, x], [low, high], "_-", color=ink, linewidth=0.8, transform=beside)
+        plot.plot(x, middle, "o", color=ink, markerfacecolor=ink if whole else "white", ms=5, transform=beside)
+        if not whole and len(points) <= _MOST_NUMBERED_POINTS:
+            plot.annotate(cell.pairs, (x, middle), (shift + 3, 3), textcoords="offset points", color=ink, fontsize=7)
+    plot.margins(x=0.08)
 
 
 def plot_flow_density(runs: pd.DataFrame, axes: Varied, labels: Labels, name: str, remarks: list[str]) -> Figure:

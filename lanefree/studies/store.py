@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 import tomllib
 import zlib
@@ -14,7 +15,7 @@ import pandas as pd
 import lanefree
 from lanefree.base.errors import InputError
 from lanefree.results.files import contents, read_versioned, replacing, sync, write_json
-from lanefree.studies.figures import FIGURES, Row, marked_if_empty
+from lanefree.studies.figures import FIGURES, Row, marked_if_empty, ran
 from lanefree.studies.grid import Grid
 from lanefree.studies.labels import Labels
 from lanefree.usercode.fingerprints import Dependency, Fingerprints
@@ -74,6 +75,20 @@ def read_rows(folder: Path) -> Rows:
 
 def table_of(rows: Rows, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame([rows[run] for run in sorted(rows)], columns=[*keys, "seed", *FIGURES, "rerun"])
+
+
+def numbers_of(rows: Rows, keys: list[str]) -> pd.DataFrame:
+    """The table for statistics, in which the time to collision is infinite if no collision was in sight."""
+    # An old row lacks the column; in a new one, null means that no collision was in sight.
+    far = "min_time_to_collision"
+    rows = {run: row | {far: math.inf} if ran(row) and row.get(far, 0) is None else row for run, row in rows.items()}
+    return table_of(rows, keys)
+
+
+def keep_baseline(folder: Path, baseline: dict[str, Any]) -> None:
+    """Note what the cells are compared with, so that the differences stay up to date when the sweep goes on."""
+    if baseline:
+        write_json(folder / MANIFEST, read_manifest(folder) | {"against": baseline})
 
 
 def begin(folder: Path, grid: Grid, study: dict[str, Any] | None = None) -> Rows:
