@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from lanefree.studies.explain.study import explain
     from lanefree.studies.margins import margin
     from lanefree.studies.risk.study import risk
+    from lanefree.studies.stability.study import open_stability, stability
     from lanefree.studies.sweeps import open_sweep, sweep
     from lanefree.usercode.compiled import compiled
 
@@ -52,11 +53,13 @@ __all__ = [
     "normal",
     "open_capacity",
     "open_run",
+    "open_stability",
     "open_sweep",
     "parallel_env",
     "resume",
     "risk",
     "run",
+    "stability",
     "sweep",
     "uniform",
 ]
@@ -82,6 +85,7 @@ _HOMES = {
     "studies.explain.study": ("explain",),
     "studies.margins": ("margin",),
     "studies.risk.study": ("risk",),
+    "studies.stability.study": ("open_stability", "stability"),
     "studies.sweeps": ("open_sweep", "sweep"),
 }
 

@@ -54,6 +54,8 @@ class Scenario:
     batched: tuple["Scenario", ...] = ()
     #: With this, the summary has the random losses as `outages`.
     watch: Watch | None = None
+    #: With this, the summary has the motion after the warm-up as `samples`.
+    keeps_samples: bool = False
 
     @property
     def members(self) -> tuple["Scenario", ...]:

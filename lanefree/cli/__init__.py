@@ -3,42 +3,49 @@
 import errno
 import os
 import sys
+from collections.abc import Callable
 
 import typer
 
 import lanefree
 from lanefree.base.caches import in_home, in_temporary
 from lanefree.base.errors import InputError, RunError
-from lanefree.cli import capacity, describing, explain, risk, running, studying, viewing
+from lanefree.cli import capacity, describing, explain, risk, running, stability, studying, viewing
 from lanefree.cli.common import BAD_INPUT, FAULT, INTERRUPTED, complain
 from lanefree.engines.processes.interrupts import interrupt_on_signals, received_signals
 
 app = typer.Typer(
     help="Lane-free traffic in which each vehicle is its own process and knows only what it senses.\n\n"
     "Start with: lanefree run ring-ncc",
-    epilog="Exit codes: 0 done and safe; 1 a fault of the run; 2 bad input; 3 unsafe, or the audit failed; "
+    epilog="Exit codes: 0 done and safe; 1 a fault of the run; 2 bad input; 3 unsafe, unstable, or not local; "
     "130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(running.run)
-app.command()(running.resume)
-app.command("list")(describing.list_scenarios)
-app.command()(describing.show)
-app.command()(describing.check)
-app.command()(describing.design)
-app.command()(studying.sweep)
-app.command()(studying.margin)
-app.command()(capacity.capacity)
-app.command()(risk.risk)
-app.command()(explain.explain)
-app.command()(describing.audit)
-app.command()(viewing.report)
-app.command()(viewing.export)
-app.command()(studying.reproduce)
-app.command()(running.world)
+_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Start, and look at a run": [
+        running.run,
+        describing.list_scenarios,
+        describing.show,
+        describing.check,
+        viewing.report,
+        viewing.export,
+    ],
+    "Find what delays and dropped messages do to safety": [
+        studying.sweep,
+        studying.margin,
+        capacity.capacity,
+        risk.risk,
+        explain.explain,
+    ],
+    "Scale across machines (see also --actors and --address of run)": [running.resume, running.world],
+    "Check a controller": [describing.audit, stability.stability, describing.design, studying.reproduce],
+}
+for _title, _commands in _GROUPS.items():
+    for _command in _commands:
+        app.command("list" if _command is describing.list_scenarios else None, rich_help_panel=_title)(_command)
 
 
 def _print_version(asked: bool) -> None:

@@ -2,8 +2,6 @@
 
 import math
 import os
-import shlex
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,7 +38,7 @@ def capacity(
 
     Given only the folder of such a study, it prints the result again.
     """
-    from lanefree.scenarios.source import Source, parse_value
+    from lanefree.scenarios.source import Source
     from lanefree.studies import store
     from lanefree.studies.capacity.study import open_capacity, plan_capacity, run_capacity
 
@@ -51,17 +49,12 @@ def capacity(
     fixed = common.parse_changes(changes)
     values = parse_vary(vary or [], [scenario], fixed)
     chosen = chosen_seeds(seeds, fixed)
-    given = None if densities is None else [parse_value(each) for each in densities.strip("[]").split(",")]
+    given = common.parse_numbers(densities)
     source = Source.open(scenario).changed(fixed)
     grid, search = plan_capacity(source, values, chosen, given)
     common.print_notes(grid.notes)
-    with common.output_folder(out, f"{source.name}-capacity") as folder:
-        try:
-            with common.progress_bar(None, "runs") as progress:
-                table = run_capacity(grid, search, folder, engine, address, timeout, progress)
-        except KeyboardInterrupt:
-            print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
-            raise
+    with common.study_folder(out, f"{source.name}-capacity") as (folder, progress):
+        table = run_capacity(grid, search, folder, engine, address, timeout, progress)
     _print(table, folder)
 
 

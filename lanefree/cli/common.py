@@ -1,5 +1,6 @@
 """What the commands share: options, exit codes, and how they talk."""
 
+import shlex
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -54,6 +55,17 @@ def parse_changes(changes: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in pairs}
 
 
+def parse_numbers(text: str | None) -> list[Any] | None:
+    """The values of a flag such as `--densities A,B,C`. Their study checks them."""
+    from lanefree.scenarios.source import parse_value
+
+    return None if text is None else [parse_value(each) for each in text.strip("[]").split(",")]
+
+
+def listed(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.12g}" for value in values)
+
+
 def load_scenario(name: str, changes: list[str] | None) -> "Scenario":
     from lanefree.scenarios.building import load
 
@@ -78,6 +90,20 @@ def output_folder(out: Path | None, name: str) -> Iterator[Path]:
     finally:
         if not out and not any(folder.iterdir()):
             folder.rmdir()
+
+
+@contextmanager
+def study_folder(
+    out: Path | None, name: str, runs: int | None = None, unit: str = "runs"
+) -> Iterator[tuple[Path, Progress]]:
+    """Yield a study's folder and its bar of progress, and tell after Ctrl-C how to resume."""
+    with output_folder(out, name) as folder:
+        try:
+            with progress_bar(runs, unit) as progress:
+                yield folder, progress
+        except KeyboardInterrupt:
+            print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
+            raise
 
 
 def print_lines(lines: Sequence[tuple[str, object]]) -> None:

@@ -1,7 +1,6 @@
 """`lanefree explain`."""
 
 import shlex
-import sys
 from typing import Annotated
 
 import typer
@@ -30,13 +29,8 @@ def explain(
 
     # With changes it is another run, which need not repeat the one that was recorded.
     source, recorded = (Source.open(run).changed(common.parse_changes(changes)), None) if changes else subject_of(run)
-    with common.output_folder(out, f"{source.name}-explained") as folder:
-        try:
-            with common.progress_bar(None, f"of at most {runs} runs") as progress:
-                found = explain_run(source, recorded, runs, folder, engine, address, timeout, progress)
-        except KeyboardInterrupt:
-            print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
-            raise
+    with common.study_folder(out, f"{source.name}-explained", None, f"of at most {runs} runs") as (folder, progress):
+        found = explain_run(source, recorded, runs, folder, engine, address, timeout, progress)
     print(found)
     if len(found.drops):
         print(found.drops.to_string(index=False, max_rows=_ROWS))

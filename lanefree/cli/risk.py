@@ -1,7 +1,6 @@
 """`lanefree risk`."""
 
 import shlex
-import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -41,13 +40,8 @@ def risk(
     source = Source.open(scenario).changed(common.parse_changes(changes))
     grid, search = plan_risk(source, runs)
     common.print_notes(grid.notes)
-    with common.output_folder(out, f"{source.name}-risk") as folder:
-        try:
-            with common.progress_bar(runs, "runs") as progress:
-                result = run_risk(grid, search, folder, engine, address, timeout, progress)
-        except KeyboardInterrupt:
-            print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
-            raise
+    with common.study_folder(out, f"{source.name}-risk", runs) as (folder, progress):
+        result = run_risk(grid, search, folder, engine, address, timeout, progress)
     _print(result, folder)
     if below is not None:
         _judge(result, below)

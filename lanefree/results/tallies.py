@@ -9,6 +9,7 @@ from lanefree.results.measures.convergence import Convergence
 from lanefree.results.measures.detectors import Detectors
 from lanefree.results.measures.journeys import Journeys
 from lanefree.results.measures.measure import Measure
+from lanefree.results.measures.samples import Samples
 from lanefree.results.measures.stalls import Stalls
 from lanefree.results.timing import Spent
 from lanefree.results.violations import ViolationLog
@@ -33,6 +34,7 @@ class Tallies:
             self.convergence,
         ]
         self.measures += [self.detectors] if self.detectors else []
-        #: By id.
+        self.measures += [Samples(scenario)] if scenario.keeps_samples else []
         self.violations = ViolationLog(scenario.road.geometry, register)
+        #: By id.
         self.interventions = np.zeros(len(scenario.types), np.int64)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from lanefree.engines.processes import TIMEOUT
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.building import source_of
-from lanefree.scenarios.scenario import ScenarioLike
+from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source
 from lanefree.studies.figures import NO_EVIDENCE, Row, changed_nothing, why_missing
 from lanefree.studies.limits import Limit, limits_of
@@ -27,13 +27,32 @@ from lanefree.usercode.fingerprints import Dependency, Fingerprints, merge, must
 _INTERVALS = 10
 
 
+class Steps(NamedTuple):
+    """Even steps over a key's range, from the end that should pass."""
+
+    values: list[Any]
+    tolerance: float
+
+    def search(self, verdicts_of: Callable[[Sequence[Any]], Sequence[bool | None]]) -> None:
+        """Try every step, then halve the one in which the first failure lies. A verdict of None ends the search."""
+        verdicts = verdicts_of(self.values)
+        first = next((index for index, verdict in enumerate(verdicts) if not verdict), 0)
+        if not first or verdicts[first] is None:
+            return
+        passed, failed = self.values[first - 1], self.values[first]
+        while abs(failed - passed) > self.tolerance:
+            middle = (passed + failed) // 2 if isinstance(passed, int) else _tidy((passed + failed) / 2)
+            if middle in (passed, failed) or (verdict := verdicts_of([middle])[0]) is None:
+                break
+            passed, failed = (middle, failed) if verdict else (passed, middle)
+
+
 @dataclass(frozen=True)
 class Search:
-    """Tries even steps over the whole range, then halves the step in which the first failure lies."""
+    """Runs every seed at each value that `steps` tries."""
 
     key: str
-    values: list[Any]  # from the end that should be safe
-    tolerance: float
+    steps: Steps
     seeds: list[int]
     limits: list[Limit]
     batch_size: int = 1
@@ -53,17 +72,9 @@ class Search:
                 edited.extend(must_not_change(merge(reads, read)))
                 rows.append(changes[index] | row | ({"broken_limit": self._broken(row)} if self.limits else {}))
                 send(len(rows))
-            return [self.verdict(rows, value) for value in values]
+            return [None if edited else self.verdict(rows, value) for value in values]
 
-        verdicts = verdicts_of(self.values)
-        first = next((index for index, verdict in enumerate(verdicts) if not verdict), 0)
-        if first and verdicts[first] is False:
-            safe, unsafe = self.values[first - 1], self.values[first]
-            while abs(unsafe - safe) > self.tolerance and not edited:
-                middle = (safe + unsafe) // 2 if isinstance(safe, int) else _tidy((safe + unsafe) / 2)
-                if middle in (safe, unsafe) or (verdict := verdicts_of([middle])[0]) is None:
-                    break
-                safe, unsafe = (middle, unsafe) if verdict else (safe, middle)
+        self.steps.search(verdicts_of)
         return rows, edited
 
     def _broken(self, row: Row) -> str | None:
@@ -98,15 +109,10 @@ def _tidy(value: float) -> float:
     return float(f"{value:.12g}")
 
 
-def plan_search(
-    source: Source,
-    key: str,
-    between: Sequence[float],
-    seeds: list[int],
-    tolerance: float | None,
-    down: bool,
-    limits: list[Limit],
-) -> Search:
+def steps_between(
+    source: Source, key: str, between: Sequence[float], seeds: list[int], tolerance: float | None, down: bool
+) -> tuple[Steps, Scenario]:
+    """The steps of a search, and the scenario at the first."""
     between = list(between)
     if len(between) != 2 or not -math.inf < between[0] < between[1] < math.inf:
         raise InputError(f"--between {' '.join(map(str, between))}: give two numbers, the lower first.")
@@ -121,10 +127,21 @@ def plan_search(
     values: list[Any] = [_tidy(value) for value in np.linspace(low, high, _INTERVALS + 1)]
     if isinstance(scenario[key], int):
         values = sorted({round(value) for value in values})
+    return Steps(values[::-1] if down else values, tolerance or (high - low) / 100), scenario
+
+
+def plan_search(
+    source: Source,
+    key: str,
+    between: Sequence[float],
+    seeds: list[int],
+    tolerance: float | None,
+    down: bool,
+    limits: list[Limit],
+) -> Search:
+    steps, scenario = steps_between(source, key, between, seeds, tolerance, down)
     compile_law(scenario)
-    return Search(
-        key, values[::-1] if down else values, tolerance or (high - low) / 100, seeds, limits, batch_size(scenario)
-    )
+    return Search(key, steps, seeds, limits, batch_size(scenario))
 
 
 def run_search(
@@ -132,7 +149,7 @@ def run_search(
 ) -> pd.DataFrame:
     check_engine(engine, address=address)
     check_seconds("--timeout", timeout)
-    key, down = search.key, search.values[0] > search.values[-1]
+    key, down = search.key, search.steps.values[0] > search.steps.values[-1]
     trial = Trial([source], timeout)
     rows, edited = carry_out(search, trial, engine, address, each_note_once(progress), trial.needs, batches_of)
     if edited:

@@ -22,6 +22,10 @@ CURVE = "curve"
 RISK = "risk"
 OUTAGES = "outages"
 CRASHES = "crashes"
+STABILITY = "stability"
+GAINS = "gains"
+#: Each of these names a table, a picture or both.
+_DRAWN = (SAFETY, FLOW_DENSITY, DIFFERENCES, CAPACITY, CURVE, RISK, OUTAGES, CRASHES, STABILITY, GAINS)
 _FORMATS = ("png", "pdf")
 
 
@@ -34,9 +38,7 @@ def is_reserved(name: str) -> bool:
     """Whether the folder has a use of its own for this path."""
     first = Path(Path(name).parts[0])
     own = (store.MANIFEST, store.JOURNAL, store.FINGERPRINTS, store.SET_ASIDE, VERSIONS, RUNS, SHARES)
-    drawn = first.stem in (SAFETY, FLOW_DENSITY, CAPACITY, CURVE, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
-    drawn |= first.stem in (RISK, OUTAGES, CRASHES) and first.suffix[1:] in ("csv", *_FORMATS)
-    drawn |= first.stem == DIFFERENCES and first.suffix[1:] in ("csv", *_FORMATS)
+    drawn = first.stem in (*_DRAWN, *NUMBERS) and first.suffix[1:] in ("csv", *_FORMATS)
     return drawn or first.name in own or first.match("scenario*.toml")
 
 

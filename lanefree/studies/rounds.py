@@ -51,7 +51,8 @@ class Run(NamedTuple):
         return Item(cells[self.cell].source, cells[self.cell].changes | self.changes, self.batch_size, probe)
 
 
-#: Gives the row of each run. They start in the order given, so put the longest first, and a cell's seeds together.
+#: Gives the row of each run, with its `changes`.
+#: Runs start in the order given, so put the longest first, and a cell's seeds together.
 RunRound = Callable[[Sequence[Run]], list[Row]]
 #: Returns its answer, as something that JSON can hold.
 Search = Callable[[RunRound], Any]
@@ -128,8 +129,8 @@ class _Rounds(Completion):
         if new:
             self._send(("asked", new))
             self._run(list(new))
-        numbers = (self.numbers[run.key()] for run in runs)
-        return [self.stored.get(number) or self._new[number] for number in numbers]
+        numbers = [(self.numbers[run.key()], run) for run in runs]
+        return [(self.stored.get(number) or self._new[number]) | {"changes": run.changes} for number, run in numbers]
 
 
 class _Ledger(Ledger):
