@@ -36,7 +36,7 @@ def told_complete(scenario: Scenario) -> list[bool]:
 
 
 def together(members: Sequence[Scenario]) -> Scenario:
-    """One scenario of some that differ only in their seeds and `sensing.drops`, and agree in `told_complete`."""
+    """One scenario of some that differ only in seeds, drops and events, and agree in `told_complete`."""
     first = members[0]
     size = len(first.start)
     ids = np.arange(len(members) * size)

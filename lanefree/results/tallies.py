@@ -30,11 +30,11 @@ class Tallies:
             self.journeys,
             TimeToCollision(scenario),
             Stalls(scenario),
-            Amplification(scenario, register),
+            # A study of stability works out gains of its own from the samples.
+            Samples(scenario) if scenario.keeps_samples else Amplification(scenario, register),
             self.convergence,
         ]
         self.measures += [self.detectors] if self.detectors else []
-        self.measures += [Samples(scenario)] if scenario.keeps_samples else []
         self.violations = ViolationLog(scenario.road.geometry, register)
         #: By id.
         self.interventions = np.zeros(len(scenario.types), np.int64)

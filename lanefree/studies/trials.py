@@ -22,7 +22,7 @@ from lanefree.engines.stepping.local import run_quietly
 from lanefree.results.versions import Environment, environment
 from lanefree.scenarios import dotted
 from lanefree.scenarios.batches import batch_size, told_complete
-from lanefree.scenarios.building import build, design_of, populate
+from lanefree.scenarios.building import Design, build, design_of, populate
 from lanefree.scenarios.scenario import Scenario
 from lanefree.scenarios.source import Source, plain
 from lanefree.studies.figures import Row, row_of
@@ -37,7 +37,7 @@ from lanefree.usercode.fingerprints import (
 )
 
 MOST_RUNS = 1_000_000
-_DROPS = "sensing.drops"
+_DROPS, _EVENTS = "sensing.drops", "events"
 #: A cell counts as unplaced if none of so many seeds can be placed, or of those that can be tried in so many seconds.
 _SEEDS_TO_PLACE, _SECONDS_TO_PLACE = 200, 20
 
@@ -55,12 +55,12 @@ class Item(NamedTuple):
 
     source: int
     changes: dict[str, Any]
-    #: How many runs that differ from it only in `seed` and `sensing.drops` should step together.
+    #: How many runs that differ from it only in `seed`, `sensing.drops` and `events` should step together.
     batch_size: int = 1
     probe: Probe | None = None
 
     def cell(self) -> tuple[Any, ...]:
-        own = ("seed", _DROPS) if self.changes.get(_DROPS) is not None else ("seed",)
+        own = ("seed", *(key for key in (_DROPS, _EVENTS) if self.changes.get(key) is not None))
         shared = ((key, value) for key, value in self.changes.items() if key not in own)
         values = ((key, value if isinstance(value, str | int | float) else id(value)) for key, value in shared)
         return self.source, self.probe, own, *values
@@ -216,10 +216,13 @@ class Trial:
 def _built(source: Source, items: Sequence[Item]) -> list[Scenario | Exception]:
     """The scenario of each run of one cell, or the error that it gives."""
     built: list[Scenario | Exception] = []
-    design, fits = None, False
+    designs: dict[int, Design] = {}
+    fits = False
     for item in items:
         try:
-            design = design or design_of(source.changed({**item.changes, "output.every": 0}))
+            if (events := id(item.changes.get(_EVENTS))) not in designs:
+                designs[events] = design_of(source.changed({**item.changes, "output.every": 0}))
+            design = designs[events]
             own = design if item.changes.get(_DROPS) is None else design.with_drops(item.changes[_DROPS])
             scenario = populate(own.with_seed(item.changes["seed"]))
             # Asking for the free memory takes as long as a small run, and the runs of a batch are alike.

@@ -152,6 +152,15 @@ def test_random_loss_acts_as_its_mean_delay_and_a_run_can_be_repeated(monkeypatc
     assert json.loads(Path("again/summary.json").read_text())["min_gap"] == pytest.approx(row["min_gap"], abs=1e-12)
 
 
+def test_frequencies_give_the_same_bits_together_alone_and_on_ray(monkeypatch):
+    scenario = lanefree.load("wave", {"sensing.loss": 0.2, "vehicles.count": 2})
+    together = lanefree.stability(scenario, [0.1, 0.12, 0.2])
+    monkeypatch.setattr("lanefree.studies.stability.study.batch_size", lambda _: 1)
+    pd.testing.assert_frame_equal(
+        lanefree.stability(scenario, [0.1, 0.12, 0.2], engine="local"), together, check_exact=True
+    )
+
+
 def test_the_intervals_cover_the_gain_in_noise():
     rng, times, covered = np.random.default_rng(0), np.arange(800) / 10, 0
     clean = np.column_stack([np.sin(0.2 * math.pi * times), 0.8 * np.sin(0.2 * math.pi * times - 1)])

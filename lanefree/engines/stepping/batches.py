@@ -116,7 +116,7 @@ def _count_interventions(ids: Ints, commands: Floats, counts: Ints) -> None:
 
 
 def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Interrupts) -> list[dict[str, Any]]:
-    """The summaries of runs that differ only in seeds and drops. A RunError or Ctrl-C in any of them is raised."""
+    """The summaries of runs that differ only in seeds, drops and events. A RunError or Ctrl-C in any is raised."""
     began, batch = time.monotonic(), together(scenarios)
     world, driver = World(batch), LocalDriver(batch, interrupts, timeout)
     measures, shielded = _Measures(world), batch.shielded

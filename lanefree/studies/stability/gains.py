@@ -17,7 +17,7 @@ PARTS = 4
 #: A gain's 99% interval reaches so many standard errors to each side. Each part gives a real and an imaginary number.
 _QUANTILE = float(student.ppf(0.995, 2 * (PARTS - 1)))
 #: A gain is not given if the swing ahead is below this share of the leader's, or if its interval reaches further.
-_FAINTEST, _WIDEST = 1e-7, 0.1
+_FAINTEST, WIDEST = 1e-7, 0.1
 #: In a settled line, a follower's mean speed is that of the one ahead, to this share of the amplitude.
 _DRIFT = 0.02
 #: Its other motion is also at most this share of the amplitude, or of its own swing.
@@ -53,20 +53,24 @@ def fit_swings(times: Floats, speeds: Floats, frequency: float) -> Swings:
 
 
 def gains_of(swings: Swings) -> dict[str, list[Any]]:
-    """Each follower's gain, its phase in degrees, the half width of its interval, and whether it is a measurement."""
+    """Each follower's gain, its phase in degrees, and the half width of its interval.
+
+    They mean something only where `measured` is true, and could not be where the swing has not `reached` it.
+    """
     own, ahead = swings.whole[1:], swings.whole[:-1]
-    audible = abs(ahead) > _FAINTEST * abs(swings.whole[0])
-    ahead = np.where(audible, ahead, np.inf)
+    reached = abs(ahead) > _FAINTEST * abs(swings.whole[0])
+    ahead = np.where(reached, ahead, np.inf)
     ratios = own / ahead
     misfits = (swings.parts[:, 1:] - ratios * swings.parts[:, :-1]) / ahead
     errors = _QUANTILE * np.sqrt((abs(misfits) ** 2).sum(axis=0) / (2 * PARTS * (PARTS - 1)))
     # The rest of a slow transient looks the same in every part, so a narrow interval alone proves nothing.
     clear = np.maximum(swings.unexplained[1:], swings.unexplained[:-1]) < np.maximum(abs(own), abs(ahead))
-    measured = audible & clear & (errors <= _WIDEST * np.maximum(abs(ratios), 1))
+    measured = reached & clear & (errors <= WIDEST * np.maximum(abs(ratios), 1))
     return {
         "gain": abs(ratios).tolist(),
         "phase": np.degrees(np.angle(ratios)).tolist(),
         "error": errors.tolist(),
+        "reached": reached.tolist(),
         "measured": measured.tolist(),
     }
 
@@ -100,9 +104,12 @@ class GainProbe:
         line, swing = line_of(scenario), scenario.events[0].swing
         if summary["status"] != "ok" or not swing:
             return {"line": line.tolist()}
-        times = summary["samples"]["time"]
-        along, speeds, commands = (summary["samples"][name][:, line] for name in ("along", "speed", "command"))
-        swings = fit_swings(times, speeds, swing["frequency"])
+        samples, frequency = summary["samples"], swing["frequency"]
+        measured = scenario.settings.duration - scenario.settings.output.warmup
+        cycles = PARTS * math.floor(measured * frequency / PARTS + 1e-9)
+        kept = samples["time"] > scenario.settings.duration - cycles / frequency + 1e-9
+        along, speeds, commands = (samples[name][kept][:, line] for name in ("along", "speed", "command"))
+        swings = fit_swings(samples["time"][kept], speeds, frequency)
         details = {
             BROKEN: _overtaking(line, _behind(along, 0, scenario.road.lap)),
             LIMITED: _limit(scenario, line, speeds, commands) or _held_back(swings, swing["amplitude"]),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lanefree.reports.style import MUTED, SAFE, SPEEDS, UNFINISHED, UNSAFE, label, new_figure, own_settings
-from lanefree.studies.labels import key_label
+from lanefree.studies.labels import Labels
 
 _FREQUENCY = "frequency of the leader's swing (Hz)"
 _GAIN = "swing in speed over that of the one ahead"
@@ -42,11 +42,13 @@ def plot_gains(table: pd.DataFrame, name: str) -> Figure:
 
 
 @own_settings()
-def plot_search(table: pd.DataFrame, key: str, name: str) -> Figure:
+def plot_search(table: pd.DataFrame, key: str, labels: Labels, name: str) -> Figure:
     """The greatest gain against frequency for each value of a key, beside its peak against that value."""
     found = table.attrs
-    verdict = "no margin" if found["margin"] is None else f"string stable as far as {found['margin']:.4g}"
-    title = f"{name} at {found['speed']:.3g} m/s, by {key_label(key)}: {verdict}"
+    verdict = (
+        "no margin" if found["margin"] is None else f"string stable as far as {labels.cell({key: found['margin']})}"
+    )
+    title = f"{name} at {found['speed']:.3g} m/s: {verdict}"
     figure, (gains, peaks) = new_figure(1, 2, (10.5, 4.4), title)
     colours = ScalarMappable(Normalize(min(found["tried"], default=0), max(found["tried"], default=1)), SPEEDS)
     for value, own in table.groupby(key):
@@ -54,14 +56,14 @@ def plot_search(table: pd.DataFrame, key: str, name: str) -> Figure:
         gains.plot(greatest.index, greatest, ".-", color=colours.to_rgba(np.array(value)), linewidth=1)
     _dress_gains(gains, table)
     label(gains, x=_FREQUENCY, y=f"greatest {_GAIN}")
-    figure.colorbar(colours, ax=gains, aspect=30).set_label(key_label(key), color=MUTED, fontsize=9)
+    figure.colorbar(colours, ax=gains, aspect=30).set_label(labels.key(key), color=MUTED, fontsize=9)
     kinds = (True, "stable", "o", SAFE), (False, "unstable", "s", UNSAFE), (None, "no verdict", "x", UNFINISHED)
     for stable, words, marker, ink in kinds:
         if points := [(each[key], each["peak"] or 1.0) for each in found["verdicts"] if each["stable"] is stable]:
             peaks.plot(*zip(*points, strict=True), marker, color=ink, markersize=5, label=words)
             peaks.legend(frameon=False, fontsize=9)
     peaks.axhline(1, color=UNSAFE, linewidth=0.8, linestyle="--")
-    label(peaks, x=key_label(key), y="peak gain at the frequencies tried")
+    label(peaks, x=labels.key(key), y="peak gain at the frequencies tried")
     return figure
 
 

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any, NamedTuple
 
 from lanefree.studies.figures import Row
-from lanefree.studies.stability.gains import BROKEN, LIMITED, UNSETTLED
+from lanefree.studies.stability.gains import BROKEN, LIMITED, UNSETTLED, WIDEST
 
 #: A gain counts as 1 up to here. That of a stable line tends to 1 as the frequency falls.
 THRESHOLD = 1.001
@@ -77,7 +78,8 @@ class Point:
         """Whether a longer run could give a verdict or, if `precise` gains are wanted, better ones."""
         if doubt := self.doubt():
             return doubt[0] in (UNSETTLED, _NOISY)
-        return precise and any(each.reason or each.high > (1 + _PRECISION) * each.gain for each in self.gains)
+        reached = compress(self.gains, self.row["reached"])
+        return precise and any(each.reason or each.high > (1 + _PRECISION) * each.gain for each in reached)
 
 
 def _obstacle(row: Row) -> tuple[str | None, str]:
@@ -102,11 +104,12 @@ class Response:
 
     def unmoved(self) -> int | None:
         """The place behind the leader, from 0, of the first follower that reacted at no frequency."""
-        rows = [point.row for point in self.points if "gain" in point.row]
+        rows = [point.row for point in self.points if "gain" in point.row and point.obstacle != BROKEN]
         for k in range(len(rows[0]["gain"]) if rows else 0):
-            if all(row["gain"][k] - row["error"][k] < _REACTION for row in rows):
-                # Where nothing reaches a follower, it has had no chance to react.
-                return k if k == 0 or any(row["measured"][k] for row in rows) else None
+            # A follower has had no chance where nothing reached it, and noise may hide that it reacts.
+            telling = any(row["reached"][k] and row["error"][k] < WIDEST for row in rows)
+            if telling and all(row["gain"][k] - row["error"][k] < _REACTION for row in rows):
+                return k
         return None
 
     def reason(self) -> str | None:

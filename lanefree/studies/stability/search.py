@@ -13,8 +13,8 @@ from lanefree.studies.stability.response import Response
 
 #: A run is tried at these multiples of its first length.
 STRETCHES = (1, 3, 9)
-#: At first, each part of the measured time lasts at least so many seconds.
-_PART = 15.0
+#: At first, at least so many seconds are measured.
+_MEASURED = 60.0
 #: Above this many Hz the amplitude falls, so that the leader's acceleration does not grow.
 _GENTLER_ABOVE = 0.3
 #: So many times, the step on each side of a peak is halved.
@@ -28,13 +28,14 @@ class Swing(NamedTuple):
     amplitude: float
     wait: float
 
-    def changes(self, frequency: float, stretch: int) -> dict[str, Any]:
+    def changes(self, frequency: float, stretch: int, lowest: float) -> dict[str, Any]:
+        """The slow swings all get the time that the `lowest` frequency needs, since equally long runs step together."""
         amplitude = self.amplitude * min(1.0, _GENTLER_ABOVE / frequency)
-        cycles = PARTS * math.ceil(_PART * stretch * frequency)
+        measured = stretch * _MEASURED if stretch * _MEASURED >= PARTS / frequency else PARTS / lowest
         return {
             "events": [{"speed": {"mean": self.speed, "amplitude": amplitude, "frequency": frequency}}],
             "output.warmup": stretch * self.wait,
-            "duration": stretch * self.wait + cycles / frequency,
+            "duration": stretch * self.wait + measured,
         }
 
 
@@ -46,6 +47,7 @@ class Frequencies:
     frequencies: list[float]
     refines: bool
     seed: int
+    batch_size: int
     key: str | None = None
     steps: Steps | None = None
 
@@ -59,7 +61,7 @@ class Frequencies:
     def _measure(self, run_round: RunRound, key: str | None, values: Sequence[Any]) -> list[Response]:
         """All values share each round, so that no core waits."""
         rows: dict[Any, list[Row]] = {value: [] for value in values}
-        wanted = [(value, frequency) for frequency in self.frequencies for value in values]
+        wanted = [(value, frequency) for value in values for frequency in self.frequencies]
         for _ in range(1 + _REFINEMENTS * self.refines):
             for stretch in STRETCHES:
                 runs = [self._run({key: value} if key else {}, frequency, stretch) for value, frequency in wanted]
@@ -71,8 +73,8 @@ class Frequencies:
         return [Response(rows[value]) for value in values]
 
     def _run(self, changes: dict[str, Any], frequency: float, stretch: int) -> Run:
-        changes = changes | self.swing.changes(frequency, stretch) | {"seed": self.seed}
-        return Run(0, changes, probe=repr(self.swing.amplitude))
+        changes = changes | self.swing.changes(frequency, stretch, self.frequencies[0]) | {"seed": self.seed}
+        return Run(0, changes, self.batch_size, probe=repr(self.swing.amplitude))
 
     def _is_done(self, response: Response) -> bool:
         """Waiting does not help where nobody reacts, and a search along a key needs only the verdict."""

@@ -13,6 +13,7 @@ import pandas as pd
 from lanefree.base.errors import InputError
 from lanefree.base.progress import Note, Progress
 from lanefree.engines.processes import TIMEOUT
+from lanefree.scenarios.batches import batch_size
 from lanefree.scenarios.building import source_of
 from lanefree.scenarios.scenario import Scenario, ScenarioLike
 from lanefree.scenarios.source import Source, plain
@@ -99,16 +100,16 @@ def plan_stability(
     lines = [_checked_line(checked(source, changes)) for changes in ends]
     swing = _swing(lines, speed, amplitude)
     chosen = _checked_frequencies(frequencies, max(line.settings.period for line in lines))
+    longest = swing.changes(chosen[0], STRETCHES[-1], chosen[0])
     for line in lines:
-        longest = swing.changes(chosen[0], STRETCHES[-1])
-        checked(line.source, longest)
         if (longest["duration"] - longest["output.warmup"]) / line.settings.period * len(line.start) > _MOST_SAMPLES:
             raise InputError(
                 f"{len(line.start):,} vehicles at {chosen[0]:g} Hz give more than the limit of {_MOST_SAMPLES:,} "
                 "speeds in a run. Lower vehicles.count, or leave out the lowest --frequencies."
             )
+    together = min(batch_size(checked(line.source, longest)) for line in lines)
     grid = Grid([source.changed({"events": None, "on_violation": "stop"})], {}, [seed])
-    return grid, Frequencies(swing, chosen, frequencies is None, seed, key, steps)
+    return grid, Frequencies(swing, chosen, frequencies is None, seed, together, key, steps)
 
 
 def _checked_line(scenario: Scenario) -> Scenario:
@@ -242,6 +243,7 @@ def _write(folder: Path, outcome: Outcome) -> None:
     store.write_csv(folder / f"{GAINS}.csv", table)
     verdicts = table.attrs["verdicts"] if key else [{name: table.attrs[name] for name in Response([]).verdict()}]
     store.write_csv(folder / f"{STABILITY}.csv", pd.DataFrame(verdicts))
-    picture = plot_search(table, key, outcome.study["name"]) if key else plot_gains(table, outcome.study["name"])
+    name = outcome.study["name"]
+    picture = plot_search(table, key, store.read_labels(folder), name) if key else plot_gains(table, name)
     for ending in ("png", "pdf"):
         save(picture, folder / f"{STABILITY}.{ending}")
