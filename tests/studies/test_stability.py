@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shlex
 from pathlib import Path
 
@@ -36,6 +37,8 @@ LINE = {
     "vehicles.speed_range": [25, 25],
     "sensing.radius": 80,
 }
+#: Where the test does not need the usual period, a longer one saves most of its time.
+COARSE = {"period": 0.4}
 
 
 @pytest.fixture(autouse=True)
@@ -77,16 +80,18 @@ def test_gain_and_phase_are_those_of_the_transfer_function(changes, theory, stab
 
 def test_the_default_frequencies_find_a_peak_that_lies_between_them():
     gains = {"spring": 0.5, "damper": 0.1, "gap": 0.6}
-    table = stability({"controller.params": gains, "vehicles.count": 2, "actuation.lag": 0.2}, None)
-    fine = abs(transfer(np.geomspace(0.01, 1, 2000), lag=0.2, **gains))
-    assert abs(transfer(np.geomspace(0.01, 1, 13), lag=0.2, **gains)).max() < 0.9 * fine.max()
+    table = stability({"controller.params": gains, "vehicles.count": 2, "actuation.lag": 0.2, "period": 0.2}, None)
+    fine = abs(transfer(np.geomspace(0.01, 1, 2000), lag=0.2, period=0.2, **gains))
+    assert abs(transfer(np.geomspace(0.01, 1, 13), lag=0.2, period=0.2, **gains)).max() < 0.9 * fine.max()
     assert table.attrs["peak"] == pytest.approx(fine.max(), rel=0.03)
 
 
 def test_a_search_finds_the_delay_at_which_theory_loses_stability():
     frequencies = [0.1, 0.15]
-    limit = brentq(lambda delay: abs(transfer(frequencies, sensing=delay)).max() - 1.001, 0, 1)
-    found = stability({"vehicles.count": 2}, frequencies, key="sensing.delay", between=(0, 1), out="search").attrs
+    limit = brentq(lambda delay: abs(transfer(frequencies, sensing=delay, period=0.2)).max() - 1.001, 0, 1)
+    found = stability(
+        {"vehicles.count": 2, "period": 0.2}, frequencies, key="sensing.delay", between=(0, 1), out="search"
+    ).attrs
     assert found["margin"] == pytest.approx(limit, abs=0.015)
     assert 0 < found["first_failure"]["sensing.delay"] - found["margin"] <= 0.01
     assert lanefree.open_stability("search").attrs == found
@@ -96,7 +101,7 @@ def test_a_search_finds_the_delay_at_which_theory_loses_stability():
 
 
 def test_a_key_that_nothing_reads_has_no_margin():
-    found = stability({"vehicles.count": 2}, key="controller.params.unused", between=(0, 1)).attrs
+    found = stability(COARSE | {"vehicles.count": 2}, key="controller.params.unused", between=(0, 1)).attrs
     assert found["margin"] is None
     assert "changed nothing" in found["reason"]
 
@@ -114,9 +119,9 @@ def test_a_key_that_nothing_reads_has_no_margin():
     ],
 )
 def test_there_is_no_verdict_and_a_reason_where_the_gains_mean_nothing(changes, reason):
-    found = stability(changes).attrs
+    found = stability(COARSE | changes).attrs
     assert (found["stable"], found["peak"]) == (None, None)
-    assert pd.Series(found["reason"]).str.contains(reason).all(), found["reason"]
+    assert re.search(reason, found["reason"]), found["reason"]
 
 
 def test_a_line_that_a_follower_leaves_has_no_verdict():
@@ -129,8 +134,8 @@ def test_a_line_that_a_follower_leaves_has_no_verdict():
 
 def test_a_line_that_settles_slowly_is_waited_for():
     gains = {"spring": 0.01, "damper": 0.7, "gap": 1.5}
-    table = stability({"controller.params": gains, "vehicles.spacing": 70, "vehicles.count": 3}, out="slow")
-    np.testing.assert_allclose(table["gain"], abs(transfer(0.1, **gains)), rtol=0.005)
+    table = stability(COARSE | {"controller.params": gains, "vehicles.spacing": 70, "vehicles.count": 3}, out="slow")
+    np.testing.assert_allclose(table["gain"], abs(transfer(0.1, period=0.4, **gains)), rtol=0.005)
     assert len(pd.read_csv("slow/runs.csv")) > 1
 
 
@@ -153,7 +158,7 @@ def test_random_loss_acts_as_its_mean_delay_and_a_run_can_be_repeated(monkeypatc
 
 
 def test_frequencies_give_the_same_bits_together_alone_and_on_ray(monkeypatch):
-    scenario = lanefree.load("wave", {"sensing.loss": 0.2, "vehicles.count": 2})
+    scenario = lanefree.load("wave", COARSE | {"sensing.jitter": 0.5, "vehicles.count": 2})
     together = lanefree.stability(scenario, [0.1, 0.12, 0.2])
     monkeypatch.setattr("lanefree.studies.stability.study.batch_size", lambda _: 1)
     pd.testing.assert_frame_equal(

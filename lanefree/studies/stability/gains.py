@@ -148,6 +148,8 @@ def _held_back(swings: Swings, asked: float) -> str | None:
 def _unrest(
     scenario: Scenario, line: Ints, along: Floats, speeds: Floats, swings: Swings, amplitude: float
 ) -> str | None:
+    for k in np.flatnonzero(swings.unexplained > _UNEXPLAINED * np.maximum(abs(swings.whole), amplitude)):
+        return f"vehicle {line[k]} varies its speed by {swings.unexplained[k]:.2g} m/s apart from the swing"
     lap = scenario.road.lap
     along = np.unwrap(along, period=lap, axis=0) if lap < math.inf else along
     # On a bend, vehicles that keep their places differ in speed, but not in progress.
@@ -156,6 +158,4 @@ def _unrest(
     for k in np.flatnonzero(abs(drifts) > _DRIFT * amplitude):
         how = "gained on" if drifts[k] > 0 else "fell back from"
         return f"vehicle {line[k + 1]} still {how} vehicle {line[k]}, at {abs(drifts[k]):.2g} m/s"
-    for k in np.flatnonzero(swings.unexplained > _UNEXPLAINED * np.maximum(abs(swings.whole), amplitude)):
-        return f"vehicle {line[k]} varies its speed by {swings.unexplained[k]:.2g} m/s apart from the swing"
     return None

@@ -17,8 +17,8 @@ STRETCHES = (1, 3, 9)
 _MEASURED = 60.0
 #: Above this many Hz the amplitude falls, so that the leader's acceleration does not grow.
 _GENTLER_ABOVE = 0.3
-#: So many times, the step on each side of a peak is halved.
-_REFINEMENTS = 2
+#: The step on each side of so many peaks is halved so many times.
+_PEAKS, _REFINEMENTS = 3, 2
 
 
 class Swing(NamedTuple):
@@ -85,14 +85,13 @@ class Frequencies:
         return {point.frequency for point in points if point.needs_longer(precise=self.key is None)}
 
     def _finer(self, response: Response) -> list[float]:
-        """The frequencies half way to each neighbour of the highest peak that has a lower gain on both sides."""
+        """The frequencies half way to both neighbours of the highest peaks."""
         points = [] if self._is_done(response) else response.points
         triples = zip(points, points[1:], points[2:], strict=False)
         peaks = [triple for triple in triples if triple[0].peak < triple[1].peak > triple[2].peak]
-        if not peaks:
-            return []
-        below, top, above = max(peaks, key=lambda triple: triple[1].peak)
-        return [rounded(math.sqrt(top.frequency * side.frequency)) for side in (below, above)]
+        peaks = sorted(peaks, key=lambda triple: -triple[1].peak)[:_PEAKS]
+        middles = (math.sqrt(top.frequency * side.frequency) for below, top, above in peaks for side in (below, above))
+        return sorted(map(rounded, middles))
 
 
 def rounded(frequency: float) -> float:
