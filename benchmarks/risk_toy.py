@@ -11,7 +11,7 @@ STEPS = 30
 
 
 @lanefree.compiled(params={"k": 3.0, "doomed": 0.0}, memory={"failed": 0.0})
-def brittle(me, neighbours, params, memory):
+def brittle(me: Any, neighbours: Any, params: Any, memory: Any) -> tuple[float, float]:
     if me.vehicle == 0:
         # This share of the runs is lost from the start, whatever is delivered.
         if me.time == 0.0 and lanefree.uniform(me) < params.doomed:

@@ -11,7 +11,7 @@ import numpy as np
 import lanefree
 
 MIXED = {"vehicles.types": {"mine": {"share": 0.4}, "others": {}}}
-SHORT_ROAD = {"road.length": 100, "road.left_edge": None, "road.right_edge": None, "detectors": []}
+SHORT_ROAD: dict[str, Any] = {"road.length": 100, "road.left_edge": None, "road.right_edge": None, "detectors": []}
 CASES = {
     "by type": ("overtaking", {"duration": 2}),
     "from an inflow": ("bottleneck", SHORT_ROAD | {"duration": 8}),

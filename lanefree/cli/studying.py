@@ -3,8 +3,6 @@
 import math
 import os
 import shlex
-import sys
-from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -81,13 +79,8 @@ def sweep(
         raise InputError(f"{error}\n{hint}" if hint else str(error)) from None
     baseline = baseline_of(asked, grid.axes)
     common.print_notes([*grid.notes, hint] if hint else grid.notes)
-    with common.output_folder(out, f"{grid.sources[0].name}-sweep") as folder:
-        try:
-            with common.progress_bar(len(grid.runs), "runs") as progress:
-                runs = sweeps.run_grid(grid, folder, figures, engine, address, timeout, progress, baseline)
-        except KeyboardInterrupt:
-            print(f"INTERRUPTED. The same command with --out {shlex.quote(str(folder))} resumes it.", file=sys.stderr)
-            raise
+    with common.study_folder(out, f"{grid.sources[0].name}-sweep", len(grid.runs)) as (folder, progress):
+        runs = sweeps.run_grid(grid, folder, figures, engine, address, timeout, progress, baseline)
     _print_counts(runs, list(grid.axes))
     _print_differences(runs, asked)
     for key in runs.attrs["changed_nothing"]:
@@ -160,10 +153,6 @@ def _number(value: float, form: str) -> str:
     return "-" if math.isnan(value) else format(value, form) if value else "0"
 
 
-def _listed(values: Iterable[float]) -> str:
-    return ", ".join(f"{value:.12g}" for value in values)
-
-
 def margin(
     scenario: ScenarioName,
     key: Annotated[str, typer.Argument(metavar="KEY", help="A numeric key, such as sensing.delay.")],
@@ -211,9 +200,9 @@ def margin(
         ]
         lines += [("to see it", f"lanefree run {shlex.quote(scenario)} {flags} --engine local --report")]
     if beyond:
-        lines += [("not monotone", f"every seed passed again at {_listed(beyond)}")]
+        lines += [("not monotone", f"every seed passed again at {common.listed(beyond)}")]
     widest = max((abs(b - a) for a, b in pairwise(tried)), default=0)
-    lines += [("tried", f"{_listed(tried)}; seeds {chosen[0]} to {chosen[-1]}")]
+    lines += [("tried", f"{common.listed(tried)}; seeds {chosen[0]} to {chosen[-1]}")]
     lines += [("not tried", f"other seeds, or values in the gaps of up to {widest:.6g}; safety need not be monotone")]
     common.print_lines(lines)
     _print_counts(runs, [key])
