@@ -71,7 +71,7 @@ def _digest(module: str) -> str:
     while new:
         modules |= new
         new = set().union(*map(_imports, new)) - modules
-    options = f"{_OPTIONS} {os.environ.get('NUMBA_BOUNDSCHECK')}".encode()
+    options = f"{_OPTIONS} {os.environ.get('NUMBA_BOUNDSCHECK')} {os.environ.get('NUMBA_OPT')}".encode()
     return hashlib.sha256(options + b"".join(map(_source, sorted(modules)))).hexdigest()[:10]
 
 
@@ -79,7 +79,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
         if not os.environ.get(_ANNOUNCED):
             os.environ[_ANNOUNCED] = "1"
-            logging.getLogger("lanefree").warning("Compiling the simulator. This takes a while, and is done once.")
+            logging.getLogger("lanefree").warning("Compiling what has not run here before. This may take a while.")
 
     def on_end(self, _: Any) -> None:
         pass

@@ -82,6 +82,8 @@ def test_a_first_run_says_that_it_compiles_and_so_does_one_after_a_callee_is_edi
     inner = Path("lanefree/model/inner.py")
     inner.write_text(inner.read_text().replace("[1]", "[2]"))
     assert printed() == ("2\n", 1)
+    # Numba's own cache would hand the slow code of such a run to all later ones.
+    assert "Compiling" in small_package(NUMBA_OPT="0").stderr
 
 
 def test_the_bounds_check_is_really_on(small_package):
