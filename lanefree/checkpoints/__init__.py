@@ -1,1 +1,1 @@
-"""Saving a run between two periods, so that it can go on to the same bits. docs/guides/checkpoints.md says how."""
+"""Saving a run between two periods, so that it can go on to the same bits. docs/guides/cluster.md says how."""

@@ -37,7 +37,7 @@ _ENOUGH, _TOO_LARGE = 25, 0.15
 
 @dataclass(frozen=True)
 class Risk:
-    """The chance that a run has a violation. docs/reference/risk.md describes the fields."""
+    """The chance that a run has a violation. docs/reference/studies.md describes the fields."""
 
     probability: float
     low: float
