@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from lanefree.studies.sweeps import open_sweep, sweep
     from lanefree.usercode.compiled import compiled
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 __all__ = [
     "Command",
     "Detection",

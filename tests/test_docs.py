@@ -7,7 +7,6 @@ that the `sh` block before it prints. `console` blocks need other machines or mi
 import re
 import shlex
 import shutil
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -16,6 +15,7 @@ from support import ROOT, cli, run
 import lanefree
 from lanefree.protocol import messages, tables
 from lanefree.results.folder import TABLES
+from lanefree.scenarios.keys import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.M | re.S)
@@ -70,20 +70,29 @@ def unmentioned(names, *pages):
     return [name for name in names if not re.search(rf"`[\w.]*\b{re.escape(name)}[`(]", text)]
 
 
-def test_every_key_name_and_field_is_in_the_manual():
-    for name in (
-        "straight",
-        "ring-ncc",
-        "circuit",
-        "highway",
-        "radar",
-        "congested-radio",
-        "on-ramp",
-        "mid-range-radar",
-    ):
-        settings = tomllib.loads(lanefree.load(name).to_toml())
-        keys = [f"{table}.{key}" for table, keys in settings.items() if isinstance(keys, dict) for key in keys]
-        assert not unmentioned(keys, "scenarios", "faults", "../guides/cars")
+def keys_of(table, above=""):
+    """Every key of the schema. Those of a list's items stand alone, and a type's tables repeat the scenario's."""
+    for name, field in table.model_fields.items():
+        if name in ("types", "pairs"):
+            inner = schema.VehicleType if name == "types" else schema.TypePair
+            yield from (f"{above}{name}.{'NAME.' * (1 + (name == 'pairs'))}{key}" for key in inner.model_fields)
+        elif name in ("events", "inflows", "trace"):
+            inner = {"events": schema.Event, "inflows": schema.Inflow, "trace": schema.Trace}[name]
+            yield from [above + name, *keys_of(inner, f"{above}{name}." * (name == "trace"))]
+        elif hasattr(field.annotation, "model_fields"):
+            yield from keys_of(field.annotation, f"{name}.")
+        else:
+            yield above + name
+
+
+@pytest.mark.parametrize("name", ["straight", "ring-ncc", "circuit"])
+def test_every_key_is_in_the_one_reference(name):
+    keys = list(keys_of(type(lanefree.load(name).settings)))
+    assert len(keys) > 100
+    assert not unmentioned(keys, "scenarios")
+
+
+def test_every_name_and_field_is_in_the_manual():
     result = run("on-ramp", {"duration": 1})
     inner = [key for part in ("detections", "commands", "energy", "traffic", "shield") for key in result.summary[part]]
     columns = [column for table in TABLES for column in getattr(result, table)]

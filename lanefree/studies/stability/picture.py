@@ -21,7 +21,7 @@ def plot_gains(table: pd.DataFrame, name: str) -> Figure:
     found = table.attrs
     verdict = "no verdict"
     if found["stable"] is not None:
-        verdict = f"string {'un' * (not found['stable'])}stable, with a peak gain of {found['peak']:.3f}"
+        verdict = f"string {'un' * (not found['stable'])}stable, peak gain {found['peak']:.3f}"
     title = f"{name} at {found['speed']:.3g} m/s: {verdict}"
     figure, (gains, phases) = new_figure(2, 1, (7.2, 6.2), title, sharex=True, height_ratios=(3, 2))
     followers = table.groupby("vehicle", sort=False)
