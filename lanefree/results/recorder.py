@@ -23,6 +23,7 @@ from lanefree.results.recording import Batches
 from lanefree.results.summary import summarize
 from lanefree.results.tables import Extent, TableWriter, write_table
 from lanefree.results.tallies import Tallies
+from lanefree.results.timing import run_clock
 from lanefree.results.violations import columns_of
 from lanefree.world.world import World
 
@@ -83,8 +84,8 @@ class Recorder:
 
     @property
     def seconds(self) -> float:
-        """The wall time since the first observation."""
-        return self._seconds + (0.0 if self._began is None else time.monotonic() - self._began)
+        """The wall time since the first observation, without that of compiling."""
+        return self._seconds + (0.0 if self._began is None else run_clock.now() - self._began)
 
     def spent(self, controllers: float = 0.0, waiting: float = 0.0) -> None:
         """Note seconds that were not the world's own."""
@@ -97,7 +98,7 @@ class Recorder:
 
     def observed(self, observations: Observations) -> None:
         if self._began is None:
-            self._began = time.monotonic()
+            self._began = run_clock.now()
         if self._tallies.beliefs:
             self._tallies.beliefs.update(observations)
             if observations.step % self._every == 0:

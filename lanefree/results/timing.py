@@ -1,7 +1,41 @@
 """Where a run's wall time went, and what more machines could gain."""
 
+import threading
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+from numba.core import event
+
+
+class _RunClock(event.Listener):
+    """Wall time that stands still while Numba compiles or loads a kernel, which a later run need not do again."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        #: Compiles nest, and several threads may ask for one at once.
+        self._compiles = 0
+        self._stopped_at = 0.0
+        self._left_out = 0.0
+
+    def on_start(self, _: Any) -> None:
+        with self._lock:
+            if not self._compiles:
+                self._stopped_at = time.monotonic()
+            self._compiles += 1
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            if self._compiles == 1:
+                self._left_out += time.monotonic() - self._stopped_at
+            self._compiles = max(self._compiles - 1, 0)  # One may have begun before this module was imported.
+
+    def now(self) -> float:
+        return (self._stopped_at if self._compiles else time.monotonic()) - self._left_out
+
+
+run_clock = _RunClock()
+event.register("numba:compiler_lock", run_clock)
 
 
 class Spent(NamedTuple):

@@ -5,7 +5,9 @@ import math
 import time
 from types import SimpleNamespace
 
+import numba
 import pytest
+from numba.extending import overload
 from support import run
 
 import lanefree
@@ -13,7 +15,7 @@ from lanefree.agents.pipeline.agent import Agent
 from lanefree.engines.processes.interrupts import Interrupts
 from lanefree.engines.sockets import served_world
 from lanefree.engines.stepping.batches import run_together
-from lanefree.results.timing import computing
+from lanefree.results.timing import computing, run_clock
 from lanefree.results.verdict import details
 from lanefree.world.world import World
 
@@ -33,6 +35,7 @@ def clock(monkeypatch):
         return slow
 
     monkeypatch.setattr(time, "monotonic", lambda: clock.now)
+    monkeypatch.setattr(run_clock, "_left_out", 0.0)
     monkeypatch.setattr(World, "advance", taking(1, World.advance))
     monkeypatch.setattr(Agent, "act", taking(3, Agent.act))
     return clock
@@ -52,6 +55,25 @@ def test_a_run_splits_its_time_and_the_verdict_gives_amdahls_bound(clock):
     summary["timing"] |= {"controllers": 3, "waiting": 27}
     assert "would not help" in dict(details(summary, ""))["wall time"]
     assert "wall time" not in dict(details(summary | {"timing": {"seconds": 40}}, ""))
+
+
+@pytest.mark.parametrize(("owner", "name"), [(World, "advance"), (Agent, "act")])
+def test_compiling_is_in_no_part_of_the_time(clock, monkeypatch, owner, name):
+    def callee(): ...
+
+    @overload(callee)
+    def slowly_compiled():
+        clock.now += 500
+        return lambda: 0
+
+    def compiling(*arguments):
+        if clock.now > 110:
+            kernel()
+        return method(*arguments)
+
+    method, kernel = getattr(owner, name), numba.njit(lambda: callee())
+    monkeypatch.setattr(owner, name, compiling)
+    assert parts(run("ring-ncc", TEN_PERIODS).summary) == [40, 10, 27, 3] and clock.now > 600
 
 
 def test_runs_that_step_together_share_their_time(clock):

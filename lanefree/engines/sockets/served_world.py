@@ -13,7 +13,7 @@ from lanefree.engines.stepping.stepper import Driver, Job, Outcome, engine_detai
 from lanefree.protocol.commands import check_commands
 from lanefree.protocol.exchange import Access
 from lanefree.protocol.messages import Observations
-from lanefree.results.timing import computing
+from lanefree.results.timing import computing, run_clock
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.serving.server import Server
 from lanefree.world.serving.welcome import Welcomer
@@ -83,15 +83,15 @@ class _Clock:
 
     def each_step(self, when: float) -> None:
         self.simulated = when
-        self._last_step = time.monotonic()
+        self._last_step = run_clock.now()
         self._first_step = self._first_step or self._last_step
         self._host.at(when)
 
     def timed(self, server: Server, observations: Observations) -> tuple[Floats, Ints | None]:
         self.idle, before = 0.0, server.agents_seconds
-        began = time.monotonic()
+        began = run_clock.now()
         commands = server.commands(observations)
-        round_trip = time.monotonic() - began
+        round_trip = run_clock.now() - began
         self._waited += round_trip
         after = server.agents_seconds
         # If an outside agent does not report its time, all of the round trip may be its controller's.

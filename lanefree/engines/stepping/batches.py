@@ -1,6 +1,5 @@
 """Steps some runs of a study as one table, and gives each the summary that it would have had alone."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from lanefree.protocol.tables import SHIELDED
 from lanefree.results.measures.measure import END, Stretch, tidy
 from lanefree.results.summary import summarize
 from lanefree.results.tallies import Tallies
-from lanefree.results.timing import Spent
+from lanefree.results.timing import Spent, run_clock
 from lanefree.scenarios.batches import together
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
@@ -117,7 +116,7 @@ def _count_interventions(ids: Ints, commands: Floats, counts: Ints) -> None:
 
 def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Interrupts) -> list[dict[str, Any]]:
     """The summaries of runs that differ only in seeds, drops and events. A RunError or Ctrl-C in any is raised."""
-    began, batch = time.monotonic(), together(scenarios)
+    began, batch = run_clock.now(), together(scenarios)
     world, driver = World(batch), LocalDriver(batch, interrupts, timeout)
     measures, shielded = _Measures(world), batch.shielded
     interventions = np.zeros(len(batch.start), np.int64)
@@ -125,9 +124,9 @@ def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Inte
     while not world.over:
         interrupts.check()
         step, when, ids = world.step, world.time, world.roster.ids
-        seen, asked = world.observe(), time.monotonic()
+        seen, asked = world.observe(), run_clock.now()
         commands, _ = driver(seen)
-        share = (time.monotonic() - asked) / len(scenarios)
+        share = (run_clock.now() - asked) / len(scenarios)
         spent = spent.plus(controllers=share) if step else spent.plus(waiting=share)
         if shielded:
             _count_interventions(ids, commands, interventions)
@@ -142,7 +141,7 @@ def run_together(scenarios: Sequence[Scenario], timeout: float, interrupts: Inte
         measures.end(run, world.time, world.now, stopped=False)
 
     summaries = []
-    seconds = (time.monotonic() - began) / len(scenarios)
+    seconds = (run_clock.now() - began) / len(scenarios)
     for run, tallies in enumerate(measures.tallies):
         tallies.interventions = interventions.reshape(len(scenarios), -1)[run]
         tallies.spent = spent

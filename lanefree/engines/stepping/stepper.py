@@ -18,6 +18,7 @@ from lanefree.protocol.messages import Observations
 from lanefree.results.recorder import Earlier, Recorder
 from lanefree.results.recording import Batches
 from lanefree.results.tallies import Tallies
+from lanefree.results.timing import run_clock
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.world import World
 
@@ -117,12 +118,12 @@ class Stepper:
         `waited` returns for how many seconds of the driver's last call no controller was computing.
         """
         step, when, seen = self.world.step, self.world.time, self.observe()
-        began = time.monotonic()
+        began = run_clock.now()
         try:
             commands, late = driver(seen)
         finally:
-            seconds = time.monotonic() - began
-            # The first call loads or compiles the kernels, which more machines would not shorten.
+            seconds = run_clock.now() - began
+            # In the first call an agent may still be starting up, which more machines would not shorten.
             waiting = waited() if self._warm else seconds
             self._recorder.spent(seconds - waiting, waiting)
             self._warm = True
@@ -133,12 +134,12 @@ class Stepper:
 
     def pause(self) -> None:
         """Count the time until the next `observe` or `step` as waiting."""
-        self._paused = time.monotonic()
+        self._paused = run_clock.now()
 
     def _count_pause(self) -> None:
         """Count a pause as far as it has gone."""
         if self._paused is not None:
-            self._recorder.spent(waiting=time.monotonic() - self._paused)
+            self._recorder.spent(waiting=run_clock.now() - self._paused)
             self.pause()
 
     def so_far(self) -> Outcome:
