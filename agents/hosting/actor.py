@@ -1,6 +1,8 @@
 """The class that Ray runs as an actor. Ray starts and watches it; the run itself goes over ZeroMQ."""
 
 import os
+from collections.abc import Callable
+from typing import Any
 
 from lanefree.agents.hosting.client import Checkpointer, drive
 from lanefree.agents.hosting.surroundings import Surroundings
@@ -17,6 +19,10 @@ class VehicleActor:
         self._surroundings = surroundings
         surroundings.enter()
         return os.getpid()
+
+    def ask(self, question: Callable[[], Any]) -> Any:
+        """Call a function in this process."""
+        return question()
 
     def drive(self, access: Access, code: Code, timeout: float, keeper: Checkpointer | None) -> None:
         with self._surroundings.at_work(_LAST_CHECKPOINT if keeper else 0.0):

@@ -17,6 +17,7 @@ import lanefree
 from lanefree.checkpoints.store import read_checkpoint
 from lanefree.engines.ray.placement import choose_actors
 from lanefree.results.verdict import details
+from lanefree.results.versions import read_versions
 
 FOREVER = ("--set", "duration=1e6", "--set", "vehicles.count=3", "--actors", 1, "--out", "run")
 
@@ -41,6 +42,7 @@ def test_a_default_run_has_eleven_processes_and_the_local_engines_bits(tmp_path)
     processes = lanefree.open_run("runs/ring-ncc").summary["processes"]
     assert len({processes["world"], *processes["actors"]} - {command.process.pid}) == 11
     assert not list(tmp_path.glob("home/*ray*"))
+    assert len(read_versions(Path("runs/ring-ncc"))) == 1
     slow = lanefree.open_run("runs/ring-ncc").summary
     parts = [slow["timing"][part] for part in ("world", "controllers", "waiting")]
     assert min(parts) > 0 and sum(parts) == pytest.approx(slow["timing"]["seconds"])

@@ -18,6 +18,7 @@ from test_resuming_runs import EVERYTHING, LEARNER, with_everything
 import lanefree
 from lanefree.checkpoints.store import read_checkpoint
 from lanefree.engines.processes.cores import usable_cores
+from lanefree.results.versions import read_versions
 
 HEAD = """
     import concurrent.futures, os, time, ray, ray.cluster_utils, lanefree
@@ -84,6 +85,8 @@ def head(tmp_path_factory):
     folder = tmp_path_factory.mktemp("head")
     environment = quiet_ray_environment(folder / "home")
     environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": os.urandom(32).hex()}
+    (folder / "packages" / "only_on_nodes-1.0.dist-info").mkdir(parents=True)
+    on_nodes = {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder / "packages"), os.environ.get("PYTHONPATH")]))}
     (folder / "talking.py").write_text(CONTROLLERS.read_text() + TALKING)
     (folder / "mine.toml").write_text('duration = 1\nvehicles.count = 4\ncontroller.kind = "talking.py:Faulty"\n')
     with contextlib.ExitStack() as stack:
@@ -92,7 +95,8 @@ def head(tmp_path_factory):
         os.mkdir(f"{temporary}/ray")
         environment["RAY_TMPDIR"] = temporary
         with contextlib.chdir(folder):
-            program = stack.enter_context(python(HEAD.replace("TEMP", repr(temporary)), environment=environment))
+            source = HEAD.replace("TEMP", repr(temporary))
+            program = stack.enter_context(python(source, environment=environment | on_nodes))
 
             def until(command, stream, text):
                 path = folder / f"{command.mark}.{stream}"
@@ -128,6 +132,8 @@ def test_a_users_controller_gives_the_same_bits_in_any_grouping_and_all_that_it_
         _, out, err = command.finish()
     assert "grouped" in out and said(out) == SAID and "<lanefree" not in out + err
     assert_same("run", run("highway", keys))
+    # The world's versions come first, and the three actors have the same ones.
+    assert [each["packages"].get("only-on-nodes") for each in read_versions(Path("run"))] == [None, "1.0"]
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("raise", "ZeroDivisionError"), ("hang", "no command within 2 s")])

@@ -18,6 +18,7 @@ from lanefree.checkpoints.keeper import Keeper
 from lanefree.engines.ray import printing
 from lanefree.engines.ray.placement import Node, Placement, options
 from lanefree.protocol.exchange import Access, name_vehicles
+from lanefree.results.versions import Environment, environment
 
 _PING_SECONDS = 8.0
 
@@ -97,6 +98,8 @@ class Actors:
             for each in placements
         ]
         self._calls: list[Any] = [actor.enter.remote(surroundings) for actor in self._actors]
+        # An actor takes its calls in order, so it has the caller's import path by then.
+        self._versions: list[Any] = [actor.ask.remote(environment) for actor in self._actors]
         self._driving = False
 
     def __enter__(self) -> "Actors":
@@ -122,6 +125,14 @@ class Actors:
             "actors": ray.get(self._calls),
             "nodes": [{"id": node, "address": address, "actors": count} for (node, address), count in counts.items()],
         }
+
+    def environments(self) -> list[Environment]:
+        """The versions that the actors run on. An actor that has died is left out, since `check` reports it."""
+        found = []
+        for call in self._versions:
+            with contextlib.suppress(ray.exceptions.RayError):
+                found.append(ray.get(call, timeout=_PING_SECONDS))
+        return found
 
     def drive(self, access: Access, code: Code, timeout: float, keeper: Keeper | None) -> None:
         # What is put into Ray's store goes to each node only once.

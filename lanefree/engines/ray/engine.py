@@ -3,6 +3,7 @@
 Ray's driver starts both and supervises them. Only it may import Ray, which is why some imports are inside functions.
 """
 
+import contextlib
 import math
 import time
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from lanefree.engines.sockets.served_world import serve
 from lanefree.engines.stepping.compiling import compile_law
 from lanefree.engines.stepping.stepper import Job, Outcome, saved_agents
 from lanefree.protocol.exchange import Access
+from lanefree.results.versions import add_versions
 from lanefree.world.serving.server import LOOPBACK
 
 if TYPE_CHECKING:
@@ -93,6 +95,9 @@ def _attempt(link: Link, surroundings: Surroundings, job: Job, placements: list[
         Child("the world", _in_world, surroundings, job, bind, start_timeout) as world,
     ):
         access = _wait_for_start(link, actors, world, start_timeout)
+        if job.folder:
+            with contextlib.suppress(OSError):  # The world reports a full disk.
+                add_versions(job.folder, actors.environments())
         keeper = Keeper(saved_agents(job)) if job.checkpoint else None
         actors.drive(access, job.scenario.code, start_timeout + job.scenario.settings.period, keeper)
         outcome = _supervise(link, actors, world, job.timeout + _SLACK_SECONDS)
