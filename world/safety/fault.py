@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from lanefree.base.arrays import Table
@@ -20,7 +20,7 @@ from lanefree.scenarios.guarantee import rules_of
 from lanefree.scenarios.scenario import Scenario
 from lanefree.world.safety.monitor import Violation
 
-#: Seconds. A danger that has lasted for longer is the rear one's fault, unless it has stood all that time.
+#: Seconds. A danger that has lasted for longer is the rear one's fault, unless it braked in full until it stood.
 _LOOK_BACK = 15.0
 #: The look back is shorter where it would take more rows than this.
 _MOST_ROWS = 2_000_000
@@ -37,6 +37,10 @@ class _Pair(NamedTuple):
     rear_brakes: bool  # in full, or it stands
     spines: tuple[Strip, Strip]
     strays: tuple[bool, bool]  # it has no shield, and is beyond the road's limits
+
+
+#: A time, and the pair then.
+_Moment = tuple[float, _Pair]
 
 
 @inline
@@ -81,6 +85,12 @@ def _moved_in(before: _Pair, after: _Pair) -> int:
     return lower if rose > fell else upper
 
 
+def _braked_to_rest(danger: list[_Moment]) -> bool:
+    """Whether the rear one stands at the newest of these moments, and has braked in full or stood at all of them."""
+    last = danger[0][1]
+    return last.rear_speed == 0.0 and all(pair.rear == last.rear and pair.rear_brakes for _, pair in danger)
+
+
 class Judge:
     """Remembers the recent motion of a scenario with a shield."""
 
@@ -100,7 +110,7 @@ class Judge:
         ):
             recent.popleft()
 
-    def _backwards(self, violation: Violation) -> Iterator[tuple[float, _Pair]]:
+    def _backwards(self, violation: Violation) -> Iterator[_Moment]:
         """The pair at the violation, and at the start of each segment before it."""
         began, last = self._recent[-1]
         moments = [(violation.time, last, violation.time - began), *((*each, 0.0) for each in reversed(self._recent))]
@@ -140,9 +150,16 @@ class Judge:
         lately = [first, *([before] if before else []), *(pair for _, pair in earlier)]
         if strays := {index for pair in lately for index in (0, 1) if pair.strays[index]}:
             guilty = strays  # Nobody can allow for one that does not keep the road's limits.
-        elif before is None and all(pair.rear == first.rear and pair.rear_speed == 0.0 for _, pair in danger):
+        elif before is None and _braked_to_rest(danger):
             guilty = {1 - first.rear}
-        # "The rear one is also at fault if it did not brake in full from a response time after that."
-        late = (pair for time, pair in danger if time > began + self._response + 1e-9)
-        guilty |= {pair.rear for pair in late if not pair.rear_brakes and pair.rear == first.rear}
-        return [vehicles[index] for index in sorted(guilty)]
+        return [vehicles[index] for index in sorted(guilty | self._failed_to_brake(danger))]
+
+    def _failed_to_brake(self, danger: list[_Moment]) -> set[int]:
+        """Whoever "has been the rear one in that danger for a response time, and does not brake in full"."""
+        guilty = set()
+        for rear, group in groupby(reversed(danger), key=lambda moment: moment[1].rear):
+            moments = list(group)
+            due = moments[0][0] + self._response + 1e-9
+            if any(time > due and not pair.rear_brakes for time, pair in moments):
+                guilty.add(rear)
+        return guilty
