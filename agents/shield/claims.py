@@ -48,7 +48,9 @@ class Neighbour:
     id: float
     across: float  # as measured
     unshielded: float
-    strip: Strip  # holds its strip now, and any that it may claim in this period
+    # For a shielded neighbour, these two both hold its strip now and any that it may claim in this period.
+    strip: Strip  # holds an unshielded one for as long as the claimant can move sideways
+    strip_now: Strip  # holds an unshielded one until this period ends
     room_beside: float
     ahead: float  # 1 if the claimant may be Behind it now; only then are the next two set
     hindmost: Course
@@ -89,15 +91,31 @@ def _passes_for(other: Neighbour, old: Strip, new: Strip, course: Course, end: f
 
     "(a) It is surely Beside or Behind that neighbour, or that neighbour is surely Behind it."
     "(b) The vehicle certainly is not Behind it now, and its strip does not widen on any side on which the neighbour
-    may be. If the neighbour has no shield, the period must also end with the vehicle not pointing to that side."
+    may be."
+    One without a shield may also be overtaken, by "(c): the neighbour is surely Beside it until this period ends. In
+    (b) and (c) it must end the period not pointing at the neighbour."
     """
     if beside(new, other.strip, other.room_beside):
         return True
-    if other.ahead and not behind(course, other.hindmost, other.room_behind):
+    if other.unshielded and points_at(other, new, course, end):
         return False
-    if other.unshielded and ((other.below and end < -_STRAIGHT) or (other.above and end > _STRAIGHT)):
+    if overtakes(other, course) and not beside(new, other.strip_now, other.room_beside):
         return False
     return not (other.below and new.low < old.low) and not (other.above and new.high > old.high)
+
+
+@inline
+def overtakes(other: Neighbour, course: Course) -> bool:
+    """Whether the claimant may be Behind a neighbour now, and would not surely stay so on this course."""
+    return bool(other.ahead) and not behind(course, other.hindmost, other.room_behind)
+
+
+@inline
+def points_at(other: Neighbour, strip: Strip, course: Course, end: float) -> bool:
+    """Whether the heading `end` points to a side on which a neighbour is alongside, or is being overtaken."""
+    below = other.below or (overtakes(other, course) and other.across < strip.high)
+    above = other.above or (overtakes(other, course) and other.across > strip.low)
+    return bool((below and end < -_STRAIGHT) or (above and end > _STRAIGHT))
 
 
 @inline

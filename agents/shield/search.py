@@ -6,7 +6,7 @@ Safety does not depend on this file, since `claims.passes` has the last word. A 
 import math
 from typing import NamedTuple
 
-from lanefree.agents.shield.claims import Claim, Claimant, Neighbour
+from lanefree.agents.shield.claims import Claim, Claimant, overtakes, points_at
 from lanefree.agents.shield.manners import NOBODY
 from lanefree.base.arrays import Table
 from lanefree.base.jit import inline, kernel
@@ -14,7 +14,7 @@ from lanefree.model.roads.edges import edges_at, edges_move, narrowest
 from lanefree.model.roads.geometry import Geometry
 from lanefree.model.roads.kernels import across_sign
 from lanefree.model.shield import plans
-from lanefree.model.shield.invariant import Strip, behind, beside, common, hull
+from lanefree.model.shield.invariant import Strip, beside, common, hull
 from lanefree.model.shield.plans import Plan, Pose
 from lanefree.model.shield.rules import ROUNDING, Car, Rules
 
@@ -49,9 +49,9 @@ def _narrowed(walls: _Walls, low: float, high: float, neighbour: float) -> _Wall
 
 
 @inline
-def _barred(other: Neighbour) -> Strip:
-    """A strip that stays out of this one is surely Beside the neighbour."""
-    return Strip(other.strip.low - other.room_beside - ROUNDING, other.strip.high + other.room_beside + ROUNDING)
+def _barred(strip: Strip, room_beside: float) -> Strip:
+    """A strip that stays out of this one is surely Beside a neighbour's `strip`."""
+    return Strip(strip.low - room_beside - ROUNDING, strip.high + room_beside + ROUNDING)
 
 
 @inline
@@ -59,8 +59,9 @@ def _walls_alongside(me: Claimant, neighbours: Table) -> _Walls:
     """The walls for any plan. A strip widens towards a neighbour alongside only as far as is surely Beside it."""
     walls = _Walls(me.widest.low, me.widest.high, NOBODY, NOBODY)
     for other in neighbours:
-        low = min(_barred(other).high, me.strip.low) if other.below else -math.inf
-        high = max(_barred(other).low, me.strip.high) if other.above else math.inf
+        barred = _barred(other.strip, other.room_beside)
+        low = min(barred.high, me.strip.low) if other.below else -math.inf
+        high = max(barred.low, me.strip.high) if other.above else math.inf
         walls = _narrowed(walls, low, high, other.id)
     return walls
 
@@ -69,11 +70,12 @@ def _walls_alongside(me: Claimant, neighbours: Table) -> _Walls:
 def _walls_ahead(road: Geometry, car: Car, pose: Pose, plan: Plan, neighbours: Table, walls: _Walls) -> _Walls:
     """The walls for one plan. It stays on the road, and Beside each neighbour ahead that it is not surely Behind."""
     for other in neighbours:
-        if other.ahead and not behind(plan.course, other.hindmost, other.room_behind):
+        if overtakes(other, plan.course):
+            barred = _barred(other.strip_now, other.room_beside)
             if other.across < pose.across:
-                walls = _narrowed(walls, _barred(other).high, math.inf, other.id)
+                walls = _narrowed(walls, barred.high, math.inf, other.id)
             else:
-                walls = _narrowed(walls, -math.inf, _barred(other).low, other.id)
+                walls = _narrowed(walls, -math.inf, barred.low, other.id)
     low, high = plans.between_edges(road, car, pose, plan)
     return _narrowed(walls, low + ROUNDING, high - ROUNDING, NOBODY)
 
@@ -157,18 +159,26 @@ def _steer(
 
 
 @inline
-def _not_towards_the_unshielded(
-    road: Geometry, me: Claimant, plan: Plan, neighbours: Table, curvature: float
-) -> tuple[float, float]:
-    """The nearest curvature that ends pointing at no unshielded neighbour whom it may meet, and for whom it differs."""
-    blame = NOBODY
+def _pointed_at(road: Geometry, pose: Pose, plan: Plan, neighbours: Table, curvature: float) -> float:
+    """An unshielded neighbour whom a plan may meet, and at whom it would end the period pointing; or NOBODY."""
     for other in neighbours:
         if other.unshielded:
-            end = plans.heading_after(road, me.pose, plan, curvature)
-            towards = (other.below and end < 0.0) or (other.above and end > 0.0)
-            if towards and not beside(plans.swept(me.pose, plan, end), _barred(other), 0.0):
-                curvature, blame = plans.curvature_for(road, me.pose, plan.length, 0.0, plan.max_curvature), other.id
-    return curvature, blame
+            end = plans.heading_after(road, pose, plan, curvature)
+            path = plans.swept(pose, plan, end)
+            if points_at(other, path, plan.course, end) and not beside(path, other.strip, other.room_beside + ROUNDING):
+                return float(other.id)
+    return NOBODY
+
+
+@inline
+def _clear_of_the_unshielded(pose: Pose, neighbours: Table, path: Strip, strip: Strip) -> Strip:
+    """As much of a strip as is surely Beside each unshielded neighbour that the path is."""
+    for other in neighbours:
+        barred = _barred(other.strip, other.room_beside)
+        if other.unshielded and beside(path, barred, 0.0):
+            free = Strip(barred.high, math.inf) if other.across < pose.across else Strip(-math.inf, barred.low)
+            strip = common(strip, free)
+    return strip
 
 
 @inline
@@ -186,17 +196,13 @@ def _attempt(road: Geometry, rules: Rules, me: Claimant, neighbours: Table, wall
     curvature = _away_from(road, rules, pose, plan, side, wanted.curvature) if side else wanted.curvature
     found, curvature, blame = _steer(road, rules, pose, plan, walls, curvature)
     waits = side != 0.0 and blame != NOBODY
-    curvature, unshielded = _not_towards_the_unshielded(road, me, plan, neighbours, curvature)
+    unshielded = _pointed_at(road, pose, plan, neighbours, curvature)
+    if unshielded != NOBODY:
+        curvature = plans.curvature_for(road, pose, plan.length, 0.0, plan.max_curvature)
+        found = found and _pointed_at(road, pose, plan, neighbours, curvature) == NOBODY
     path = plans.swept(pose, plan, plans.heading_after(road, pose, plan, curvature))
     strip = hull(path, common(Strip(walls.low, walls.high), wanted.strip))
-    for other in neighbours:
-        if other.unshielded and beside(path, _barred(other), 0.0):
-            strip = common(
-                strip,
-                Strip(_barred(other).high, math.inf)
-                if other.across < pose.across
-                else Strip(-math.inf, _barred(other).low),
-            )
+    strip = _clear_of_the_unshielded(pose, neighbours, path, strip)
     return Proposal(found and not waits, Claim(wanted.acceleration, curvature, strip), max(blame, unshielded))
 
 

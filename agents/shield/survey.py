@@ -79,12 +79,11 @@ def _later(rules: Rules, me: Claimant, kind: int) -> float:
 
 @inline
 def strip_after(road: Geometry, rules: Rules, me: Claimant, seen: Sighting, age: float) -> Strip:
-    """What would be sure of a neighbour's strip if its measurement were this old."""
+    """What would be sure of a neighbour's strip in this period, if its measurement were this old."""
     car, was = rules.cars[int(seen.type)], _bounds(road, rules, me, seen)
-    time = age + _later(rules, me, int(seen.type))
     if car.shielded:
-        return _by_the_rules(rules, car, was, seen, time)[1]
-    return _by_its_limits(road, rules, car, was, seen, time)
+        return _by_the_rules(rules, car, was, seen, age + me.unheard)[1]
+    return _by_its_limits(road, rules, car, was, seen, age + rules.period)
 
 
 @inline
@@ -92,6 +91,13 @@ def _foremost(road: Geometry, rules: Rules, car: Car, was: _Bounds, strip: Strip
     # Its first plan lasts for its actuation delay, and began no later than it was measured.
     age = max(was.age, car.delay - rules.period) + later
     return invariant.foremost(road, rules, car, was.most_along, strip, was.most_speed, age)
+
+
+@inline
+def _may_have_cut_in(road: Geometry, rules: Rules, me: Claimant, seen: Sighting, foremost: Course) -> bool:
+    """Whether a neighbour without a shield was in front when it was measured, or may have got there in a blackout."""
+    overdue = me.time - seen.measured > rules.max_age + rules.cars[me.type].delay + 1e-6
+    return seen.lead + rules.position_error * road.progress > 0.0 or (overdue and foremost.now > 0.0)
 
 
 @inline
@@ -122,10 +128,8 @@ def _assess(road: Geometry, rules: Rules, me: Claimant, mine: Course, seen: Sigh
         if not behind(shifted(unaware, shift), mine, its_room):
             # A neighbour in front can be Beside on neither side only if it is ahead, or an assumption has broken.
             in_front = was.least_along + shift > 0.0 and not (below or above)
-            may_have_cut_in = (
-                not car.shielded and seen.lead + rules.position_error * road.progress > 0.0 and shift == 0.0
-            )
-            ahead = in_front or may_have_cut_in or behind(mine, shifted(course, shift), least_room)
+            cut_in = not car.shielded and shift == 0.0 and _may_have_cut_in(road, rules, me, seen, course)
+            ahead = in_front or cut_in or behind(mine, shifted(course, shift), least_room)
             if ahead:
                 break  # The laps further on ask less.
             alongside = True
@@ -140,6 +144,9 @@ def _assess(road: Geometry, rules: Rules, me: Claimant, mine: Course, seen: Sigh
         return False
     out.id, out.across, out.unshielded = seen.id, seen.across, not car.shielded
     invariant.store_strip(strip, out.strip)
+    if not car.shielded:
+        strip = _by_its_limits(road, rules, car, was, seen, was.age + rules.period)
+    invariant.store_strip(strip, out.strip_now)
     out.room_beside, out.room_behind = room_beside, my_room
     out.ahead, out.below, out.above = ahead, alongside and below, alongside and above
     return True

@@ -9,7 +9,10 @@ from support import run
 
 import lanefree
 from lanefree.agents.shield.stage import Shield
+from lanefree.model.shield.invariant import Strip
 from lanefree.results.verdict import details
+from lanefree.world.safety.fault import Judge, _Pair
+from lanefree.world.safety.monitor import Violation
 
 
 def switched_off():
@@ -45,6 +48,57 @@ def test_in_a_side_swipe_the_one_that_moved_over_is_at_fault():
     assert crash((0, 0, 20), (1, 3, 20), lambda world: [(0, 0), (0, towards(world, 1, -3.0, 0.1))]) == ([1], 0)
     with switched_off():
         assert crash((0, 0, 20), (1, 3, 20), lambda world: [(0, towards(world, 0, 6.0, 0.1)), (0, 0)]) == ([0], 1)
+
+
+def judged(moments, period=0.1):
+    """Who is at fault after a history of (seconds, in danger, rear, its speed, whether it brakes in full).
+
+    Vehicle 1 is the one that moves into line, and the response time is 0.2 s.
+    """
+    pairs = [
+        _Pair(danger, True, rear, 1.0, speed, brakes, (Strip(0, 0), Strip(2 - danger, 2 - danger)), (False, False))
+        for seconds, danger, rear, speed, brakes in moments
+        for _ in range(round(seconds / period))
+    ]
+    backwards = reversed([(period * step, pair) for step, pair in enumerate(pairs)])
+    judge = Judge(lanefree.load("straight", SHIELDED | MIXED | BOXES))
+    with mock.patch.object(judge, "_backwards", lambda _: backwards):
+        return judge.at_fault(Violation("contact", 0.0, [0, 1]))
+
+
+APART, BRAKING, OVERTAKEN = (1, False, 0, 9.0, False), (1, True, 0, 5.0, True), (1, True, 1, 5.0, True)
+
+
+@pytest.mark.parametrize(
+    ("moments", "guilty"),
+    [
+        ([APART, BRAKING, OVERTAKEN, (0.2, True, 0, 5.0, False), BRAKING], [1]),
+        ([APART, BRAKING, OVERTAKEN, (0.5, True, 0, 5.0, False), BRAKING], [0, 1]),
+        ([APART, OVERTAKEN, (0.5, True, 0, 5.0, False)], [0, 1]),
+        ([BRAKING, (14, True, 0, 0.0, True)], [1]),
+        ([(1, True, 0, 5.0, False), (14, True, 0, 0.0, True)], [0]),
+        ([(15, True, 0, 5.0, True)], [0]),
+    ],
+    ids=["again", "late again", "late once overtaken", "to rest", "standing after driving on", "still moving"],
+)
+def test_the_duty_to_brake_begins_on_becoming_the_rear_one_and_only_braking_to_rest_excuses(moments, guilty):
+    assert judged(moments) == guilty
+
+
+def test_a_shield_overtakes_one_that_is_out_of_line_for_this_period_but_does_not_point_at_it():
+    """In 0.1 s at 10 m/s the neighbour can swing its nose by 0.2 m, and in the time of a whole plan by much more."""
+    seen = {"type": 1, "along": 8.0, "lead": 8.0, "speed": 10.0}
+    _, passes = surveyed(MIXED | BOXES, 15.0, **seen, across=2.3)
+    assert passes(0.0) and passes(0.0, -0.001) and not passes(0.0, 0.001)
+    assert not surveyed(MIXED | BOXES, 15.0, **seen, across=2.05)[1](0.0)
+
+
+def test_it_brakes_for_one_that_may_have_passed_it_and_cut_in_during_a_blackout():
+    strong = {"vehicles.types.theirs.actuation.max_braking": 12.0, "actuation.max_braking": 3.0}
+    seen = {"type": 1, "along": -21.0, "lead": -1.0, "across": 2.5, "speed": 25.0, "measured": 0.0}
+    assert not surveyed(MIXED | BOXES | strong, 20.0, **seen)[1](0.0)
+    # Where data can be this old without a blackout, the response time is longer too.
+    assert surveyed(MIXED | BOXES | strong | {"sensing.delay": 1.0}, 20.0, **seen)[1](0.0)
 
 
 def test_an_unshielded_neighbour_is_bounded_for_as_long_as_the_claimant_can_move_sideways():

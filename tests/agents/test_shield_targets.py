@@ -29,6 +29,12 @@ def test_no_shield_is_at_fault_among_rogues_or_humans():
     assert rogues["violations"].sum() > 0 and rogues["at_fault"].eq(0).all() and humans["at_fault"].eq(0).all()
 
 
+def test_among_humans_the_shield_costs_little_speed():
+    keys = {"road.length": 300, "vehicles.count": 60}
+    on, off = (cases.among_humans([0], keys, shield)["speed"].item() for shield in ({}, cases.OFF))
+    assert on > 0.9 * off
+
+
 def test_a_short_loop_carries_the_target_flow_with_delay():
     keys = {"road.length": 400, "vehicles.count": 72, "duration": 80, "output.warmup": 70, "sensing.delay": 0.25}
     runs = cases.loop([0], keys)
