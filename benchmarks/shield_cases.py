@@ -20,7 +20,7 @@ BOXES = {"vehicles.body": "box"}
 LOST_COMMANDS = {"actuation.loss": 0.1, "actuation.on_loss": "fallback"}
 #: Without a shield there is no fallback, so a vehicle that loses a command holds the last one.
 OFF_AND_HOLD = OFF | {"actuation.on_loss": "hold"}
-SHIELDED = {
+SHIELDED: Keys = {
     "controller.shield": True,
     "vehicles.placement": "recoverable",
     "road.standstill": True,
@@ -125,7 +125,7 @@ def rogues(seeds: Iterable[int], *changes: Keys) -> pd.DataFrame:
     tables = []
     for cell, members in cells.items():
         road, habit, loses = ROADS[cell % 4], HABITS[cell % 5], cell // 4 % 2 == 1
-        keys = {"controller.kind": f"{DRIVERS}:rogue", "controller.params": {"habit": habit}}
+        keys: Keys = {"controller.kind": f"{DRIVERS}:rogue", "controller.params": {"habit": habit}}
         keys |= {"vehicles.count": 16, "duration": 40} | (LOST_COMMANDS if loses else {})
         runs = _sweep(road, members, SHIELDED, BAD, BOXES, keys, *changes)
         tables.append(runs.assign(road=road, habit=habit, loses_commands=loses))

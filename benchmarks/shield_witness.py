@@ -94,11 +94,11 @@ class Witness:
             return "over an edge" if ((np.abs(outline) < low) | (np.abs(outline) > high)).any() else None
         if scenario.road.kind != "straight":
             return None
-        low, high = (
+        right, left = (
             _edge(scenario[f"road.{side}_edge"] or [[0.0, across]], outline.real)
             for side, across in (("right", low), ("left", high))
         )
-        return "over an edge" if ((outline.imag < low) | (outline.imag > high)).any() else None
+        return "over an edge" if ((outline.imag < right) | (outline.imag > left)).any() else None
 
 
 def _edge(points: list[list[float]], x: Floats) -> Floats:
