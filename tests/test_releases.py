@@ -13,7 +13,7 @@ from support import ROOT
 import lanefree
 
 STORED = ROOT / "tests" / "formats"
-SEEN = {release: json.loads((STORED / release / "seen.json").read_text()) for release in ("1", "2")}
+SEEN = {release: json.loads((STORED / release / "seen.json").read_text()) for release in ("1", "2", "3")}
 
 
 def differences(old, new, place=""):

@@ -27,7 +27,7 @@ from lanefree.papers.experiments import (
 )
 from lanefree.papers.ring_figures import ring_figures
 from lanefree.papers.straight_figures import straight_figures
-from lanefree.reports.style import own_settings, save
+from lanefree.reports.style import own_settings, save_for_paper
 from lanefree.results.files import contents, held, replacing
 from lanefree.results.versions import Environment, add_versions, environment
 from lanefree.studies.pool import Map, carry_out
@@ -111,8 +111,7 @@ def _draw(folder: Path, runs: dict[str, Observed], period: float) -> str:
         page += f"\n## The {paper} road, {source}\n\nFrom seed {scenario.settings.seed}.\n"
         for number, caption, figure in draw(runs, scenario):
             figure.suptitle(f"Figure {number}. {caption}")
-            for suffix in ("png", "pdf"):
-                save(figure, folder / f"{paper}-{number:02}.{suffix}")
+            save_for_paper(figure, folder, f"{paper}-{number:02}")
             page += f"\n![Figure {number}. {caption}]({paper}-{number:02}.png)\n"
     return page
 

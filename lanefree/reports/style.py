@@ -136,6 +136,12 @@ def save(figure: Figure, path: Path, dpi: int = 130) -> None:
         figure.savefig(temporary, dpi=dpi)
 
 
+def save_for_paper(figure: Figure, folder: Path, name: str) -> None:
+    """Save a study's figure as a PNG to look at, and as a PDF to print."""
+    for ending in ("png", "pdf"):
+        save(figure, folder / f"{name}.{ending}")
+
+
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with own_settings():

@@ -83,7 +83,7 @@ def _reasons(rows: store.Rows, figure: str) -> list[str]:
 
 def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
     """Draw these figures, and the differences if the sweep has a baseline. Return a note for each that no run has."""
-    from lanefree.reports.style import save
+    from lanefree.reports.style import save_for_paper
     from lanefree.studies.plots import plot_differences, plot_flow_density, plot_means, plot_shares
 
     manifest = store.read_manifest(folder)
@@ -121,12 +121,10 @@ def draw(folder: Path, rows: store.Rows, figures: list[str]) -> list[str]:
             cells = means(table, list(axes), figure)
             store.write_csv(folder / f"{figure}.csv", cells)
             picture = plot_means(cells, axes, labels, name, figure, remarks)
-        for ending in _FORMATS:
-            save(picture, folder / f"{figure}.{ending}")
+        save_for_paper(picture, folder, figure)
     if baseline := manifest.get("against"):
         records = differences(rows, axes, manifest["seeds"], baseline, comparable(with_earlier(folder, figures)))
         store.write_csv(folder / f"{DIFFERENCES}.csv", pd.DataFrame(records).assign(against=json.dumps(baseline)))
         picture = plot_differences(records, axes, baseline, labels, name, remarks)
-        for ending in _FORMATS:
-            save(picture, folder / f"{DIFFERENCES}.{ending}")
+        save_for_paper(picture, folder, DIFFERENCES)
     return notes

@@ -44,7 +44,7 @@ class RoadTable(Table):
         return []
 
     def options(self) -> dict[str, Any]:
-        """For `Road.with_options`."""
+        """The keys of this table that `Road.with_options` takes."""
         return {"standstill": self.standstill}
 
     def check_edge(self, key: str, free_band: float) -> None:

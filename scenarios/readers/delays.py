@@ -204,7 +204,7 @@ class _Table(Sheet):
             self._refuse_unit(role, f"the median delay is {median:g}")
 
     def _delays(self, lost: Flags) -> Floats:
-        """NaN stands for none."""
+        """Each row's delay in seconds, or NaN if it has none."""
         factor = self._factor("delay", self.unit("delay"))
         delays = np.array(
             [math.nan if value is None else float(value * factor) for value in self._values("delay", lost)]

@@ -39,7 +39,7 @@ def _most(mean: float) -> int:
 
 
 def most_arrivals(settings: Settings[Any]) -> int:
-    """With any seed."""
+    """A number of arrivals that no seed will exceed."""
     return sum(_most(each.rate * span / 3600) for each, span in zip(settings.inflows, _spans(settings), strict=True))
 
 

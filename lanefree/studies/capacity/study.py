@@ -171,7 +171,7 @@ def _table(outcome: Outcome) -> pd.DataFrame:
 
 
 def _write(folder: Path, outcome: Outcome) -> None:
-    from lanefree.reports.style import save
+    from lanefree.reports.style import save_for_paper
     from lanefree.studies.capacity.picture import plot_capacity
 
     table = _table(outcome)
@@ -181,5 +181,4 @@ def _write(folder: Path, outcome: Outcome) -> None:
     store.write_csv(folder / f"{CURVE}.csv", points)
     title = f"{outcome.study['name']}: flow against density" + " (UNFINISHED)" * (not outcome.finished)
     picture = plot_capacity(_curves(outcome), store.read_labels(folder), title, outcome.study["seeds"])
-    for ending in ("png", "pdf"):
-        save(picture, folder / f"{CAPACITY}.{ending}")
+    save_for_paper(picture, folder, CAPACITY)

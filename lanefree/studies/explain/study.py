@@ -230,13 +230,12 @@ def _write_runs(folder: Path, outcome: Outcome) -> None:
 
 
 def _write(folder: Path, found: Explanation, case: Case, heard: Heard, title: str) -> None:
-    from lanefree.reports.style import save
+    from lanefree.reports.style import save_for_paper
     from lanefree.studies.explain.picture import plot_explanation
 
     store.write_copies(folder, found.scenario.files() | {TEXT: f"{found}\n".encode()})
     add_versions(folder, [*read_versions(folder / SEARCH), environment()])
     store.write_csv(folder / TABLE, found.drops)
     picture = plot_explanation(found.result, case.messages or (), heard.messages, title)
-    for ending in ("png", "pdf"):
-        save(picture, folder / f"{PICTURE}.{ending}")
+    save_for_paper(picture, folder, PICTURE)
     found.result.report(folder / REPORT)

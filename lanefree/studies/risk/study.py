@@ -234,7 +234,7 @@ def _crashes(rows: list[Row], weights: np.ndarray) -> pd.DataFrame:
 
 
 def _write(folder: Path, outcome: Outcome) -> None:
-    from lanefree.reports.style import save
+    from lanefree.reports.style import save_for_paper
     from lanefree.studies.risk.picture import plot_outages
 
     store.write_csv(folder / RUNS, pd.DataFrame(outcome.rows, columns=["seed", "sensing.drops", *FIGURES, "rerun"]))
@@ -250,5 +250,4 @@ def _write(folder: Path, outcome: Outcome) -> None:
     if len(result.outages):
         store.write_csv(folder / f"{OUTAGES}.csv", result.outages)
         picture = plot_outages(result.outages, f"{outcome.study['name']}: crashes against the length of an outage")
-        for path in pictures:
-            save(picture, path)
+        save_for_paper(picture, folder, OUTAGES)

@@ -35,7 +35,7 @@ def plot_gains(table: pd.DataFrame, name: str) -> Figure:
         phases.plot(own["frequency"], np.unwrap(own["phase"], period=360), ".-", color=ink, linewidth=width)
     _dress_gains(gains, table)
     label(gains, y=_GAIN)
-    label(phases, x=_FREQUENCY, y="phase against the one ahead (degrees)")
+    label(phases, x=_FREQUENCY, y="phase (degrees)")
     bar = figure.colorbar(colours, ax=[gains, phases], aspect=40, ticks=MaxNLocator(integer=True, min_n_ticks=1))
     bar.set_label("place behind the leader", color=MUTED, fontsize=9)
     return figure
@@ -69,7 +69,7 @@ def plot_search(table: pd.DataFrame, key: str, labels: Labels, name: str) -> Fig
 
 def _dress_gains(plot: Axes, table: pd.DataFrame) -> None:
     plot.axhline(1, color=UNSAFE, linewidth=0.8, linestyle="--")
-    plot.set_ylim(bottom=0)
+    plot.set_ylim(0, max(plot.get_ylim()[1], 1.05))
     if len(table):
         plot.set_xscale("log")
         plot.set_xlim(table["frequency"].min() / 1.2, table["frequency"].max() * 1.2)

@@ -31,11 +31,11 @@ class Swing(NamedTuple):
     def changes(self, frequency: float, stretch: int, lowest: float) -> dict[str, Any]:
         """The slow swings all get the time that the `lowest` frequency needs, since equally long runs step together."""
         amplitude = self.amplitude * min(1.0, _GENTLER_ABOVE / frequency)
-        measured = stretch * _MEASURED if stretch * _MEASURED >= PARTS / frequency else PARTS / lowest
+        measured = _MEASURED if _MEASURED * frequency >= PARTS else PARTS / lowest
         return {
             "events": [{"speed": {"mean": self.speed, "amplitude": amplitude, "frequency": frequency}}],
             "output.warmup": stretch * self.wait,
-            "duration": stretch * self.wait + measured,
+            "duration": stretch * (self.wait + measured),
         }
 
 
@@ -47,7 +47,8 @@ class Frequencies:
     frequencies: list[float]
     refines: bool
     seed: int
-    batch_size: int
+    #: Runs step together until they have so many simulated seconds between them. With 0, each goes alone.
+    batch_seconds: float
     key: str | None = None
     steps: Steps | None = None
 
@@ -74,7 +75,8 @@ class Frequencies:
 
     def _run(self, changes: dict[str, Any], frequency: float, stretch: int) -> Run:
         changes = changes | self.swing.changes(frequency, stretch, self.frequencies[0]) | {"seed": self.seed}
-        return Run(0, changes, self.batch_size, probe=repr(self.swing.amplitude))
+        batch_size = max(int(self.batch_seconds / changes["duration"]), 1)
+        return Run(0, changes, batch_size, probe=repr(self.swing.amplitude))
 
     def _is_done(self, response: Response) -> bool:
         """Waiting does not help where nobody reacts, and a search along a key needs only the verdict."""

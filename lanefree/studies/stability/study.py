@@ -107,9 +107,11 @@ def plan_stability(
                 f"{len(line.start):,} vehicles at {chosen[0]:g} Hz give more than the limit of {_MOST_SAMPLES:,} "
                 "speeds in a run. Lower vehicles.count, or leave out the lowest --frequencies."
             )
-    together = min(batch_size(checked(line.source, longest)) for line in lines)
+    first = swing.changes(chosen[0], 1, chosen[0])
+    together = min(batch_size(checked(line.source, first)) for line in lines)
+    batch_seconds = together * first["duration"] if together > 1 else 0.0
     grid = Grid([source.changed({"events": None, "on_violation": "stop"})], {}, [seed])
-    return grid, Frequencies(swing, chosen, frequencies is None, seed, together, key, steps)
+    return grid, Frequencies(swing, chosen, frequencies is None, seed, batch_seconds, key, steps)
 
 
 def _checked_line(scenario: Scenario) -> Scenario:
@@ -214,7 +216,7 @@ def _margin(key: str, responses: dict[Any, Response], outcome: Outcome) -> dict[
     before = verdicts[first : verdicts.index(unstable) if unstable else None]
     doubts = [f"at {key} = {each[key]:.12g}, {each['reason']}" for each in before if each["reason"]]
     reason = doubts[0] if doubts and (unstable is None or first == 0) else None
-    # Equal gains say more than equal summaries, which the start may decide.
+    # Runs are compared with those of the same frequency and length, as a sweep's are with those of the same seed.
     runs = (row | {"seed": (Point(row).frequency, row["duration"])} for row in outcome.rows)
     if len({each["peak"] for each in verdicts}) == 1 and changed_nothing(runs, key, []):
         reason = f"{key} changed nothing. Check its spelling, its range, and that something reads it."
@@ -233,7 +235,7 @@ def _margin(key: str, responses: dict[Any, Response], outcome: Outcome) -> dict[
 
 
 def _write(folder: Path, outcome: Outcome) -> None:
-    from lanefree.reports.style import save
+    from lanefree.reports.style import save_for_paper
     from lanefree.studies.stability.picture import plot_gains, plot_search
 
     table, key = _table(outcome), outcome.study["key"]
@@ -245,5 +247,4 @@ def _write(folder: Path, outcome: Outcome) -> None:
     store.write_csv(folder / f"{STABILITY}.csv", pd.DataFrame(verdicts))
     name = outcome.study["name"]
     picture = plot_search(table, key, store.read_labels(folder), name) if key else plot_gains(table, name)
-    for ending in ("png", "pdf"):
-        save(picture, folder / f"{STABILITY}.{ending}")
+    save_for_paper(picture, folder, STABILITY)
