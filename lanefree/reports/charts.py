@@ -92,7 +92,7 @@ class Motion:
             charts.append(Chart(name, title, times, values[:, 2:], self._vehicles.tolist(), band=band))
             charts[-1].thinned = envelope.stride > 1
         speed, acceleration, heading = charts
-        speed.limits = [(0.0, "limit"), (road.speed_limit, "limit")]
+        speed.limits = [(0.0, "limit")] * (not road.standstill) + [(road.speed_limit, "limit")]
         heading.limits = [(-road.heading_limit, "limit"), (road.heading_limit, "limit")]
         acceleration.held = self._scenario.settings.output.every == 1 and not acceleration.thinned
         return charts

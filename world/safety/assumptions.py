@@ -114,7 +114,8 @@ class Assumptions:
         self._contacts = new[:count]
         for run in np.flatnonzero(silent < count):
             observer, other = (int(new[silent[run]][name]) % self._runs.size for name in ("observer", "id"))
-            what = f"the last {rules.max_age:.3g} s of vehicle {other}, which was within {rules.radius:g} m"
+            silence = rules.max_age or rules.period  # Where all news must be fresh, one period is too long.
+            what = f"the last {silence:.3g} s of vehicle {other}, which was within {rules.radius:g} m"
             self._broke(run, time, f"vehicle {observer} knew nothing of {what}")
 
     def sent(self, time: float, tally: Table) -> None:

@@ -159,7 +159,7 @@ class Curve:
         if not peak:
             said.append("There is no capacity, since at no density did every seed give a flow.")
         if end := self.at_end():
-            said.append(f"The peak lies at the end of the curve, at the density {end}, so the capacity may be higher.")
+            said.append(f"The peak's density is the {end}, at the end of the curve, so the capacity may be higher.")
         if moving := [point for point in points if point.settled is False]:
             said.append(f"The flow had not settled at {_listed(moving)}. Raise duration and output.warmup.")
         if any(point.runs and point.settled is None for point in points):
