@@ -3,8 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # As a plain install does. Where Python may not keep bytecode by itself, every actor would compile the sources again.
 BYTECODE := $(BIN)/python -m compileall -q lanefree agents base model protocol scenarios usercode world
-PYTEST := $(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
-CLUSTERS := tests/engines/test_ray_cluster.py tests/engines/test_two_machines.py
+PYTEST := $(BIN)/python -m pytest -q -rs -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-clusters lint benchmarks
 
@@ -12,10 +11,11 @@ demo: .venv/.installed
 	$(BIN)/lanefree run ring-ncc --report
 
 test: .venv/.installed-dev
-	$(PYTEST) $(CLUSTERS:%=--ignore=%)
+	$(PYTEST) -m "not slow"
 
+# The slow tests start Ray, kill or limit processes, compile every kernel again, or are the long part of a campaign.
 test-clusters: .venv/.installed-dev
-	$(PYTEST) $(CLUSTERS)
+	$(PYTEST) -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

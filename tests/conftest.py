@@ -1,3 +1,4 @@
+import gc
 import os
 from unittest import mock
 
@@ -8,6 +9,27 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # Whichever test first needs a kernel would otherwise find that line in its output.
 os.environ["LANEFREE_COMPILING_ANNOUNCED"] = "1"
+
+#: Two workers take the files in this order, and then all others. While one compiles the kernels of the papers' laws,
+#: the other runs plain Python and then compiles the rest. The long files follow, so that none is left for the end.
+FIRST = (
+    "test_compiling.py",
+    "test_reproduce.py",
+    "test_bounds.py",
+    "test_laws.py",
+    "test_stability.py",
+    "test_docs.py",
+    "test_releases.py",
+    "test_open_roads.py",
+    "test_world_socket.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: FIRST.index(item.path.name) if item.path.name in FIRST else len(FIRST))
+    # The collector would otherwise go through all that is imported, again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -186,6 +186,13 @@ class Command:
         return wait_until(summary)
 
 
+#: The `program` of a command whose overview nobody looks at. Drawing it takes as long as starting the command.
+WITHOUT_OVERVIEW = (
+    "-c",
+    "from lanefree import cli; from lanefree.engines import running; running._draw_overview = lambda *_: 0; cli.main()",
+)
+
+
 def python(source, **options):
     return Command(program=("-c", textwrap.dedent(source)), **options)
 

@@ -77,11 +77,17 @@ def test_it_sees_what_a_class_with_a_tracker_sees(name, tracking):
     np.testing.assert_allclose(function.trajectory[columns], twin.trajectory[columns], atol=1e-9)
 
 
-def test_it_gives_the_same_bits_in_actors_and_in_a_batch():
-    keys = NOISY | CAR | {"controller.shield": True, "sensing.states": True, "vehicles.count": 4, "seed": 1}
-    alone = run("straight", keys)
-    assert_same(alone, run("straight", keys, engine="ray", actors=2))
-    batch = run_together([lanefree.load("straight", keys | {"seed": seed}) for seed in (5, 1)], 60, Interrupts())
+SHIELDED = NOISY | CAR | {"controller.shield": True, "sensing.states": True, "vehicles.count": 4, "seed": 1}
+
+
+@pytest.mark.slow
+def test_it_gives_the_same_bits_in_actors():
+    assert_same(run("straight", SHIELDED), run("straight", SHIELDED, engine="ray", actors=2))
+
+
+def test_it_gives_the_same_bits_in_a_batch():
+    alone = run("straight", SHIELDED)
+    batch = run_together([lanefree.load("straight", SHIELDED | {"seed": seed}) for seed in (5, 1)], 60, Interrupts())
     assert batch[0]["min_distance"] != batch[1]["min_distance"]
     assert {key: batch[1][key] for key in outcome(alone)} == outcome(alone)
 
@@ -196,6 +202,7 @@ def test_reading_withheld_states_is_noted():
     assert "sensing.states" not in " ".join(run("straight", keys, {"sensing.states": True}).summary["notes"])
 
 
+@pytest.mark.slow
 def test_a_hang_is_named_and_the_process_still_ends():
     written("while me.vehicle == 3 and me.time > 0.15:\n    memory.kept += 1.0\nreturn 0.0, 0.0")
     source = "from lanefree import *; run(load('straight', {'controller.kind': 'mine.py:mine'}), 'local', timeout=1)"

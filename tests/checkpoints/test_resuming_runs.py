@@ -107,6 +107,7 @@ def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_bits(name):
     assert starts == pytest.approx([0, 1.2, 1.3, 3.9, 7.6]) and lanefree.resume("run").summary == resumed.summary
 
 
+@pytest.mark.slow
 def test_sigterm_writes_a_last_checkpoint_and_sigkill_loses_only_what_came_after_one():
     keys = controller("Honest") | {"vehicles.count": 30, "duration": 150, "sensing.loss": 0.2, "output.beliefs": False}
     with Command("run", "highway", *flags(keys), "--engine", "local", "--out", "run", "--checkpoint", 1000) as command:

@@ -30,15 +30,15 @@ def test_each_bound_is_where_its_term_of_the_energy_reaches_h0():
 
 
 @pytest.mark.parametrize("name", [*PAPER_SCENARIOS, "straight-prcc", "circuit", "ring-trucks", "ring-shaped"])
-def test_finely_sampled_runs_stay_inside_the_guarantees(name):
-    for seed in range(2):
-        scenario = lanefree.load(name, {"seed": seed, "period": 0.002, "duration": 8, "output.every": 5})
-        found, result, (low, high) = guarantees(scenario), lanefree.run(scenario, "local"), scenario.road.edges
-        across = result.trajectory["across"]
-        assert result.summary["min_distance"] >= found.separation and result.summary["min_gap"] >= found.gap > 0
-        assert min(across.min() - low, high - across.max()) >= found.edge_margin > 0
-        assert result.trajectory["relative_heading"].abs().max() <= found.heading < scenario.road.heading_limit
-        assert (found.acceleration is not None) == (name == "straight")
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_finely_sampled_runs_stay_inside_the_guarantees(name, seed):
+    scenario = lanefree.load(name, {"seed": seed, "period": 0.002, "duration": 8, "output.every": 5})
+    found, result, (low, high) = guarantees(scenario), lanefree.run(scenario, "local"), scenario.road.edges
+    across = result.trajectory["across"]
+    assert result.summary["min_distance"] >= found.separation and result.summary["min_gap"] >= found.gap > 0
+    assert min(across.min() - low, high - across.max()) >= found.edge_margin > 0
+    assert result.trajectory["relative_heading"].abs().max() <= found.heading < scenario.road.heading_limit
+    assert (found.acceleration is not None) == (name == "straight")
 
 
 @pytest.mark.parametrize(("gap", "speed", "count"), [(8, 30, 2), (12, 31, 2), (20, 27, 2), (15, 32, 4)])

@@ -51,6 +51,7 @@ def test_a_default_run_has_eleven_processes_and_the_local_engines_bits(tmp_path)
     assert_same("runs/ring-ncc", run("ring-ncc", {"duration": 20}))
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_with_every_fault_give_the_local_engines_bits():
     keys = EVERY_FAULT | {"duration": 10, "controller.tracking": "predict", "controller.viscosity": 1e-3}
     with (
@@ -62,6 +63,7 @@ def test_two_runs_at_once_with_every_fault_give_the_local_engines_bits():
             assert_same(f"{name}-run", run(name, keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_after_a_signal_nothing_is_left_and_the_run_is_readable(stop):
     """SIGTERM goes to every process, as a batch system sends it, and the command is the last to get it."""

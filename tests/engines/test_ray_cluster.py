@@ -20,6 +20,8 @@ from lanefree.checkpoints.store import read_checkpoint
 from lanefree.engines.processes.cores import usable_cores
 from lanefree.results.versions import read_versions
 
+pytestmark = pytest.mark.slow
+
 HEAD = """
     import concurrent.futures, os, time, ray, ray.cluster_utils, lanefree
     small = {"include_dashboard": False, "object_store_memory": 10**8, "temp_dir": TEMP}

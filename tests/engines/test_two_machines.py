@@ -14,6 +14,8 @@ from test_world_socket import credentials, world
 
 import lanefree
 
+pytestmark = pytest.mark.slow
+
 HEAD, WORKER, PORT = "10.213.0.1", "10.213.0.2", 6379
 WEIGHTED = """
 class Weighted(Honest):

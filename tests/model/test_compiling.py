@@ -38,22 +38,6 @@ def both_ways(cases, **variables):
         yield np.reshape(json.loads(line), (-1, 3)), here
 
 
-def test_every_bundled_scenario_runs_as_plain_python_without_a_warning():
-    cases = [(name, {"duration": 1, "output.warmup": 0}) for name in BUNDLED]
-    for name in ("highway", "standard-loop", "shielded-loop"):
-        cases[BUNDLED.index(name)][1]["vehicles.count"] = 20
-    for plain, compiled in both_ways(cases, NUMBA_DISABLE_JIT="1"):
-        np.testing.assert_allclose(plain, compiled, rtol=1e-9, atol=1e-9)
-
-
-def test_bounds_checks_and_a_numba_without_its_private_option_change_no_bit():
-    faults = EVERY_FAULT | {"sensing.occlusion": True, "on_violation": "remove"}
-    cases = [("bottleneck", faults | {"duration": 40, "output.warmup": 0, "vehicles.count": 4})]
-    for checked, usual in both_ways(cases, NUMBA_BOUNDSCHECK="1", LANEFREE_PLAIN_NUMBA="1"):
-        assert len(usual) == 20
-        np.testing.assert_array_equal(checked, usual)
-
-
 @pytest.fixture
 def small_package():
     """A lanefree of two kernels in two files, of which one calls the other."""
@@ -115,3 +99,20 @@ def test_an_empty_file_in_the_cache_is_compiled_again_once(small_package, patter
         ("1\n", 1),
         ("1\n", 0),
     ]
+
+
+def test_every_bundled_scenario_runs_as_plain_python_without_a_warning():
+    cases = [(name, {"duration": 1, "output.warmup": 0}) for name in BUNDLED]
+    for name in ("highway", "standard-loop", "shielded-loop"):
+        cases[BUNDLED.index(name)][1]["vehicles.count"] = 20
+    for plain, compiled in both_ways(cases, NUMBA_DISABLE_JIT="1"):
+        np.testing.assert_allclose(plain, compiled, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.slow
+def test_bounds_checks_and_a_numba_without_its_private_option_change_no_bit():
+    faults = EVERY_FAULT | {"sensing.occlusion": True, "on_violation": "remove"}
+    cases = [("bottleneck", faults | {"duration": 40, "output.warmup": 0, "vehicles.count": 4})]
+    for checked, usual in both_ways(cases, NUMBA_BOUNDSCHECK="1", LANEFREE_PLAIN_NUMBA="1"):
+        assert len(usual) == 20
+        np.testing.assert_array_equal(checked, usual)

@@ -130,7 +130,7 @@ def test_in_python_a_broken_controller_raises_with_its_cause_and_the_result():
     assert caught.value.result.trajectory["time"].max() == 0.5
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)])
 def test_a_stopped_local_run_is_readable_and_shows_that_it_is_unfinished(stop):
     with Command("run", "ring-ncc", "--engine", "local", "--set", "duration=1e6", "--out", "run") as command:
         saved = command.running("run")["time"]
@@ -147,6 +147,7 @@ def test_a_stopped_local_run_is_readable_and_shows_that_it_is_unfinished(stop):
     assert cli("report", "run").code == 0
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_in_a_clear_error_and_leaves_what_fitted():
     source = """
         import resource, signal, sys

@@ -106,12 +106,26 @@ def test_a_path_is_relative_to_its_scenario_file_and_one_from_set_to_the_working
 
 
 @pytest.mark.parametrize("name", bundled_names())
-def test_a_bundled_scenario_is_listed_is_safe_and_shows_as_a_file_that_means_the_same(name):
+def test_a_bundled_scenario_is_listed_and_shows_as_a_file_that_means_the_same(name):
     assert f" {name} " in cli("list").out
     Path("shown.toml").write_text(cli("show", name).out)
     scenario, shown = lanefree.load(name), lanefree.load("shown.toml")
     assert shown.to_toml() == scenario.to_toml() and np.array_equal(shown.start, scenario.start)
-    summary = lanefree.run(lanefree.load(name, {"output.every": 0}), "local").summary
+
+
+#: These take far longer than the others, so their whole runs are slow tests.
+LONG = ("bottleneck", "on-ramp", "shielded-loop", "standard-loop")
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        *(pytest.param(name, {}, marks=[pytest.mark.slow] * (name in LONG), id=name) for name in bundled_names()),
+        *(pytest.param(name, {"duration": 60, "output.warmup": 30}, id=f"{name} for a minute") for name in LONG),
+    ],
+)
+def test_a_bundled_scenario_is_safe(name, keys):
+    summary = lanefree.run(lanefree.load(name, keys | {"output.every": 0}), "local").summary
     assert summary["status"] == "ok" and not summary["notes"]
     # The vehicles interact: some come closer than any were at the start.
     assert summary["closest"]["time"] > 0.3

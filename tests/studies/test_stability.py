@@ -157,9 +157,10 @@ def test_random_loss_acts_as_its_mean_delay_and_a_run_can_be_repeated(monkeypatc
     assert json.loads(Path("again/summary.json").read_text())["min_gap"] == pytest.approx(row["min_gap"], abs=1e-12)
 
 
-def test_frequencies_give_the_same_bits_together_alone_and_on_ray(monkeypatch):
+@pytest.mark.parametrize("engine", ["local", pytest.param("ray", marks=pytest.mark.slow)])
+def test_frequencies_give_the_same_bits_together_and_alone(monkeypatch, engine):
     scenario = lanefree.load("wave", COARSE | {"sensing.jitter": 0.5, "vehicles.count": 2})
-    together = lanefree.stability(scenario, [0.1, 0.12, 0.2])
+    together = lanefree.stability(scenario, [0.1, 0.12, 0.2], engine=engine)
     monkeypatch.setattr("lanefree.studies.stability.study.batch_size", lambda _: 1)
     pd.testing.assert_frame_equal(
         lanefree.stability(scenario, [0.1, 0.12, 0.2], engine="local"), together, check_exact=True

@@ -53,8 +53,8 @@ def test_unsafe_and_crashed_runs_are_rows():
     assert pd.read_csv("out/runs.csv")["status"].tolist() == ["violation"] * 2 + ["failed"] * 4
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_sweep_resumes_without_repeating_a_run(stop):
+@pytest.mark.parametrize("stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)])
+def test_an_interrupted_sweep_resumes_without_repeating_a_run(stop, no_pictures):
     arguments = (
         "sweep",
         "straight",
@@ -80,7 +80,7 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_run(stop):
     assert len(journal.read_text().splitlines()) == 61
 
 
-def test_a_folder_from_a_different_sweep_is_refused():
+def test_a_folder_from_a_different_sweep_is_refused(no_pictures):
     def sweep(*changed):
         given = ("--set", "controller.kind=mine.py:Lane", "--vary", "sensing.delay=0", "--seeds", 1)
         return cli("sweep", "straight", *given, *SHORT, "--out", "out", *changed)
@@ -104,7 +104,7 @@ def test_a_folder_from_a_different_sweep_is_refused():
         ("law = (lambda k: lambda: k)(VALUE)", "(self, o): return law(), 0"),
     ],
 )
-def test_an_edited_class_from_python_makes_a_different_sweep(before, act):
+def test_an_edited_class_from_python_makes_a_different_sweep(before, act, no_pictures):
     def sweep(acceleration):
         namespace = {"__name__": "notebook"}
         source = f"{before}\nclass A:\n def __init__(self, setup): pass\n def act{act}"

@@ -99,10 +99,15 @@ def test_a_runs_folder_repeats_it_without_the_files():
     assert run("moved").summary["detections"] == first.summary["detections"]
 
 
-def test_the_bits_are_the_same_on_ray_and_after_a_checkpoint():
+@pytest.mark.slow
+def test_the_bits_are_the_same_on_ray():
+    keys = {"duration": 3, "sensing.trace.scale": 3}
+    assert_same(run("synthetic-trace", keys, engine="ray", actors=2), run("synthetic-trace", keys))
+
+
+def test_the_bits_are_the_same_after_a_checkpoint():
     keys = {"duration": 3, "sensing.trace.scale": 3}
     whole = run("synthetic-trace", keys)
-    assert_same(run("synthetic-trace", keys, engine="ray", actors=2), whole)
     with stopped_at(13, Killed), pytest.raises(Killed):
         run("synthetic-trace", keys, out="run", checkpoint=1e-9)
     assert_resumed(lanefree.resume("run"), whole)

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import zmq
 import zmq.asyncio
-from support import ROOT, Command, by_time, cli, controller, flags, run, wait_until
+from support import ROOT, WITHOUT_OVERVIEW, Command, by_time, cli, controller, flags, run, wait_until
 from test_layers import imports
 
 import lanefree
@@ -21,8 +21,8 @@ import lanefree
 TABLES = "own", "detections", "messages"
 
 
-def world(name, changes, *arguments, **options):
-    return Command("world", name, *flags(changes), "--out", "run", *arguments, **options)
+def world(name, changes, *arguments, program=WITHOUT_OVERVIEW, **options):
+    return Command("world", name, *flags(changes), "--out", "run", *arguments, program=program, **options)
 
 
 def credentials():
@@ -145,6 +145,7 @@ def loopback():
     return "[::1]"
 
 
+@pytest.mark.slow
 async def test_agents_get_in_after_thousands_of_hangups_and_beyond_the_soft_limit_on_files(connect):
     keys, host = {"duration": 0.2, "vehicles.count": 100}, loopback()
     with world("highway", keys, "--bind", f"tcp://{host}:*", prefix=limited("-Sn 64")) as command:
@@ -158,8 +159,9 @@ async def test_agents_get_in_after_thousands_of_hangups_and_beyond_the_soft_limi
     assert lanefree.open_run("run").summary["rejected_messages"]["disconnected"] >= 2500
 
 
+@pytest.mark.slow
 async def test_a_hard_limit_on_files_is_named(connect):
-    with world("highway", {"vehicles.count": 100}, prefix=limited("-n 64")) as command:
+    with world("highway", {"vehicles.count": 100}, prefix=limited("-n 64"), program=("-m", "lanefree")) as command:
         access = credentials()
         for i, secret in enumerate(access["secrets"]):
             await connect(access).send(pack("hello", vehicles=[i], secrets=bytes.fromhex(secret)))
