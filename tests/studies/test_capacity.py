@@ -98,6 +98,7 @@ def test_an_interrupted_study_resumes_to_the_same_table(no_diagram):
         capacity(out="out", densities=[10])
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_table():
     ring = lanefree.load("ring-ncc", {"duration": 2, "vehicles.count": 4})
     tables = [lanefree.capacity(ring, seeds=2, engine=engine) for engine in ("ray", "local")]
