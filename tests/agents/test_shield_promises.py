@@ -105,6 +105,7 @@ def test_neither_an_outside_agent_nor_a_controller_can_write_a_promise():
     assert 0 < np.nanmax(np.concatenate([each[:, 2] for each in heard if each is not None])) < 99
 
 
+@pytest.mark.slow
 def test_the_bits_are_the_same_on_ray_in_a_batch_and_after_a_checkpoint_and_the_audit_passes():
     keys = FAULTY | {"duration": 3, "sensing.blackouts": [{"start": 1.0, "end": 1.6, "vehicles": [0, 3]}]}
     scenario = lanefree.load("straight", keys)

@@ -101,6 +101,7 @@ def test_an_empty_file_in_the_cache_is_compiled_again_once(small_package, patter
     ]
 
 
+@pytest.mark.slow
 def test_every_bundled_scenario_runs_as_plain_python_without_a_warning():
     cases = [(name, {"duration": 1, "output.warmup": 0}) for name in BUNDLED]
     for name in ("highway", "standard-loop", "shielded-loop"):

@@ -18,7 +18,7 @@ def test_every_figure_is_drawn_and_each_verdict_follows_from_the_measurements(mo
         else:
             save(figure, path)
 
-    monkeypatch.setattr("lanefree.papers.reproduction.save", save_one_pdf)
+    monkeypatch.setattr("lanefree.reports.style.save", save_one_pdf)
     arguments = ("reproduce", "--out", "papers", "--seeds", 2, "--period", 0.1, "--engine", "local")
     assert cli(*arguments).code == 0
     figures = [f"straight-{n:02}.png" for n in range(3, 9)] + [f"ring-{n:02}.png" for n in range(1, 12)]
