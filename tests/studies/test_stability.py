@@ -100,6 +100,22 @@ def test_a_search_finds_the_delay_at_which_theory_loses_stability():
     assert f"string stable up to sensing.delay = {found['margin']:g}" in out
 
 
+@pytest.mark.parametrize("search", [{}, {"key": "sensing.delay", "between": (0, 1)}])
+@pytest.mark.parametrize("rounds", [0, 1])
+def test_an_interrupted_study_has_no_verdict(monkeypatch, search, rounds):
+    def interrupted(self, run_round):
+        run_round([self._run({"sensing.delay": 0.0} if search else {}, 0.1, 1)] * rounds)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("lanefree.studies.stability.search.Frequencies.__call__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        stability({"vehicles.count": 2, "period": 0.2}, [0.1, 0.2], out="cut", **search)
+    table = lanefree.open_stability("cut")
+    assert len(table) == rounds
+    assert "unfinished" in table.attrs["reason"]
+    assert not any(table.attrs.get(name) for name in ("stable", "peak", "margin", "verdicts"))
+
+
 def test_a_key_that_nothing_reads_has_no_margin():
     found = stability(COARSE | {"vehicles.count": 2}, key="controller.params.unused", between=(0, 1)).attrs
     assert found["margin"] is None

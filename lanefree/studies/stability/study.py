@@ -202,6 +202,7 @@ def _table(outcome: Outcome) -> pd.DataFrame:
         answer = responses[None].verdict() | {"warnings": responses[None].warnings()}
     if not outcome.finished:
         answer |= dict.fromkeys(answer.keys() & {"stable", "margin", "peak", "peak_frequency", "peak_vehicle"})
+        answer |= {name: [] for name in answer.keys() & {"verdicts", "stable_beyond", "warnings"}}
         answer["reason"] = "the study is unfinished. Repeat its command to resume it."
     table.attrs = answer | {name: outcome.study[name] for name in ("speed", "amplitude")}
     table.attrs |= {"failed": any(row["status"] == "failed" for row in outcome.rows), "finished": outcome.finished}
