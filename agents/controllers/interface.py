@@ -2,10 +2,10 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import repeat
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -137,7 +137,7 @@ def _if_told(known: Knowledge, values: Floats) -> Iterable[float | None]:
     return repeat(None)
 
 
-def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
+def _detections(known: Knowledge, turn: Turn, counts: Ints) -> Iterator[Any]:
     table = turn.detections
     kinds, own_kinds = table["type"].astype(np.int64), np.repeat(turn.types, counts)
     states = [_if_told(known, table[name]) for name in ("speed", "heading")]
@@ -148,24 +148,27 @@ def _detections(known: Knowledge, turn: Turn, counts: Ints) -> list[Detection]:
         known.fleet.length[kinds].tolist(),
         known.fleet.safety_distance[own_kinds, kinds].tolist(),
     )
-    detections: list[Any] = list(map(detection_of, zip(*columns, strict=False)))
-    give_widths(known, detections, table)
-    if turn.heard is not None:
-        for detection, numbers in zip(detections, turn.heard.tolist(), strict=True):
-            detection.message = tuple(number for number in numbers if number == number) or None
-    return detections
+    return map(detection_of, zip(*columns, strict=False))
 
 
-def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
-    """Each vehicle's observation."""
+def _give_messages(detections: list[Detection], heard: Floats) -> None:
+    for detection, numbers in zip(detections, heard.tolist(), strict=True):
+        detection.message = tuple(number for number in numbers if number == number) or None
+
+
+def observations_in(known: Knowledge, turn: Turn) -> Iterator[Observation]:
+    """Each vehicle's observation, one at a time. Many detections at once would keep the garbage collector busy."""
     ends = np.searchsorted(turn.detections["observer"], turn.own["vehicle"], "right")
-    detections = _detections(known, turn, np.diff(ends, prepend=0))
-    observations = []
+    unread = _detections(known, turn, np.diff(ends, prepend=0))
     first = 0
     for i, (own, blind, last) in enumerate(zip(turn.own.tolist(), turn.blind.tolist(), ends.tolist(), strict=True)):
         vehicle, along, across, heading, speed = own
+        detections, rows = list(islice(unread, last - first)), turn.detections[first:last]
+        give_widths(known, detections, rows)
+        if turn.heard is not None:
+            _give_messages(detections, turn.heard[first:last])
         # A frozen class's own constructor is several times slower.
-        observations.append(observation := object.__new__(Observation))
+        observation = object.__new__(Observation)
         vars(observation).update(
             time=turn.time,
             vehicle=int(vehicle),
@@ -173,11 +176,11 @@ def observations_in(known: Knowledge, turn: Turn) -> list[Observation]:
             across=across,
             heading=heading,
             speed=speed,
-            detections=tuple(detections[first:last]),
+            detections=tuple(detections),
             blind=blind,
             _road=known.road,
             _own=copy_of(turn.own[i : i + 1]),
-            _rows=copy_of(turn.detections[first:last]),
+            _rows=copy_of(rows),
         )
+        yield observation
         first = last
-    return observations

@@ -40,13 +40,12 @@ class UsersClass(Stage):
         if turn.former is not None:
             self.instances = {each: self.instances[each] for each in turn.ids[turn.former >= 0].tolist()}
         generators = _global_generators()
-        observations = observations_in(self._known, turn)
-        for observation in observations:
-            if observation.vehicle not in self.instances:
-                turn.current = observation.vehicle
-                setup = Setup(self._known, observation.vehicle)
+        for vehicle in turn.ids.tolist():
+            if vehicle not in self.instances:
+                turn.current = vehicle
+                setup = Setup(self._known, vehicle)
                 self.instances[setup.vehicle] = _called(turn, "its controller's __init__", self.kind, setup)
-        for i, observation in enumerate(observations):
+        for i, observation in enumerate(observations_in(self._known, turn)):
             turn.current = observation.vehicle
             answer = _called(turn, "its controller", self.instances[observation.vehicle].act, observation)
             if (command := read_command(answer)) is None:
