@@ -88,6 +88,14 @@ def seeds_from(first: Any, count: int) -> list[int]:
     return list(range(int(first), int(first) + count))
 
 
+def number_list(values: Iterable[float], most: int) -> list[float]:
+    """The different numbers of an argument, rising. It is empty unless that lists 1 to `most` finite numbers."""
+    several = isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0
+    given = [plain(each) for each in islice(values, most + 1)] if several else []
+    valid = len(given) <= most and all(type(each) in (int, float) and abs(each) < math.inf for each in given)
+    return sorted(set(given)) if valid else []
+
+
 def checked(source: Source, changes: Mapping[str, Any]) -> Scenario:
     """The scenario of a run. Building it also reads its files into the source, to travel with it."""
     scenario = build(source.changed({**changes, "output.every": 0}))

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from lanefree.base.progress import Note, Progress
 from lanefree.engines.processes import TIMEOUT
 from lanefree.scenarios.building import design_of, source_of
 from lanefree.scenarios.scenario import ScenarioLike
-from lanefree.scenarios.source import Source, plain
+from lanefree.scenarios.source import Source
 from lanefree.studies import store
 from lanefree.studies.capacity.curve import Curve, Point
 from lanefree.studies.capacity.search import Cell, Densities
@@ -23,7 +22,7 @@ from lanefree.studies.figures import FIGURES, changed_nothing
 from lanefree.studies.grid import Grid
 from lanefree.studies.outputs import CAPACITY, CURVE, RUNS
 from lanefree.studies.rounds import Outcome, open_rounds, run_rounds
-from lanefree.studies.trials import Item, log_notes, seed_list
+from lanefree.studies.trials import Item, log_notes, number_list, seed_list
 
 _MOST_DENSITIES = 1000
 
@@ -83,13 +82,12 @@ def plan_capacity(
 
 
 def _checked_densities(densities: Iterable[float]) -> list[float]:
-    several = isinstance(densities, Iterable) and not isinstance(densities, str) and getattr(densities, "ndim", 1) > 0
-    given = [plain(each) for each in islice(densities, _MOST_DENSITIES + 1)] if several else []
-    if not 0 < len(given) <= _MOST_DENSITIES or not all(type(x) in (int, float) and 0 < x < math.inf for x in given):
+    given = number_list(densities, _MOST_DENSITIES)
+    if not given or given[0] <= 0:
         raise InputError(
             f"--densities: give 1 to {_MOST_DENSITIES:,} numbers above 0, in vehicles a km, as in 100,150,200."
         )
-    return sorted(set(map(float, given)))
+    return list(map(float, given))
 
 
 def _cell(grid: Grid, item: Item) -> Cell:

@@ -38,12 +38,17 @@ class Gain(NamedTuple):
     reason: str | None
 
 
+def frequency_of(row: Row) -> float:
+    """The frequency at which the leader swung in a run."""
+    return float(row["changes"]["events"][0]["speed"]["frequency"])
+
+
 class Point:
-    """The run at one frequency."""
+    """The followers' gains from the run at one frequency, or the `obstacle` that kept it from giving any."""
 
     def __init__(self, row: Row) -> None:
         self.row = row
-        self.frequency: float = row["changes"]["events"][0]["speed"]["frequency"]
+        self.frequency = frequency_of(row)
         self.obstacle, self.detail = _obstacle(row)
         self.gains = [self._gain(k) for k in range(len(row.get("line", ())) - 1)]
         self.measured = [each for each in self.gains if not each.reason]
@@ -96,11 +101,11 @@ def _obstacle(row: Row) -> tuple[str | None, str]:
 
 
 class Response:
-    """The rows of one line's runs. At each frequency, the last counts."""
+    """A line's frequency response, from the rows of its runs. Of several runs at one frequency, the last counts."""
 
     def __init__(self, rows: Iterable[Row]) -> None:
-        latest = {point.frequency: point for point in map(Point, rows)}
-        self.points = [latest[frequency] for frequency in sorted(latest)]
+        latest = {frequency_of(row): row for row in rows}
+        self.points = [Point(latest[frequency]) for frequency in sorted(latest)]
 
     def unmoved(self) -> int | None:
         """The place behind the leader, from 0, of the first follower that reacted at no frequency."""

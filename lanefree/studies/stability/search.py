@@ -29,7 +29,10 @@ class Swing(NamedTuple):
     wait: float
 
     def changes(self, frequency: float, stretch: int, lowest: float) -> dict[str, Any]:
-        """The slow swings all get the time that the `lowest` frequency needs, since equally long runs step together."""
+        """The scenario keys of the run at one frequency, made `stretch` times as long as at first.
+
+        The slow swings all get the time that the `lowest` frequency needs, since equally long runs step together.
+        """
         amplitude = self.amplitude * min(1.0, _GENTLER_ABOVE / frequency)
         measured = _MEASURED if _MEASURED * frequency >= PARTS else PARTS / lowest
         return {
@@ -41,7 +44,7 @@ class Swing(NamedTuple):
 
 @dataclass(frozen=True)
 class Frequencies:
-    """The search. With a `key`, it measures the line at each value that `steps` tries."""
+    """The search over frequencies. With a `key`, it is repeated at each value that `steps` tries."""
 
     swing: Swing
     frequencies: list[float]
@@ -60,7 +63,7 @@ class Frequencies:
             self._measure(run_round, None, [None])
 
     def _measure(self, run_round: RunRound, key: str | None, values: Sequence[Any]) -> list[Response]:
-        """All values share each round, so that no core waits."""
+        """Measure the line's response at each value of the key. All values share each round, so that no core waits."""
         rows: dict[Any, list[Row]] = {value: [] for value in values}
         wanted = [(value, frequency) for value in values for frequency in self.frequencies]
         for _ in range(1 + _REFINEMENTS * self.refines):
@@ -68,7 +71,7 @@ class Frequencies:
                 runs = [self._run({key: value} if key else {}, frequency, stretch) for value, frequency in wanted]
                 for (value, _), row in zip(wanted, run_round(runs), strict=True):
                     rows[value].append(row)
-                longer = {value: self._unfinished(Response(rows[value])) for value in values}
+                longer = {value: self._needing_longer(Response(rows[value])) for value in values}
                 wanted = [(value, frequency) for value, frequency in wanted if frequency in longer[value]]
             wanted = [(value, frequency) for value in values for frequency in self._finer(Response(rows[value]))]
         return [Response(rows[value]) for value in values]
@@ -82,7 +85,7 @@ class Frequencies:
         """Waiting does not help where nobody reacts, and a search along a key needs only the verdict."""
         return response.unmoved() == 0 or (self.key is not None and response.stable is False)
 
-    def _unfinished(self, response: Response) -> set[float]:
+    def _needing_longer(self, response: Response) -> set[float]:
         points = [] if self._is_done(response) else response.points
         return {point.frequency for point in points if point.needs_longer(precise=self.key is None)}
 

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +23,9 @@ from lanefree.studies.margins import steps_between
 from lanefree.studies.outputs import GAINS, RUNS, STABILITY
 from lanefree.studies.rounds import Outcome, open_rounds, run_rounds
 from lanefree.studies.stability.gains import GainProbe, line_of
-from lanefree.studies.stability.response import Gain, Point, Response
+from lanefree.studies.stability.response import Gain, Response, frequency_of
 from lanefree.studies.stability.search import STRETCHES, Frequencies, Swing, rounded
-from lanefree.studies.trials import checked, log_notes
+from lanefree.studies.trials import checked, log_notes, number_list
 
 #: In Hz, six to a decade.
 _FREQUENCIES = [rounded(each) for each in np.geomspace(0.01, 1, 13)]
@@ -149,16 +148,13 @@ def _checked_frequencies(frequencies: Iterable[float] | None, period: float) -> 
     highest = 1 / (_FEWEST_PERIODS * period)
     if frequencies is None:
         frequencies = [each for each in _FREQUENCIES if each <= highest]
-    several = isinstance(frequencies, Iterable) and getattr(frequencies, "ndim", 1) > 0
-    given = [plain(each) for each in islice(frequencies, _MOST_FREQUENCIES + 1)] if several else []
-    if not 0 < len(given) <= _MOST_FREQUENCIES or not all(
-        type(each) in (int, float) and _LOWEST <= each <= highest for each in given
-    ):
+    given = number_list(frequencies, _MOST_FREQUENCIES)
+    if not given or given[0] < _LOWEST or given[-1] > highest:
         raise InputError(
             f"--frequencies: give 1 to {_MOST_FREQUENCIES} numbers from {_LOWEST:g} to {highest:g} Hz, as in "
             f"0.02,0.05,0.1. A cycle needs {_FEWEST_PERIODS} periods of {period:g} s."
         )
-    return sorted(set(map(float, given)))
+    return list(map(float, given))
 
 
 def run_stability(
@@ -183,7 +179,7 @@ def run_stability(
 
 
 def _responses(outcome: Outcome) -> dict[Any, Response]:
-    """By the key's value, from where the search starts. Without a key, the only one is under None."""
+    """The line's response at each value of the key, in the search's direction. With no key, the one value is None."""
     key, steps = outcome.study["key"], outcome.study["steps"]
     if not key:
         return {None: Response(outcome.rows)}
@@ -210,6 +206,7 @@ def _table(outcome: Outcome) -> pd.DataFrame:
 
 
 def _margin(key: str, responses: dict[Any, Response], outcome: Outcome) -> dict[str, Any]:
+    """The answer of a search along a key: how far the line stayed stable, or the reason why that is not known."""
     verdicts = [{key: value} | response.verdict() for value, response in responses.items()]
     stable = [each["stable"] for each in verdicts]
     first = next((index for index, each in enumerate(stable) if not each), len(stable))
@@ -218,10 +215,13 @@ def _margin(key: str, responses: dict[Any, Response], outcome: Outcome) -> dict[
     doubts = [f"at {key} = {each[key]:.12g}, {each['reason']}" for each in before if each["reason"]]
     reason = doubts[0] if doubts and (unstable is None or first == 0) else None
     # Runs are compared with those of the same frequency and length, as a sweep's are with those of the same seed.
-    runs = (row | {"seed": (Point(row).frequency, row["duration"])} for row in outcome.rows)
+    runs = (row | {"seed": (frequency_of(row), row["duration"])} for row in outcome.rows)
     if len({each["peak"] for each in verdicts}) == 1 and changed_nothing(runs, key, []):
         reason = f"{key} changed nothing. Check its spelling, its range, and that something reads it."
     margin = verdicts[first - 1][key] if first and not reason else None
+    warnings = []
+    if margin is not None:
+        warnings = responses[margin].warnings() + [f"There is no verdict {doubt}" for doubt in doubts[:1]]
     return {
         "margin": margin,
         "first_failure": unstable,
@@ -229,9 +229,7 @@ def _margin(key: str, responses: dict[Any, Response], outcome: Outcome) -> dict[
         "stable_beyond": [each[key] for each in verdicts[first:] if each["stable"]],
         "verdicts": verdicts,
         "reason": reason,
-        "warnings": []
-        if margin is None
-        else [*responses[margin].warnings(), *(f"There is no verdict {doubt}" for doubt in doubts[:1])],
+        "warnings": warnings,
     }
 
 
@@ -241,7 +239,7 @@ def _write(folder: Path, outcome: Outcome) -> None:
 
     table, key = _table(outcome), outcome.study["key"]
     keys = [key] if key else []
-    runs = [row | {"frequency": Point(row).frequency} for row in outcome.rows]
+    runs = [row | {"frequency": frequency_of(row)} for row in outcome.rows]
     store.write_csv(folder / RUNS, pd.DataFrame(runs, columns=[*keys, "frequency", "seed", *FIGURES, "rerun"]))
     store.write_csv(folder / f"{GAINS}.csv", table)
     verdicts = table.attrs["verdicts"] if key else [{name: table.attrs[name] for name in Response([]).verdict()}]
